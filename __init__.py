@@ -1,0 +1,54 @@
+"""Distributed dynamic spectrum management on a DSL binder, simulated line by line."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .agents.methods import Method
+    from .engines.replay import replay
+    from .engines.result import Interrupted, Result, RunFailed
+    from .engines.run import resume, run
+    from .engines.run_folder import read_run
+    from .scenarios.errors import InputError
+    from .scenarios.loading import load
+    from .scenarios.problem import Problem
+
+# Names are imported on first use, so that a line's actor never loads what it does not need.
+_HOMES = {
+    "InputError": "scenarios.errors",
+    "Interrupted": "engines.result",
+    "Method": "agents.methods",
+    "Problem": "scenarios.problem",
+    "Result": "engines.result",
+    "RunFailed": "engines.result",
+    "load": "scenarios.loading",
+    "read_run": "engines.run_folder",
+    "replay": "engines.replay",
+    "resume": "engines.run",
+    "run": "engines.run",
+}
+
+__all__ = [
+    "InputError",
+    "Interrupted",
+    "Method",
+    "Problem",
+    "Result",
+    "RunFailed",
+    "load",
+    "read_run",
+    "replay",
+    "resume",
+    "run",
+]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The world: cables, profiles, binders, the problem arrays, readers and built-ins."""

@@ -1,0 +1,127 @@
+"""The gains between lines, the paper's a, as a full matrix or as factors."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .limits import check_unpacked
+
+Floats = NDArray[np.float64]
+Victims = slice | list[int]
+Block = tuple[slice, slice, Floats]  # lines, tones, and the values there
+
+_BLOCK = 2**15  # entries
+_LONG_DOT = 32  # lines
+_LARGEST_COPY = 2**29  # bytes
+
+
+class Term(NamedTuple):
+    """One term of the factors, without the lines that send nothing through it."""
+
+    senders: NDArray[np.intp]
+    pair: Floats  # [line, sender]
+    into: Floats | None  # None for all ones
+    out_of: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    matrix: Floats  # [victim, disturber, tone]
+
+    def __reduce__(self) -> tuple[type, tuple[Floats]]:
+        return Dense, (self.matrix,)  # without the cached copies
+
+    @functools.cached_property
+    def transposed(self) -> "Dense":
+        return Dense(self.matrix.transpose(1, 0, 2))
+
+    @functools.cached_property
+    def by_tone(self) -> Floats | None:
+        """A copy as [victim, tone, disturber], where many lines make its dot products faster."""
+        if len(self.matrix) < _LONG_DOT or self.matrix.nbytes > _LARGEST_COPY:
+            return None
+        return np.ascontiguousarray(self.matrix.transpose(0, 2, 1))
+
+    def gains(self, disturber: int, victims: Victims, tones: slice) -> Floats:
+        """From one line into some others: [victim, tone]."""
+        return self.matrix[victims, disturber, tones]
+
+    def blocks(self, vectors: Floats) -> Iterator[Block]:
+        """What the lines receive when each sends its row of `vectors`, a cacheful at a time."""
+        lines, tones = vectors.shape
+        height = max(_BLOCK // tones, 1)
+        columns = None if self.by_tone is None else np.ascontiguousarray(vectors.T)
+        for first in range(0, lines, height):
+            victims = slice(first, first + height)
+            if self.by_tone is None or columns is None:
+                yield victims, slice(None), np.einsum("vdk,dk->vk", self.matrix[victims], vectors)
+            else:
+                yield victims, slice(None), np.vecdot(self.by_tone[victims], columns)
+
+    def dense(self) -> Floats:
+        return self.matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Factored:
+    """a[v, d, k] is the sum over terms t of pair[t, v, d] · into[t, v, k] · out_of[t, d, k]."""
+
+    pair: Floats
+    into: Floats
+    out_of: Floats
+
+    @functools.cached_property
+    def transposed(self) -> "Factored":
+        return Factored(self.pair.transpose(0, 2, 1), self.out_of, self.into)
+
+    def gains(self, disturber: int, victims: Victims, tones: slice) -> Floats:
+        total = None
+        # Most terms do not involve this disturber, and an uncoupled one still needs its zeros.
+        for term in np.flatnonzero(self.pair[:, :, disturber].any(axis=1)).tolist() or [0]:
+            gains: Floats = self.into[term, victims, tones] * self.out_of[term, disturber, tones]
+            gains *= self.pair[term, victims, disturber, None]
+            total = gains if total is None else total + gains
+        assert total is not None
+        return total
+
+    def blocks(self, vectors: Floats) -> Iterator[Block]:
+        lines, tones = vectors.shape
+        width = max(_BLOCK // lines, 64)
+        for first in range(0, tones, width):
+            band = slice(first, first + width)
+            received = None
+            for term in self.terms:
+                sent = vectors[term.senders, band]
+                if term.out_of is not None:
+                    sent *= term.out_of[term.senders, band]
+                mixed = term.pair @ sent
+                if term.into is not None:
+                    mixed *= term.into[:, band]
+                received = mixed if received is None else np.add(received, mixed, out=received)
+            assert received is not None
+            yield slice(None), band, received
+
+    @functools.cached_property
+    def terms(self) -> list[Term]:
+        return [
+            Term(
+                senders, pair[:, senders], *(None if (f == 1).all() else f for f in (into, out_of))
+            )
+            for pair, into, out_of in zip(self.pair, self.into, self.out_of, strict=True)
+            for senders in [np.flatnonzero(pair.any(axis=0))]
+        ]
+
+    def dense(self) -> Floats:
+        _, lines, tones = self.into.shape
+        check_unpacked("the full crosstalk matrix", (lines, lines, tones))
+        matrix = np.empty((lines, lines, tones))
+        for disturber in range(lines):
+            matrix[:, disturber] = self.gains(disturber, slice(None), slice(None))
+        return matrix
+
+
+Crosstalk = Dense | Factored

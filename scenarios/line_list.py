@@ -1,0 +1,162 @@
+"""A spreadsheet's list of lines, and the `.net` files of multiuserDSM."""
+
+import difflib
+import re
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError, within
+from .layout import Layout, Line
+from .limits import check_counts
+from .spreadsheet import decimal_mark, number, read_sheet
+from .text import read_text, validated
+
+_METRES = {
+    **dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("km", "kilometers", "kilometres", "kms"), 1000.0),
+    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    **dict.fromkeys(("kft", "kilofeet"), 304.8),
+}
+_MBPS = {
+    "mbps": 1.0,
+    "mbits": 1.0,
+    "kbps": 1e-3,
+    "kbits": 1e-3,
+    "bps": 1e-6,
+    "bits": 1e-6,
+    "gbps": 1e3,
+}
+_NO_UNIT = {"": 1.0}
+
+# The key of a line's table, the words that may head its column, and the units that may follow.
+_COLUMNS: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
+    "length_m": (("length", "looplength", "linelength", "cablelength"), _METRES),
+    "start_m": (("start",), _METRES),
+    "weight": (("weight",), _NO_UNIT),
+    "target_mbps": (("target", "targetrate"), _MBPS),
+    "budget_dbm": (("budget",), {"dbm": 1.0}),
+    "mask_dbm_hz": (("mask",), {"dbmhz": 1.0}),
+    "max_bits": (("maxbits",), _NO_UNIT),
+    "awg": (("awg", "gauge"), {"": 1.0, "awg": 1.0}),
+    "unmanaged": (("unmanaged",), _NO_UNIT),
+    "profile": (("profile",), _NO_UNIT),
+    "method": (("method",), _NO_UNIT),
+    "name": (("name", "linename"), _NO_UNIT),
+}
+_HEADINGS = {
+    word + joint + unit: (key, factor)
+    for key, (words, units) in _COLUMNS.items()
+    for word in words
+    for unit, factor in units.items()
+    for joint in (("", "in") if unit else ("",))
+}
+_FALLBACK_NAMES = ("line", "lineid", "id", "label", "customer")
+_TEXT = ("name", "profile", "method")
+_TRUTH = {
+    **dict.fromkeys(("1", "true", "yes", "y", "x"), True),
+    **dict.fromkeys(("0", "false", "no", "n"), False),
+}
+
+
+def read_line_list(path: Path) -> Layout:
+    sheet = read_sheet(path, _header_score)
+    if sheet is None:
+        raise InputError(
+            "no length column: expected a header such as length_m, Length (km) or length_ft"
+        )
+    columns = _columns(sheet.header)
+    check_counts(len(sheet.rows), 1)
+    width = max(at for at, heading in enumerate(sheet.header) if heading) + 1
+    numeric = [at for key, (at, _) in columns.items() if key not in _TEXT]
+    mark = decimal_mark(row[at] for _, row in sheet.rows for at in numeric if at < len(row))
+    lines = []
+    for row_number, row in sheet.rows:
+        with within(f"row {row_number}"):
+            if any(row[width:]) and (sheet.delimiter == "," or len(row) > len(sheet.header)):
+                raise InputError(
+                    "more cells than the header has. A comma inside a number or a name needs quotes"
+                )
+            cells = {key: row[at] for key, (at, _) in columns.items() if at < len(row) and row[at]}
+            if any(_squeezed(cell) in ("total", "sum", "average", "mean") for cell in row):
+                raise InputError("this looks like a total, not a line: remove the row")
+            table = {}
+            for key, cell in cells.items():
+                with within(sheet.header[columns[key][0]]):
+                    table[key] = _value(key, cell, columns[key][1], mark)
+            lines.append(validated(Line, table))
+    return Layout(line=lines)
+
+
+def read_net(path: Path, symbol_rate: float) -> Layout:
+    """Rows of `start_m,end_m` and an optional target, which is in bits a symbol."""
+    lines = []
+    for row_number, row in enumerate(read_text(path).split("\n"), 1):
+        cells = row.partition("#")[0].strip().rstrip(",").split(",")
+        if cells == [""]:
+            continue
+        with within(f"row {row_number}"):
+            if len(cells) not in (2, 3):
+                raise InputError("expected start_m,end_m and an optional target in bits a symbol")
+            start_m, end_m, *target = (number(cell.strip(), ".") for cell in cells)
+            if end_m <= start_m:
+                raise InputError(f"the end, {end_m:g} m, must lie beyond the start, {start_m:g} m")
+            table = {"start_m": start_m, "length_m": end_m - start_m}
+            lines.append(validated(Line, table | {"target_mbps": sum(target) * symbol_rate / 1e6}))
+    check_counts(len(lines), 1)
+    return Layout(line=lines)
+
+
+def _squeezed(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower())
+
+
+def _header_score(row: list[str]) -> int:
+    keys = [_HEADINGS[word][0] for cell in row if (word := _squeezed(cell)) in _HEADINGS]
+    return len(keys) if "length_m" in keys else 0
+
+
+def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
+    """For each key, its column and the factor from that column's unit."""
+    columns: dict[str, tuple[int, float]] = {}
+    words = [_squeezed(heading) for heading in header]
+    for at, word in enumerate(words):
+        if word in _HEADINGS:
+            key, factor = _HEADINGS[word]
+            if key in columns:
+                raise InputError(
+                    f"columns '{header[columns[key][0]]}' and '{header[at]}' both give {key}"
+                )
+            columns[key] = at, factor
+    # Extra columns are ignored, but ignoring a misspelt one would give a wrong result in silence.
+    absent = [
+        word for word, (key, _) in _HEADINGS.items() if key not in columns and key not in _TEXT
+    ]
+    for heading, word in zip(header, words, strict=True):
+        bare = [key for key, (stems, _) in _COLUMNS.items() if word in stems and key not in columns]
+        if bare:
+            raise InputError(f"column '{heading}' needs its unit, as in {bare[0]}")
+        near = word not in _HEADINGS and difflib.get_close_matches(word, absent, 1, cutoff=0.82)
+        if near:
+            raise InputError(
+                f"unknown column '{heading}': did you mean '{_HEADINGS[near[0]][0]}'? "
+                "If it is a column of your own, rename it"
+            )
+    if "name" not in columns:
+        named = [words.index(word) for word in _FALLBACK_NAMES if word in words]
+        columns |= {"name": (named[0], 1.0)} if named else {}
+    return columns
+
+
+def _value(key: str, cell: str, factor: float, mark: str | None) -> Any:
+    if key in _TEXT:
+        return cell
+    if key == "unmanaged":
+        if cell.lower() not in _TRUTH:
+            raise InputError(f"expected yes or no, got '{cell[:40]}'")
+        return _TRUTH[cell.lower()]
+    if key == "awg":
+        gauge = number(cell.lower().removesuffix("awg").strip(), mark)
+        return int(gauge) if gauge.is_integer() else gauge
+    value = number(cell, mark)
+    # Rounded, so that 1.1 km and 1100 m are the same number.
+    return value if factor == 1 else float(f"{value * factor:.12g}")

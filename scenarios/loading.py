@@ -1,0 +1,102 @@
+"""From a built-in's name or a file to a problem."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from .channel import Reading, problem_from_channel
+from .errors import InputError, unknown, within
+from .geometry import build
+from .layout import Layout
+from .line_list import read_line_list, read_net
+from .npz import problem_from, read_arrays
+from .problem import Problem
+from .profiles import Profile, find_profile, load_profile
+from .text import read_toml, validated
+
+
+def builtin_scenarios() -> dict[str, Path]:
+    paths = Path(__file__).with_name("builtin").glob("*.toml")
+    return {
+        path.stem: path for path in sorted(paths, key=lambda p: (p.stem[0] != "p", len(p.stem), p))
+    }
+
+
+def read_layout(path: Path) -> Layout:
+    return validated(Layout, read_toml(path))
+
+
+def _toml(path: Path, profile: Profile | None, _: Reading) -> Problem:
+    return build(read_layout(path), path.stem, profile)
+
+
+def _csv(path: Path, profile: Profile | None, _: Reading) -> Problem:
+    return build(read_line_list(path), path.stem, profile)
+
+
+def _net(path: Path, profile: Profile | None, _: Reading) -> Problem:
+    profile = profile or find_profile("adsl-ds")  # the one that multiuserDSM models
+    return build(read_net(path, profile.symbol_rate), path.stem, profile)
+
+
+def _npz(path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    arrays = read_arrays(path)
+    if (
+        not {"crosstalk", "crosstalk_pair", "noise", "mask", "budget"} & arrays.keys()
+        or reading.variable
+    ):
+        return problem_from_channel(arrays, profile, reading, path.stem)
+    if profile is not None:
+        raise InputError("this problem has its own masks, budgets and noise: leave out --profile")
+    return problem_from(arrays, path.stem)
+
+
+def _mat(path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    from .matlab import read_variables  # SciPy and h5py take a third of a second to import
+
+    return problem_from_channel(read_variables(path), profile, reading, path.stem)
+
+
+_READERS: dict[str, Callable[[Path, Profile | None, Reading], Problem]] = {
+    ".toml": _toml,
+    ".csv": _csv,
+    ".tsv": _csv,
+    ".txt": _csv,
+    ".npz": _npz,
+    ".mat": _mat,
+    ".net": _net,
+}
+
+
+def load(
+    scenario: str | os.PathLike[str],
+    *,
+    profile: str | os.PathLike[str] | None = None,
+    max_bits: float | None = None,
+    axes: str | None = None,
+    gains: str | None = None,
+    variable: str | None = None,
+) -> Problem:
+    """Read a built-in scenario by name, or a .toml, .csv, .npz, .mat or .net file.
+
+    Args:
+        profile: a built-in profile's name or a .toml file, for lines that name none of their own.
+        max_bits: the most bits on any tone of any line; 0 lifts every cap.
+        axes: the order of a channel's axes, such as "tone,victim,disturber".
+        gains: whether a real channel holds "power" or "amplitude" gains.
+        variable: the channel's name, in a file that holds several.
+    """
+    name, builtins = os.fspath(scenario), builtin_scenarios()
+    path = builtins.get(name, Path(name))
+    reader = _READERS.get(path.suffix.lower())
+    if reader is None and not path.suffix and not path.exists():
+        raise unknown("scenario", name, builtins)
+    chosen = None if profile is None else load_profile(os.fspath(profile))
+    with within(name):
+        if reader is None:
+            raise InputError(f"expected a file that ends in one of {', '.join(_READERS)}")
+        try:
+            problem = reader(path, chosen, Reading(axes, gains, variable))
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+    return problem if max_bits is None else problem.replace(max_bits=max_bits)
