@@ -1,0 +1,1 @@
+"""One line: its approximation, per-tone solvers, dual bisection and step rule."""

@@ -1,0 +1,130 @@
+"""A line's best spectrum by its approximations, within its budget."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..messaging.messages import Tones
+from .approximation import Approximation
+from .closed_form import ClosedForm
+from .dual import Responder, bisect_dual
+from .grid import Grid
+from .water_filling import WaterFilling
+
+# A global search may end this far from the budget, since a water-filling then meets it exactly.
+_SEARCH_TOLERANCE = 1e-3
+_FIXED_POINT_TOLERANCE = 1e-3  # of interference plus power, on every tone
+_FIXED_POINT_UPDATES = 30
+
+
+class Reply(NamedTuple):
+    power: Tones
+    dual: float
+    gain: float  # the fall in g, in weighted nats a symbol
+
+
+class Bands:
+    """A line's approximations on neighbouring bands, as one function of its whole spectrum."""
+
+    def __init__(self, parts: Sequence[Approximation]) -> None:
+        self.parts = parts
+        self.point = _joined([part.point for part in parts])
+
+    def _split(self, power: Tones) -> list[tuple[Approximation, Tones]]:
+        if len(self.parts) == 1:
+            return [(self.parts[0], power)]
+        ends = np.cumsum([len(part.point) for part in self.parts])
+        return list(zip(self.parts, np.split(power, ends[:-1]), strict=True))
+
+    def gain(self, power: Tones) -> float:
+        return sum(part.gain(band) for part, band in self._split(power))
+
+    def price(self, power: Tones) -> Tones:
+        """What one more mW costs the victims."""
+        return _joined([part.cost(band) + part.rebate for part, band in self._split(power)])
+
+    def improved(self, power: Tones) -> WaterFilling:
+        fillings = [part.improved(band) for part, band in self._split(power)]
+        if len(fillings) == 1:
+            return fillings[0]
+        return WaterFilling(
+            _joined([np.broadcast_to(each.weight, each.mask.shape) for each in fillings]),
+            _joined([each.interference for each in fillings]),
+            _joined([each.price for each in fillings]),
+            _joined([each.mask for each in fillings]),
+        )
+
+
+class _Search:
+    """Each band by its own solver."""
+
+    def __init__(self, parts: Sequence[Approximation]) -> None:
+        self._solvers = [solver_of(part) for part in parts]
+
+    def respond(self, dual: float) -> Tones:
+        return _joined([solver.respond(dual) for solver in self._solvers])
+
+    def give(self) -> tuple[float, float]:
+        levels, slopes = zip(*(solver.give() for solver in self._solvers), strict=True)
+        return sum(levels), sum(slopes)
+
+
+def solver_of(g: Approximation) -> Responder:
+    if _is_local(g):
+        return g.improved(g.point)
+    return Grid(g) if g.solver == "grid" else ClosedForm(g)
+
+
+def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
+    """Never over the budget, and never worse by g than the point, if that is within the budget."""
+    if len(g.parts) == 1 and (plain := g.parts[0]).is_water_filling and plain.solver != "grid":
+        power, dual = plain.linearised(g.point).fill(budget, guess, scale)
+        best = Reply(power, dual, plain.gain(power))
+    else:
+        best = _searched(g, budget, guess, scale)
+    if best.gain > 0:
+        return best
+    if g.point.sum() <= budget:
+        return Reply(g.point, best.dual, 0.0)
+    return best._replace(gain=-best.gain)  # a budget that has just been lowered: not yet at rest
+
+
+def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
+    iterate = any(part.solver == "fixed-point" and not part.is_water_filling for part in g.parts)
+
+    def descend(power: Tones, dual: float) -> Reply:
+        for _ in range(_FIXED_POINT_UPDATES if iterate else 1):
+            filling, before = g.improved(power), power
+            power, dual = filling.fill(budget, dual, scale)
+            if (
+                not iterate
+                or (
+                    np.abs(power - before)
+                    <= _FIXED_POINT_TOLERANCE * (filling.interference + power)
+                ).all()
+            ):
+                break
+        return Reply(power, dual, g.gain(power))
+
+    if all(map(_is_local, g.parts)):
+        return descend(g.point, guess)
+    dual, under, over = bisect_dual(
+        _Search(g.parts), budget, guess, scale, _SEARCH_TOLERANCE, _SEARCH_TOLERANCE
+    )
+    if all(part.solver == "grid" for part in g.parts) or (dual == 0 and not iterate):
+        return Reply(under, dual, g.gain(under))
+    replies = [descend(under, dual)]
+    # Where the total jumps across the budget, no dual gives the best spectrum. It lies near one
+    # side of the jump, or else near the point.
+    if over is not None or replies[0].gain <= 0:
+        replies += [descend(start, dual) for start in (over, g.point) if start is not None]
+    return max(replies, key=lambda reply: reply.gain)
+
+
+def _is_local(g: Approximation) -> bool:
+    return g.solver == "fixed-point" or (g.solver == "closed-form" and g.is_water_filling)
+
+
+def _joined(bands: Sequence[Tones]) -> Tones:
+    return bands[0] if len(bands) == 1 else np.concatenate(bands)

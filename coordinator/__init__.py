@@ -1,0 +1,1 @@
+"""The board of latest reports, and the quotes made from it."""

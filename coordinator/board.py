@@ -1,0 +1,49 @@
+"""The coordinator: it keeps each line's newest report and answers with quotes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..messaging.messages import Harm, Needs, Quote, Report
+from ..scenarios.mixer import mixer
+from ..scenarios.problem import Problem
+from .victims import Victims
+
+
+class Coordinator:
+    """It never chooses a power, and holds nothing that the next reports would not rebuild."""
+
+    def __init__(self, problem: Problem, needs: Sequence[Sequence[Needs]]) -> None:
+        self._needs = needs
+        self._prices = mixer(problem.coupling.transposed)
+        self._victims = (
+            Victims(problem) if any(band.victims for line in needs for band in line) else None
+        )
+        self.board = [Report(line, 0) for line in range(problem.lines)]
+        self.quoted = [0] * problem.lines
+
+    def post(self, report: Report) -> None:
+        """Put a report on the board, unless it only asks or a newer one is there."""
+        if report.sensitivity is None or report.version <= self.board[report.line].version:
+            return
+        self.board[report.line] = report
+        self._prices.put(report.line, report.sensitivity)
+        if self._victims is not None:
+            self._victims.post(report)
+
+    def quote(self, line: int) -> Quote:
+        needs = self._needs[line]
+        price = self._prices.at(line) if any(band.price for band in needs) else np.empty(0)
+        harms = []
+        for band in needs:
+            band_price = price[band.tones] if band.price else None
+            if self._victims is not None and band.victims:
+                harms.append(self._victims.harm(line, band, band_price))
+            else:
+                harms.append(Harm(band_price))
+        self.quoted[line] += 1
+        return Quote(line, self.quoted[line], self.board[line].version, tuple(harms))
+
+    def answer(self, report: Report) -> Quote:
+        self.post(report)
+        return self.quote(report.line)

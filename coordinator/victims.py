@@ -1,0 +1,100 @@
+"""The terms that describe single victims, for methods that need more than a price."""
+
+import numpy as np
+
+from ..messaging.messages import Harm, Needs, Report, Term, Tones
+from ..scenarios.crosstalk import Floats
+from ..scenarios.crosstalk import Victims as Rows
+from ..scenarios.problem import Problem
+
+_BLOCK = 2**15  # entries of [victim, tone] worked on at once, so that they stay in the cache
+
+
+class Victims:
+    """Each line's power, interference and weight, as last reported."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._sensitivity = np.zeros_like(problem.noise)
+        self._power = np.zeros_like(problem.noise)
+        self._interference = problem.noise.copy()
+        self._capped = bool(problem.max_bits.any())
+        self._weight = np.zeros((problem.lines, problem.tones if self._capped else 1))
+
+    def post(self, report: Report) -> None:
+        self._sensitivity[report.line] = report.sensitivity
+        self._power[report.line] = report.power
+        self._interference[report.line] = report.interference
+        self._weight[report.line] = report.weight
+
+    def harm(self, line: int, needs: Needs, price: Tones | None) -> Harm:
+        """The terms that `needs` asks for, and `price` less what those terms already charge."""
+        tones = needs.tones
+        victims = [*needs.exact, *needs.bounded, *needs.received]
+        gains, others = self._seen_from(line, victims, tones)
+        added: list[Term] = []
+        subtracted: list[Term] = []
+        hidden = None
+        if needs.curvature:
+            hidden = self._curvature(line, tones, needs.exact)
+        for victim, gain, without in zip(victims, gains, others, strict=True):
+            weight = self._weight[victim, tones] if self._capped else float(self._weight[victim, 0])
+            power = self._power[victim, tones]
+            now = gain * self._power[line, tones] + without
+            if victim in needs.exact:
+                added.append((weight, gain / without))
+                subtracted.append((weight, gain / (without + power)))
+                charged = gain * self._sensitivity[victim, tones]
+            elif victim in needs.bounded:
+                bound = weight * power / (power + now)
+                added.append((bound, gain / without))
+                charged = bound * gain / now
+                if hidden is not None:
+                    hidden -= (
+                        bound * (gain / (without + gain * self._problem.mask[line, tones])) ** 2
+                    )
+            else:
+                subtracted.append((weight, gain / (without + power)))
+                charged = -weight * gain / (power + now)
+            if price is not None:
+                price = price - charged
+        if len(needs.exact) == self._problem.lines - 1:
+            price = None  # the terms cover every victim
+        return Harm(
+            None if price is None else np.maximum(price, 0.0),
+            tuple(added),
+            tuple(subtracted),
+            None if hidden is None else np.maximum(hidden, 0.0),
+        )
+
+    def _seen_from(self, line: int, victims: Rows, tones: slice) -> tuple[Floats, Floats]:
+        """The line's gain into each victim, and the victim's interference without the line."""
+        gains = self._problem.coupling.gains(line, victims, tones)
+        without = gains * self._power[line, tones]
+        np.subtract(self._interference[victims, tones], without, out=without)
+        # Reports of different ages can leave less than the noise.
+        np.maximum(without, self._problem.noise[victims, tones], out=without)
+        return gains, without
+
+    def _curvature(self, line: int, tones: slice, skipped: tuple[int, ...]) -> Tones:
+        """How sharply the victims' rates bend when the line is at its mask."""
+        mask = self._problem.mask[line, tones]
+        weight = self._weight[:, tones].copy() if self._capped else self._weight.copy()
+        weight[list(skipped)] = 0
+        total = np.zeros(len(mask))
+        rows = max(_BLOCK // len(mask), 1)
+        for first in range(0, self._problem.lines, rows):
+            victims = slice(first, first + rows)
+            gains, interference = self._seen_from(line, victims, tones)
+            received = gains * mask
+            interference += received
+            np.add(interference, self._power[victims, tones], out=received)
+            for denominator in (interference, received):
+                np.divide(gains, denominator, out=denominator)
+                np.square(denominator, out=denominator)
+            interference -= received
+            if self._capped:
+                total += np.einsum("vk,vk->k", weight[victims], interference)
+            else:
+                total += weight[victims, 0] @ interference
+        return total

@@ -1,0 +1,1 @@
+"""Reports and quotes, their msgpack form, schedules, links, triggers and codecs."""

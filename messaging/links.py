@@ -1,0 +1,189 @@
+"""A message's fate: a list of delays in rounds, empty for a loss and longer for duplicates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .parameters import require
+
+
+class Envelope(NamedTuple):
+    """What a link knows of a message."""
+
+    time: float  # rounds
+    size: int  # bytes
+    line: int  # from 0
+    direction: str  # "reports" or "quotes"
+    rng: np.random.Generator  # this line's and direction's own stream
+
+
+class Link(Protocol):
+    def __call__(self, message: Envelope, /) -> Sequence[float]: ...
+
+
+def through(links: Sequence[Link], message: Envelope) -> list[float]:
+    """The delays over links in series. Each sees a message at the time that it gets there."""
+    delays = [0.0]
+    for link in links:
+        delays = [
+            so_far + delay
+            for so_far in delays
+            for delay in link(message._replace(time=message.time + so_far))
+        ]
+    return delays
+
+
+@dataclass(frozen=True)
+class Fixed:
+    delay: float
+
+    def __post_init__(self) -> None:
+        require("delay", self.delay)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [self.delay]
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        require("low", self.low)
+        require("high", self.high, self.low)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [message.rng.uniform(self.low, self.high)]
+
+
+@dataclass(frozen=True)
+class Exponential:
+    mean: float
+
+    def __post_init__(self) -> None:
+        require("mean", self.mean)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [message.rng.exponential(self.mean)]
+
+
+@dataclass(frozen=True)
+class Pareto:
+    """Heavy-tailed delay, from 0 up. Its variance is infinite for a shape of 2 or less."""
+
+    mean: float
+    shape: float = 1.5
+
+    def __post_init__(self) -> None:
+        require("mean", self.mean)
+        require("shape", self.shape, 1, above=True)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [self.mean * (self.shape - 1) * message.rng.pareto(self.shape)]
+
+
+@dataclass(frozen=True)
+class Loss:
+    rate: float
+
+    def __post_init__(self) -> None:
+        require("rate", self.rate, 0, 1)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [] if message.rng.random() < self.rate else [0.0]
+
+
+@dataclass
+class Bursty:
+    """Gilbert–Elliott loss: bad spells of `burst` messages on average cover `rate` of them all."""
+
+    rate: float
+    burst: float = 5.0
+    bad_loss: float = 1.0
+    good_loss: float = 0.0
+    _bad: bool | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        require("burst", self.burst, 1)
+        require("rate", self.rate, 0, self.burst / (self.burst + 1))
+        require("bad_loss", self.bad_loss, 0, 1)
+        require("good_loss", self.good_loss, 0, 1)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        if self._bad is None:
+            chance_of_bad = self.rate
+        elif self._bad:
+            chance_of_bad = 1 - 1 / self.burst
+        else:
+            chance_of_bad = self.rate / (1 - self.rate) / self.burst
+        self._bad = message.rng.random() < chance_of_bad
+        return (
+            [] if message.rng.random() < (self.bad_loss if self._bad else self.good_loss) else [0.0]
+        )
+
+
+@dataclass(frozen=True)
+class Duplicate:
+    """With the chance `rate`, a second copy arrives `lag` rounds after the first."""
+
+    rate: float
+    lag: float = 1.0
+
+    def __post_init__(self) -> None:
+        require("rate", self.rate, 0, 1)
+        require("lag", self.lag)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [0.0, self.lag] if message.rng.random() < self.rate else [0.0]
+
+
+@dataclass
+class Bandwidth:
+    """Messages cross one at a time. One that would wait over `queue` rounds is dropped."""
+
+    bytes_per_round: float
+    queue: float = 5.0
+    _free_at: float = field(default=0.0, init=False)
+
+    def __post_init__(self) -> None:
+        require("bytes_per_round", self.bytes_per_round, above=True)
+        require("queue", self.queue)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        wait = max(self._free_at - message.time, 0.0)
+        if wait > self.queue:
+            return []
+        delay = wait + message.size / self.bytes_per_round
+        self._free_at = message.time + delay
+        return [delay]
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Nothing crosses from round `start` until round `end`."""
+
+    start: float
+    end: float
+
+    def __post_init__(self) -> None:
+        require("start", self.start)
+        require("end", self.end, self.start)
+
+    def __call__(self, message: Envelope) -> list[float]:
+        return [] if self.start <= message.time < self.end else [0.0]
+
+
+LINKS: dict[str, Callable[..., Link]] = {
+    "fixed": Fixed,
+    "uniform": Uniform,
+    "exponential": Exponential,
+    "pareto": Pareto,
+    "loss": Loss,
+    "bursty": Bursty,
+    "duplicate": Duplicate,
+    "bandwidth": Bandwidth,
+    "outage": Outage,
+}

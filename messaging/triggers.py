@@ -1,0 +1,64 @@
+"""Whether a report carries news or only asks for a quote."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .messages import Tones
+from .parameters import require
+
+
+class News(NamedTuple):
+    """What a trigger knows. A line's first report always carries news."""
+
+    sensitivity: Tones
+    last_sent: Tones  # the sensitivity in the last report that carried news
+    reports_since: int  # 1 if that was the previous report
+    time: float  # rounds
+    line: int  # from 0
+    rng: np.random.Generator
+
+
+class Trigger(Protocol):
+    def __call__(self, news: News, /) -> bool: ...
+
+
+class Always:
+    def __call__(self, news: News) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Every:
+    n: int
+
+    def __post_init__(self) -> None:
+        require("n", self.n, 1, whole=True)
+
+    def __call__(self, news: News) -> bool:
+        return news.reports_since >= self.n
+
+
+@dataclass(frozen=True)
+class OnChange:
+    """News if the tones' mean relative change passes `threshold`, or `heartbeat` reports pass."""
+
+    threshold: float = 0.01
+    heartbeat: int = 10
+
+    def __post_init__(self) -> None:
+        require("threshold", self.threshold)
+        require("heartbeat", self.heartbeat, 1, whole=True)
+
+    def __call__(self, news: News) -> bool:
+        if news.reports_since >= self.heartbeat:
+            return True
+        larger = np.maximum(news.sensitivity, news.last_sent)
+        used = larger > 0
+        change = np.abs(news.sensitivity - news.last_sent)[used] / larger[used]
+        return bool(change.sum() > self.threshold * len(change))
+
+
+TRIGGERS: dict[str, Callable[..., Trigger]] = {"always": Always, "every": Every, "change": OnChange}

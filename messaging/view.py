@@ -1,0 +1,79 @@
+"""What a schedule may read of a run."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .messages import Tones as Floats
+
+
+class Activity:
+    """The lines' latest updates, as the engine records them."""
+
+    def __init__(self, lines: int) -> None:
+        self.time = 0.0
+        self.total = 0
+        self.updates = np.zeros(lines, dtype=np.int64)
+        self.gain = np.full(lines, np.inf)
+        self.woke_at = np.full(lines, -np.inf)
+        self.woke_after = np.zeros(lines, dtype=np.int64)
+        self.quoted_at = np.full(lines, -np.inf)
+
+    def record(self, time: float, line: int, gain: float, quote_age: float) -> None:
+        self.time = time
+        self.total += 1
+        self.updates[line] += 1
+        self.gain[line] = gain
+        self.woke_at[line] = time
+        self.woke_after[line] = self.total
+        self.quoted_at[line] = time - quote_age
+
+
+class View:
+    """The lines that one schedule wakes, indexed from 0. Every array is [line], and a copy."""
+
+    def __init__(
+        self, activity: Activity, members: NDArray[np.int64], rng: np.random.Generator
+    ) -> None:
+        self._activity, self._members = activity, members
+        self.lines = len(members)
+        self.rng = rng
+
+    @property
+    def time(self) -> float:
+        """The round of the latest update."""
+        return self._activity.time
+
+    @property
+    def updates(self) -> NDArray[np.int64]:
+        return self._activity.updates[self._members]
+
+    @property
+    def last_gain(self) -> Floats:
+        """What each line saw to gain at its last update; infinite before its first."""
+        return self._activity.gain[self._members]
+
+    @property
+    def expected_gain(self) -> Floats:
+        """An estimate of what each line would gain now: its last gain, grown by its wait.
+
+        A line has nothing to gain right after it updates, and more with each move of the others.
+        A tenth of the mean gain is added first, so that no line waits for ever.
+        """
+        gain = self.last_gain
+        known = np.isfinite(gain)
+        floor = 0.1 * gain[known].sum() / self.lines + 1e-300
+        waited = (self._activity.total - self._activity.woke_after[self._members]) / self.lines
+        expected: Floats = np.multiply(gain + floor, waited, out=gain, where=known)
+        return expected
+
+    @property
+    def idle(self) -> Floats:
+        """Rounds since each line's last update."""
+        idle: Floats = self.time - self._activity.woke_at[self._members]
+        return idle
+
+    @property
+    def quote_age(self) -> Floats:
+        """Rounds since the quote that each line last used was made."""
+        age: Floats = self.time - self._activity.quoted_at[self._members]
+        return age
