@@ -1,0 +1,45 @@
+"""The Ray actors. Each only hosts a plain object, so this file imports nothing heavy."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ray
+from threadpoolctl import threadpool_limits
+
+
+class _Host:
+    def __init__(self) -> None:
+        threadpool_limits(1)  # BLAS threads would change the order of sums, and so the bits
+
+    def ping(self) -> None:
+        pass
+
+    def host(self, build: Callable[..., Any], *args: Any) -> None:
+        self._guest = build(*args)
+
+    def call(self, method: str, *args: Any) -> Any:
+        return getattr(self._guest, method)(*args)
+
+    def calls(self, calls: Sequence[tuple[str, tuple[Any, ...]]]) -> Any:
+        """Several calls in one round trip. Gives the last one's answer."""
+        answer = None
+        for method, args in calls:
+            answer = self.call(method, *args)
+        return answer
+
+
+# Three classes, so that `ps` and Ray's dashboard tell the actors apart.
+class LineActor(_Host):
+    pass
+
+
+class BinderActor(_Host):
+    pass
+
+
+class CoordinatorActor(_Host):
+    pass
+
+
+def call(actor: Any, method: str, *args: Any) -> Any:
+    return ray.get(actor.call.remote(method, *args))

@@ -1,0 +1,95 @@
+"""What runs in a line's actor in a free run. It waits for no clock and for no other line."""
+
+import time as clock
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..agents.line import Stance
+from ..messaging.links import Link
+from .journal import Journal, Op
+from .network import Network
+from .stations import Kit, LineStation, State
+from .tally import Count, Tally
+
+# Calls a method of the binder's or the coordinator's actor, and waits for the answer.
+Call = Callable[..., Any]
+
+
+class Pace(NamedTuple):
+    seed: int
+    inner: int
+    max_rounds: int
+    keep_journal: bool
+
+
+class Stretch(NamedTuple):
+    """What a line's actor hands back between two stretches of work."""
+
+    states: list[State]
+    rows: bytes
+    stopped: bool
+
+
+class FreeLines:
+    """The loop of one actor: two round trips an update, for each of its lines in turn."""
+
+    def __init__(
+        self,
+        kits: Sequence[Kit],
+        links: Mapping[tuple[int, str], Sequence[Link]],
+        pace: Pace,
+        hubs: tuple[Call, Call],
+        counts: Sequence[Count],
+        states: Sequence[State] | None,
+    ) -> None:
+        self._station = LineStation(kits, states)
+        self._binder, self._coordinator = hubs
+        self._journal = Journal(keep=pace.keep_journal)
+        self._tally = Tally(counts)
+        self._network = Network(
+            links, pace.seed, pace.max_rounds, self._answer, self._tally, self._journal
+        )
+        self._turns = [
+            (kit.role.line, left == 0) for kit in kits for left in reversed(range(pace.inner))
+        ]
+        self._turn = 0
+        self._unsent: tuple[int, Stance, Count, bool] | None = None
+        self._age = 0.0
+
+    def work(self, seconds: float) -> Stretch:
+        until, going = clock.monotonic() + seconds, True
+        while going and clock.monotonic() < until:
+            going = self._update()
+        return Stretch(self._station.state(), self._journal.take(), not going)
+
+    def state(self) -> list[State]:
+        return self._station.state()
+
+    def _update(self) -> bool:
+        journal, network = self._journal, self._network
+        line, ends_update = self._turns[self._turn % len(self._turns)]
+        reply = self._binder("exchange", self._unsent, line, journal.stamp)
+        if reply is None:
+            return False
+        stamp, time, interference = reply
+        if self._unsent is not None:
+            journal.stamp = stamp
+            sender, stance, _, ended = self._unsent
+            journal.note(Op.TRANSMIT, time, sender, stance.gain, self._age, ended)
+        journal.stamp = stamp + 2  # the binder keeps the stamp between for the end of a round
+        network.send_report(line, time, self._station.report(line, interference, time))
+        network.deliver_reports(time, at_once=True)
+        quotes, self._age = network.collect_quotes(line, time)
+        stance = self._station.update(line, quotes)
+        journal.note(Op.UPDATE, time, line, 0.0, self._age)
+        if ends_update:
+            self._tally.updated(line, self._age)
+        self._unsent = line, stance, self._tally.of(line), ends_update
+        self._turn += 1
+        return True
+
+    def _answer(self, reports: list[bytes]) -> list[bytes]:
+        self._journal.stamp, quotes = self._coordinator(
+            "answer_stamped", reports, self._journal.stamp
+        )
+        return list(quotes)

@@ -1,0 +1,191 @@
+"""Running a problem, and going on with a run that was cut short."""
+
+import functools
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from ..scenarios.crosstalk import Floats
+from ..scenarios.errors import InputError, unknown, within
+from ..scenarios.problem import Problem
+from .checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
+from .crew import Crew
+from .job import Job
+from .journal import Journal, Op
+from .monitor import Monitor
+from .plan import Plan, make_plan
+from .result import Interrupted, Result, RunFailed
+from .run_folder import SUMMARY, read_run, write_run
+from .settings import PLUG_INS, Settings, settings_from
+from .stations import State
+from .timed import TimedLoop
+from .user_code import permitted
+
+_PLACEMENT = ("engine", "address", "lines_per_actor", "checkpoint_seconds")
+
+
+def run(
+    problem: Problem,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    trace: bool = False,
+    **settings: Any,
+) -> Result:
+    """Simulate the lines until the gap closes or the rounds run out.
+
+    Args:
+        out: a folder for the result and for checkpoints.
+        force: replace a run that the folder already holds.
+        trace: also write every event to trace.csv there.
+        settings: the flags of `dsmsim run`, such as method="iasb3", delay=2 or loss=0.1.
+
+    Raises:
+        InputError: a setting, a plug-in or the folder is at fault.
+        RunFailed: the run could not go on.
+        Interrupted: on Ctrl-C, with the result so far.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, such as dsmsim.load('paper-8'), got {type(problem).__name__}"
+        )
+    folder = None if out is None else Path(out)
+    return start_run(problem, settings_from(settings), Monitor(), folder, force, trace)
+
+
+def resume(
+    folder: str | os.PathLike[str], *, plugins: Sequence[str] = (), **changes: Any
+) -> Result:
+    """Go on from a run's last checkpoint. A timed run ends on the bits that it would have.
+
+    Args:
+        plugins: the files or modules of the run's plug-ins that may be imported again.
+        changes: engine, address, lines_per_actor or checkpoint_seconds, and any plug-in that the
+            run had as a Python object, such as schedule=greedy.
+    """
+    return resume_run(Path(folder), plugins, changes, Monitor())
+
+
+def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -> Result:
+    """A run for a study: no folder, no handling of Ctrl-C, and `spectra` to start from."""
+    return solve_plan(make_plan(problem, settings_from(settings), spectra))
+
+
+def solve_plan(plan: Plan) -> Result:
+    return _drive(Job(plan, Monitor(), Journal()), keep_journal=False)
+
+
+def start_run(
+    problem: Problem,
+    settings: Settings,
+    monitor: Monitor,
+    out: Path | None,
+    force: bool,
+    trace: bool,
+) -> Result:
+    if trace and out is None:
+        raise InputError("trace: it is written into the run's folder, so give --out")
+    plan = make_plan(problem, settings)
+    if out is not None:
+        claim(out, problem, force)
+    return _execute(plan, monitor, out, trace, fresh=True, state=None)
+
+
+def resume_run(
+    out: Path, plugins: Sequence[str], changes: Mapping[str, Any], monitor: Monitor
+) -> Result:
+    if (out / SUMMARY).exists() and not has_checkpoint(out):
+        return read_run(out)
+    problem, asked, state = read_checkpoint(out)
+    with within(out):
+        plan = make_plan(problem, stored_settings(asked["settings"], plugins, changes))
+    return _execute(plan, monitor, out, bool(asked.get("trace")), fresh=False, state=state)
+
+
+def stored_settings(
+    stored: Mapping[str, Any], plugins: Sequence[str], changes: Mapping[str, Any]
+) -> Settings:
+    """Settings from a run folder. They import no code and name no cluster unless the user does."""
+    for key in changes:
+        if key not in (*PLUG_INS, *_PLACEMENT):
+            raise unknown("setting to change", key, (*PLUG_INS, *_PLACEMENT))
+    given = {key: value for key, value in changes.items() if value is not None}
+    allowed = [plugins] if isinstance(plugins, str) else [os.fspath(each) for each in plugins]
+    vetted = {
+        kind: permitted(kind, stored.get(kind), allowed) for kind in PLUG_INS if kind not in given
+    }
+    moved = {"engine": "ray"} if "address" in given else {}
+    return settings_from({**stored, "address": None, **vetted, **moved, **given})
+
+
+def _execute(
+    plan: Plan, monitor: Monitor, out: Path | None, trace: bool, fresh: bool, state: State | None
+) -> Result:
+    with monitor.catching_interrupts():
+        if out is None:
+            result = _drive(Job(plan, monitor, Journal()), keep_journal=False)
+        else:
+            asked = {"settings": plan.settings.record(), "trace": trace}
+            with checkpoints_in(out, (plan.problem, asked) if fresh else None) as checkpoints:
+                if state is None:
+                    checkpoints.journal.rewind(0)
+                job = Job(plan, monitor, checkpoints.journal, checkpoints.save, state)
+                try:
+                    result = _drive(job, keep_journal=True)
+                    monitor.show("Saving")
+                    write_run(out, result, checkpoints.rows(), job.origin, trace)
+                except InputError:
+                    if fresh:
+                        checkpoints.discard()
+                    raise
+                except RunFailed as error:
+                    raise RunFailed(
+                        f"{error}. `dsmsim resume {out}` goes on from the last checkpoint"
+                    ) from error
+                if result.status != "interrupted":
+                    checkpoints.discard()
+    if result.status == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """BLAS threads would change the order of sums, and so the bits."""
+    return _thread_pools().limit(limits=1)
+
+
+def _drive(job: Job, keep_journal: bool) -> Result:
+    with one_thread():
+        if job.plan.settings.engine == "local":
+            TimedLoop(job, Crew(job.plan, job.state)).run()
+        else:
+            _drive_on_ray(job, keep_journal)
+        return job.observer.result(job.seconds, job.restarts, job.nodes)
+
+
+def _drive_on_ray(job: Job, keep_journal: bool) -> None:
+    # Ray takes a second to import, which a local run need not pay.
+    from .free import FreeLoop
+    from .pool import Stopped, actors_for
+    from .remote import Remote
+
+    try:
+        with actors_for(job) as pool:
+            if job.plan.settings.free:
+                FreeLoop(job, pool, keep_journal).run()
+            else:
+                TimedLoop(job, Crew(job.plan, job.state, functools.partial(Remote, pool))).run()
+    except Stopped:
+        if job.state is not None:
+            raise KeyboardInterrupt from None  # nothing new to keep, and the checkpoint stands
+        observer = job.observer
+        observer.cut_short("interrupted", 0, observer.stances, observer.counts)
+        job.journal.note(Op.END, 0)

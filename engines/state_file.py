@@ -1,0 +1,66 @@
+"""A run's state as msgpack, with a checksum. Only the types listed here come back out."""
+
+import dataclasses
+import zlib
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from ..agents.line import Stance
+from ..agents.target import Pursuit
+from ..messaging.messages import Harm, Quote, Report
+from ..scenarios.errors import InputError, decoding, within
+from ..scenarios.limits import FORMAT, check_file, check_format
+from .stations import State
+
+_ARRAY, _SCALAR, _TUPLE = 0, 1, 2
+_RECORDS: dict[int, Any] = {3: Report, 4: Quote, 5: Harm, 6: Stance, 7: Pursuit}
+_CODES = {kind: code for code, kind in _RECORDS.items()}
+
+
+def write_state(path: Path, state: State) -> None:
+    body = _pack(state)
+    path.write_bytes(msgpack.packb({"format": FORMAT, "crc32": zlib.crc32(body), "state": body}))
+
+
+def read_state(path: Path) -> State:
+    with within(path), decoding("checkpoint"):
+        check_file(path)
+        content = msgpack.unpackb(path.read_bytes())
+        check_format(content["format"])
+        if zlib.crc32(content["state"]) != content["crc32"]:
+            raise InputError("corrupt: its checksum does not match")
+        state: State = _unpack(content["state"])
+        return state
+
+
+def _pack(value: object) -> bytes:
+    data: bytes = msgpack.packb(value, default=_extension, strict_types=True)
+    return data
+
+
+def _unpack(data: bytes) -> Any:
+    return msgpack.unpackb(data, ext_hook=_value, strict_map_key=False)
+
+
+def _extension(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        code = _ARRAY if isinstance(value, np.ndarray) else _SCALAR
+        return msgpack.ExtType(code, _pack([value.dtype.str, list(value.shape), value.tobytes()]))
+    if type(value) is tuple:
+        return msgpack.ExtType(_TUPLE, _pack(list(value)))
+    names = getattr(value, "_fields", None) or [each.name for each in dataclasses.fields(value)]
+    return msgpack.ExtType(
+        _CODES[type(value)], _pack({name: getattr(value, name) for name in names})
+    )
+
+
+def _value(code: int, data: bytes) -> Any:
+    content = _unpack(data)
+    if code in (_ARRAY, _SCALAR):
+        dtype, shape, raw = content
+        array = np.frombuffer(raw, dtype).reshape(shape).copy()
+        return array if code == _ARRAY else array[()]
+    return tuple(content) if code == _TUPLE else _RECORDS[code](**content)
