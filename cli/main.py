@@ -1,0 +1,80 @@
+"""The `dsmsim` command, and its exit codes."""
+
+import functools
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..engines.result import RunFailed
+from ..scenarios.errors import InputError
+from . import inputs, runs, studies
+from .printing import say
+
+_EXAMPLES: dict[Callable[..., None], str] = {
+    runs.run: "paper-8 --method iasb3 --delay 2 --loss 0.1 --out runs/near-far",
+    runs.resume: "runs/near-far",
+    runs.replay: "runs/near-far --out runs/again --trace",
+    studies.sweep: "examples/schedules.toml --out runs/schedules",
+    studies.report: "runs/near-far runs/again --out both.html",
+    studies.region: "paper-8 --methods iasb1,iasb3 --out runs/region",
+    studies.reference: "paper-8",
+    studies.paper: "--out runs/paper",
+    inputs.export: "paper-8 paper-8.npz",
+    inputs.scenarios: "paper-8 > mine.toml",
+    inputs.methods: "--scenario paper-8",
+}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    epilog="Example: dsmsim run paper-8",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dsmsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate DSL lines that share a cable as autonomous agents."""
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (InputError, RunFailed, MemoryError) as error:
+            say(f"dsmsim: {str(error) or 'out of memory'}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt as stop:
+            say(f"Interrupted. {stop}".strip())
+            raise typer.Exit(130) from None
+
+    return guarded
+
+
+for _command, _example in _EXAMPLES.items():
+    app.command(epilog=f"Example: dsmsim {_command.__name__} {_example}")(
+        _with_exit_codes(_command)
+    )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a line's name must not crash an ASCII console
+    app(prog_name="dsmsim")

@@ -1,0 +1,78 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(help: str, metavar: str | None = None, panel: str | None = None, **more: Any) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=panel, **more)
+
+
+def flag(name: str, help: str, panel: str | None = None) -> Any:
+    return typer.Option(name, help=help, rich_help_panel=panel)
+
+
+_INPUT = "Reading the scenario"
+
+Scenario = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A built-in's name, or a .toml, .csv, .npz, .mat or .net file."
+    ),
+]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
+Profile = Annotated[
+    str | None,
+    option(
+        "A profile's name or .toml file. A list of lines or a channel needs one.",
+        "NAME",
+        _INPUT,
+        show_default="the scenario's",
+    ),
+]
+MaxBits = Annotated[
+    float | None,
+    option(
+        "The most bits a symbol on any tone; 0 for no cap.",
+        "BITS",
+        _INPUT,
+        show_default="the profile's",
+    ),
+]
+Axes = Annotated[
+    str | None,
+    option(
+        "A channel's axes, such as tone,victim,disturber.",
+        "ORDER",
+        _INPUT,
+        show_default="by its shape",
+    ),
+]
+Gains = Annotated[
+    str | None, option("Whether a real channel holds power or amplitude gains.", "KIND", _INPUT)
+]
+Variable = Annotated[
+    str | None,
+    option("The channel's name in its file.", "NAME", _INPUT, show_default="H, or the only one"),
+]
+
+Force = Annotated[bool, flag("--force", "Replace results that are already there.")]
+Json = Annotated[bool, flag("--json", "Print the summary as JSON instead of a table.")]
+Trace = Annotated[bool, flag("--trace", "Also write every event to trace.csv in the --out folder.")]
+Report = Annotated[bool, flag("--report", "Also write report.html in the folder.")]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE.py",
+        help="A file or module of plug-ins that may be imported. Repeat for more.",
+    ),
+]
+Address = Annotated[
+    str | None,
+    option(
+        "An existing Ray cluster.", "HOST:PORT", show_default="RAY_ADDRESS, or else an embedded Ray"
+    ),
+]

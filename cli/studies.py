@@ -1,0 +1,182 @@
+"""The commands for studies. Each imports its own late: Matplotlib and SciPy are slow to load."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..engines.files import check_vacant, check_writable
+from ..scenarios.errors import unknown
+from ..scenarios.loading import load
+from ..studies import tables
+from . import options as shared
+from .options import option
+from .printing import print_json, print_table, progress, say
+
+
+def sweep(
+    study: Annotated[
+        Path,
+        typer.Argument(metavar="STUDY.toml", help="The grid of scenarios, settings and seeds."),
+    ],
+    out: Annotated[
+        Path, option("A folder for the results. An interrupted sweep goes on in it.", "DIR")
+    ],
+    plugins: shared.Plugins = None,
+    workers: Annotated[
+        int | None, option("The most runs at once.", "N", min=1, show_default="every CPU")
+    ] = None,
+    address: shared.Address = None,
+    force: shared.Force = False,
+    with_report: shared.Report = False,
+) -> None:
+    """Run a grid of scenarios, settings and seeds as Ray tasks."""
+    from ..studies.study import read_study
+    from ..studies.sweep import sweep
+
+    with progress() as monitor:
+        result = sweep(read_study(study, plugins or []), out, address, workers, force, monitor)
+    print_table(tables.of_sweep(result))
+    for error in tables.failures(result):
+        say(f"Failed: {error}")
+    say(f"Every run: {out / 'results.csv'}\nOver seeds: {out / 'summary.csv'}")
+    if with_report:
+        report([out])
+
+
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders of runs or sweeps.")
+    ],
+    out: Annotated[
+        Path | None,
+        option(
+            "The report.", "FILE.html", show_default="DIR/report.html; for several, report.html"
+        ),
+    ] = None,
+    figures: Annotated[
+        str, option("The format of the figures saved beside it: svg or png.", "FORMAT")
+    ] = "svg",
+    map: Annotated[
+        str | None,
+        option("Two settings of a sweep to draw a map over.", "A,B", show_default="the first two"),
+    ] = None,
+) -> None:
+    """Draw runs or sweeps into one HTML file that works offline."""
+    from ..studies.report import report
+
+    out = out or (folders[0] if len(folders) == 1 else Path()) / "report.html"
+    with progress() as monitor:
+        beside = report(folders, out, figures, map, monitor)
+    say(f"Figures: {beside}\nReport: {out}")
+
+
+def region(
+    scenario: shared.Scenario,
+    out: Annotated[Path, option("A folder for region.csv, .svg and .png.", "DIR")] = Path("region"),
+    lines: Annotated[str, option("The first line or group, such as 1-3,7.", "LINES")] = "1",
+    against: Annotated[
+        str | None, option("The second.", "LINES", show_default="all other lines")
+    ] = None,
+    methods: Annotated[
+        str, option("Methods, and osb for up to three lines. IWF is always drawn.", "A,B")
+    ] = "iasb1,iasb3",
+    points: Annotated[int, option("Points on each curve.", "N", min=2, max=1000)] = 17,
+    force: shared.Force = False,
+    profile: shared.Profile = None,
+    max_bits: shared.MaxBits = None,
+    axes: shared.Axes = None,
+    gains: shared.Gains = None,
+    variable: shared.Variable = None,
+) -> None:
+    """Draw the trade-off between the rates of two lines or groups, in Mbit/s."""
+    from ..studies.region import region
+
+    problem = load(
+        scenario, profile=profile, max_bits=max_bits, axes=axes, gains=gains, variable=variable
+    )
+    with progress() as monitor:
+        found = region(problem, lines, against, methods.split(","), points, out, force, monitor)
+    rows = [
+        [
+            each.method,
+            each.bias_db,
+            f"{each.first_mbps:.3f}",
+            f"{each.second_mbps:.3f}",
+            each.status,
+        ]
+        for each in found
+    ]
+    print_table(
+        tables.Tabulated(
+            "", ["Method", "Bias (dB)", "First (Mbit/s)", "Second (Mbit/s)", "Status"], rows
+        )
+    )
+    say(f"Figure: {out / 'region.svg'}")
+
+
+def reference(
+    scenario: shared.Scenario,
+    solver: Annotated[
+        str | None,
+        option(
+            "osb or multi-start.", "NAME", show_default="both up to three lines, else multi-start"
+        ),
+    ] = None,
+    seed: Annotated[int, option("Seeds the multi-start.", "N", min=0)] = 0,
+    out: Annotated[
+        Path | None,
+        option(
+            "A folder for reference.json and reference.npz.", "DIR", show_default="nothing is saved"
+        ),
+    ] = None,
+    force: shared.Force = False,
+    json: shared.Json = False,
+    profile: shared.Profile = None,
+    max_bits: shared.MaxBits = None,
+    axes: shared.Axes = None,
+    gains: shared.Gains = None,
+    variable: shared.Variable = None,
+) -> None:
+    """Find the rates that a central solver reaches, in Mbit/s, as a yardstick."""
+    from ..studies.reference import SOLVERS, measure, save, summary
+
+    if solver is not None and solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    problem = load(
+        scenario, profile=profile, max_bits=max_bits, axes=axes, gains=gains, variable=variable
+    )
+    if out is not None:
+        check_vacant(out, ["reference.json", "reference.npz"], force)
+        check_writable(out)
+    with progress() as monitor:
+        found = measure(problem, solver, seed, monitor)
+    if json:
+        print_json(summary(problem, found))
+    for each in () if json else found:
+        print_table(tables.of_lines(problem, each.power)._replace(title=each.solver))
+        print(tables.headline(problem, each.weighted_rate_bps), end="\n\n")
+    for each in found:
+        if each.solver != "osb" and problem.target_bps.any():
+            say("The multi-start maximises the weighted rate, and ignores targets.")
+        elif (each.rates_bps < problem.target_bps * (1 - 1e-4)).any():
+            say("The targets cannot be met.")
+    if out is not None:
+        save(out, problem, found)
+
+
+def paper(
+    out: Annotated[Path, option("A folder for the tables and figures.", "DIR")],
+    stride: Annotated[
+        int, option("Count on every N-th tone only, for a quick look.", "N", min=1, max=100)
+    ] = 1,
+    force: shared.Force = False,
+) -> None:
+    """Compute the tables and figures of Tsiaflakis and Glineur's paper."""
+    from ..studies.paper import reproduce
+
+    with progress() as monitor:
+        found = reproduce(out, stride, force, monitor)
+    for table in found:
+        print_table(table._replace(header=[heading.replace("_", "\n") for heading in table.header]))
+    say(f"Tables and figures: {out}")
