@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -98,8 +98,10 @@ def _status(stage: str, done: float, total: float | None, detail: str) -> str:
 
 @contextmanager
 def progress() -> Iterator[Monitor]:
+    """Also keeps stdout for results: what a plug-in prints goes to stderr."""
     if not sys.stderr.isatty():
-        yield _Log()
+        with redirect_stdout(sys.stderr):
+            yield _Log()
         return
     columns = (
         BarColumn(bar_width=16),

@@ -43,6 +43,7 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         yield
         return
     with contextlib.ExitStack() as stack:
+        stack.enter_context(_without_notices())
         with _own_signals():
             if address and address != "local":
                 stack.callback(ray.shutdown)
@@ -126,6 +127,18 @@ def _environment(settings: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _without_notices() -> Iterator[None]:
+    """Ray prints to stdout that there are many workers, whatever `log_to_driver` says."""
+    from ray._private import worker
+
+    before, worker._worker_logs_enabled = worker._worker_logs_enabled, False
+    try:
+        yield
+    finally:
+        worker._worker_logs_enabled = before
+
+
+@contextlib.contextmanager
 def _own_signals() -> Iterator[None]:
     """Ray takes over SIGTERM and the exception hook as it starts. The caller's come back."""
     handler, hook = signal.getsignal(signal.SIGTERM), sys.excepthook
@@ -150,6 +163,7 @@ def _scratch_home() -> Iterator[dict[str, str]]:
                 "HOME": path,
                 "PYTHONUSERBASE": site.getuserbase(),
                 "RAY_AUTH_TOKEN": secrets.token_hex(32),
+                "MALLOC_ARENA_MAX": "2",  # each worker has dozens of threads
             }
         finally:
             _forget_token()

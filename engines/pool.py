@@ -57,7 +57,8 @@ class Pool:
             self._started += 1
             self._used.add(node)
             options = on_node(node, soft=True) | {
-                "name": f"dsmsim/{self._run}/{name}/{self._started}"
+                "name": f"dsmsim/{self._run}/{name}/{self._started}",
+                "enable_task_events": False,  # a record of every call would fill the head's memory
             }
             self.actors[name] = self._classes[name.partition("-")[0]].options(**options).remote()
         self._job.nodes = len(self._used)

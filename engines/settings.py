@@ -66,6 +66,9 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
     for key in given:
         if key not in Settings.model_fields:
             raise unknown("setting", key, Settings.model_fields)
+        listed = key in PLUG_INS and isinstance(given[key], list) and given[key]
+        if listed and all(isinstance(part, str) for part in listed):
+            given[key] = " + ".join(listed)
     if "address" in given and given.setdefault("engine", "ray") != "ray":
         raise InputError("address: a cluster needs --engine ray")
     settings = validated(Settings, given)

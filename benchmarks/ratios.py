@@ -1,0 +1,158 @@
+"""Prints the ratios of docs/performance.md. Name some of the groups to run only those."""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import wmmse
+from threadpoolctl import threadpool_limits
+
+import dsmsim
+from dsmsim.engines.launcher import ray_session
+from dsmsim.engines.monitor import Monitor
+from dsmsim.scenarios.npz import problem_arrays, write_arrays
+
+BINDER = dsmsim.load("binder-50")
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+def show(what: str, ratio: float, target: str, met: bool, detail: str) -> None:
+    print(f"{what:<52}{ratio:>7.2f}  {target:<13}{'met' if met else 'MISSED':<8}{detail}", flush=True)
+
+
+def at_most(what: str, ratio: float, limit: float, detail: str = "") -> None:
+    show(what, ratio, f"at most {limit:g}", ratio <= limit, detail)
+
+
+def at_least(what: str, ratio: float, limit: float, detail: str = "") -> None:
+    show(what, ratio, f"at least {limit:g}", ratio >= limit, detail)
+
+
+def update_seconds(problem: dsmsim.Problem, **settings: object) -> float:
+    result = dsmsim.run(problem, **settings)
+    return result.seconds / result.updates
+
+
+def compare(what: str, limit: float, ours, yardstick, repeats: int = 5) -> None:
+    """The median ratio, with the yardstick timed before and after each run of ours."""
+    bases, times = [yardstick()], []
+    for _ in range(repeats):
+        times.append(ours())
+        bases.append(yardstick())
+    ratios = [2 * each / (bases[at] + bases[at + 1]) for at, each in enumerate(times)]
+    detail = f"{1e6 * statistics.median(times):.0f} against {1e6 * statistics.median(bases):.0f} µs"
+    at_most(what, statistics.median(ratios), limit, detail)
+
+
+def geometry(lines: int, last_tone: int) -> Path:
+    """A binder like binder-50."""
+    text = (
+        'profile = "own"\ncrosstalk_spread_db = 12\n[profiles.own]\n'
+        f"bands = [[33, {last_tone}]]\nbudget_dbm = 14.5\nmask_dbm_hz = -56.5\n"
+        f"tone_spacing_hz = {4312.5 * 4095 / last_tone}\n"
+    )
+    for line, length in enumerate(np.linspace(300, 1200, lines)):
+        text += f"[[line]]\nlength_m = {length}\nstart_m = {250 * (line % 3 == 1)}\n"
+    path = Path(SCRATCH.name, f"{lines}-{last_tone}.toml")
+    path.write_text(text)
+    return path
+
+
+def updates() -> None:
+    path = Path(SCRATCH.name, "dense.npz")
+    write_arrays(path, problem_arrays(BINDER, full_matrix=True))
+    dense = dsmsim.load(path)
+    into, out_of = dense.crosstalk, np.ascontiguousarray(dense.crosstalk.transpose(1, 0, 2))
+    power, sensitivity, rng = BINDER.flat(), BINDER.flat(), np.random.default_rng(0)
+
+    def floor() -> float:
+        began = time.perf_counter()
+        for line in rng.integers(BINDER.lines, size=1000):
+            np.einsum("mk,mk->k", into[line], power)
+            np.einsum("mk,mk->k", out_of[line], sensitivity)
+        return (time.perf_counter() - began) / 1000
+
+    compare("IASB1's update on a dense matrix, in floors", 2, lambda: update_seconds(dense), floor)
+    compare("IASB1's update from geometry, in floors", 1, lambda: update_seconds(BINDER), floor)
+
+
+def cubics() -> None:
+    for method in ("iasb3", "iasb5", "iasb7", "iasb8", "iasb9"):
+        compare(
+            f"{method.upper()}'s update, in IASB1's",
+            10,
+            lambda method=method: update_seconds(BINDER, method=method),
+            lambda: update_seconds(BINDER),
+            repeats=1,
+        )
+
+
+def against_wmmse() -> None:
+    ours = dsmsim.run(BINDER)
+    seconds, iterations, reached = wmmse.seconds_to_reach(BINDER, 0.999 * ours.weighted_rate_bps, 300)
+    detail = f"{seconds:.1f} s and {iterations} iterations against {ours.seconds:.1f} s"
+    at_least("WMMSE's time to 99.9%, in our time to converge", seconds / ours.seconds, 10, detail if reached else f"{detail}, and not there yet")
+
+
+def free() -> None:
+    import empty_actors
+    import ray
+
+    with ray_session():
+        ray.cloudpickle.register_pickle_by_value(empty_actors)
+        ours = 1 / update_seconds(BINDER, engine="ray", schedule="free")
+        empty = empty_actors.updates_a_second(BINDER.lines, 8 * BINDER.tones, 15)
+    at_least("Free-running updates, in empty actors'", ours / empty, 0.5, f"{ours:.0f} against {empty:.0f} a second")
+
+
+def sweeps() -> None:
+    from dsmsim.studies.study import read_study
+    from dsmsim.studies.sweep import sweep
+
+    path = Path(SCRATCH.name, "study.toml")
+    path.write_text('scenarios = ["binder-50"]\nseeds = 24\nreference_mbps = 41.9\n')
+    seconds = []
+    for workers in (1, 2):
+        began = time.perf_counter()
+        sweep(read_study(path, []), Path(SCRATCH.name, f"sweep-{workers}"), None, workers, False, Monitor())
+        seconds.append(time.perf_counter() - began)
+    at_least("A sweep's speed on two cores, in one's", seconds[0] / seconds[1], 1.6, "{:.1f} against {:.1f} s, with Ray's start".format(*seconds))
+
+
+def peak_bytes(scenario: object, rounds: int) -> tuple[int, int]:
+    """Of a fresh process that runs it into a folder, and of its history."""
+    code = (
+        "import dsmsim, sys, re\n"
+        "result = dsmsim.run(dsmsim.load(sys.argv[1]), tol=0, max_rounds=int(sys.argv[2]), out=sys.argv[3], force=True)\n"
+        "peak = 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])\n"
+        "print([peak, sum(column.nbytes for column in vars(result.history).values())])"
+    )
+    command = [sys.executable, "-c", code, str(scenario), str(rounds), f"{SCRATCH.name}/memory"]
+    return tuple(json.loads(subprocess.check_output(command)))
+
+
+def scaling() -> None:
+    few_tones, base, many_lines = (dsmsim.load(geometry(*size)) for size in ((50, 438), (50, 4095), (500, 4095)))
+
+    def cost(problem: dsmsim.Problem, rounds: int):
+        return lambda: update_seconds(problem, tol=0, max_rounds=rounds)
+
+    compare("An update on 4063 tones, in one on 406", 12, cost(base, 30), cost(few_tones, 30), 3)
+    compare("An update among 500 lines, in one among 50", 12, cost(many_lines, 10), cost(base, 30), 3)
+    at_most("Peak memory of 500 lines, in GB", peak_bytes(geometry(500, 4095), 20)[0] / 1e9, 1)
+    (short, short_history), (long, long_history) = (peak_bytes("binder-50", rounds) for rounds in (100, 1000))
+    ratio = (long - long_history) / (short - short_history)
+    at_most("Memory less the history, 1000 rounds in 100's", ratio, 1.02, f"{long / 1e6:.0f} against {short / 1e6:.0f} MB")
+
+
+GROUPS = {each.__name__: each for each in (updates, cubics, against_wmmse, free, sweeps, scaling)}
+
+if __name__ == "__main__":
+    with threadpool_limits(1), SCRATCH:
+        for name in sys.argv[1:] or GROUPS:
+            GROUPS[name]()

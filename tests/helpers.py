@@ -1,0 +1,104 @@
+"""Problems and formulas that the tests share. The formulas are written afresh from the paper."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import dsmsim
+
+ROOT = Path(__file__).parents[1]
+PAPERS_WAY = {"schedule": "sequential", "start": "zero", "step": "full"}
+
+# Weighted rates in Mbit/s of paper-1 to paper-10, from an independent implementation.
+FLAT = [9.438, 9.388, 9.182, 7.179, 11.122, 7.263, 4.325, 1.988, 15.433, 13.169]
+SEQUENTIAL = [10.151, 9.914, 10.292, 10.039, 14.906, 7.263, 5.047, 4.133, 16.049, 16.545]
+BEST_KNOWN = [10.151, 9.914, 10.292, 10.039, 16.275, 7.263, 5.380, 4.144, 16.643, 17.444]
+
+
+def random_problem(seed, lines=3, tones=8, coupling=0.1, **changes):
+    rng = np.random.default_rng(seed)
+    crosstalk = coupling * 10 ** rng.uniform(-2, 0, (lines, lines, tones))
+    crosstalk[np.arange(lines), np.arange(lines)] = 0
+    mask = rng.uniform(0.5, 2, (lines, tones))
+    arrays = {
+        "crosstalk": crosstalk,
+        "noise": 10 ** rng.uniform(-3, -1, (lines, tones)),
+        "mask": mask,
+        "budget": mask.sum(axis=1) * rng.uniform(0.2, 0.7, lines),
+        "weight": rng.uniform(0.5, 1.5, lines),
+    }
+    return dsmsim.Problem.from_arrays(**arrays | changes)
+
+
+def interference(problem, power):
+    return problem.noise + (problem.crosstalk * power[None]).sum(axis=1)
+
+
+def nats(problem, power):
+    """[line, tone]"""
+    cap = np.where(problem.max_bits > 0, problem.max_bits * np.log(2), np.inf)
+    return np.minimum(np.log1p(power / interference(problem, power)), cap[:, None])
+
+
+def objective(problem, power):
+    return problem.weight @ nats(problem, power).sum(axis=1)
+
+
+def iasb1_gap(problem, power):
+    """The gap by its definition, with a plain bisection."""
+    measured = interference(problem, power)
+    sensitivity = problem.weight[:, None] * (1 / measured - 1 / (measured + power))
+    prices = (problem.crosstalk * sensitivity[:, None]).sum(axis=0)
+    gain = 0
+    for w, now, noise, price, mask, budget in zip(
+        problem.weight, power, measured, prices, problem.mask, problem.budget, strict=True
+    ):
+        low, high = 1e-20, 1e12
+        for _ in range(100):
+            dual = np.sqrt(low * high)
+            over = np.clip(w / (dual + price) - noise, 0, mask).sum() > budget
+            low, high = (dual, high) if over else (low, dual)
+        best = np.clip(w / (high + price) - noise, 0, mask)
+        gain += (w * np.log((noise + best) / (noise + now)) - price * (best - now)).sum()
+    return gain / objective(problem, power)
+
+
+def assert_feasible(problem, power):
+    assert (power >= 0).all()
+    assert (power <= problem.mask).all()
+    assert (power.sum(axis=1) <= problem.budget).all()
+
+
+def assert_same_run(one, other):
+    assert (one.status, one.gap) == (other.status, other.gap)
+    assert one.power.tobytes() == other.power.tobytes()
+    for key, column in vars(one.history).items():
+        np.testing.assert_array_equal(column, getattr(other.history, key), err_msg=key)
+
+
+def launch(*arguments, **options):
+    """The command in a process of its own, which the caller must end."""
+    environment = os.environ | options.pop("env", {})
+    command = [sys.executable, "-m", "dsmsim", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, text=True, env=environment, **pipes | options)
+
+
+def finish(process, seconds=120):
+    try:
+        out, err = process.communicate(timeout=seconds)
+    finally:
+        process.kill()
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found

@@ -1,0 +1,104 @@
+import csv
+
+import pytest
+
+import dsmsim
+from dsmsim.scenarios.spreadsheet import write_csv
+
+CLEAN = "name,length_m,start_m,weight\nMüller,1219.2,0,0.75\nCafé,609.6,304.8,0.25\n"
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+FORMS = {
+    "clean": CLEAN.encode(),
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
+    "utf-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "windows-1252": SEMICOLONS.encode("cp1252"),
+    "old mac newlines": CLEAN.replace("\n", "\r").encode(),
+    "semicolons with points": CLEAN.replace(",", ";").encode(),
+    "tabs with decimal commas": SEMICOLONS.replace(";", "\t").encode(),
+    "declared separator": ("sep=;\n" + SEMICOLONS).encode(),
+    "quoted decimal commas": 'name,length_m,start_m,weight\nMüller,"1219,2",0,"0,75"\nCafé,"609,6","304,8","0,25"\n'.encode(),
+    "thousands": CLEAN.replace("1219.2", '"1,219.2"').encode(),
+    "continental thousands": SEMICOLONS.replace("1219,2", "1.219,2").encode(),
+    "spaced thousands": SEMICOLONS.replace("1219,2", "1\u00a0219,2").encode(),
+    "capitals and units": CLEAN.replace("name,length_m,start_m,weight", "NAME, Length (m) ,Start [m],Weight").encode(),
+    "title and empty rows": ("Loop lengths, cabinet 7\nLength\n,,,\n" + CLEAN.replace("\n", "\n\n,,,\n")).encode(),
+    "extra columns": "Street,weight,name,start_m,length_m,Notes,\nHigh St,0.75,Müller,,1219.2,\"a, b\",\nLow St,0.25,Café,304.8,609.6\n".encode(),
+    "kilometres": "name,length_km,start_km,weight\nMüller,1.2192,0,0.75\nCafé,0.6096,0.3048,0.25\n".encode(),
+    "feet": "Line,length_ft,Start (ft),weight\nMüller,4000,0,0.75\nCafé,2000,1000,0.25\n".encode(),
+}
+
+
+def load(tmp_path, data, suffix="csv"):
+    path = tmp_path / f"lines.{suffix}"
+    path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    return dsmsim.load(path, profile="adsl2plus-ds")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_files_lines(tmp_path, form):
+    problem = load(tmp_path, FORMS[form])
+    assert problem.names == ("Müller", "Café")
+    assert [*problem.length_m, *problem.start_m, *problem.weight] == [1219.2, 609.6, 0, 304.8, 0.75, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("text", "lengths"),
+    [
+        ("length_m;weight\n1.200;0,5\n", [1200]),
+        ('length_m,weight\n"1,200",0.5\n', [1200]),
+        ("length_km\n1.200\n0.850\n", [1200, 850]),
+        ("length_km\n1,200\n0,85\n", [1200, 850]),
+        ("length_m\n1200,5\n800\n", [1200.5, 800]),
+    ],
+)
+def test_other_numbers_decide_what_a_mark_means(tmp_path, text, lengths):
+    assert load(tmp_path, text).length_m.tolist() == lengths
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('name,length_m\na,800\nb,"1,200"\n', "row 3: length_m: '1,200' is ambiguous"),
+        ("name;length_m\na;1.200\n", "row 2: length_m: '1.200' is ambiguous"),
+        ("length_m\n1,200\n", "row 2: length_m: '1,200' is ambiguous"),
+        ("length_m;weight\n1.200;0,5\n900;0.5\n", "row 2: length_m: '1.200' is ambiguous"),
+        ("name,length_m\na,1,200\n", "row 2: more cells than the header"),
+        ("name,length_m\na,\n", "row 2: length_m: missing"),
+        ("title\n\nname,length_m\na,far\n", "row 4: length_m: 'far' is not a number"),
+        ("name,length_m\na,nan\n", "not a number"),
+        ("name,length_m\na,800\nTotal,800\n", "row 3: this looks like a total"),
+        ("length_m,length_ft\n1,2\n", "both give length_m"),
+        ("length_m,wieght\n1,2\n", "did you mean 'weight'"),
+        ("length_m,target\n1,2\n", "needs its unit"),
+        ("name,Length\na,800\n", "needs its unit"),
+        ("name,distance\na,800\n", "no length column"),
+        ("length_m\n", "no lines"),
+    ],
+)
+def test_what_is_unclear_is_refused_with_its_row(tmp_path, text, message):
+    with pytest.raises(dsmsim.InputError, match=message):
+        load(tmp_path, text)
+
+
+def test_a_list_can_give_each_line_its_own_settings(tmp_path):
+    text = "length_m,AWG,Target (kbit/s),Unmanaged,profile\n900,26,1500,no,\n900,,,yes,adsl-ds\n"
+    problem = load(tmp_path, text)
+    assert problem.target_bps.tolist() == [1.5e6, 0]
+    assert problem.unmanaged.tolist() == [False, True]
+    assert (problem.mask > 0).sum(axis=1).tolist() == [479, 223]
+    assert (problem.noise[0] > problem.noise[1]).all()
+
+
+def test_a_net_file_has_ends_and_targets_in_bits_a_symbol(tmp_path):
+    problem = load(tmp_path, "# near and far\r\n0,5000,400\r\n4000,7000\r\n", "net")
+    assert [*problem.start_m, *problem.length_m, *problem.target_bps] == [0, 4000, 5000, 3000, 1.6e6, 0]
+    with pytest.raises(dsmsim.InputError, match="row 1: the end, 10 m, must lie beyond"):
+        load(tmp_path, "50,10\n", "net")
+
+
+def test_text_that_looks_like_a_formula_is_written_as_text(tmp_path):
+    write_csv(tmp_path / "a.csv", ["x"], [["=1+1", " @SUM(1)", "-2+3", "a;=1", "<b>", -1.5, None]])
+    rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
+    assert rows[1] == ["'=1+1", "' @SUM(1)", "'-2+3", "a;'=1", "<b>", "-1.5", ""]
