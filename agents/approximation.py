@@ -10,6 +10,9 @@ from .water_filling import WaterFilling
 
 _NO_WEIGHT = 1e-120  # stands for an own weight of zero or less, and makes a tone linear
 
+# Any smaller β is a bound too. A larger one would cancel against the price and lose g's digits.
+_LARGEST_BETA = 1e3
+
 
 class Approximation(NamedTuple):
     """g(x) = -own·log(offset + x) + Σ c·log(1 + ρx) - bend·(x - point)² + price·x, on [0, mask]."""
@@ -26,12 +29,8 @@ class Approximation(NamedTuple):
     rebate: float | Tones = 0.0  # the part of the own term's slope that β moved into the price
 
     @property
-    def degree(self) -> int:
-        return 1 + len(self.terms) + (self.bend is not None)
-
-    @property
     def is_water_filling(self) -> bool:
-        return self.degree == 1 and isinstance(self.own, float)
+        return not self.terms and self.bend is None and isinstance(self.own, float)
 
     def change(self, power: Tones) -> Tones:
         """g(power) - g(point). `power` may have leading axes."""
@@ -52,7 +51,7 @@ class Approximation(NamedTuple):
         ratio = self.offset + power
         ratio /= before
         cost = float(self.price.dot(np.subtract(power, self.point, out=before)))
-        return float(self.own * np.log(ratio, out=ratio).sum()) - cost
+        return float(self.own * np.add.reduce(np.log(ratio, out=ratio))) - cost
 
     def cost(self, power: Tones) -> Tones:
         """The slope of all of g but its own term."""
@@ -97,7 +96,7 @@ def approximate(
     if harm.curvature is not None:
         hidden = harm.curvature / 2 if method.beta and method.quadratic else harm.curvature
         if method.beta:
-            own = weight - hidden * interference * interference
+            own = weight - np.minimum(hidden * interference * interference, _LARGEST_BETA * weight)
         if method.quadratic:
             bend = hidden / 2
             if method.convex:
@@ -110,7 +109,9 @@ def approximate(
     if method.scale:
         # The own term is -w·α·log x. The offset only keeps that logarithm finite at zero.
         own, offset = weight * power / (interference + power), 1e-30 * mask + 1e-100
-    terms = (*harm.added, *((-c, slope) for c, slope in harm.subtracted))
+    terms = harm.added
+    if harm.subtracted:
+        terms += tuple((-c, slope) for c, slope in harm.subtracted)
     solver = method.solver
     if solver == "closed-form" and (
         len(terms) + (bend is not None) > 2 or method.scale or method.received

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..messaging.messages import Tones
 
 _NEWTON_STEPS = 12  # after these, every other step halves the bracket
@@ -36,7 +38,7 @@ def bisect_dual(
     dual, growth, aim = guess, 1.02, budget * (1 - tolerance / 2)
     for step in range(400):
         power = tones.respond(dual)
-        total = float(power.sum())
+        total = float(np.add.reduce(power))
         if total > budget:
             low, over = dual, power
         elif dual == 0 or total >= budget * (1 - tolerance):

@@ -46,8 +46,9 @@ class Line:
         self._interference = np.ones_like(role.start)
         self._gain, self._dual = np.inf, 0.0
         self._farewell = 0  # the version of the first report since it left
-        self._cost: Tones | None = None  # of a mW at the last update, until the share has used it
-        self._share = np.ones_like(role.start) if role.capped else None
+        self._shares = bit_cap.Shares.whole(len(role.mask)) if role.capped else None
+        self._price: Tones | None = None  # at the last update, under a bit cap
+        self._unshared = False  # an update has come since the shares last moved
         self._pursuit = None
         if role.target:
             lowest = role.weight / WEIGHT_RANGE if role.yields else role.weight
@@ -76,14 +77,12 @@ class Line:
 
         self._version += 1
         weight: float | Tones = self._weight
-        if self._share is not None:
-            if self._cost is not None:
-                lowest = bit_cap.lowest_share(self._weight, self._cost, interference, role.max_snr)
-                self._share = bit_cap.next_share(
-                    self._share, lowest, role.max_snr * interference, role.ceiling
-                )
-                self._cost = None
-            weight = self._weight * self._share
+        if self._shares is not None:
+            if self._unshared:
+                situation = role.situation(self._weight, interference, self._price)
+                self._shares = bit_cap.next_shares(self._shares, situation, self._dual)
+                self._unshared = False
+            weight = self._weight * self._shares.by_tone
         report = role.report(self._version, weight, self._power, self._claim, interference)
         if self._triggers and self.news is not None and self._present:
             assert report.sensitivity is not None
@@ -111,8 +110,7 @@ class Line:
                 self._pursuit.observe(role.rate(self._power, self._interference), lag)
             g = role.approximation(self._weight, self._power, self._interference, self.quote)
             power, self._dual, self._gain = role.reply(self._weight, g, self._dual)
-            if role.capped:
-                self._cost = self._dual + g.price(power)
+            self._price = g.price(power) if role.capped else None
             proposal = power
             limits = Limits(role.mask, role.budget, role.low, self._time, role.line, self._rng)
             for step in self._steps:
@@ -123,17 +121,17 @@ class Line:
             # A line that its step rule holds back claims the power that it is heading for. Priced
             # at its current power, it would lose its tones to any line that climbs sooner.
             self._claim = np.maximum(power, proposal)
-        elif role.capped and role.weight:
-            self._cost = np.zeros_like(self._power)
+        self._unshared = bool(self._present and role.weight and role.budget)
         return self.stance()
 
     def stance(self) -> Stance:
         pursuit = self._pursuit and Pursuit(**vars(self._pursuit))
-        return Stance(self._power, self._gain, self._dual, self._present, pursuit, self._share)
+        share = self._shares and self._shares.by_tone
+        return Stance(self._power, self._gain, self._dual, self._present, pursuit, share)
 
     _STATE = (
         "quote", "news", "_version", "_time", "_present", "_power", "_claim", "_interference",
-        "_gain", "_dual", "_farewell", "_cost", "_share",
+        "_gain", "_dual", "_farewell", "_shares", "_price", "_unshared",
     )  # fmt: skip
 
     def state(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Bands:
 
     def __init__(self, parts: Sequence[Approximation]) -> None:
         self.parts = parts
-        self.point = _joined([part.point for part in parts])
+        self.point = parts[0].point if len(parts) == 1 else _joined([each.point for each in parts])
 
     def _split(self, power: Tones) -> list[tuple[Approximation, Tones]]:
         if len(self.parts) == 1:
@@ -79,7 +79,8 @@ def solver_of(g: Approximation) -> Responder:
 def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     """Never over the budget, and never worse by g than the point, if that is within the budget."""
     if len(g.parts) == 1 and (plain := g.parts[0]).is_water_filling and plain.solver != "grid":
-        power, dual = plain.linearised(g.point).fill(budget, guess, scale)
+        filling = WaterFilling(plain.own, plain.offset, plain.price, plain.mask, signed=False)
+        power, dual = filling.fill(budget, guess, scale)
         best = Reply(power, dual, plain.gain(power))
     else:
         best = _searched(g, budget, guess, scale)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..messaging.messages import Harm, Needs, Quote, Report, Tones
 from .approximation import approximate
+from .bit_cap import Situation
 from .methods import Method
 from .reply import Bands, Reply, best_reply
 
@@ -40,10 +41,18 @@ class Role:
         """Whether the line has nothing to decide."""
         return self.unmanaged or self.weight == 0 or self.budget == 0
 
-    @property
-    def ceiling(self) -> Tones:
-        """The most power that the line would put on each tone."""
-        return self.start if self.passive else self.mask
+    def situation(self, weight: float, interference: Tones, price: Tones | None) -> Situation:
+        """Under a bit cap. With no price, the line is unmanaged and its spectrum is its limit."""
+        if price is None:
+            return Situation(
+                weight,
+                self.max_snr,
+                interference,
+                np.zeros_like(self.start),
+                self.start,
+                2 * self.budget,
+            )
+        return Situation(weight, self.max_snr, interference, price, self.mask, self.budget)
 
     def present(self, time: float) -> bool:
         """A line whose first event is to join is absent until then."""
@@ -54,7 +63,8 @@ class Role:
         return present
 
     def rate(self, power: Tones, interference: Tones) -> float:
-        return float(np.log1p(np.minimum(power / interference, self.max_snr)).sum())
+        snr = power / interference
+        return float(np.log1p(np.minimum(snr, self.max_snr) if self.capped else snr).sum())
 
     def report(
         self, version: int, weight: float | Tones, power: Tones, claim: Tones, interference: Tones
@@ -80,6 +90,10 @@ class Role:
             mask = np.minimum(mask, self.max_snr * interference)
             power = np.minimum(power, mask)
         harms = [Harm()] * len(self.bands) if quote is None else quote.bands
+        if len(harms) == 1:
+            return Bands(
+                [approximate(self.bands[0][0], weight, power, interference, mask, harms[0])]
+            )
         return Bands(
             [
                 approximate(

@@ -22,7 +22,9 @@ SCRATCH = tempfile.TemporaryDirectory()
 
 
 def show(what: str, ratio: float, target: str, met: bool, detail: str) -> None:
-    print(f"{what:<52}{ratio:>7.2f}  {target:<13}{'met' if met else 'MISSED':<8}{detail}", flush=True)
+    print(
+        f"{what:<52}{ratio:>7.2f}  {target:<13}{'met' if met else 'MISSED':<8}{detail}", flush=True
+    )
 
 
 def at_most(what: str, ratio: float, limit: float, detail: str = "") -> None:
@@ -94,9 +96,16 @@ def cubics() -> None:
 
 def against_wmmse() -> None:
     ours = dsmsim.run(BINDER)
-    seconds, iterations, reached = wmmse.seconds_to_reach(BINDER, 0.999 * ours.weighted_rate_bps, 300)
+    seconds, iterations, reached = wmmse.seconds_to_reach(
+        BINDER, 0.999 * ours.weighted_rate_bps, 60
+    )
     detail = f"{seconds:.1f} s and {iterations} iterations against {ours.seconds:.1f} s"
-    at_least("WMMSE's time to 99.9%, in our time to converge", seconds / ours.seconds, 10, detail if reached else f"{detail}, and not there yet")
+    at_least(
+        "WMMSE's time to 99.9%, in our time to converge",
+        seconds / ours.seconds,
+        10,
+        detail if reached else f"{detail}, and not there yet",
+    )
 
 
 def free() -> None:
@@ -107,7 +116,12 @@ def free() -> None:
         ray.cloudpickle.register_pickle_by_value(empty_actors)
         ours = 1 / update_seconds(BINDER, engine="ray", schedule="free")
         empty = empty_actors.updates_a_second(BINDER.lines, 8 * BINDER.tones, 15)
-    at_least("Free-running updates, in empty actors'", ours / empty, 0.5, f"{ours:.0f} against {empty:.0f} a second")
+    at_least(
+        "Free-running updates, in empty actors'",
+        ours / empty,
+        0.5,
+        f"{ours:.0f} against {empty:.0f} a second",
+    )
 
 
 def sweeps() -> None:
@@ -119,16 +133,29 @@ def sweeps() -> None:
     seconds = []
     for workers in (1, 2):
         began = time.perf_counter()
-        sweep(read_study(path, []), Path(SCRATCH.name, f"sweep-{workers}"), None, workers, False, Monitor())
+        sweep(
+            read_study(path, []),
+            Path(SCRATCH.name, f"sweep-{workers}"),
+            None,
+            workers,
+            False,
+            Monitor(),
+        )
         seconds.append(time.perf_counter() - began)
-    at_least("A sweep's speed on two cores, in one's", seconds[0] / seconds[1], 1.6, "{:.1f} against {:.1f} s, with Ray's start".format(*seconds))
+    at_least(
+        "A sweep's speed on two cores, in one's",
+        seconds[0] / seconds[1],
+        1.6,
+        "{:.1f} against {:.1f} s, with Ray's start".format(*seconds),
+    )
 
 
 def peak_bytes(scenario: object, rounds: int) -> tuple[int, int]:
     """Of a fresh process that runs it into a folder, and of its history."""
     code = (
         "import dsmsim, sys, re\n"
-        "result = dsmsim.run(dsmsim.load(sys.argv[1]), tol=0, max_rounds=int(sys.argv[2]), out=sys.argv[3], force=True)\n"
+        "result = dsmsim.run(dsmsim.load(sys.argv[1]), tol=0, max_rounds=int(sys.argv[2]), "
+        "out=sys.argv[3], force=True)\n"
         "peak = 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])\n"
         "print([peak, sum(column.nbytes for column in vars(result.history).values())])"
     )
@@ -137,17 +164,28 @@ def peak_bytes(scenario: object, rounds: int) -> tuple[int, int]:
 
 
 def scaling() -> None:
-    few_tones, base, many_lines = (dsmsim.load(geometry(*size)) for size in ((50, 438), (50, 4095), (500, 4095)))
+    few_tones, base, many_lines = (
+        dsmsim.load(geometry(*size)) for size in ((50, 438), (50, 4095), (500, 4095))
+    )
 
     def cost(problem: dsmsim.Problem, rounds: int):
         return lambda: update_seconds(problem, tol=0, max_rounds=rounds)
 
     compare("An update on 4063 tones, in one on 406", 12, cost(base, 30), cost(few_tones, 30), 3)
-    compare("An update among 500 lines, in one among 50", 12, cost(many_lines, 10), cost(base, 30), 3)
+    compare(
+        "An update among 500 lines, in one among 50", 12, cost(many_lines, 10), cost(base, 30), 3
+    )
     at_most("Peak memory of 500 lines, in GB", peak_bytes(geometry(500, 4095), 20)[0] / 1e9, 1)
-    (short, short_history), (long, long_history) = (peak_bytes("binder-50", rounds) for rounds in (100, 1000))
+    (short, short_history), (long, long_history) = (
+        peak_bytes("binder-50", rounds) for rounds in (100, 1000)
+    )
     ratio = (long - long_history) / (short - short_history)
-    at_most("Memory less the history, 1000 rounds in 100's", ratio, 1.02, f"{long / 1e6:.0f} against {short / 1e6:.0f} MB")
+    at_most(
+        "Memory less the history, 1000 rounds in 100's",
+        ratio,
+        1.02,
+        f"{long / 1e6:.0f} against {short / 1e6:.0f} MB",
+    )
 
 
 GROUPS = {each.__name__: each for each in (updates, cubics, against_wmmse, free, sweeps, scaling)}

@@ -15,6 +15,7 @@ class Coordinator:
 
     def __init__(self, problem: Problem, needs: Sequence[Sequence[Needs]]) -> None:
         self._needs = needs
+        self._priced = [any(band.price for band in line) for line in needs]
         self._prices = mixer(problem.coupling.transposed)
         self._victims = (
             Victims(problem) if any(band.victims for line in needs for band in line) else None
@@ -33,7 +34,7 @@ class Coordinator:
 
     def quote(self, line: int) -> Quote:
         needs = self._needs[line]
-        price = self._prices.at(line) if any(band.price for band in needs) else np.empty(0)
+        price = self._prices.at(line) if self._priced[line] else np.empty(0)
         harms = []
         for band in needs:
             band_price = price[band.tones] if band.price else None

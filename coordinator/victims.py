@@ -18,7 +18,7 @@ class Victims:
         self._sensitivity = np.zeros_like(problem.noise)
         self._power = np.zeros_like(problem.noise)
         self._interference = problem.noise.copy()
-        self._capped = bool(problem.max_bits.any())
+        self._capped, self._max_snr = bool(problem.max_bits.any()), problem.max_snr[:, None]
         self._weight = np.zeros((problem.lines, problem.tones if self._capped else 1))
 
     def post(self, report: Report) -> None:
@@ -38,13 +38,15 @@ class Victims:
         if needs.curvature:
             hidden = self._curvature(line, tones, needs.exact)
         for victim, gain, without in zip(victims, gains, others, strict=True):
-            weight = self._weight[victim, tones] if self._capped else float(self._weight[victim, 0])
+            weight: float | Tones = float(self._weight[victim, 0])
+            if self._capped:
+                weight = self._below_cap(victim, tones, without)
             power = self._power[victim, tones]
             now = gain * self._power[line, tones] + without
             if victim in needs.exact:
                 added.append((weight, gain / without))
                 subtracted.append((weight, gain / (without + power)))
-                charged = gain * self._sensitivity[victim, tones]
+                charged = gain * self._sensitivity[victim, tones] * np.sign(weight)
             elif victim in needs.bounded:
                 bound = weight * power / (power + now)
                 added.append((bound, gain / without))
@@ -58,7 +60,7 @@ class Victims:
                 charged = -weight * gain / (power + now)
             if price is not None:
                 price = price - charged
-        if len(needs.exact) == self._problem.lines - 1:
+        if len(needs.exact) == self._problem.lines - 1 and not self._capped:
             price = None  # the terms cover every victim
         return Harm(
             None if price is None else np.maximum(price, 0.0),
@@ -66,6 +68,15 @@ class Victims:
             tuple(subtracted),
             None if hidden is None else np.maximum(hidden, 0.0),
         )
+
+    def _below_cap(self, victims: int | slice, tones: slice, without: Floats) -> Floats:
+        """The victims' weights, or 0 where they would pass their bit cap if the line fell silent.
+
+        A term would promise bits there that the victim cannot carry, so the price alone stands.
+        """
+        cap = self._max_snr[victims] * without
+        weight: Floats = self._weight[victims, tones] * (self._power[victims, tones] < cap)
+        return weight
 
     def _seen_from(self, line: int, victims: Rows, tones: slice) -> tuple[Floats, Floats]:
         """The line's gain into each victim, and the victim's interference without the line."""
@@ -79,13 +90,14 @@ class Victims:
     def _curvature(self, line: int, tones: slice, skipped: tuple[int, ...]) -> Tones:
         """How sharply the victims' rates bend when the line is at its mask."""
         mask = self._problem.mask[line, tones]
-        weight = self._weight[:, tones].copy() if self._capped else self._weight.copy()
-        weight[list(skipped)] = 0
+        counted = np.ones(self._problem.lines)
+        counted[list(skipped)] = 0
         total = np.zeros(len(mask))
         rows = max(_BLOCK // len(mask), 1)
         for first in range(0, self._problem.lines, rows):
             victims = slice(first, first + rows)
             gains, interference = self._seen_from(line, victims, tones)
+            weight = self._below_cap(victims, tones, interference) if self._capped else None
             received = gains * mask
             interference += received
             np.add(interference, self._power[victims, tones], out=received)
@@ -93,8 +105,8 @@ class Victims:
                 np.divide(gains, denominator, out=denominator)
                 np.square(denominator, out=denominator)
             interference -= received
-            if self._capped:
-                total += np.einsum("vk,vk->k", weight[victims], interference)
+            if weight is None:
+                total += (counted * self._weight[:, 0])[victims] @ interference
             else:
-                total += weight[victims, 0] @ interference
+                total += counted[victims] @ (weight * interference)
         return total

@@ -11,14 +11,19 @@ class _Host:
     def __init__(self) -> None:
         threadpool_limits(1)  # BLAS threads would change the order of sums, and so the bits
 
-    def ping(self) -> None:
-        pass
+    def ping(self) -> str:
+        """Gives the id of its node."""
+        return ray.get_runtime_context().get_node_id()
 
     def host(self, build: Callable[..., Any], *args: Any) -> None:
         self._guest = build(*args)
 
     def call(self, method: str, *args: Any) -> Any:
         return getattr(self._guest, method)(*args)
+
+    def serve(self, data: bytes) -> Any:
+        """The calls of a free run. Ray passes one argument of bytes several times faster."""
+        return self._guest.serve(data)
 
     def calls(self, calls: Sequence[tuple[str, tuple[Any, ...]]]) -> Any:
         """Several calls in one round trip. Gives the last one's answer."""
@@ -41,5 +46,6 @@ class CoordinatorActor(_Host):
     pass
 
 
-def call(actor: Any, method: str, *args: Any) -> Any:
-    return ray.get(actor.call.remote(method, *args))
+def relay(actor: Any, data: bytes) -> bytes:
+    answer: bytes = ray.get(actor.serve.remote(data))
+    return answer

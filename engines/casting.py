@@ -43,16 +43,22 @@ def cast(problem: Problem, settings: Settings, start: Floats | None = None) -> l
     priced = any(each.price for each in needs)
     yields = bool(((problem.target_bps == 0) & (problem.weight > 0)).any())
     flat, max_snr = problem.flat(), problem.max_snr
+    seen: dict[bytes, Floats] = {}
+
+    def shared(vector: Floats) -> Floats:
+        """Most lines have the same limits, and one copy of them stays in the cache."""
+        return seen.setdefault(vector.tobytes(), vector)
+
     return [
         Role(
             line=line,
-            mask=problem.mask[line],
+            mask=shared(problem.mask[line]),
             budget=float(problem.budget[line]),
             weight=float(problem.weight[line]),
             start=_start(problem, line, settings.start, flat[line], methods[line])
             if start is None
             else start[line],
-            low=LOW_START * flat[line],
+            low=shared(LOW_START * flat[line]),
             bands=bands[line],
             reports=victims or priced,
             reports_state=victims,

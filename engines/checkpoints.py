@@ -9,19 +9,18 @@ from typing import Any, BinaryIO
 
 import filelock
 import numpy as np
-from numpy.typing import NDArray
 
 from ..scenarios.errors import InputError, decoding, within
 from ..scenarios.limits import FORMAT
 from ..scenarios.npz import problem_arrays, write_arrays
 from ..scenarios.problem import Problem
 from .files import atomic, check_vacant, check_writable, staged, writing
-from .journal import ROW, Journal
-from .run_folder import CHECKPOINT, RUN_FILES, SUMMARY, read_json, read_problem, write_json
+from .journal import Journal
+from .run_folder import CHECKPOINT, JOURNAL, RUN_FILES, SUMMARY, read_json, read_problem, write_json
 from .state_file import read_state, write_state
 from .stations import State
 
-_SETTINGS, _STATE, _JOURNAL = "settings.json", "state.msgpack", "journal.bin"
+_SETTINGS, _STATE = "settings.json", "state.msgpack"
 
 
 class Checkpoints:
@@ -34,10 +33,9 @@ class Checkpoints:
             os.fsync(self._journal_file.fileno())
             write_state(path, state)
 
-    def rows(self) -> NDArray[np.void]:
+    def journal_path(self) -> Path:
         self.journal.flush()
-        rows: NDArray[np.void] = np.memmap(self._folder / _JOURNAL, ROW, "r")
-        return rows
+        return self._folder / JOURNAL
 
     def discard(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -75,11 +73,11 @@ def checkpoints_in(
             except filelock.Timeout:
                 raise InputError(f"{out} is in use by a run that is still going") from None
             if fresh is not None:
-                with staged(folder, [_STATE], last=_SETTINGS) as new:
+                with staged(folder, [_STATE], last=_SETTINGS, error=InputError) as new:
                     write_arrays(new / "problem.npz", problem_arrays(fresh[0], full_matrix=False))
-                    (new / _JOURNAL).touch()
+                    (new / JOURNAL).touch()
                     write_json(new / _SETTINGS, {"format": FORMAT, **fresh[1]})
-        with writing(out), (folder / _JOURNAL).open("rb+") as journal_file:
+        with writing(out), (folder / JOURNAL).open("rb+") as journal_file:
             yield Checkpoints(folder, journal_file)
 
 
@@ -96,8 +94,8 @@ def read_checkpoint(out: Path) -> tuple[Problem, dict[str, Any], State | None]:
         if not isinstance(asked["settings"], dict):
             raise TypeError("its settings are not a table")
         needed = state["journal_bytes"] if state and "network" in state else 0
-        if (folder / _JOURNAL).stat().st_size < needed:
-            raise InputError(f"{_JOURNAL} is truncated")
+        if (folder / JOURNAL).stat().st_size < needed:
+            raise InputError(f"{JOURNAL} is truncated")
     return read_problem(folder / "problem.npz"), asked, state
 
 

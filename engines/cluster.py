@@ -22,11 +22,11 @@ class Node(NamedTuple):
     free_bytes: float
 
 
-def on_node(node_id: str, soft: bool) -> dict[str, Any]:
+def on_node(node_id: str) -> dict[str, Any]:
     """Ray's options for a task or an actor there. One that reserved a CPU would wait for it."""
     return {
         "num_cpus": 0,
-        "scheduling_strategy": NodeAffinitySchedulingStrategy(node_id, soft=soft),
+        "scheduling_strategy": NodeAffinitySchedulingStrategy(node_id, soft=False),
     }
 
 
@@ -52,16 +52,15 @@ def checked_nodes() -> list[Node]:
             return None, 0
 
     nodes = live_nodes()
-    answers = [
-        ray.remote(inspect).options(**on_node(node["NodeID"], soft=False)).remote()
-        for node in nodes
-    ]
+    answers = [ray.remote(inspect).options(**on_node(node["NodeID"])).remote() for node in nodes]
     ray.wait(answers, num_returns=len(answers), timeout=_ANSWER_SECONDS)
     checked = []
     for node, answer in zip(nodes, answers, strict=True):
         name = f"node {node['NodeManagerAddress']} ({node['NodeID'][:8]})"
         try:
             version, free_bytes = ray.get(answer, timeout=0.1)
+        except ray.exceptions.TaskUnschedulableError:
+            continue  # it died a moment ago
         except ray.exceptions.RayError as error:
             ray.cancel(answer, force=True)
             raise RunFailed(

@@ -29,7 +29,7 @@ def write_rates(path: Path, result: Result) -> None:
         }
     rows = _cells(np.transpose(list(columns.values())))
     named = ([line + 1, problem.names[line], *row] for line, row in enumerate(rows))
-    write_csv(path, ["line", "name", *columns], named)
+    write_csv(path, ["line", "name", *columns], named, not "".join(problem.names).isascii())
 
 
 def write_spectra(path: Path, result: Result) -> None:

@@ -21,13 +21,18 @@ def writing(place: Path, error: type[Exception] = RunFailed) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def staged(folder: Path, replacing: Iterable[str] = (), last: str = "") -> Iterator[Path]:
+def staged(
+    folder: Path, replacing: Iterable[str] = (), last: str = "", error: type[Exception] = RunFailed
+) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` only once all are written.
 
     `replacing` names files or folders to remove if no new file takes their place. The file
     `last` vouches for the others: it goes first, and its successor comes last.
     """
-    with writing(folder), tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+    with (
+        writing(folder, error),
+        tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch,
+    ):
         yield Path(scratch)
         written = sorted(Path(scratch).iterdir(), key=lambda path: path.name == last)
         for path in written:

@@ -17,7 +17,7 @@ from .journal import Op
 from .pool import PATIENCE_SECONDS, ActorLost, Pool
 from .stations import LineStation, State
 
-_STRETCH_SECONDS = 2.0  # between two looks at an actor's state
+_LOOKS_A_SECOND = 4  # at some actor's state, which costs as much as several updates
 _POLL_SECONDS = 0.05
 
 
@@ -26,7 +26,7 @@ class FreeLoop:
         settings = job.plan.settings
         self._job, self._pool, self._groups = job, pool, groups_of(job.plan)
         self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal)
-        self._states = job.state["lines"] if job.state else LineStation(job.plan.kits).state()
+        self._states = list(job.state["lines"]) if job.state else LineStation(job.plan.kits).state()
         self._work: dict[str, deque[Any]] = {}
         self._heard: dict[str, float] = {}
         self._solving = False
@@ -66,7 +66,7 @@ class FreeLoop:
             ),
         ]
         hubs = tuple(
-            functools.partial(actors.call, pool.actors[name]) for name in ("binder", "coordinator")
+            functools.partial(actors.relay, pool.actors[name]) for name in ("binder", "coordinator")
         )
         for name, lines in self._groups.items():
             span = slice(lines.start, lines.stop)
@@ -86,7 +86,9 @@ class FreeLoop:
         self._heard = dict.fromkeys(self._groups, time.monotonic())
 
     def _stretch(self, name: str) -> Any:
-        return self._pool.actors[name].call.remote("work", _STRETCH_SECONDS)
+        return self._pool.actors[name].call.remote(
+            "work", min(1 + len(self._groups) / _LOOKS_A_SECOND, 20)
+        )
 
     def _watch(self) -> None:
         job, binder = self._job, self._pool.actors["binder"]

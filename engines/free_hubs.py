@@ -1,13 +1,21 @@
 """The binder and the coordinator of a free run, which stamp each call for the replay."""
 
+import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from msgpack import packb, unpackb
 
 from ..agents.line import Stance
-from ..messaging.messages import Tones
 from ..scenarios.problem import Problem
+from .free_lines import unflattened
 from .hubs import Binder, CoordinatorStation
 from .tally import Count
+
+
+# Ray takes many seconds to notice a lost node, and the other lines would use up the run's rounds
+# meanwhile. So while a line has been silent for this long by both measures, they are slowed.
+_SILENT_ROUNDS, _SILENT_SECONDS, _PAUSE_SECONDS = 50, 0.5, 0.1
 
 
 class Round(NamedTuple):
@@ -27,23 +35,28 @@ class FreeBinder:
         self._updates, self._last_update = rounds.start * problem.lines, rounds.stop * problem.lines
         self._stamp = 0
         self._rounds: list[Round] = []
+        self._heard = [(self._updates, time.monotonic())] * problem.lines
 
-    def exchange(
-        self, sent: tuple[int, Stance, Count, bool] | None, line: int, stamp: int
-    ) -> tuple[int, float, Tones] | None:
+    def serve(self, data: bytes) -> Any:
         """Take one line's spectrum and measure for the next. None tells the caller to stop."""
         if self._updates >= self._last_update:
-            return None
+            return packb(None)
+        sent, line, stamp = unpackb(data)
         stamp = max(self._stamp, stamp) + 1
         self._stamp = stamp + 2
-        lines = len(self._stances)
+        lines, now = len(self._stances), time.monotonic()
+        self._heard[line] = self._updates, now
+        updates, then = min(self._heard)
+        if self._updates - updates > _SILENT_ROUNDS * lines and now - then > _SILENT_SECONDS:
+            time.sleep(_PAUSE_SECONDS)
         if sent is not None:
-            sender, self._stances[sender], self._counts[sender], ends_update = sent
+            sender, self._stances[sender], self._counts[sender], ends_update = unflattened(sent)
             self._binder.transmit(sender, self._stances[sender].power)
             self._updates += ends_update
             if ends_update and self._updates % lines == 0:
                 self._rounds.append(Round(stamp + 1, list(self._stances), list(self._counts)))
-        return stamp, self._updates / lines, self._binder.measure(line)
+        interference = self._binder.measure(line).astype("<f8", copy=False).tobytes()
+        return packb((stamp, self._updates / lines, interference))
 
     def take_rounds(self) -> list[Round]:
         rounds, self._rounds = self._rounds, []
@@ -56,6 +69,7 @@ class FreeBinder:
 class FreeCoordinator(CoordinatorStation):
     _stamp = 0
 
-    def answer_stamped(self, reports: Sequence[bytes], stamp: int) -> tuple[int, list[bytes]]:
+    def serve(self, data: bytes) -> Any:
+        reports, stamp = unpackb(data)
         self._stamp = max(self._stamp, stamp) + 1
-        return self._stamp, self.answer(reports)
+        return packb((self._stamp, self.answer(reports)))

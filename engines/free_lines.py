@@ -4,15 +4,19 @@ import time as clock
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from msgpack import packb, unpackb
+
 from ..agents.line import Stance
+from ..agents.target import Pursuit
 from ..messaging.links import Link
 from .journal import Journal, Op
 from .network import Network
 from .stations import Kit, LineStation, State
 from .tally import Count, Tally
 
-# Calls a method of the binder's or the coordinator's actor, and waits for the answer.
-Call = Callable[..., Any]
+# Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
+Call = Callable[[bytes], bytes]
 
 
 class Pace(NamedTuple):
@@ -28,6 +32,33 @@ class Stretch(NamedTuple):
     states: list[State]
     rows: bytes
     stopped: bool
+
+
+def flattened(line: int, stance: Stance, count: Count, ends_update: bool) -> list[Any]:
+    """A finished update, in terms that msgpack takes."""
+    power, share = (
+        None if each is None else each.astype("<f8", copy=False).tobytes()
+        for each in (stance.power, stance.share)
+    )
+    pursuit = stance.pursuit and vars(stance.pursuit)
+    return [
+        line,
+        power,
+        stance.gain,
+        stance.dual,
+        stance.present,
+        pursuit,
+        share,
+        count,
+        ends_update,
+    ]
+
+
+def unflattened(fields: list[Any]) -> tuple[int, Stance, Count, bool]:
+    line, power, gain, dual, present, pursuit, share, count, ends_update = fields
+    pursuit, share = pursuit and Pursuit(**pursuit), share and np.frombuffer(share, "<f8")
+    stance = Stance(np.frombuffer(power, "<f8"), gain, dual, present, pursuit, share)
+    return line, stance, Count(*count), ends_update
 
 
 class FreeLines:
@@ -68,10 +99,12 @@ class FreeLines:
     def _update(self) -> bool:
         journal, network = self._journal, self._network
         line, ends_update = self._turns[self._turn % len(self._turns)]
-        reply = self._binder("exchange", self._unsent, line, journal.stamp)
+        reply = unpackb(
+            self._binder(packb((self._unsent and flattened(*self._unsent), line, journal.stamp)))
+        )
         if reply is None:
             return False
-        stamp, time, interference = reply
+        stamp, time, interference = reply[0], reply[1], np.frombuffer(reply[2], "<f8")
         if self._unsent is not None:
             journal.stamp = stamp
             sender, stance, _, ended = self._unsent
@@ -89,7 +122,7 @@ class FreeLines:
         return True
 
     def _answer(self, reports: list[bytes]) -> list[bytes]:
-        self._journal.stamp, quotes = self._coordinator(
-            "answer_stamped", reports, self._journal.stamp
+        self._journal.stamp, quotes = unpackb(
+            self._coordinator(packb((reports, self._journal.stamp)))
         )
         return list(quotes)

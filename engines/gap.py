@@ -1,5 +1,6 @@
 """The gap of a snapshot: what all lines would gain, with fresh measurements and prices."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,48 +25,61 @@ class Assessment(NamedTuple):
     settled: bool  # every line with a target is on it, or can do no more
 
 
-def assess(problem: Problem, roles: Sequence[Role], stances: Sequence[Stance]) -> Assessment:
-    power, interference = _within_caps(problem, np.array([stance.power for stance in stances]))
-    weights = [
-        role.weight if stance.pursuit is None else stance.pursuit.weight
-        for role, stance in zip(roles, stances, strict=True)
-    ]
-    coordinator = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
-    for role, stance, weight in zip(roles, stances, weights, strict=True):
-        shared = weight if stance.share is None else weight * stance.share
-        coordinator.post(
-            role.report(1, shared, power[role.line], power[role.line], interference[role.line])
+class Assessor:
+    """Has a board of its own, which sees every line at once."""
+
+    def __init__(self, problem: Problem, roles: Sequence[Role]) -> None:
+        self._problem, self._roles = problem, roles
+        self._board = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
+        self._versions = itertools.count(1)
+
+    def assess(self, stances: Sequence[Stance], power: Floats) -> Assessment:
+        """`power` is the stances' spectra as one array."""
+        problem, version = self._problem, next(self._versions)
+        power, interference = _within_caps(problem, power)
+        weights = np.array(
+            [
+                role.weight if stance.pursuit is None else stance.pursuit.weight
+                for role, stance in zip(self._roles, stances, strict=True)
+            ]
         )
+        lines = list(zip(self._roles, stances, weights.tolist(), power, interference, strict=True))
+        for role, stance, weight, own, measured in lines:
+            shared = weight if stance.share is None else weight * stance.share
+            self._board.post(role.report(version, shared, own, own, measured))
+        gains, duals = np.transpose([self._gain(*line) for line in lines])
+        nats = np.array([role.rate(own, measured) for role, _, _, own, measured in lines])
 
-    gain, duals = 0.0, np.zeros(problem.lines)
-    for role, stance, weight in zip(roles, stances, weights, strict=True):
-        if not stance.present:
-            continue
-        measured, cost = interference[role.line], np.zeros(problem.tones)
+        pursuits = [
+            (stance.pursuit, rate)
+            for stance, rate in zip(stances, nats, strict=True)
+            if stance.pursuit and stance.present
+        ]
+        # A weight that has grown to meet a target must not hide what the other lines have to gain.
+        exhausted = any(pursuit.weight >= pursuit.highest for pursuit, _ in pursuits)
+        objective = float((weights if exhausted else np.minimum(weights, problem.weight)) @ nats)
+        gain = float(gains.sum())
+        gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
+        settled = all(pursuit.settled(rate) for pursuit, rate in pursuits)
+        rates_bps = nats * (problem.symbol_rate / math.log(2))
+        return Assessment(power, rates_bps, gap, gain, weights, duals, settled)
+
+    def _gain(
+        self, role: Role, stance: Stance, weight: float, power: Floats, measured: Floats
+    ) -> tuple[float, float]:
+        """One line's gain, and its dual."""
+        if not (stance.present and weight and role.budget):
+            return 0.0, 0.0
+        gain, dual, price = 0.0, 0.0, None
         if not role.passive:
-            g = role.approximation(weight, power[role.line], measured, coordinator.quote(role.line))
-            reply = role.reply(weight, g, stance.dual)
-            gain, duals[role.line] = gain + reply.gain, reply.dual
-            cost = reply.dual + g.price(reply.power) if role.capped else cost
-        if stance.share is not None and weight and role.reports and problem.lines > 1:
-            lowest = bit_cap.lowest_share(weight, cost, measured, role.max_snr)
-            gain += weight * bit_cap.slackness(
-                stance.share, lowest, measured, role.ceiling, role.max_snr
-            )
-
-    rates_bps = problem.rates_bps(power)
-    nats = rates_bps / problem.symbol_rate * math.log(2)
-    pursuits = [
-        (each.pursuit, rate)
-        for each, rate in zip(stances, nats, strict=True)
-        if each.pursuit and each.present
-    ]
-    # A weight that has grown to meet a target must not hide what the other lines have to gain.
-    exhausted = any(pursuit.weight >= pursuit.highest for pursuit, _ in pursuits)
-    objective = float((weights if exhausted else np.minimum(weights, problem.weight)) @ nats)
-    gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-    settled = all(pursuit.settled(rate) for pursuit, rate in pursuits)
-    return Assessment(power, rates_bps, gap, gain, np.array(weights), duals, settled)
+            g = role.approximation(weight, power, measured, self._board.quote(role.line))
+            _, dual, gain = role.reply(weight, g, stance.dual)
+            price = g.price(g.point) if role.capped else None
+        if stance.share is not None and role.reports and len(self._roles) > 1:
+            # Shares that have not settled give the others wrong prices, and must not pass for rest.
+            situation = role.situation(weight, measured, price)
+            gain += bit_cap.doubt(stance.share, situation)
+        return gain, dual
 
 
 def _within_caps(problem: Problem, power: Floats) -> tuple[Floats, Floats]:

@@ -91,7 +91,8 @@ class LoopbackCluster:
         self._cluster.remove_node(node, allow_graceful=False)
 
     def shutdown(self) -> None:
-        self._cluster.shutdown()
+        with _environment(self._home):
+            self._cluster.shutdown()
 
 
 @contextlib.contextmanager
@@ -158,8 +159,10 @@ def _scratch_home() -> Iterator[dict[str, str]]:
     with tempfile.TemporaryDirectory(prefix="dsm", dir=parent, ignore_cleanup_errors=True) as path:
         # With this file in its home, the head does not probe cloud metadata addresses.
         Path(path, "ray_bootstrap_config.yaml").write_text("{}")
+        Path(path, "ray").mkdir()
         try:
             yield {
+                "RAY_TMPDIR": path,  # so that its address does not replace a real cluster's
                 "HOME": path,
                 "PYTHONUSERBASE": site.getuserbase(),
                 "RAY_AUTH_TOKEN": secrets.token_hex(32),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..agents.line import Stance
 from ..scenarios.crosstalk import Floats
-from .gap import Assessment, assess
+from .gap import Assessment, Assessor
 from .plan import Plan
 from .result import History, Result
 from .stations import State
@@ -38,7 +38,7 @@ class Observer:
         self.gap = math.inf  # the last one computed
         self.weighted_rate_bps = 0.0
         self._rows = array("d")
-        self._power = np.empty_like(plan.problem.noise)
+        self._assessor = Assessor(plan.problem, self._roles)
         self._looked_at = 0
         self._optimism = 2.0  # the true gain over the lines' own estimate, at the last look
         self._assessment: Assessment | None = None
@@ -46,6 +46,7 @@ class Observer:
             self._rows.frombytes(state["rows"].tobytes())
             self.stances, self.counts = state["stances"], [Count(*each) for each in state["counts"]]
             self.status, self.rounds, self.gap, self._looked_at, self._optimism = state["scalars"]
+        self._power = np.array([stance.power for stance in self.stances])
 
     def state(self) -> State:
         return {
@@ -71,9 +72,10 @@ class Observer:
             self.status = self._verdict(self._look()) or "max_rounds"
 
     def _record(self, time: float, stances: Sequence[Stance], counts: Sequence[Count]) -> Floats:
+        for row, stance, before in zip(self._power, stances, self.stances, strict=True):
+            if stance is not before:
+                row[:] = stance.power
         self.stances, self.counts, self._assessment = list(stances), list(counts), None
-        for row, stance in zip(self._power, stances, strict=True):
-            row[:] = stance.power
         rates_bps = self._problem.rates_bps(self._power)
         self.weighted_rate_bps = float(self._problem.weight @ rates_bps)
         updates, messages, size, ages = zip(*counts, strict=True)
@@ -101,7 +103,7 @@ class Observer:
 
     def _look(self) -> Assessment:
         if self._assessment is None:
-            self._assessment = look = assess(self._problem, self._roles, self.stances)
+            self._assessment = look = self._assessor.assess(self.stances, self._power)
             self.gap, lines = look.gap, self._problem.lines
             self._rows[-lines - 1] = look.gap
             self._rows[-lines:] = array("d", look.rates_bps)

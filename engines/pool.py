@@ -40,6 +40,7 @@ class Pool:
             "line": ray.remote(LineActor),
         }
         self.actors: dict[str, Any] = {}
+        self._homes: dict[str, str] = {}
         self._started = 0
         self._used: set[str] = set()
         self._losses: dict[str, list[int]] = {}  # for each actor, the rounds in which it was lost
@@ -47,29 +48,41 @@ class Pool:
 
     def start(self, names: Sequence[str]) -> None:
         """Start actors, or replace them, and wait until they answer."""
+        monitor, first = self._job.monitor, not self.actors
+        waiting = {self._launch(name): name for name in names}
+        last_answer = time.monotonic()
+        while waiting:
+            monitor.show("Starting actors", len(names) - len(waiting), len(names))
+            if monitor.stopping and first:
+                raise Stopped
+            if time.monotonic() - last_answer > PATIENCE_SECONDS:
+                raise RunFailed(f"{len(waiting)} actors did not start in {PATIENCE_SECONDS} s")
+            for answer in ray.wait(list(waiting), num_returns=len(waiting), timeout=0.2)[0]:
+                name = waiting.pop(answer)
+                try:
+                    self._used.add(self.get(answer))
+                    last_answer = time.monotonic()
+                except ActorLost:  # its node is gone, or so new that the others do not know it yet
+                    time.sleep(0.5)
+                    waiting[self._launch(name)] = name
+        self._job.nodes = len(self._used)
+
+    def _launch(self, name: str) -> Any:
+        """On the node with the fewest of this run's actors. Gives the answer to a first call."""
+        if name in self.actors:
+            ray.kill(self.actors[name])
+        self._homes.pop(name, None)
         nodes = [node["NodeID"] for node in live_nodes() if node["NodeID"] in self._node_ids]
         if not nodes:
             raise RunFailed("every node that the run began on is gone")
-        for name in names:
-            if name in self.actors:
-                ray.kill(self.actors[name])
-            node = nodes[self._started % len(nodes)]
-            self._started += 1
-            self._used.add(node)
-            options = on_node(node, soft=True) | {
-                "name": f"dsmsim/{self._run}/{name}/{self._started}",
-                "enable_task_events": False,  # a record of every call would fill the head's memory
-            }
-            self.actors[name] = self._classes[name.partition("-")[0]].options(**options).remote()
-        self._job.nodes = len(self._used)
-        waiting = [self.actors[name].ping.remote() for name in names]
-        last_answer = time.monotonic()
-        while waiting and time.monotonic() - last_answer < PATIENCE_SECONDS:
-            self._job.monitor.show("Starting actors", len(names) - len(waiting), len(names))
-            if self._job.monitor.stopping and self._started == len(names):
-                raise Stopped
-            ready, waiting = ray.wait(waiting, num_returns=len(waiting), timeout=0.2)
-            last_answer = time.monotonic() if ready else last_answer
+        self._homes[name] = node = min(nodes, key=list(self._homes.values()).count)
+        self._started += 1
+        options = on_node(node) | {
+            "name": f"dsmsim/{self._run}/{name}/{self._started}",
+            "enable_task_events": False,  # a record of every call would fill the head's memory
+        }
+        self.actors[name] = self._classes[name.partition("-")[0]].options(**options).remote()
+        return self.actors[name].ping.remote()
 
     def host(self, name: str, build: Callable[..., Any], *args: Any) -> Any:
         """Have an actor build its guest. The problem crosses once, through the object store."""

@@ -20,7 +20,7 @@ from .monitor import Monitor
 from .plan import make_plan
 from .result import Result, RunFailed
 from .run import one_thread, stored_settings
-from .run_folder import read_journal, read_run, write_run
+from .run_folder import JOURNAL, read_journal, read_run, write_run
 from .tally import Tally
 
 
@@ -85,7 +85,7 @@ def replay_run(
         result = job.observer.result(job.seconds, original.restarts, nodes=1)
     result = dataclasses.replace(result, settings=original.settings, advice=original.advice)
     if out is not None:
-        write_run(out, result, rows, origin, trace)
+        write_run(out, result, folder / JOURNAL, origin, trace)
     if not np.array_equal(result.power, original.power):
         share = abs(result.weighted_rate_bps - original.weighted_rate_bps) / (
             original.weighted_rate_bps or 1

@@ -136,7 +136,7 @@ def _execute(
                 try:
                     result = _drive(job, keep_journal=True)
                     monitor.show("Saving")
-                    write_run(out, result, checkpoints.rows(), job.origin, trace)
+                    write_run(out, result, checkpoints.journal_path(), job.origin, trace)
                 except InputError:
                     if fresh:
                         checkpoints.discard()

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,14 @@ from ..scenarios.npz import problem_arrays, problem_from, read_arrays, write_arr
 from ..scenarios.problem import Problem
 from . import exports
 from .files import staged
-from .journal import ROW
+from .journal import ROW, Op
 from .result import History, Result
 from .state_file import read_state, write_state
 from .stations import State
 
-SUMMARY, CHECKPOINT = "summary.json", "checkpoint"
+SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
 RUN_FILES = (
-    SUMMARY, "spectra.npz", "problem.npz", "history.npz", "journal.npz", "origin.msgpack",
+    SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack",
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
 )  # fmt: skip
 _PER_LINE = ("rates_bps", "weights", "duals")
@@ -40,19 +41,19 @@ def summary_of(result: Result) -> dict[str, Any]:
 
 
 def write_run(
-    folder: Path, result: Result, rows: NDArray[np.void], origin: State | None, trace: bool
+    folder: Path, result: Result, journal: Path, origin: State | None, trace: bool
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
         write_arrays(new / "spectra.npz", {"power": result.power})
         write_arrays(new / "history.npz", vars(result.history))
-        write_arrays(new / "journal.npz", {"rows": rows})
+        shutil.copyfile(journal, new / JOURNAL)
         if origin is not None:
             write_state(new / "origin.msgpack", origin)
         exports.write_rates(new / "rates.csv", result)
         exports.write_spectra(new / "spectra.csv", result)
         if trace:
-            exports.write_trace(new / "trace.csv", rows)
+            exports.write_trace(new / "trace.csv", np.fromfile(journal, ROW))
         write_json(new / SUMMARY, summary_of(result))
 
 
@@ -116,9 +117,10 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
 
 def read_journal(folder: Path) -> tuple[NDArray[np.void], State | None]:
     """The rows, and the state that they begin from if that is not the start."""
-    with within(folder / "journal.npz"), decoding("journal"):
-        rows = read_arrays(folder / "journal.npz")["rows"]
-        if rows.dtype != ROW or rows.ndim != 1:
-            raise InputError("its rows are not a journal's")
+    with within(folder / JOURNAL), decoding("journal"):
+        check_file(folder / JOURNAL)
+        rows = np.fromfile(folder / JOURNAL, ROW)
+        if not (rows["op"] == Op.END).any():
+            raise InputError("truncated: it does not reach the end of the run")
     origin = folder / "origin.msgpack"
     return rows, read_state(origin) if origin.exists() else None

@@ -1,6 +1,5 @@
 """A run's state as msgpack, with a checksum. Only the types listed here come back out."""
 
-import dataclasses
 import zlib
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from ..agents.bit_cap import Shares
 from ..agents.line import Stance
 from ..agents.target import Pursuit
 from ..messaging.messages import Harm, Quote, Report
@@ -16,7 +16,7 @@ from ..scenarios.limits import FORMAT, check_file, check_format
 from .stations import State
 
 _ARRAY, _SCALAR, _TUPLE = 0, 1, 2
-_RECORDS: dict[int, Any] = {3: Report, 4: Quote, 5: Harm, 6: Stance, 7: Pursuit}
+_RECORDS: dict[int, Any] = {3: Report, 4: Quote, 5: Harm, 6: Stance, 7: Pursuit, 8: Shares}
 _CODES = {kind: code for code, kind in _RECORDS.items()}
 
 
@@ -51,10 +51,8 @@ def _extension(value: Any) -> Any:
         return msgpack.ExtType(code, _pack([value.dtype.str, list(value.shape), value.tobytes()]))
     if type(value) is tuple:
         return msgpack.ExtType(_TUPLE, _pack(list(value)))
-    names = getattr(value, "_fields", None) or [each.name for each in dataclasses.fields(value)]
-    return msgpack.ExtType(
-        _CODES[type(value)], _pack({name: getattr(value, name) for name in names})
-    )
+    fields = vars(value) if isinstance(value, Pursuit) else value._asdict()
+    return msgpack.ExtType(_CODES[type(value)], _pack(dict(fields)))
 
 
 def _value(code: int, data: bytes) -> Any:

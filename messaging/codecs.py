@@ -10,6 +10,8 @@ import numpy as np
 from .messages import Tones
 from .parameters import require
 
+_FLOAT64 = np.dtype("<f8")
+
 
 class Codec(Protocol):
     """`encode` gives bytes, or an array that goes to the next codec or crosses as float64."""
@@ -21,10 +23,10 @@ class Codec(Protocol):
 
 class Float64:
     def encode(self, vector: Tones) -> bytes:
-        return vector.astype("<f8", copy=False).tobytes()
+        return vector.astype(_FLOAT64, copy=False).tobytes()
 
     def decode(self, data: bytes, tones: int) -> Tones:
-        return np.frombuffer(data, "<f8", tones)
+        return np.frombuffer(data, _FLOAT64, tones)
 
 
 class Float32:

@@ -1,6 +1,6 @@
 """What a line and the coordinator say to each other."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,7 @@ Tones = NDArray[np.float64]
 Term = tuple[float | Tones, Tones]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Report:
+class Report(NamedTuple):
     """A line's news, and its request for a quote. Without a sensitivity it only asks."""
 
     line: int
@@ -23,8 +22,7 @@ class Report:
     weight: float | Tones | None = None  # varies by tone under a bit cap
 
 
-@dataclass(frozen=True, slots=True)
-class Needs:
+class Needs(NamedTuple):
     """What a line's method asks of the coordinator on one band of tones."""
 
     tones: slice
@@ -40,8 +38,7 @@ class Needs:
         return bool(self.exact or self.bounded or self.received or self.curvature)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Harm:
+class Harm(NamedTuple):
     """What a line's power x costs its victims on one band.
 
     It is price·x + Σ c·log(1 + ρx) over `added` - Σ c·log(1 + ρx) over `subtracted`, so the
@@ -54,8 +51,7 @@ class Harm:
     curvature: Tones | None = None
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Quote:
+class Quote(NamedTuple):
     line: int
     version: int
     heard: int  # the version of this line's news that the board holds

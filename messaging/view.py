@@ -12,11 +12,10 @@ class Activity:
     def __init__(self, lines: int) -> None:
         self.time = 0.0
         self.total = 0
-        self.updates = np.zeros(lines, dtype=np.int64)
-        self.gain = np.full(lines, np.inf)
-        self.woke_at = np.full(lines, -np.inf)
-        self.woke_after = np.zeros(lines, dtype=np.int64)
-        self.quoted_at = np.full(lines, -np.inf)
+        # Lists, since every update writes them and few schedules read them.
+        self.updates, self.woke_after = [0] * lines, [0] * lines
+        self.gain = [np.inf] * lines
+        self.woke_at, self.quoted_at = [-np.inf] * lines, [-np.inf] * lines
 
     def record(self, time: float, line: int, gain: float, quote_age: float) -> None:
         self.time = time
@@ -45,12 +44,12 @@ class View:
 
     @property
     def updates(self) -> NDArray[np.int64]:
-        return self._activity.updates[self._members]
+        return np.take(self._activity.updates, self._members)
 
     @property
     def last_gain(self) -> Floats:
         """What each line saw to gain at its last update; infinite before its first."""
-        return self._activity.gain[self._members]
+        return np.take(self._activity.gain, self._members)
 
     @property
     def expected_gain(self) -> Floats:
@@ -62,18 +61,20 @@ class View:
         gain = self.last_gain
         known = np.isfinite(gain)
         floor = 0.1 * gain[known].sum() / self.lines + 1e-300
-        waited = (self._activity.total - self._activity.woke_after[self._members]) / self.lines
+        waited = (
+            self._activity.total - np.take(self._activity.woke_after, self._members)
+        ) / self.lines
         expected: Floats = np.multiply(gain + floor, waited, out=gain, where=known)
         return expected
 
     @property
     def idle(self) -> Floats:
         """Rounds since each line's last update."""
-        idle: Floats = self.time - self._activity.woke_at[self._members]
+        idle: Floats = self.time - np.take(self._activity.woke_at, self._members)
         return idle
 
     @property
     def quote_age(self) -> Floats:
         """Rounds since the quote that each line last used was made."""
-        age: Floats = self.time - self._activity.quoted_at[self._members]
+        age: Floats = self.time - np.take(self._activity.quoted_at, self._members)
         return age

@@ -14,7 +14,7 @@ Floats = NDArray[np.float64]
 Victims = slice | list[int]
 Block = tuple[slice, slice, Floats]  # lines, tones, and the values there
 
-_BLOCK = 2**15  # entries
+_BLOCK = 2**16  # entries
 _LONG_DOT = 32  # lines
 _LARGEST_COPY = 2**29  # bytes
 

@@ -12,7 +12,7 @@ from .spreadsheet import decimal_mark, number, read_sheet
 from .text import read_text, validated
 
 _METRES = {
-    **dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("km", "kilometers", "kilometres", "kms"), 1000.0),
     **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
     **dict.fromkeys(("kft", "kilofeet"), 304.8),
@@ -111,8 +111,11 @@ def _squeezed(heading: str) -> str:
 
 
 def _header_score(row: list[str]) -> int:
-    keys = [_HEADINGS[word][0] for cell in row if (word := _squeezed(cell)) in _HEADINGS]
-    return len(keys) if "length_m" in keys else 0
+    words = [_squeezed(cell) for cell in row]
+    keys = [_HEADINGS[word][0] for word in words if word in _HEADINGS]
+    if "length_m" in keys:
+        return 1 + len(keys)
+    return any(word in _COLUMNS["length_m"][0] for word in words)  # so that its unit is asked for
 
 
 def _columns(header: list[str]) -> dict[str, tuple[int, float]]:

@@ -84,9 +84,14 @@ def number(cell: str, mark: str | None) -> float:
     return found[mark]
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """UTF-8 CSV in which no text can be taken for a formula. None is an empty cell."""
-    with path.open("w", encoding="utf-8", newline="") as file:
+def write_csv(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], foreign: bool = False
+) -> None:
+    """UTF-8 CSV in which no text can be taken for a formula. None is an empty cell.
+
+    With `foreign` letters in it, Excel needs a byte-order mark to read them.
+    """
+    with path.open("w", encoding="utf-8-sig" if foreign else "utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, header))
         writer.writerows(map(_inert, row) for row in rows)

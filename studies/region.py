@@ -47,21 +47,24 @@ def groups(problem: Problem, first: str, second: str | None) -> tuple[list[int],
     return one, other
 
 
-def trace_region(
-    problem: Problem,
-    sides: tuple[list[int], list[int]],
-    methods: Sequence[str],
-    points: int,
-    monitor: Monitor,
-) -> list[Point]:
-    """Lines in a group weigh the same, others keep their weights, and targets play no part."""
-    problem = problem.replace(target_bps=0)
+def _checked(problem: Problem, methods: Sequence[str]) -> list[str]:
     curves = [*dict.fromkeys(method.strip().lower() for method in (*methods, "iwf"))]
     for method in curves:
         if method == "osb":
             check_size(problem)
         else:
-            make_plan(problem, Settings(method=method))  # a misspelt name fails before any work
+            make_plan(problem, Settings(method=method))
+    return curves
+
+
+def _trace(
+    problem: Problem,
+    sides: tuple[list[int], list[int]],
+    curves: Sequence[str],
+    points: int,
+    monitor: Monitor,
+) -> list[Point]:
+    """Lines in a group weigh the same, others keep their weights, and targets play no part."""
 
     def point(method: str, bias_db: float, rates_bps: Floats, status: str) -> Point:
         first, second = (float(rates_bps[side].sum() / 1e6) for side in sides)
@@ -107,8 +110,9 @@ def region(
 ) -> list[Point]:
     sides = groups(problem, first, second)
     check_vacant(out, ["region.csv", "region.svg", "region.png"], force)
+    curves = _checked(problem, methods)
     check_writable(out)
-    found = trace_region(problem, sides, methods, points, monitor)
+    found = _trace(problem.replace(target_bps=0), sides, curves, points, monitor)
     with staged(out) as new:
         write_csv(new / "region.csv", Point._fields, found)
         save({"region": _figure(problem, sides, found)}, new)

@@ -15,7 +15,11 @@ from dsmsim.engines.settings import Settings
 
 SEEDS = st.integers(0, 2**32)
 COMPOSITIONS = st.builds(
-    Method, beta=st.booleans(), quadratic=st.booleans(), exact=st.integers(0, 2), bounded=st.sampled_from([0, 1, 2, "all"])
+    Method,
+    beta=st.booleans(),
+    quadratic=st.booleans(),
+    exact=st.integers(0, 2),
+    bounded=st.sampled_from([0, 1, 2, "all"]),
 )
 SHARES = np.append(0, np.logspace(-10, 0, 60))[:, None]
 
@@ -23,11 +27,17 @@ SHARES = np.append(0, np.logspace(-10, 0, 60))[:, None]
 def state(seed, lines=5, tones=12):
     """Couplings and powers over many decades, some of them zero."""
     rng = np.random.default_rng(seed)
-    crosstalk = 10 ** rng.uniform(-5, 2, (lines, lines, tones)) * (rng.random((lines, lines, tones)) < 0.8)
+    crosstalk = 10 ** rng.uniform(-5, 2, (lines, lines, tones)) * (
+        rng.random((lines, lines, tones)) < 0.8
+    )
     crosstalk[np.arange(lines), np.arange(lines)] = 0
     mask = 10 ** rng.uniform(-2, 1, (lines, tones))
     problem = dsmsim.Problem.from_arrays(
-        crosstalk, 10 ** rng.uniform(-6, 0, mask.shape), mask, mask.sum(axis=1), rng.uniform(0.1, 1, lines)
+        crosstalk,
+        10 ** rng.uniform(-6, 0, mask.shape),
+        mask,
+        mask.sum(axis=1),
+        rng.uniform(0.1, 1, lines),
     )
     power = mask * np.minimum(10 ** rng.uniform(-6, 1, mask.shape), 1)
     power[1:] *= rng.random((lines - 1, tones)) < 0.9
@@ -39,8 +49,14 @@ def approximation(problem, power, method):
     roles, measured = cast(problem, Settings(method=method)), interference(problem, power)
     coordinator = Coordinator(problem, [[role.bands[0][1]] for role in roles])
     for role in roles:
-        coordinator.post(role.report(1, role.weight, power[role.line], power[role.line], measured[role.line]))
-    return roles[0].approximation(roles[0].weight, power[0], measured[0], coordinator.quote(0)).parts[0]
+        coordinator.post(
+            role.report(1, role.weight, power[role.line], power[role.line], measured[role.line])
+        )
+    return (
+        roles[0]
+        .approximation(roles[0].weight, power[0], measured[0], coordinator.quote(0))
+        .parts[0]
+    )
 
 
 def true_change(problem, power, own):
@@ -55,7 +71,10 @@ def check_conditions(seed, method):
     g = approximation(problem, power, method)
     assert (g.change(power[0]) == 0).all()
     nearby = power[0] * np.array([[1 - 1e-5], [1 + 1e-5]])
-    slopes = [np.diff(each, axis=0) / 2e-5 for each in (g.change(nearby), true_change(problem, power, nearby))]
+    slopes = [
+        np.diff(each, axis=0) / 2e-5
+        for each in (g.change(nearby), true_change(problem, power, nearby))
+    ]
     np.testing.assert_allclose(*slopes, rtol=1e-5, atol=1e-7)
     grid = SHARES * problem.mask[0]
     assert (g.change(grid) >= true_change(problem, power, grid) - 1e-7).all()
@@ -89,7 +108,10 @@ def test_each_method_is_tighter_than_the_next(chain):
     differences = []
     for seed in range(15):
         problem, power = state(seed)
-        values = [approximation(problem, power, name).change(SHARES * problem.mask[0]) for name in chain.split()]
+        values = [
+            approximation(problem, power, name).change(SHARES * problem.mask[0])
+            for name in chain.split()
+        ]
         differences.append(np.diff(values, axis=0))
     assert np.min(differences) >= -1e-7
     assert (np.max(differences, axis=(0, 2, 3)) > 1e-4).all()
@@ -103,7 +125,11 @@ def check_minimum(g, dual):
     assert (g.change(found) + dual * found <= best + 1e-9 * (1 + np.abs(best))).all()
 
 
-@given(SEEDS, st.sampled_from([*(f"iasb{n}" for n in range(1, 10)), "ia3-bal", "asb"]), st.just(0.0) | st.floats(-4, 6).map(lambda e: 10**e))
+@given(
+    SEEDS,
+    st.sampled_from([*(f"iasb{n}" for n in range(1, 10)), "ia3-bal", "asb"]),
+    st.just(0.0) | st.floats(-4, 6).map(lambda e: 10**e),
+)
 def test_the_closed_form_is_never_worse_than_a_dense_grid(seed, name, dual):
     check_minimum(approximation(*state(seed, tones=40), name), dual)
 
@@ -119,7 +145,9 @@ def test_nor_with_ten_decades_zero_couplings_and_a_vanishing_leading_coefficient
     g = Approximation(
         own=spread(-2, 0) * rng.choice([1, 1, 1, -1, 0], tones),
         offset=spread(-10, 2),
-        terms=tuple((spread(-2, 0) * rng.choice([1, -1], tones), spread(-4, 10, 0.2)) for _ in range(terms)),
+        terms=tuple(
+            (spread(-2, 0) * rng.choice([1, -1], tones), spread(-4, 10, 0.2)) for _ in range(terms)
+        ),
         bend=spread(-12, 3, 0.3) if terms < 2 else None,
         price=spread(-18, 10, 0.3) * rng.choice([1, 1, -1], tones) - 1.0,  # the dual cancels the 1
         point=mask * rng.random(tones),
@@ -153,8 +181,30 @@ def test_roots_are_found_when_repeated_far_apart_or_short_of_the_degree(roots, p
             assert np.abs(found - root).min() <= precision * abs(root) + 1e-40
 
 
-ALIASES = ["IA1", "IA2-L", "IA3-r", "IA2-α", "IA3-α²", "IA1-β", "IA3-βr", "IA3-βα²", "IA3-αL", "IAN-α^(N−1)"]
-ASCII = ["dsb", "ia2l", "ia3_r", "ia2-a", "ia3-alpha^2", "ia1-b", "ia3-beta-r", "ia3-ba2", "ia3-alphaL", "ian-a^(n-1)"]
+ALIASES = [
+    "IA1",
+    "IA2-L",
+    "IA3-r",
+    "IA2-α",
+    "IA3-α²",
+    "IA1-β",
+    "IA3-βr",
+    "IA3-βα²",
+    "IA3-αL",
+    "IAN-α^(N−1)",
+]
+ASCII = [
+    "dsb",
+    "ia2l",
+    "ia3_r",
+    "ia2-a",
+    "ia3-alpha^2",
+    "ia1-b",
+    "ia3-beta-r",
+    "ia3-ba2",
+    "ia3-alphaL",
+    "ian-a^(n-1)",
+]
 
 
 def test_the_papers_aliases_name_its_methods():
@@ -166,7 +216,10 @@ def test_the_papers_aliases_name_its_methods():
         find_method("ia2-r")
 
 
-@given(COMPOSITIONS | st.sampled_from(list(METHODS.values())), st.sampled_from(["closed-form", "fixed-point", "grid"]))
+@given(
+    COMPOSITIONS | st.sampled_from(list(METHODS.values())),
+    st.sampled_from(["closed-form", "fixed-point", "grid"]),
+)
 def test_any_methods_name_reads_back_as_that_method(method, solver):
     method = Method(**vars(method) | {"solver": solver})
     assert find_method(str(method)) == method

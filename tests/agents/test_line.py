@@ -25,7 +25,12 @@ def line_of(problem, method="iasb1"):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_reply_agrees_with_scipys_optimiser(seed, method):
     problem, rng = random_problem(seed), np.random.default_rng(seed)
-    weight, noise, mask, budget = problem.weight[0], problem.noise[0], problem.mask[0], problem.budget[0]
+    weight, noise, mask, budget = (
+        problem.weight[0],
+        problem.noise[0],
+        problem.mask[0],
+        problem.budget[0],
+    )
     price, slope = rng.uniform(0, 1.5, 8), rng.uniform(0, 30, 8) * (method == "ca-dsb")
     line = line_of(problem, method)
     line.report(noise, 0.0)
@@ -50,12 +55,25 @@ def test_an_older_quote_changes_nothing():
     assert not line.update().power.any()
 
 
-@given(st.integers(0, 2**32), st.sampled_from(["closed-form", "fixed-point", "grid"]), st.just(0.0) | st.floats(1e-9, 1e9))
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(["closed-form", "fixed-point", "grid"]),
+    st.just(0.0) | st.floats(1e-9, 1e9),
+)
 def test_across_a_duality_gap_a_reply_is_feasible_and_no_worse(seed, solver, guess):
     rng, ones = np.random.default_rng(seed), np.ones(4)
     point = rng.random(4) * 0.5
     terms = ((rng.uniform(0.5, 3), 10 ** rng.uniform(0, 3) * ones),)  # the same jump on every tone
-    g = Approximation(1.0, 10 ** rng.uniform(-3, 0) * ones, terms, None, -rng.uniform(0, 3) * ones, point, ones, solver)
+    g = Approximation(
+        1.0,
+        10 ** rng.uniform(-3, 0) * ones,
+        terms,
+        None,
+        -rng.uniform(0, 3) * ones,
+        point,
+        ones,
+        solver,
+    )
     reply = best_reply(Bands([g]), point.sum() * 1.1, guess, 1.0)
     assert reply.power.sum() <= point.sum() * 1.1
     assert reply.gain == pytest.approx(-g.change(reply.power).sum())
@@ -74,7 +92,9 @@ def test_the_step_rules_by_hand():
 
 
 def water_filling(noise, mask, budget):
-    level = scipy.optimize.brentq(lambda level: np.clip(level - noise, 0, mask).sum() - budget, 0, 1e3, xtol=1e-14)
+    level = scipy.optimize.brentq(
+        lambda level: np.clip(level - noise, 0, mask).sum() - budget, 0, 1e3, xtol=1e-14
+    )
     return np.clip(level - noise, 0, mask)
 
 
@@ -93,7 +113,9 @@ class TestCornersHaveTheirKnownAnswer:
     @pytest.mark.parametrize(("lines", "coupling"), [(1, 0.1), (3, 0.0)])
     def test_a_line_alone_or_uncoupled_fills_water(self, method, lines, coupling):
         problem = random_problem(1, lines, coupling=coupling)
-        self.check(problem, method, list(map(water_filling, problem.noise, problem.mask, problem.budget)))
+        self.check(
+            problem, method, list(map(water_filling, problem.noise, problem.mask, problem.budget))
+        )
 
     @pytest.mark.parametrize("key", ["weight", "budget"])
     def test_a_line_with_no_weight_or_budget_is_silent(self, method, key):
@@ -107,7 +129,11 @@ class TestCornersHaveTheirKnownAnswer:
         assert not self.check(problem, method, mask).duals.any()
 
 
-@pytest.mark.parametrize("method", [f"iasb{n}" for n in range(1, 11)] + ["ca-dsb", "scale", "isb", "iasb8-fp", "iasb3 + scale@1:2-5 + isb@2:1-3"])
+@pytest.mark.parametrize(
+    "method",
+    [f"iasb{n}" for n in range(1, 11)]
+    + ["ca-dsb", "scale", "isb", "iasb8-fp", "iasb3 + scale@1:2-5 + isb@2:1-3"],
+)
 def test_the_papers_algorithm_never_lowers_the_objective(method):
     for seed in range(4):
         problem, spectra = random_problem(seed, lines=4, coupling=3.0), []
@@ -119,7 +145,8 @@ def test_the_papers_algorithm_never_lowers_the_objective(method):
         dsmsim.run(problem, method=method, max_rounds=10, **PAPERS_WAY | {"step": record})
         power = np.array([current for _, current, _ in spectra[:4]])
         values = [objective(problem, power)]
-        for line, _, power[line] in spectra:
+        for line, _, proposal in spectra:
+            power[line] = proposal
             assert_feasible(problem, power)
             values.append(objective(problem, power))
         assert np.diff(values).min() >= -1e-10

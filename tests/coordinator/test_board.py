@@ -55,13 +55,21 @@ def test_a_quote_carries_only_what_its_lines_method_needs(method, content):
     coordinator = board(random_problem(0, lines=5), f"iasb1 + {method}@1")
     for line, expected in ((0, content), (1, (True, 0, 0, False))):
         (harm,) = coordinator.quote(line).bands
-        assert (harm.price is not None, len(harm.added), len(harm.subtracted), harm.curvature is not None) == expected
+        assert (
+            harm.price is not None,
+            len(harm.added),
+            len(harm.subtracted),
+            harm.curvature is not None,
+        ) == expected
     assert (coordinator.board[1].power is None) == (method == "iasb1")
 
 
 def test_a_line_that_is_a_reference_takes_the_spare_and_missing_ones_drop_out():
     def bounded(scenario):
-        return [role.bands[0][1].bounded for role in cast(dsmsim.load(scenario), Settings(method="iasb5"))]
+        return [
+            role.bands[0][1].bounded
+            for role in cast(dsmsim.load(scenario), Settings(method="iasb5"))
+        ]
 
     assert bounded("paper-9") == [(2, 1), (0, 2), (0, 1), (0, 1)]
     assert bounded("paper-8") == [(1,), (0,)]
@@ -70,5 +78,7 @@ def test_a_line_that_is_a_reference_takes_the_spare_and_missing_ones_drop_out():
 def test_without_a_list_the_references_are_the_lines_most_harmed():
     crosstalk = np.zeros((4, 4, 2))
     crosstalk[1:, 0] = [[0.01], [1.0], [0.1]]
-    problem = dsmsim.Problem.from_arrays(crosstalk, np.full((4, 2), 0.01), np.ones((4, 2)), np.ones(4))
+    problem = dsmsim.Problem.from_arrays(
+        crosstalk, np.full((4, 2), 0.01), np.ones((4, 2)), np.ones(4)
+    )
     assert most_harmed(problem, 0) == [2, 3, 1]

@@ -9,7 +9,10 @@ from dsmsim.messaging import links
 
 def fates(*chain, count=20_000, size=100, spacing=1.0):
     rng = np.random.default_rng(0)
-    return [links.through(chain, links.Envelope(n * spacing, size, 0, "reports", rng)) for n in range(count)]
+    return [
+        links.through(chain, links.Envelope(n * spacing, size, 0, "reports", rng))
+        for n in range(count)
+    ]
 
 
 @pytest.mark.parametrize(

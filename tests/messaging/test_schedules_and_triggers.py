@@ -24,7 +24,7 @@ def test_poisson_clocks_are_exponential_at_each_lines_rate():
 def test_shuffled_wakes_every_line_once_a_round_in_changing_orders():
     times, lines = wakes(schedules.Shuffled(), 400)
     assert (np.sort(lines.reshape(-1, 4)) == range(4)).all()
-    assert (times.reshape(-1, 4).astype(int).T == range(100)).all()
+    assert (range(100) == times.reshape(-1, 4).astype(int).T).all()
     assert len(np.unique(lines.reshape(-1, 4), axis=0)) > 20
 
 

@@ -20,13 +20,30 @@ def test_a_report_is_msgpack_with_raw_little_endian_arrays():
 
 @given(VECTORS, st.integers(0, 2**40))
 def test_messages_cross_unchanged(vector, version):
-    report = unpack_report(pack_report(Report(0, version, vector, 2 * vector, 3 * vector, 0.5), Float64()), [Float64()], len(vector))
+    report = unpack_report(
+        pack_report(Report(0, version, vector, 2 * vector, 3 * vector, 0.5), Float64()),
+        [Float64()],
+        len(vector),
+    )
     assert (report.version, report.weight) == (version, 0.5)
-    np.testing.assert_array_equal([report.sensitivity, report.power, report.interference], np.outer([1, 2, 3], vector))
-    sent = Quote(4, version, 9, (Harm(vector, ((0.25, 2 * vector),), ((3 * vector, 4 * vector),), 5 * vector), Harm()))
+    np.testing.assert_array_equal(
+        [report.sensitivity, report.power, report.interference], np.outer([1, 2, 3], vector)
+    )
+    sent = Quote(
+        4,
+        version,
+        9,
+        (Harm(vector, ((0.25, 2 * vector),), ((3 * vector, 4 * vector),), 5 * vector), Harm()),
+    )
     quote = unpack_quote(pack_quote(sent, Float64()), Float64(), [len(vector), 3])
     harm, empty = quote.bands
-    assert (quote.line, quote.version, quote.heard, harm.added[0][0], empty.price) == (4, version, 9, 0.25, None)
+    assert (quote.line, quote.version, quote.heard, harm.added[0][0], empty.price) == (
+        4,
+        version,
+        9,
+        0.25,
+        None,
+    )
     found = [harm.price, harm.added[0][1], *harm.subtracted[0], harm.curvature]
     np.testing.assert_array_equal(found, np.outer([1, 2, 3, 4, 5], vector))
 

@@ -8,7 +8,11 @@ import dsmsim
 TONES = np.arange(38, 46)  # the first two lie under G.fast's band
 F = 51750.0 * TONES
 RNG = np.random.default_rng(0)
-H = (np.eye(3) + 0.01) * RNG.uniform(0.1, 0.5, (8, 3, 3)) * np.exp(1j * RNG.uniform(0, 6, (8, 3, 3)))
+H = (
+    (np.eye(3) + 0.01)
+    * RNG.uniform(0.1, 0.5, (8, 3, 3))
+    * np.exp(1j * RNG.uniform(0, 6, (8, 3, 3)))
+)
 
 
 def save_v73(path, variables):
@@ -25,7 +29,11 @@ def save_v73(path, variables):
 
 def load(tmp_path, kind, variables, profile="gfast-106-ds", **options):
     path = tmp_path / f"channel.{kind[:3]}"
-    writers = {"npz": lambda path, each: np.savez(path, **each), "mat": scipy.io.savemat, "mat73": save_v73}
+    writers = {
+        "npz": lambda path, each: np.savez(path, **each),
+        "mat": scipy.io.savemat,
+        "mat73": save_v73,
+    }
     writers[kind](path, variables)
     return dsmsim.load(path, profile=profile, **options)
 
@@ -48,7 +56,7 @@ def test_every_form_of_a_channel_gives_the_same_problem(tmp_path, kind, variable
     gain, gap = abs(H[2:]) ** 2, 10**1.29
     assert problem.tone_index.tolist() == [40, 41, 42, 43, 44, 45]
     assert problem.crosstalk[0, 2] == pytest.approx(gap * gain[:, 0, 2] / gain[:, 0, 0])
-    assert problem.noise[1] == pytest.approx(gap * 1e-14 * 51750 / gain[:, 1, 1], abs=0)
+    assert problem.noise[1] == pytest.approx(gap * 1e-14 * 51750 / gain[:, 1, 1], rel=1e-9, abs=0)
     assert (problem.symbol_rate, problem.max_bits[0]) == (48000, 12)
 
 

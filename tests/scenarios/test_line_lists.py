@@ -18,14 +18,25 @@ FORMS = {
     "semicolons with points": CLEAN.replace(",", ";").encode(),
     "tabs with decimal commas": SEMICOLONS.replace(";", "\t").encode(),
     "declared separator": ("sep=;\n" + SEMICOLONS).encode(),
-    "quoted decimal commas": 'name,length_m,start_m,weight\nMüller,"1219,2",0,"0,75"\nCafé,"609,6","304,8","0,25"\n'.encode(),
+    "quoted decimal commas": (
+        'name,length_m,start_m,weight\nMüller,"1219,2",0,"0,75"\nCafé,"609,6","304,8","0,25"\n'
+    ).encode(),
     "thousands": CLEAN.replace("1219.2", '"1,219.2"').encode(),
     "continental thousands": SEMICOLONS.replace("1219,2", "1.219,2").encode(),
     "spaced thousands": SEMICOLONS.replace("1219,2", "1\u00a0219,2").encode(),
-    "capitals and units": CLEAN.replace("name,length_m,start_m,weight", "NAME, Length (m) ,Start [m],Weight").encode(),
-    "title and empty rows": ("Loop lengths, cabinet 7\nLength\n,,,\n" + CLEAN.replace("\n", "\n\n,,,\n")).encode(),
-    "extra columns": "Street,weight,name,start_m,length_m,Notes,\nHigh St,0.75,Müller,,1219.2,\"a, b\",\nLow St,0.25,Café,304.8,609.6\n".encode(),
-    "kilometres": "name,length_km,start_km,weight\nMüller,1.2192,0,0.75\nCafé,0.6096,0.3048,0.25\n".encode(),
+    "capitals and units": CLEAN.replace(
+        "name,length_m,start_m,weight", "NAME, Length (m) ,Start [m],Weight"
+    ).encode(),
+    "title and empty rows": (
+        "Loop lengths, cabinet 7\nLength\n,,,\n" + CLEAN.replace("\n", "\n\n,,,\n")
+    ).encode(),
+    "extra columns": (
+        "Street,weight,name,start_m,length_m,Notes,\n"
+        'High St,0.75,Müller,,1219.2,"a, b",\nLow St,0.25,Café,304.8,609.6\n'
+    ).encode(),
+    "kilometres": (
+        "name,length_km,start_km,weight\nMüller,1.2192,0,0.75\nCafé,0.6096,0.3048,0.25\n"
+    ).encode(),
     "feet": "Line,length_ft,Start (ft),weight\nMüller,4000,0,0.75\nCafé,2000,1000,0.25\n".encode(),
 }
 
@@ -40,7 +51,14 @@ def load(tmp_path, data, suffix="csv"):
 def test_every_form_gives_the_clean_files_lines(tmp_path, form):
     problem = load(tmp_path, FORMS[form])
     assert problem.names == ("Müller", "Café")
-    assert [*problem.length_m, *problem.start_m, *problem.weight] == [1219.2, 609.6, 0, 304.8, 0.75, 0.25]
+    assert [*problem.length_m, *problem.start_m, *problem.weight] == [
+        1219.2,
+        609.6,
+        0,
+        304.8,
+        0.75,
+        0.25,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +111,14 @@ def test_a_list_can_give_each_line_its_own_settings(tmp_path):
 
 def test_a_net_file_has_ends_and_targets_in_bits_a_symbol(tmp_path):
     problem = load(tmp_path, "# near and far\r\n0,5000,400\r\n4000,7000\r\n", "net")
-    assert [*problem.start_m, *problem.length_m, *problem.target_bps] == [0, 4000, 5000, 3000, 1.6e6, 0]
+    assert [*problem.start_m, *problem.length_m, *problem.target_bps] == [
+        0,
+        4000,
+        5000,
+        3000,
+        1.6e6,
+        0,
+    ]
     with pytest.raises(dsmsim.InputError, match="row 1: the end, 10 m, must lie beyond"):
         load(tmp_path, "50,10\n", "net")
 

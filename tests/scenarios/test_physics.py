@@ -65,7 +65,13 @@ def test_crosstalk_follows_its_formula_in_every_form(profile, lines, starts, ter
     rng = np.random.default_rng(1)
     start = np.resize(rng.uniform(0, 700, starts), lines)
     end = start + rng.uniform(200, 900, lines)
-    problem = binder(profile, [{"start_m": s, "length_m": e - s} for s, e in zip(start.tolist(), end.tolist(), strict=True)])
+    problem = binder(
+        profile,
+        [
+            {"start_m": s, "length_m": e - s}
+            for s, e in zip(start.tolist(), end.tolist(), strict=True)
+        ],
+    )
     assert (len(problem.coupling.pair) if isinstance(problem.coupling, Factored) else None) == terms
     matrix = problem.crosstalk
     for victim, disturber, tone in rng.integers([lines, lines, problem.tones], size=(300, 3)):
@@ -85,7 +91,10 @@ def test_binder_50_lowers_each_pair_by_up_to_12_db():
     problem = dsmsim.load("binder-50")
     assert (problem.lines, problem.tones, (problem.start_m == 250).sum()) == (50, 4063, 17)
     assert (problem.length_m.min(), problem.length_m.max()) == (300, 1200)
-    lines = [{"length_m": a, "start_m": b} for a, b in zip(problem.length_m.tolist(), problem.start_m.tolist(), strict=True)]
+    lines = [
+        {"length_m": a, "start_m": b}
+        for a, b in zip(problem.length_m.tolist(), problem.start_m.tolist(), strict=True)
+    ]
     off = ~np.eye(50, dtype=bool)
     ratio = binder("wideband-ds", lines).crosstalk[off][:, 9] / problem.crosstalk[off][:, 9]
     assert np.quantile(10 * np.log10(ratio), [0, 0.5, 1]) == pytest.approx([0, 6, 12], abs=0.5)
@@ -101,8 +110,13 @@ def test_every_pass_over_the_crosstalk_agrees_with_the_full_matrix(form):
     }[form]()
     vectors = np.random.default_rng(0).random(problem.mask.shape)
     matrix = problem.crosstalk
-    np.testing.assert_allclose(problem.interference(vectors), interference(problem, vectors), rtol=1e-12)
-    for coupling, pattern in ((problem.coupling, "vdk,dk->vk"), (problem.coupling.transposed, "vdk,vk->dk")):
+    np.testing.assert_allclose(
+        problem.interference(vectors), interference(problem, vectors), rtol=1e-12
+    )
+    for coupling, pattern in (
+        (problem.coupling, "vdk,dk->vk"),
+        (problem.coupling.transposed, "vdk,vk->dk"),
+    ):
         mixing = mixer(coupling)
         for line, vector in enumerate(vectors):
             mixing.put(line, vector)
@@ -111,16 +125,29 @@ def test_every_pass_over_the_crosstalk_agrees_with_the_full_matrix(form):
 
 
 def test_a_line_has_its_own_gauge_profile_limits_and_noise():
-    problem = binder("adsl2plus-ds", [
-        {"length_m": 1000},
-        {"length_m": 1000, "awg": 26, "profile": "adsl-ds", "budget_dbm": 10, "mask_dbm_hz": -50},
-        {"length_m": 1000, "extra_noise": [{"tones": [40, 41], "dbm_hz": -130}]},
-    ])
+    problem = binder(
+        "adsl2plus-ds",
+        [
+            {"length_m": 1000},
+            {
+                "length_m": 1000,
+                "awg": 26,
+                "profile": "adsl-ds",
+                "budget_dbm": 10,
+                "mask_dbm_hz": -50,
+            },
+            {"length_m": 1000, "extra_noise": [{"tones": [40, 41], "dbm_hz": -130}]},
+        ],
+    )
     at_1_mhz = 232 - 33
-    assert 10 * np.log10(problem.noise[1, at_1_mhz] / problem.noise[0, at_1_mhz]) == pytest.approx(25.41 - 20.38, abs=0.02)
+    assert 10 * np.log10(problem.noise[1, at_1_mhz] / problem.noise[0, at_1_mhz]) == pytest.approx(
+        25.41 - 20.38, abs=0.02
+    )
     assert problem.mask[1] == pytest.approx(np.where(problem.tone_index <= 255, 4312.5e-5, 0))
     assert problem.budget[1] == pytest.approx(10)
-    assert problem.noise[2] / problem.noise[0] == pytest.approx(np.where(np.isin(problem.tone_index, [40, 41]), 11, 1))
+    assert problem.noise[2] / problem.noise[0] == pytest.approx(
+        np.where(np.isin(problem.tone_index, [40, 41]), 11, 1)
+    )
 
 
 def test_the_gfast_mask_steps_at_30_mhz():
@@ -133,7 +160,9 @@ def test_the_gfast_mask_steps_at_30_mhz():
 
 @pytest.mark.parametrize("profile", builtin_profiles())
 def test_every_profile_converges(profile):
-    problem = binder(profile, [{"length_m": 150}, {"length_m": 400}, {"length_m": 300, "start_m": 50}])
+    problem = binder(
+        profile, [{"length_m": 150}, {"length_m": 400}, {"length_m": 300, "start_m": 50}]
+    )
     result = dsmsim.run(problem)
     assert result.status == "converged"
     assert result.weighted_rate_bps >= 0.998 * problem.weight @ problem.rates_bps(problem.flat())

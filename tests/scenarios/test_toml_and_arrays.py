@@ -22,7 +22,10 @@ def load_bytes(path, data, **options):
 
 def arrays():
     problem = random_problem(0, lines=2, tones=5)
-    return {key: getattr(problem, key).copy() for key in ("crosstalk", "noise", "mask", "budget", "weight")}
+    return {
+        key: getattr(problem, key).copy()
+        for key in ("crosstalk", "noise", "mask", "budget", "weight")
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -33,9 +36,13 @@ def test_toml_is_read_however_it_was_saved(tmp_path, encoding, newline):
 
 
 def test_a_users_profile_comes_from_the_scenario_or_from_a_file(tmp_path):
-    own = "bands = [[10, 12], [20, 20]]\nmask_dbm_hz = [[1e5, -40], [2e5, -60]]\nbudget_dbm = 0\ntone_spacing_hz = 1e4\nsymbol_rate = 9000\n"
+    own = "bands = [[10, 12], [20, 20]]\nmask_dbm_hz = [[1e5, -40], [2e5, -60]]\n"
+    own += "budget_dbm = 0\ntone_spacing_hz = 1e4\nsymbol_rate = 9000\n"
     (tmp_path / "own.toml").write_text(own)
-    inside = load_bytes(tmp_path / "a.toml", (ONE_LINE.replace("adsl-ds", "mine") + "[profiles.mine]\n" + own).encode())
+    inside = load_bytes(
+        tmp_path / "a.toml",
+        (ONE_LINE.replace("adsl-ds", "mine") + "[profiles.mine]\n" + own).encode(),
+    )
     beside = load_bytes(tmp_path / "b.toml", ONE_LINE.encode(), profile=tmp_path / "own.toml")
     for problem in (inside, beside):
         assert problem.mask[0] == pytest.approx([1, 10**-0.2, 10**-0.4, 0.01])
@@ -45,9 +52,15 @@ def test_a_users_profile_comes_from_the_scenario_or_from_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (ONE_LINE.replace("length_m", "lenght_m"), "line 1: unknown key 'lenght_m': did you mean 'length_m'"),
+        (
+            ONE_LINE.replace("length_m", "lenght_m"),
+            "line 1: unknown key 'lenght_m': did you mean 'length_m'",
+        ),
         (ONE_LINE.replace("profile", "profil"), "unknown key 'profil': did you mean 'profile'"),
-        (ONE_LINE + "taps = [{at = 1, length_m = 2}]", "line 1: taps 1: unknown key 'at': did you mean 'at_m'"),
+        (
+            ONE_LINE + "taps = [{at = 1, length_m = 2}]",
+            "line 1: taps 1: unknown key 'at': did you mean 'at_m'",
+        ),
         (ONE_LINE.replace("adsl-ds", "adsl-dss"), "did you mean 'adsl-ds'"),
         (ONE_LINE.replace("1000", "nan"), "line 1: length_m: should be a finite number"),
         (ONE_LINE.replace("1000", "-5"), "line 1: length_m: should be greater than 0"),
@@ -56,13 +69,23 @@ def test_a_users_profile_comes_from_the_scenario_or_from_a_file(tmp_path):
         (ONE_LINE + "taps = [{at_m = 2000, length_m = 2}]", "beyond the line's end"),
         (ONE_LINE + "weight = 0", "nothing to maximise"),
         (ONE_LINE + "unmanaged = true\ntarget_mbps = 1", "line 1 is unmanaged"),
-        (ONE_LINE + '[[line]]\nlength_m = 9\nprofile = "vdsl-us"', "line 2: profile: its direction is upstream"),
-        ("reference_lines = [2]\n" + ONE_LINE, "reference_lines: expected different line numbers from 1 to 1"),
+        (
+            ONE_LINE + '[[line]]\nlength_m = 9\nprofile = "vdsl-us"',
+            "line 2: profile: its direction is upstream",
+        ),
+        (
+            "reference_lines = [2]\n" + ONE_LINE,
+            "reference_lines: expected different line numbers from 1 to 1",
+        ),
         ("format = 2\n" + ONE_LINE, "format 2 is newer"),
         ("[[line]]\nlength_m = 1", "no profile"),
         ('profile = "adsl-ds"', "line: missing"),
         (ONE_LINE + "[[line]]\nlength_m = 1\n" * 2000, "at most 2000"),
-        (ONE_LINE + "[profiles.adsl-ds]\nbands = [[1, 99999]]\nmask_dbm_hz = -40\nbudget_dbm = 1", "limit of 16384"),
+        (
+            ONE_LINE
+            + "[profiles.adsl-ds]\nbands = [[1, 99999]]\nmask_dbm_hz = -40\nbudget_dbm = 1",
+            "limit of 16384",
+        ),
         ("profile = ", "not valid TOML"),
         ("", "empty"),
     ],
@@ -109,7 +132,9 @@ def test_a_huge_array_is_refused_by_its_header(tmp_path):
     np.lib.format.write_array_header_1_0(header, shape)
     with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
         archive.writestr("crosstalk.npy", header.getvalue())
-    with pytest.raises(dsmsim.InputError, match=r"crosstalk of shape .* more than the limit of 4 GiB"):
+    with pytest.raises(
+        dsmsim.InputError, match=r"crosstalk of shape .* more than the limit of 4 GiB"
+    ):
         dsmsim.load(tmp_path / "a.npz")
 
 
@@ -143,10 +168,16 @@ def test_a_damaged_file_gives_a_valid_problem_or_our_own_error(tmp_path, suffix,
         np.savez(binary, **arrays())
     elif suffix == "mat":
         scipy.io.savemat(binary, {"H": np.full((223, 2, 2), 0.01j)}, do_compression=True)
-    text = {"toml": NEAR_FAR, "csv": "Length (m);weight\n1200,5;1\n800;0,5\n", "net": "0,5000,400\n4000,7000\n"}
+    text = {
+        "toml": NEAR_FAR,
+        "csv": "Length (m);weight\n1200,5;1\n800;0,5\n",
+        "net": "0,5000,400\n4000,7000\n",
+    }
     data = damaged(text.get(suffix, "").encode() or binary.getvalue(), edits, keep)
     try:
-        problem = load_bytes(tmp_path / f"a.{suffix}", data, profile=None if suffix == "npz" else "adsl-ds")
+        problem = load_bytes(
+            tmp_path / f"a.{suffix}", data, profile=None if suffix == "npz" else "adsl-ds"
+        )
     except dsmsim.InputError as error:
         message = str(error)
         assert f"a.{suffix}: " in message
@@ -157,9 +188,32 @@ def test_a_damaged_file_gives_a_valid_problem_or_our_own_error(tmp_path, suffix,
 NUMBERS = st.floats() | st.integers(-5, 10**4) | st.floats(0, 3000)
 
 
-@given(st.lists(st.dictionaries(st.sampled_from(["length_m", "start_m", "weight", "budget_dbm", "mask_dbm_hz", "max_bits", "target_mbps"]), NUMBERS, max_size=2), min_size=1, max_size=3))
+@given(
+    st.lists(
+        st.dictionaries(
+            st.sampled_from(
+                [
+                    "length_m",
+                    "start_m",
+                    "weight",
+                    "budget_dbm",
+                    "mask_dbm_hz",
+                    "max_bits",
+                    "target_mbps",
+                ]
+            ),
+            NUMBERS,
+            max_size=2,
+        ),
+        min_size=1,
+        max_size=3,
+    )
+)
 def test_any_numbers_in_a_scenario_run_or_give_our_own_error(tmp_path, lines):
-    tables = ("".join(f"{key} = {value}\n" for key, value in ({"length_m": 900} | line).items()) for line in lines)
+    tables = (
+        "".join(f"{key} = {value}\n" for key, value in ({"length_m": 900} | line).items())
+        for line in lines
+    )
     text = 'profile = "adsl-ds"\n' + "".join(f"[[line]]\n{table}" for table in tables)
     try:
         problem = load_bytes(tmp_path / "a.toml", text.encode())

@@ -1,0 +1,88 @@
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+import dsmsim
+
+NAMES = ["<b>", "=1+1", "$x_$", "<script>document.title='run'</script>", "_日本", "a&amp;b"]
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    driver, binary = (
+        shutil.which("chromedriver"),
+        shutil.which("chromium") or shutil.which("google-chrome"),
+    )
+    if not (driver and binary):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "needs chromium and chromedriver on PATH"
+        )
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update disable-sync"
+    )
+    for flag in [
+        *flags.split(),
+        "host-resolver-rules=MAP * ~NOTFOUND",
+        f"user-data-dir={tmp_path_factory.mktemp('browser')}",
+    ]:
+        options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
+
+
+def drawn(browser):
+    images = browser.find_elements(By.TAG_NAME, "img")
+    assert all(image.get_property("naturalWidth") > 300 for image in images)
+    assert browser.get_log("browser") == []
+    return [image.get_attribute("alt") for image in images]
+
+
+def test_a_report_stands_alone_and_names_stay_text(browser, cli, tmp_path):
+    problem = dsmsim.load("paper-5").replace(names=NAMES, title="<i>binder")
+    result = dsmsim.run(problem, delay=1, out=tmp_path / "run")
+    assert cli("report", "run").exit_code == 0
+    browser.get(shutil.move(tmp_path / "run/report.html", tmp_path / "alone.html").as_uri())
+    assert drawn(browser) == [
+        "layout",
+        "rates",
+        "spectra",
+        "bits",
+        "convergence-rounds",
+        "convergence-bytes",
+        "quote-age",
+    ]
+    cells = [
+        [cell.text for cell in row.find_elements(By.TAG_NAME, "td")]
+        for row in browser.find_elements(By.CSS_SELECTOR, "tbody tr")
+    ]
+    assert [row[1] for row in cells] == NAMES
+    assert [float(row[3]) for row in cells] == pytest.approx(result.rates_bps / 1e6, abs=1e-3)
+    assert browser.find_elements(By.CSS_SELECTOR, "b, i, script") == []
+    assert browser.title.startswith("<i>binder")
+    browser.get((tmp_path / "run/report-figures/rates.svg").as_uri())
+    labels = {each.text for each in browser.find_elements(By.CSS_SELECTOR, "text")}
+    assert {"1 <b>", "2 =1+1", "3 $x_$", "Rate (Mbit/s)"} <= labels
+
+
+def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
+    from helpers import random_problem
+
+    dsmsim.run(dsmsim.load("paper-1"), method="iwf", out=tmp_path / "a")
+    dsmsim.run(random_problem(0, lines=1, tones=1, mask=[[0.0]]), out=tmp_path / "b")
+    assert cli("report", "a", "b", "--figures", "png").exit_code == 0
+    browser.get((tmp_path / "report.html").as_uri())
+    assert [each.text for each in browser.find_elements(By.TAG_NAME, "h1")] == [
+        "2 runs",
+        "a: paper-1",
+        "b: arrays",
+    ]
+    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 10
