@@ -22,7 +22,7 @@ class Stance(NamedTuple):
     dual: float
     present: bool
     pursuit: Pursuit | None
-    share: Tones | None  # of its weight on each tone, under a bit cap
+    shares: Tones | None  # under a bit cap, two rows: see `Shares.by_tone` and `.open_to_doubt`
 
 
 class Line:
@@ -80,7 +80,7 @@ class Line:
         if self._shares is not None:
             if self._unshared:
                 situation = role.situation(self._weight, interference, self._price)
-                self._shares = bit_cap.next_shares(self._shares, situation, self._dual)
+                self._shares = self._shares.after(situation, self._dual)
                 self._unshared = False
             weight = self._weight * self._shares.by_tone
         report = role.report(self._version, weight, self._power, self._claim, interference)
@@ -126,7 +126,7 @@ class Line:
 
     def stance(self) -> Stance:
         pursuit = self._pursuit and Pursuit(**vars(self._pursuit))
-        share = self._shares and self._shares.by_tone
+        share = self._shares and np.array([self._shares.by_tone, self._shares.open_to_doubt])
         return Stance(self._power, self._gain, self._dual, self._present, pursuit, share)
 
     _STATE = (

@@ -12,7 +12,6 @@ from .free_lines import unflattened
 from .hubs import Binder, CoordinatorStation
 from .tally import Count
 
-
 # Ray takes many seconds to notice a lost node, and the other lines would use up the run's rounds
 # meanwhile. So while a line has been silent for this long by both measures, they are slowed.
 _SILENT_ROUNDS, _SILENT_SECONDS, _PAUSE_SECONDS = 50, 0.5, 0.1

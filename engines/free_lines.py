@@ -38,7 +38,7 @@ def flattened(line: int, stance: Stance, count: Count, ends_update: bool) -> lis
     """A finished update, in terms that msgpack takes."""
     power, share = (
         None if each is None else each.astype("<f8", copy=False).tobytes()
-        for each in (stance.power, stance.share)
+        for each in (stance.power, stance.shares)
     )
     pursuit = stance.pursuit and vars(stance.pursuit)
     return [
@@ -56,7 +56,10 @@ def flattened(line: int, stance: Stance, count: Count, ends_update: bool) -> lis
 
 def unflattened(fields: list[Any]) -> tuple[int, Stance, Count, bool]:
     line, power, gain, dual, present, pursuit, share, count, ends_update = fields
-    pursuit, share = pursuit and Pursuit(**pursuit), share and np.frombuffer(share, "<f8")
+    pursuit, share = (
+        pursuit and Pursuit(**pursuit),
+        share and np.frombuffer(share, "<f8").reshape(2, -1),
+    )
     stance = Stance(np.frombuffer(power, "<f8"), gain, dual, present, pursuit, share)
     return line, stance, Count(*count), ends_update
 

@@ -14,6 +14,10 @@ from ..coordinator.board import Coordinator
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
 
+# Doubt bounds all that is left to gain, where the rest of the gap is one step's gain. It is weighed
+# by their usual ratio: a gap of 1e-5 is within about 1e-3 of the limit.
+_DOUBT = 0.01
+
 
 class Assessment(NamedTuple):
     power: Floats  # [line, tone]
@@ -45,7 +49,7 @@ class Assessor:
         )
         lines = list(zip(self._roles, stances, weights.tolist(), power, interference, strict=True))
         for role, stance, weight, own, measured in lines:
-            shared = weight if stance.share is None else weight * stance.share
+            shared = weight if stance.shares is None else weight * stance.shares[0]
             self._board.post(role.report(version, shared, own, own, measured))
         gains, duals = np.transpose([self._gain(*line) for line in lines])
         nats = np.array([role.rate(own, measured) for role, _, _, own, measured in lines])
@@ -75,10 +79,10 @@ class Assessor:
             g = role.approximation(weight, power, measured, self._board.quote(role.line))
             _, dual, gain = role.reply(weight, g, stance.dual)
             price = g.price(g.point) if role.capped else None
-        if stance.share is not None and role.reports and len(self._roles) > 1:
+        if stance.shares is not None and role.reports and len(self._roles) > 1:
             # Shares that have not settled give the others wrong prices, and must not pass for rest.
             situation = role.situation(weight, measured, price)
-            gain += bit_cap.doubt(stance.share, situation)
+            gain += _DOUBT * bit_cap.doubt(stance.shares[0], stance.shares[1], situation)
         return gain, dual
 
 

@@ -148,7 +148,7 @@ def _own_signals() -> Iterator[None]:
     finally:
         sys.excepthook = hook
         if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
+            signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
 
 
 @contextlib.contextmanager

@@ -102,6 +102,8 @@ def resume_run(
     problem, asked, state = read_checkpoint(out)
     with within(out):
         plan = make_plan(problem, stored_settings(asked["settings"], plugins, changes))
+    if state is not None and plan.settings.free == ("network" in state):
+        raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
     return _execute(plan, monitor, out, bool(asked.get("trace")), fresh=False, state=state)
 
 

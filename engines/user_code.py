@@ -57,6 +57,8 @@ def permitted(kind: str, setting: str | None, allowed: Sequence[str]) -> str | N
     """
     labels = []
     for part in parts_of(setting):
+        if not isinstance(part.source, str):
+            raise InputError(f"{kind}: expected a name in quotes, got {part.source!r}")
         place, colon, _ = part.source.rpartition(":")
         if f"{place}:" == FROM_PYTHON:
             raise InputError(
@@ -85,9 +87,13 @@ def own_modules(plugins: Sequence[Any]) -> list[types.ModuleType]:
         and isinstance(file := vars(module).get("__file__"), str)
         and file.endswith(".py")
         and module.__name__ == name
-        and name.partition(".")[0] not in ("__main__", "dsmsim", *sys.stdlib_module_names)
+        and name.partition(".")[0] not in ("dsmsim", *sys.stdlib_module_names)
         and not {"site-packages", "dist-packages"} & set(Path(file).parts)
     }
     homes = {getattr(getattr(each, "func", each), "__module__", None) for each in plugins}
     folders = [file.parent for module, file in files.items() if module.__name__ in homes]
-    return [module for module, file in files.items() if any(map(file.is_relative_to, folders))]
+    return [
+        module
+        for module, file in files.items()
+        if module.__name__ != "__main__" and any(map(file.is_relative_to, folders))
+    ]

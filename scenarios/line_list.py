@@ -130,24 +130,29 @@ def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
                     f"columns '{header[columns[key][0]]}' and '{header[at]}' both give {key}"
                 )
             columns[key] = at, factor
-    # Extra columns are ignored, but ignoring a misspelt one would give a wrong result in silence.
-    absent = [
-        word for word, (key, _) in _HEADINGS.items() if key not in columns and key not in _TEXT
-    ]
     for heading, word in zip(header, words, strict=True):
-        bare = [key for key, (stems, _) in _COLUMNS.items() if word in stems and key not in columns]
-        if bare:
-            raise InputError(f"column '{heading}' needs its unit, as in {bare[0]}")
-        near = word not in _HEADINGS and difflib.get_close_matches(word, absent, 1, cutoff=0.82)
-        if near:
-            raise InputError(
-                f"unknown column '{heading}': did you mean '{_HEADINGS[near[0]][0]}'? "
-                "If it is a column of your own, rename it"
-            )
+        if word not in _HEADINGS:
+            _check_extra(heading, word, [key for key in _COLUMNS if key not in (*columns, *_TEXT)])
     if "name" not in columns:
         named = [words.index(word) for word in _FALLBACK_NAMES if word in words]
         columns |= {"name": (named[0], 1.0)} if named else {}
     return columns
+
+
+def _check_extra(heading: str, word: str, absent: list[str]) -> None:
+    """Extra columns are ignored, but ignoring a misnamed one would give a wrong result."""
+    for key in absent:
+        stems, units = _COLUMNS[key]
+        if word in stems:
+            raise InputError(f"column '{heading}' needs its unit, as in {key}")
+        spellings = [each for each, (meant, _) in _HEADINGS.items() if meant == key]
+        last = re.sub(r"\W", "", re.split(r"[\s_(\[]+", heading.lower())[-1])
+        wordy = word.startswith(stems) and last in units
+        if wordy or difflib.get_close_matches(word, spellings, 1, cutoff=0.82):
+            raise InputError(
+                f"unknown column '{heading}': did you mean '{key}'? "
+                "If it is a column of your own, rename it"
+            )
 
 
 def _value(key: str, cell: str, factor: float, mark: str | None) -> Any:

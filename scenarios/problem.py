@@ -128,7 +128,7 @@ class Problem:
     @property
     def crosstalk(self) -> Floats:
         """The full matrix [victim, disturber, tone]. A large binder builds it on each use."""
-        return self.coupling.dense()
+        return _read_only(self.coupling.dense())
 
     @property
     def frequency_hz(self) -> Floats:
@@ -210,7 +210,14 @@ def _checked(key: str, values: ArrayLike, positive: bool = False, **axes: int) -
         else:
             cause = f"{value:g} is outside the range from {_SMALLEST:g} to {_LARGEST:g}"
         raise InputError(f"{key}{f' ({place})' if place else ''}: {cause}")
-    return array
+    return _read_only(array)
+
+
+def _read_only(array: Floats) -> Floats:
+    """A change in place would pass the checks by, and miss the copies that speed up a run."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def _coupling(crosstalk: ArrayLike | Crosstalk) -> tuple[Crosstalk, int, int]:
@@ -235,7 +242,7 @@ def _coupling(crosstalk: ArrayLike | Crosstalk) -> tuple[Crosstalk, int, int]:
         )
     lines, _, tones = matrix.shape
     check_counts(lines, tones)
-    _checked("crosstalk", matrix, victim=lines, disturber=lines, tone=tones)
+    matrix = _checked("crosstalk", matrix, victim=lines, disturber=lines, tone=tones)
     _check_diagonal(np.diagonal(matrix))
     return Dense(matrix), lines, tones
 

@@ -97,3 +97,25 @@ def test_capped_prices_lead_to_osbs_rate_on_a_real_binder(bits):
     result = dsmsim.run(problem, method="iasb3")
     assert_feasible(problem, result.power)
     assert result.weighted_rate_bps == pytest.approx(osb(problem).weighted_rate_bps, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_capped_binders_with_a_cabinet_converge_and_gain_from_their_prices(seed):
+    from dsmsim.scenarios.geometry import build
+    from dsmsim.scenarios.layout import Layout
+
+    rng = np.random.default_rng(seed)
+    profile, longest = [("vdsl2-17a-ds", 1200), ("gfast-106-ds", 300)][seed % 2]
+    lines = [
+        {"length_m": longest * rng.uniform(0.15, 1), "start_m": longest / 4 * (n % 2)}
+        for n in range(4)
+    ]
+    problem = build(Layout.model_validate({"profile": profile, "line": lines}), "capped")
+    result = dsmsim.run(problem)
+    assert result.status == "converged"
+    assert (
+        result.power <= problem.max_snr[:, None] * interference(problem, result.power) * (1 + 1e-8)
+    ).all()
+    assert objective(problem, result.power) > objective(
+        problem, dsmsim.run(problem, method="iwf").power
+    )

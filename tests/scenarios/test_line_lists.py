@@ -89,6 +89,7 @@ def test_other_numbers_decide_what_a_mark_means(tmp_path, text, lengths):
         ("name,length_m\na,800\nTotal,800\n", "row 3: this looks like a total"),
         ("length_m,length_ft\n1,2\n", "both give length_m"),
         ("length_m,wieght\n1,2\n", "did you mean 'weight'"),
+        ("length_m,Start position (m)\n1,2\n", "did you mean 'start_m'"),
         ("length_m,target\n1,2\n", "needs its unit"),
         ("name,Length\na,800\n", "needs its unit"),
         ("name,distance\na,800\n", "no length column"),

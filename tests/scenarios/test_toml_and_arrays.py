@@ -220,3 +220,9 @@ def test_any_numbers_in_a_scenario_run_or_give_our_own_error(tmp_path, lines):
     except dsmsim.InputError:
         return
     assert np.isfinite(dsmsim.run(problem, max_rounds=3).rates_bps).all()
+
+
+@pytest.mark.parametrize("key", ["crosstalk", "noise", "weight"])
+def test_a_problem_cannot_be_changed_in_place(key):
+    with pytest.raises(ValueError, match="read-only"):
+        getattr(dsmsim.load("paper-8"), key)[0] = 1

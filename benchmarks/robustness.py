@@ -1,0 +1,65 @@
+"""Prints the figures of docs/findings.md on uneven binders, on seeds and on bytes."""
+
+import numpy as np
+
+import dsmsim
+from dsmsim.scenarios.geometry import build
+from dsmsim.scenarios.layout import Layout
+
+# For each profile: the shortest and longest line, and where lines may start, in metres.
+KINDS = {
+    "adsl2plus-ds": (800, 4500, [0, 0, 1000, 2000]),
+    "vdsl-us": (300, 1200, [0]),
+    "adsl-ds": (1000, 5000, [0, 0, 2500]),
+}
+BAD_NETWORK = {"delay": 3, "loss": 0.2}
+
+
+def uneven(seed: int, lines: int, profile: str) -> dsmsim.Problem:
+    rng, (shortest, longest, starts) = np.random.default_rng(seed), KINDS[profile]
+    tables = [
+        {
+            "length_m": rng.uniform(shortest, longest),
+            "start_m": int(rng.choice(starts)),
+            "weight": rng.uniform(0.2, 2),
+        }
+        for _ in range(lines)
+    ]
+    layout = {"profile": profile, "crosstalk_spread_db": 20, "crosstalk_seed": seed, "line": tables}
+    return build(Layout.model_validate(layout), f"{profile}, {lines} lines")
+
+
+def shares(problem: dsmsim.Problem, *settings: dict) -> list[tuple[float, dsmsim.Result]]:
+    reference = dsmsim.run(problem, schedule="sequential").weighted_rate_bps
+    results = [dsmsim.run(problem, **each) for each in settings]
+    return [(100 * result.weighted_rate_bps / reference, result) for result in results]
+
+
+def outcome(share: float, result: dsmsim.Result) -> str:
+    return f"{share:.3f}%, {result.status} in {result.rounds}, {result.bytes / 1e6:.1f} MB"
+
+
+found = []
+for seed, lines in enumerate(np.repeat([8, 12, 20, 30, 50], 6).tolist()):
+    problem = uneven(seed, lines, list(KINDS)[seed % 3])
+    ((share, result),) = shares(problem, BAD_NETWORK)
+    found.append(share)
+    print(f"{problem.title}: {outcome(share, result)}", flush=True)
+print(f"Least {min(found):.2f}%, mean {np.mean(found):.2f}%")
+
+near_far = dsmsim.load("paper-8")
+papers_way = dsmsim.run(near_far, schedule="sequential", start="zero", step="full")
+for network in ({}, BAD_NETWORK):
+    rates = [dsmsim.run(near_far, seed=seed, **network).weighted_rate_bps for seed in range(200)]
+    percent = 100 * np.array(rates) / papers_way.weighted_rate_bps
+    print(f"paper-8 {network}: {(percent >= 99.5).sum()} of 200 pass, least {percent.min():.1f}%")
+
+mixes = [
+    {},
+    {"codec": "float32"},
+    {"trigger": "change(0.01)", "codec": "groups(8) + log(12)"},
+    {"codec": "groups(8) + log(8)"},
+    {"step": "momentum + guarded"},
+]
+for mix, each in zip(mixes, shares(dsmsim.load("binder-50"), *mixes), strict=True):
+    print(f"binder-50 {mix}: {outcome(*each)}")
