@@ -57,7 +57,7 @@ class Shares(NamedTuple):
     def open_to_doubt(self) -> Tones:
         """1 on each tone whose share is free to move, and 0 where a floor holds it."""
         held = (self.share <= self.floor) & (self.floor > 0)
-        return (~(held[:-1] | held[-1])).astype(np.float64)
+        return np.where(held[:-1] | held[-1], 0.0, 1.0)
 
     def after(self, line: Situation, dual: float) -> "Shares":
         needed = line.max_snr * line.interference
@@ -94,7 +94,8 @@ class Shares(NamedTuple):
 def _adapted(gain: Tones, error: Tones, shrink: float, grow: float) -> Tones:
     """A gain with its error's sign. Prices answer late, so one that has overshot gets gentler."""
     size = np.abs(gain) * np.where(error * gain < 0, shrink, grow)
-    return np.copysign(np.clip(size, 0.03, 1.0), np.where(error == 0, gain, error))
+    adapted: Tones = np.copysign(np.clip(size, 0.03, 1.0), np.where(error == 0, gain, error))
+    return adapted
 
 
 def doubt(share: Tones, open_to_doubt: Tones, line: Situation) -> float:
