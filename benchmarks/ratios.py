@@ -40,7 +40,7 @@ def update_seconds(problem: dsmsim.Problem, **settings: object) -> float:
     return result.seconds / result.updates
 
 
-def compare(what: str, limit: float, ours, yardstick, repeats: int = 5) -> None:
+def compare(what: str, limit: float, ours, yardstick, repeats: int = 9) -> None:
     """The median ratio, with the yardstick timed before and after each run of ours."""
     bases, times = [yardstick()], []
     for _ in range(repeats):

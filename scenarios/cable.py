@@ -79,6 +79,13 @@ class Cable:
         return mismatch
 
     def echo_db(self, length_m: float) -> float:
-        """The most by which echoes move the gain of a stretch this long or longer."""
-        reflection = np.abs((self._impedance - 1) / (self._impedance + 1)) ** 2
-        return float(-20 * np.log10(1 - (reflection * self.attenuation(length_m)).max()))
+        """The most, over the frequencies, by which echoes move the gain of a stretch."""
+        return float(np.abs(20 * np.log10(np.abs(1 - self._echo(length_m)))).max())
+
+    def most_echo_db(self, length_m: float) -> float:
+        """A bound on `echo_db` for this length and any longer one."""
+        return float(-20 * np.log10(1 - np.abs(self._echo(length_m)).max()))
+
+    def _echo(self, length_m: float) -> NDArray[np.complex128]:
+        reflection = (self._impedance - 1) / (self._impedance + 1)
+        return reflection**2 * np.exp(-2 * self._propagation * length_m)

@@ -95,9 +95,11 @@ class Factored:
             band = slice(first, first + width)
             received = None
             for term in self.terms:
-                sent = vectors[term.senders, band]
+                # A slice spares the copies that a list of rows would make.
+                senders = slice(None) if len(term.senders) == lines else term.senders
+                sent = vectors[senders, band]
                 if term.out_of is not None:
-                    sent *= term.out_of[term.senders, band]
+                    sent = sent * term.out_of[senders, band]
                 mixed = term.pair @ sent
                 if term.into is not None:
                     mixed *= term.into[:, band]

@@ -10,9 +10,10 @@ from .layout import Layout, Line
 from .limits import MAX_ARRAY_BYTES, check_unpacked
 
 COUPLING_PER_KM_AT_1_MHZ = 10**-4.5
-FACTORING_ERROR_DB = 0.12
+_ERROR_DB, _LOOSER_ERROR_DB = 0.1, 0.12
 _SMALL_MATRIX = 2**20  # entries; below it the full matrix is as fast as its factors
-_EXACT_STARTS = 8  # each start costs a term, so more of them are worth approximating
+_MANY_STARTS = 8  # each start costs an exact term, so more of them are worth the looser error
+_CHECKED_PATHS = 32
 
 
 class Copper:
@@ -80,15 +81,19 @@ class Copper:
     def _one_term(self) -> tuple[Floats, Floats, Floats] | None:
         """A single term that leaves out echoes between the ends, if they are small enough."""
         uniform = len(self._cables) == 1 and not any(line.taps for line in self._lines)
-        if not uniform or len(set(self._starts)) <= _EXACT_STARTS:
+        starts = len(set(self._starts))
+        if not uniform or starts == 1:
             return None
         cable, pair = self._cables[self._gauges[0]], self._pair_km()
         ends = np.array([line.end_m for line in self._lines])
-        # Echoes fade with length, so the shortest path bounds them on all the others.
-        paths_m = np.subtract.outer(ends, self._starts)[pair > 0]
+        paths_m = np.unique(np.subtract.outer(ends, self._starts)[pair > 0])
         offsets_m = self._starts - self._starts.min()
         too_far = cable.attenuation(offsets_m.max()).min() < 1e-25
-        if too_far or not paths_m.size or cable.echo_db(paths_m.min()) > FACTORING_ERROR_DB:
+        # The shortest paths are checked. Echoes fade with length, so the next one bounds the rest.
+        errors_db = [cable.echo_db(path) for path in paths_m[:_CHECKED_PATHS]]
+        errors_db += [cable.most_echo_db(path) for path in paths_m[_CHECKED_PATHS:][:1]]
+        allowed_db = _LOOSER_ERROR_DB if starts > _MANY_STARTS else _ERROR_DB
+        if too_far or max(errors_db, default=0.0) > allowed_db:
             return None
         by_end = [cable.mismatch() * cable.attenuation(end) for end in ends - self._starts.min()]
         by_start = [cable.attenuation(-offset) for offset in offsets_m]

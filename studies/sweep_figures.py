@@ -146,7 +146,9 @@ def _maps(
     medians = [
         median for group in sweep.groups if (median := group.estimate(measure).median) < math.inf
     ]
-    norm = Normalize(min(medians, default=0), max(medians, default=1))
+    top = max(medians, default=0) or 1
+    lowest = min([*medians, 0.99 * top])  # differences under 1% must not fill the scale
+    norm = Normalize(lowest, top)
     across, up = (sweep.axes[axis] for axis in mapped)
     figures, headings = {}, list(panels)
     for page, first in enumerate(range(0, len(headings), _MOST_PANELS), 1):
@@ -166,7 +168,7 @@ def _maps(
                 missing = f"\n{found.runs - found.reached}/{found.runs} never" * (
                     found.reached < found.runs
                 )
-                dark = values[y, x] < (norm.vmin + norm.vmax) / 2  # type: ignore[operator]
+                dark = values[y, x] < (lowest + top) / 2
                 cell = (text(found.median) if found.median < math.inf else "–") + missing
                 axes.text(
                     x,
@@ -175,7 +177,7 @@ def _maps(
                     ha="center",
                     va="center",
                     fontsize=7.5,
-                    color="white" if dark or norm.vmin == norm.vmax == values[y, x] else "black",
+                    color="white" if dark else "black",
                 )
             axes.imshow(values, norm=norm, origin="lower", aspect="auto")
             long = max(len(str(value)) for value in across) > 7
