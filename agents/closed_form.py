@@ -56,7 +56,9 @@ class ClosedForm:
             y = root * inside
             value = (linear if self._square is None else linear - self._square * y) * y
             for weight, p, q in self._logs:
-                value += weight * np.log(p + q * y)
+                term = q * y
+                term += p
+                value += np.multiply(weight, np.log(term, out=term), out=term)
             better = value < lowest
             np.copyto(best, y, where=better)
             np.minimum(lowest, value, out=lowest)

@@ -90,7 +90,7 @@ def cubics() -> None:
             10,
             lambda method=method: update_seconds(BINDER, method=method),
             lambda: update_seconds(BINDER),
-            repeats=1,
+            repeats=2,
         )
 
 

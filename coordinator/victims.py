@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..messaging.messages import Harm, Needs, Report, Term, Tones
-from ..scenarios.crosstalk import Floats
+from ..scenarios.crosstalk import Floats, unbuffered
 from ..scenarios.crosstalk import Victims as Rows
 from ..scenarios.problem import Problem
 
-_BLOCK = 2**15  # entries of [victim, tone] worked on at once, so that they stay in the cache
+_BLOCK = 2**16  # entries of [victim, tone] worked on at once, so that they stay in the cache
 
 
 class Victims:
@@ -17,6 +17,7 @@ class Victims:
         self._problem = problem
         self._sensitivity = np.zeros_like(problem.noise)
         self._power = np.zeros_like(problem.noise)
+        self._reach = [0] * problem.lines  # past its last tone with power, a victim has no rate
         self._interference = problem.noise.copy()
         self._capped, self._max_snr = bool(problem.max_bits.any()), problem.max_snr[:, None]
         self._weight = np.zeros((problem.lines, problem.tones if self._capped else 1))
@@ -24,9 +25,12 @@ class Victims:
     def post(self, report: Report) -> None:
         self._sensitivity[report.line] = report.sensitivity
         self._power[report.line] = report.power
+        backward = self._power[report.line, ::-1] > 0
+        self._reach[report.line] = len(backward) - int(backward.argmax())
         self._interference[report.line] = report.interference
         self._weight[report.line] = report.weight
 
+    @unbuffered()
     def harm(self, line: int, needs: Needs, price: Tones | None) -> Harm:
         """The terms that `needs` asks for, and `price` less what those terms already charge."""
         tones = needs.tones
@@ -87,26 +91,27 @@ class Victims:
         np.maximum(without, self._problem.noise[victims, tones], out=without)
         return gains, without
 
-    def _curvature(self, line: int, tones: slice, skipped: tuple[int, ...]) -> Tones:
+    def _curvature(self, line: int, band: slice, skipped: tuple[int, ...]) -> Tones:
         """How sharply the victims' rates bend when the line is at its mask."""
-        mask = self._problem.mask[line, tones]
         counted = np.ones(self._problem.lines)
         counted[list(skipped)] = 0
-        total = np.zeros(len(mask))
-        rows = max(_BLOCK // len(mask), 1)
+        total = np.zeros(band.stop - band.start)
+        rows = max(_BLOCK // len(total), 1)
         for first in range(0, self._problem.lines, rows):
             victims = slice(first, first + rows)
+            tones = slice(band.start, min(band.stop, max(self._reach[victims])))
+            if tones.stop <= tones.start:
+                continue
             gains, interference = self._seen_from(line, victims, tones)
             weight = self._below_cap(victims, tones, interference) if self._capped else None
-            received = gains * mask
+            received = gains * self._problem.mask[line, tones]
             interference += received
             np.add(interference, self._power[victims, tones], out=received)
-            for denominator in (interference, received):
-                np.divide(gains, denominator, out=denominator)
-                np.square(denominator, out=denominator)
-            interference -= received
-            if weight is None:
-                total += (counted * self._weight[:, 0])[victims] @ interference
-            else:
-                total += counted[victims] @ (weight * interference)
+            for denominator, sign in ((interference, 1), (received, -1)):
+                squared = np.square(np.divide(gains, denominator, out=denominator), out=denominator)
+                if weight is None:
+                    part = (sign * counted * self._weight[:, 0])[victims] @ squared
+                else:
+                    part = sign * counted[victims] @ (weight * squared)
+                total[: len(part)] += part
         return total

@@ -1,6 +1,7 @@
 """A run's state as msgpack, with a checksum. Only the types listed here come back out."""
 
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,19 +22,40 @@ _CODES = {kind: code for code, kind in _RECORDS.items()}
 
 
 def write_state(path: Path, state: State) -> None:
-    body = _pack(state)
-    path.write_bytes(msgpack.packb({"format": FORMAT, "crc32": zlib.crc32(body), "state": body}))
+    """The format's version, the state and four bytes of checksum, one after the other."""
+    with path.open("wb") as file:
+        file.write(msgpack.packb(FORMAT))
+        checksum = 0
+        for piece in _pieces(state, msgpack.Packer()):
+            file.write(piece)
+            checksum = zlib.crc32(piece, checksum)
+        file.write(checksum.to_bytes(4, "little"))
 
 
 def read_state(path: Path) -> State:
     with within(path), decoding("checkpoint"):
         check_file(path)
-        content = msgpack.unpackb(path.read_bytes())
-        check_format(content["format"])
-        if zlib.crc32(content["state"]) != content["crc32"]:
-            raise InputError("corrupt: its checksum does not match")
-        state: State = _unpack(content["state"])
+        data = memoryview(path.read_bytes())
+        check_format(msgpack.unpackb(data[:1]))
+        if zlib.crc32(data[1:-4]) != int.from_bytes(data[-4:], "little"):
+            raise InputError("corrupt or truncated: its checksum does not match")
+        state: State = _unpack(data[1:-4])
         return state
+
+
+def _pieces(value: object, headers: Any) -> Iterator[bytes]:
+    """A value's msgpack form bit by bit, so that saving takes no second copy of the state."""
+    if type(value) is dict:
+        yield headers.pack_map_header(len(value))
+        for key, item in value.items():
+            yield _pack(key)
+            yield from _pieces(item, headers)
+    elif type(value) is list:
+        yield headers.pack_array_header(len(value))
+        for item in value:
+            yield from _pieces(item, headers)
+    else:
+        yield _pack(value)
 
 
 def _pack(value: object) -> bytes:
@@ -41,7 +63,7 @@ def _pack(value: object) -> bytes:
     return data
 
 
-def _unpack(data: bytes) -> Any:
+def _unpack(data: bytes | memoryview) -> Any:
     return msgpack.unpackb(data, ext_hook=_value, strict_map_key=False)
 
 

@@ -1,5 +1,6 @@
 """The gains between lines, the paper's a, as a full matrix or as factors."""
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +18,14 @@ Block = tuple[slice, slice, Floats]  # lines, tones, and the values there
 _BLOCK = 2**16  # entries
 _LONG_DOT = 32  # lines
 _LARGEST_COPY = 2**29  # bytes
+
+
+@contextlib.contextmanager
+def unbuffered() -> Iterator[None]:
+    """NumPy copies blocks whose rows are shorter than its buffer, which takes twice the time."""
+    with np.errstate():  # restores the size afterwards
+        np.setbufsize(128)
+        yield
 
 
 class Term(NamedTuple):
@@ -80,13 +89,19 @@ class Factored:
 
     def gains(self, disturber: int, victims: Victims, tones: slice) -> Floats:
         total = None
-        # Most terms do not involve this disturber, and an uncoupled one still needs its zeros.
-        for term in np.flatnonzero(self.pair[:, :, disturber].any(axis=1)).tolist() or [0]:
-            gains: Floats = self.into[term, victims, tones] * self.out_of[term, disturber, tones]
-            gains *= self.pair[term, victims, disturber, None]
+        for term in self._terms_from[disturber]:
+            gains: Floats = (
+                self.pair[term, victims, disturber, None] * self.out_of[term, disturber, tones]
+            )
+            gains *= self.into[term, victims, tones]
             total = gains if total is None else total + gains
         assert total is not None
         return total
+
+    @functools.cached_property
+    def _terms_from(self) -> list[list[int]]:
+        """For each disturber, the terms that involve it. An uncoupled one still needs its zeros."""
+        return [np.flatnonzero(used).tolist() or [0] for used in np.any(self.pair, axis=1).T]
 
     def blocks(self, vectors: Floats) -> Iterator[Block]:
         lines, tones = vectors.shape

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .crosstalk import Block, Crosstalk, Dense, Factored, Floats
+from .crosstalk import Block, Crosstalk, Dense, Factored, Floats, unbuffered
 from .errors import InputError
 from .limits import check_counts
 
@@ -148,6 +148,7 @@ class Problem:
         flat: Floats = self.mask * scale[:, None]
         return flat
 
+    @unbuffered()
     def interference(self, power: Floats) -> Floats:
         """Crosstalk plus noise under the given spectra: [line, tone]."""
         interference = self.noise.copy()
@@ -162,6 +163,7 @@ class Problem:
             bits[lines, tones] = nats / np.log(2)
         return bits
 
+    @unbuffered()
     def rates_bps(self, power: Floats) -> Floats:
         """Each line's rate under the given spectra."""
         total = np.zeros(self.lines)
