@@ -86,8 +86,10 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
                 cluster.kill_node(doomed.pop())
 
     problem = dsmsim.load("paper-5")
+    # Short steps keep a free run from converging before the node's workers have died.
+    step = "damping(0.1) + guarded" if schedule == "free" else "guarded"
     settings = settings_from(
-        {"address": cluster.address, "schedule": schedule, "lines_per_actor": 3}
+        {"address": cluster.address, "schedule": schedule, "lines_per_actor": 3, "step": step}
     )
     result = start_run(problem, settings, NodeKiller(), None, force=False, trace=False)
     assert (result.status, result.nodes, result.restarts) == ("converged", 4, 1)

@@ -175,6 +175,7 @@ def test_after_kill_9_a_run_resumes_to_the_same_bits(tmp_path):
     try:
         state = tmp_path / "checkpoint" / "state.msgpack"
         wait_until(state.exists)
+        process.send_signal(signal.SIGSTOP)  # so that it cannot finish meanwhile
         with pytest.raises(dsmsim.InputError, match="still going"):
             dsmsim.resume(tmp_path, plugins=[rule])
     finally:
