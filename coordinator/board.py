@@ -44,7 +44,3 @@ class Coordinator:
                 harms.append(Harm(band_price))
         self.quoted[line] += 1
         return Quote(line, self.quoted[line], self.board[line].version, tuple(harms))
-
-    def answer(self, report: Report) -> Quote:
-        self.post(report)
-        return self.quote(report.line)
