@@ -3,12 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .version import __version__ as __version__
+
 if TYPE_CHECKING:
     from .agents.methods import Method
     from .engines.replay import replay
     from .engines.result import Interrupted, Result, RunFailed
     from .engines.run import resume, run
-    from .engines.run_folder import read_run
+    from .engines.storage.run_folder import read_run
     from .scenarios.errors import InputError
     from .scenarios.loading import load
     from .scenarios.problem import Problem
@@ -22,7 +24,7 @@ _HOMES = {
     "Result": "engines.result",
     "RunFailed": "engines.result",
     "load": "scenarios.loading",
-    "read_run": "engines.run_folder",
+    "read_run": "engines.storage.run_folder",
     "replay": "engines.replay",
     "resume": "engines.run",
     "run": "engines.run",
@@ -41,7 +43,6 @@ __all__ = [
     "resume",
     "run",
 ]
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..messaging.messages import Harm, Term, Tones
 from .methods import Method, Solver
-from .water_filling import WaterFilling
+from .solvers.water_filling import WaterFilling
 
 _NO_WEIGHT = 1e-120  # stands for an own weight of zero or less, and makes a tone linear
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..messaging.messages import Tones
-from .water_filling import WaterFilling
+from .solvers.water_filling import WaterFilling
 
 _FOOTING = 0.02  # lets a share of zero grow
 _REBOUND, _FLOOR_RISE, _FIRST_FLOOR = 2.0, 1.5, 0.003

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..messaging.messages import Tones
 from .approximation import Approximation
-from .closed_form import ClosedForm
-from .dual import Responder, bisect_dual
-from .grid import Grid
-from .water_filling import WaterFilling
+from .solvers.closed_form import ClosedForm
+from .solvers.dual import Responder, bisect_dual
+from .solvers.grid import Grid
+from .solvers.water_filling import WaterFilling
 
 # A global search may end this far from the budget, since a water-filling then meets it exactly.
 _SEARCH_TOLERANCE = 1e-3

@@ -4,7 +4,7 @@ import statistics
 
 import dsmsim
 from dsmsim.agents.methods import METHODS
-from dsmsim.studies.multistart import multistart
+from dsmsim.studies.solvers.multistart import multistart
 
 problems = [dsmsim.load(f"paper-{number}") for number in range(1, 11)]
 best = [multistart(problem).weighted_rate_bps for problem in problems]

@@ -13,7 +13,7 @@ import wmmse
 from threadpoolctl import threadpool_limits
 
 import dsmsim
-from dsmsim.engines.launcher import ray_session
+from dsmsim.engines.cluster.launcher import ray_session
 from dsmsim.engines.monitor import Monitor
 from dsmsim.scenarios.npz import problem_arrays, write_arrays
 
@@ -125,8 +125,8 @@ def free() -> None:
 
 
 def sweeps() -> None:
-    from dsmsim.studies.study import read_study
-    from dsmsim.studies.sweep import sweep
+    from dsmsim.studies.sweeps.study import read_study
+    from dsmsim.studies.sweeps.sweep import sweep
 
     path = Path(SCRATCH.name, "study.toml")
     path.write_text('scenarios = ["binder-50"]\nseeds = 24\nreference_mbps = 41.9\n')

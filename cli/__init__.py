@@ -1,1 +1,1 @@
-"""Argument parsing and printing."""
+"""Argument parsing and printing. It may import every other folder, and none imports it."""

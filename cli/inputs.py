@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ..engines import exports
-from ..engines.files import atomic, check_vacant, check_writable
-from ..engines.run_folder import read_run
+from ..engines.storage import exports
+from ..engines.storage.files import atomic, check_vacant, check_writable
+from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.loading import builtin_scenarios, load
 from ..scenarios.npz import problem_arrays, write_arrays
-from ..studies import catalogue
+from ..studies.reports import catalogue
 from . import options as shared
 from .options import option
 from .printing import print_table, say

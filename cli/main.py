@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
 from ..engines.result import RunFailed
 from ..scenarios.errors import InputError
+from ..version import __version__
 from . import inputs, runs, studies
 from .printing import say
 

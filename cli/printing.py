@@ -16,8 +16,8 @@ from rich.table import Table
 
 from ..engines.monitor import Monitor
 from ..engines.result import Result
-from ..engines.run_folder import summary_of
-from ..studies import tables
+from ..engines.storage.run_folder import summary_of
+from ..studies.reports import tables
 
 _LOG_SECONDS = 5  # between lines of progress, where there is no terminal to redraw
 

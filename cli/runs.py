@@ -10,7 +10,7 @@ from ..engines.monitor import Monitor
 from ..engines.replay import replay_run
 from ..engines.result import Interrupted, Result
 from ..engines.run import resume_run, start_run
-from ..engines.settings import Settings, settings_from
+from ..engines.setup.settings import Settings, settings_from
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load
 from . import options as shared

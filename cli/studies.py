@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from ..engines.files import check_vacant, check_writable
+from ..engines.storage.files import check_vacant, check_writable
 from ..scenarios.errors import unknown
 from ..scenarios.loading import load
-from ..studies import tables
+from ..studies.reports import tables
 from . import options as shared
 from .options import option
 from .printing import print_json, print_table, progress, say
@@ -31,8 +31,8 @@ def sweep(
     with_report: shared.Report = False,
 ) -> None:
     """Run a grid of scenarios, settings and seeds as Ray tasks."""
-    from ..studies.study import read_study
-    from ..studies.sweep import sweep
+    from ..studies.sweeps.study import read_study
+    from ..studies.sweeps.sweep import sweep
 
     with progress() as monitor:
         result = sweep(read_study(study, plugins or []), out, address, workers, force, monitor)
@@ -63,7 +63,7 @@ def report(
     ] = None,
 ) -> None:
     """Draw runs or sweeps into one HTML file that works offline."""
-    from ..studies.report import report
+    from ..studies.reports.page import report
 
     out = out or (folders[0] if len(folders) == 1 else Path()) / "report.html"
     with progress() as monitor:
@@ -139,7 +139,7 @@ def reference(
     variable: shared.Variable = None,
 ) -> None:
     """Find the rates that a central solver reaches, in Mbit/s, as a yardstick."""
-    from ..studies.reference import SOLVERS, measure, save, summary
+    from ..studies.solvers.reference import SOLVERS, measure, save, summary
 
     if solver is not None and solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
@@ -173,7 +173,7 @@ def paper(
     force: shared.Force = False,
 ) -> None:
     """Compute the tables and figures of Tsiaflakis and Glineur's paper."""
-    from ..studies.paper import reproduce
+    from ..studies.paper.tables import reproduce
 
     with progress() as monitor:
         found = reproduce(out, stride, force, monitor)

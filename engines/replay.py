@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from ..agents.line import Stance
 from ..scenarios.errors import InputError, within
-from .checkpoints import claim
-from .crew import Crew
-from .job import Job
-from .journal import Journal, Op, Row, in_order
 from .monitor import Monitor
-from .plan import make_plan
+from .parts.journal import Journal, Op, Row, in_order
+from .parts.tally import Tally
 from .result import Result, RunFailed
 from .run import one_thread, stored_settings
-from .run_folder import JOURNAL, read_journal, read_run, write_run
-from .tally import Tally
+from .setup.plan import make_plan
+from .simulation.job import Job
+from .simulation.parties import Crew
+from .storage.checkpoints import claim
+from .storage.run_folder import JOURNAL, read_journal, read_run, write_run
 
 
 def replay(

@@ -11,18 +11,18 @@ from threadpoolctl import ThreadpoolController
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.problem import Problem
-from .checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
-from .crew import Crew
-from .job import Job
-from .journal import Journal, Op
 from .monitor import Monitor
-from .plan import Plan, make_plan
+from .parts.journal import Journal, Op
+from .parts.line_host import State
+from .plugins.user_code import permitted
 from .result import Interrupted, Result, RunFailed
-from .run_folder import SUMMARY, read_run, write_run
-from .settings import PLUG_INS, Settings, settings_from
-from .stations import State
-from .timed import TimedLoop
-from .user_code import permitted
+from .setup.plan import Plan, make_plan
+from .setup.settings import PLUG_INS, Settings, settings_from
+from .simulation.job import Job
+from .simulation.parties import Crew
+from .simulation.timed import TimedLoop
+from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
+from .storage.run_folder import SUMMARY, read_run, write_run
 
 _PLACEMENT = ("engine", "address", "lines_per_actor", "checkpoint_seconds")
 
@@ -175,9 +175,9 @@ def _drive(job: Job, keep_journal: bool) -> Result:
 
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:
     # Ray takes a second to import, which a local run need not pay.
-    from .free import FreeLoop
-    from .pool import Stopped, actors_for
-    from .remote import Remote
+    from .cluster.free import FreeLoop
+    from .cluster.pool import Stopped, actors_for
+    from .cluster.remote import Remote
 
     try:
         with actors_for(job) as pool:

@@ -8,12 +8,12 @@ from typing import Any
 import ray
 
 from ..scenarios.errors import InputError
-from .cluster import checked_nodes, sending_code_of
-from .launcher import ray_session
+from .cluster.launcher import ray_session
+from .cluster.nodes import checked_nodes, sending_code_of
 from .monitor import Monitor
-from .plan import Plan
 from .run import solve_plan
-from .run_folder import summary_of
+from .setup.plan import Plan
+from .storage.run_folder import summary_of
 
 _CURVES = ("round", "weighted_rate_bps", "messages", "bytes")
 

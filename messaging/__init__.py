@@ -1,1 +1,4 @@
-"""Reports and quotes, their msgpack form, schedules, links, triggers and codecs."""
+"""Reports and quotes, their msgpack form, schedules, links, triggers and codecs.
+
+It imports no other folder.
+"""

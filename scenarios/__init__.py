@@ -1,1 +1,4 @@
-"""The world: cables, profiles, binders, the problem arrays, readers and built-ins."""
+"""Cables, profiles, the arrays of a problem, and the readers of users' files.
+
+It imports no other folder.
+"""

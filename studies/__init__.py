@@ -1,1 +1,5 @@
-"""What is done with runs: sweeps, the paper's tables, reference solvers and reports."""
+"""What is made of many runs, or beside them: sweeps, yardsticks, reports and the paper's results.
+
+It may import `engines` and the core folders, and reaches Ray only through `engines`. Inside,
+imports point down this list: `paper` and `region.py`; `reports`; `sweeps` and `solvers`.
+"""

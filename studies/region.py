@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..engines.files import check_vacant, check_writable, staged
 from ..engines.monitor import Monitor
-from ..engines.notation import line_numbers
-from ..engines.plan import make_plan
+from ..engines.plugins.notation import line_numbers
 from ..engines.run import solve
-from ..engines.settings import Settings
+from ..engines.setup.plan import make_plan
+from ..engines.setup.settings import Settings
+from ..engines.storage.files import check_vacant, check_writable, staged
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
 from ..scenarios.problem import Problem
 from ..scenarios.spreadsheet import write_csv
-from .drawing import blank, label, legend, save
-from .osb import check_size, osb
+from .reports.drawing import blank, label, legend, save
+from .solvers.osb import check_size, osb
 
 _WEIGHT_RANGE_DB, _BACK_OFF_DB = 25, 45
 

@@ -1,5 +1,6 @@
 """Problems and formulas that the tests share. The formulas are written afresh from the paper."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -16,7 +17,7 @@ PAPERS_WAY = {"schedule": "sequential", "start": "zero", "step": "full"}
 # Weighted rates in Mbit/s of paper-1 to paper-10, from an independent implementation.
 FLAT = [9.438, 9.388, 9.182, 7.179, 11.122, 7.263, 4.325, 1.988, 15.433, 13.169]
 SEQUENTIAL = [10.151, 9.914, 10.292, 10.039, 14.906, 7.263, 5.047, 4.133, 16.049, 16.545]
-BEST_KNOWN = [10.151, 9.914, 10.292, 10.039, 16.275, 7.263, 5.380, 4.144, 16.643, 17.444]
+BEST_KNOWN = [10.151, 9.914, 10.292, 10.039, 16.275, 7.263, 5.380, 4.144, 16.901, 17.444]
 
 
 def random_problem(seed, lines=3, tones=8, coupling=0.1, **changes):
@@ -78,6 +79,10 @@ def assert_same_run(one, other):
     assert one.power.tobytes() == other.power.tobytes()
     for key, column in vars(one.history).items():
         np.testing.assert_array_equal(column, getattr(other.history, key), err_msg=key)
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
 
 
 def launch(*arguments, **options):

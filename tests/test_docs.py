@@ -76,7 +76,7 @@ def test_each_example_plugin_converges_as_its_docstring_says(example, cli, tmp_p
 
 @pytest.mark.parametrize(("name", "runs"), [("findings", 1728), ("schedules", 160)])
 def test_each_example_study_is_valid(name, runs):
-    from dsmsim.studies.study import read_study
+    from dsmsim.studies.sweeps.study import read_study
 
     study = read_study(ROOT / f"examples/{name}.toml", [str(ROOT / "examples/oldest_first.py")])
     assert [cell.fault for cell in study.cells] == [None] * runs

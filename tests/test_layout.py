@@ -8,46 +8,78 @@ from helpers import ROOT
 
 import dsmsim
 
-CORE = {"scenarios", "messaging", "agents", "coordinator"}
-MAY_IMPORT = {
-    "scenarios": set(),
-    "messaging": set(),
-    "agents": {"messaging"},
-    "coordinator": {"messaging", "scenarios"},
-    "engines": CORE,
-    "studies": CORE | {"engines"},
-    "cli": CORE | {"engines", "studies"},
-}
+# Imports point down this list. Places in one row do not import each other.
+ROWS = [
+    "cli",
+    "studies.paper studies.region",
+    "studies.reports",
+    "studies.sweeps studies.solvers",
+    "engines.replay engines.tasks",
+    "engines.run",
+    "engines.cluster",
+    "engines.simulation",
+    "engines.setup engines.storage",
+    "engines.parts",
+    "engines.plugins engines.result engines.monitor",
+    "coordinator agents",
+    "scenarios messaging",
+    "version",
+]
+DEPTH = {place: depth for depth, row in enumerate(ROWS) for place in row.split()}
+FOLDERS = sorted(path.parent for path in ROOT.glob("[a-z]*/**/__init__.py"))
+FILES = [path for folder in FOLDERS for path in folder.glob("*.py") if path.stem != "__init__"]
 
 
-def imports_of(folder):
-    """(dots, first name) of every import in the folder."""
-    for path in (ROOT / folder).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((0, alias.name.split(".")[0]) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.level, (node.module or node.names[0].name).split(".")[0]
+def dotted(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_point_down_and_only_engines_import_ray(folder):
-    found = set(imports_of(folder))
-    assert {name for dots, name in found if dots == 2} - {"__version__"} <= MAY_IMPORT[folder]
-    assert (0, "dsmsim") not in found
-    assert ((0, "ray") in found) == (folder == "engines")
+def place_of(module):
+    (place,) = (place for place in DEPTH if f"{module}.".startswith(f"{place}."))
+    return place
 
 
-def test_every_folder_is_packaged_and_type_checked():
+def imports_of(path):
+    """The project's modules that a file imports, and the names of other packages."""
+    own, foreign = set(), set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            foreign |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            foreign.add(node.module.split(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            base = [*dotted(path).split(".")[: -node.level], *filter(None, [node.module])]
+            own |= {".".join([*base, alias.name]) for alias in node.names}
+    return own, foreign
+
+
+@pytest.mark.parametrize("path", FILES, ids=dotted)
+def test_imports_point_down_and_only_the_cluster_folder_imports_ray(path):
+    here, (own, foreign) = place_of(dotted(path)), imports_of(path)
+    others = set(map(place_of, own)) - {here}
+    assert {place for place in others if DEPTH[place] <= DEPTH[here]} == set()
+    assert here != "agents" or others <= {"messaging"}
+    assert "dsmsim" not in foreign
+    assert "ray" not in foreign or here == "engines.cluster"
+
+
+def test_every_folder_is_packaged_type_checked_described_and_mirrored_by_tests():
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]
-    folders = {f"dsmsim.{path.parent.name}" for path in ROOT.glob("*/__init__.py")}
-    assert folders == {f"dsmsim.{name}" for name in MAY_IMPORT}
-    assert set(tools["setuptools"]["packages"]) == folders | {"dsmsim"}
-    assert set(tools["mypy"]["packages"]) == folders
+    names = {f"dsmsim.{dotted(folder)}" for folder in FOLDERS}
+    assert set(tools["setuptools"]["packages"]) == names | {"dsmsim"}
+    assert set(tools["mypy"]["packages"]) == {name for name in names if name.count(".") == 1}
+    for folder in FOLDERS:
+        assert "import" in ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
+        assert list((ROOT / "tests" / folder.relative_to(ROOT)).rglob("test_*.py")), folder
+        unpackaged = [path for path in folder.rglob("*.py") if path.parent not in FOLDERS]
+        assert unpackaged == []
 
 
 def test_a_lines_actor_imports_nothing_heavy(tmp_path):
-    code = "import sys, dsmsim.engines.actors, dsmsim.engines.free_lines; print(*sys.modules)"
+    code = (
+        "import sys, dsmsim.engines.cluster.actors, dsmsim.engines.cluster.free_lines\n"
+        "print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()
     assert "dsmsim.agents.line" in loaded
     assert not {"scipy", "matplotlib", "h5py", "typer", "dsmsim.scenarios.text"} & set(loaded)

@@ -11,8 +11,8 @@ from dsmsim.agents.line import Line
 from dsmsim.agents.methods import METHODS
 from dsmsim.agents.reply import Bands, best_reply
 from dsmsim.agents.steps import Damping, Full, Guarded, Limits, Momentum
-from dsmsim.engines.casting import cast
-from dsmsim.engines.settings import Settings
+from dsmsim.engines.setup.roles import cast
+from dsmsim.engines.setup.settings import Settings
 from dsmsim.messaging.messages import Harm, Quote
 
 

@@ -4,8 +4,8 @@ from helpers import interference, nats, random_problem
 
 import dsmsim
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.casting import cast, most_harmed
-from dsmsim.engines.settings import Settings
+from dsmsim.engines.setup.roles import cast, most_harmed
+from dsmsim.engines.setup.settings import Settings
 from dsmsim.messaging.messages import Report
 
 

@@ -1,0 +1,175 @@
+"""The driver of a free run. It watches, saves and repairs, and never tells a line to update."""
+
+import contextlib
+import functools
+import time
+from collections import deque
+from typing import Any
+
+import ray
+
+from ..parts.journal import Op
+from ..parts.line_host import LineStation, State
+from ..simulation.job import Job
+from ..simulation.parties import coordinator_args, groups_of, stances_at
+from . import actors
+from .free_hubs import FreeBinder, FreeCoordinator
+from .free_lines import FreeLines, Pace
+from .pool import PATIENCE_SECONDS, ActorLost, Pool
+
+_LOOKS_A_SECOND = 4  # at some actor's state, which costs as much as several updates
+_POLL_SECONDS = 0.05
+
+
+class FreeLoop:
+    def __init__(self, job: Job, pool: Pool, keep_journal: bool) -> None:
+        settings = job.plan.settings
+        self._job, self._pool, self._groups = job, pool, groups_of(job.plan)
+        self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal)
+        self._states = list(job.state["lines"]) if job.state else LineStation(job.plan.kits).state()
+        self._work: dict[str, deque[Any]] = {}
+        self._heard: dict[str, float] = {}
+        self._solving = False
+
+    def run(self) -> None:
+        job, observer = self._job, self._job.observer
+        job.journal.rewind(0)
+        job.origin = job.state
+        if observer.rounds < 0:
+            job.end_round(observer.stances, observer.counts)
+        while True:
+            try:
+                if observer.status is None and not job.monitor.stopping:
+                    self._begin()
+                    self._watch()
+                    self._stop()
+                break
+            except ActorLost:
+                self._recover()
+        if observer.status is None:
+            job.checkpoint(self._state, now=True)
+            observer.cut_short("interrupted", observer.rounds, observer.stances, observer.counts)
+        job.journal.note(Op.END, observer.rounds)
+
+    def _begin(self) -> None:
+        """Build every station afresh from the origin, and set the lines going."""
+        job, pool, plan = self._job, self._pool, self._job.plan
+        origin, counts = job.origin, job.observer.counts
+        rounds = range(job.observer.rounds, plan.settings.max_rounds)
+        hosting = [
+            pool.host("binder", FreeBinder, plan.problem, rounds, stances_at(plan, origin), counts),
+            pool.host(
+                "coordinator",
+                FreeCoordinator,
+                *coordinator_args(plan),
+                origin and origin["coordinator"],
+            ),
+        ]
+        hubs = tuple(
+            functools.partial(actors.relay, pool.actors[name]) for name in ("binder", "coordinator")
+        )
+        for name, lines in self._groups.items():
+            span = slice(lines.start, lines.stop)
+            links = {key: chain for key, chain in plan.links.items() if key[0] in lines}
+            states = origin and origin["lines"][span]
+            hosting.append(
+                pool.host(name, FreeLines, plan.kits[span], links, self._pace, hubs, counts, states)
+            )
+        pool.get(hosting)
+        if not self._solving:
+            self._solving = True
+            job.start_clock()
+        # Two stretches are queued, so that an actor never waits for the driver between them.
+        self._work = {name: deque([self._stretch(name)]) for name in self._groups}
+        for name, queue in self._work.items():
+            queue.append(self._stretch(name))
+        self._heard = dict.fromkeys(self._groups, time.monotonic())
+
+    def _stretch(self, name: str) -> Any:
+        return self._pool.actors[name].call.remote(
+            "work", min(1 + len(self._groups) / _LOOKS_A_SECOND, 20)
+        )
+
+    def _watch(self) -> None:
+        job, binder = self._job, self._pool.actors["binder"]
+        while not job.monitor.stopping:
+            time.sleep(_POLL_SECONDS)
+            for stamp, stances, counts in self._pool.get(binder.call.remote("take_rounds")):
+                job.journal.stamp = stamp
+                job.end_round(stances, counts)
+                if job.observer.status is not None or job.monitor.stopping:
+                    job.read_clock()
+                    return
+            oldest = {queue[0]: name for name, queue in self._work.items() if queue}
+            done, _ = (
+                ray.wait(list(oldest), num_returns=len(oldest), timeout=0) if oldest else ([], [])
+            )
+            for name in map(oldest.__getitem__, done):
+                if not self._collect(name):
+                    self._work[name].append(self._stretch(name))
+            if any(
+                queue and time.monotonic() - self._heard[name] > PATIENCE_SECONDS
+                for name, queue in self._work.items()
+            ):
+                raise ActorLost
+            job.checkpoint(self._state)
+        job.read_clock()
+
+    def _collect(self, name: str) -> bool:
+        """Take in an actor's oldest stretch, and say whether the binder has stopped it."""
+        states, rows, stopped = self._pool.get(self._work[name].popleft())
+        lines = self._groups[name]
+        self._states[lines.start : lines.stop] = states
+        self._job.journal.extend(rows)
+        self._heard[name] = time.monotonic()
+        return bool(stopped)
+
+    def _stop(self) -> None:
+        self._pool.get(self._pool.actors["binder"].call.remote("stop"))
+        for name, queue in self._work.items():
+            while queue:
+                self._collect(name)
+
+    def _recover(self) -> None:
+        """Replace what was lost, and go on from what the others know.
+
+        A lost line takes its spectrum from the binder's last round and the rest from its last
+        stretch. The binder and the board are rebuilt from the lines. Messages in flight are lost,
+        and the journal begins again.
+        """
+        job, pool = self._job, self._pool
+        job.monitor.show("Recovering from a lost actor")
+        with contextlib.suppress(ActorLost):
+            pool.get(pool.actors["binder"].call.remote("stop"))
+        pings = {name: actor.ping.remote() for name, actor in pool.actors.items()}
+        ray.wait(list(pings.values()), num_returns=len(pings), timeout=PATIENCE_SECONDS / 2)
+        lost = []
+        for name, ping in pings.items():
+            try:
+                ray.get(ping, timeout=0.01)
+                if name in self._groups and self._work:
+                    lines = self._groups[name]
+                    self._states[lines.start : lines.stop] = pool.get(
+                        pool.actors[name].call.remote("state")
+                    )
+            except (ray.exceptions.RayError, ActorLost):
+                lost.append(name)
+        self._work = {}
+        job.journal.rewind(0)
+        job.journal.stamp = 0
+        job.origin = job.with_progress(self._state())
+        job.checkpoint(self._state, now=True)
+        if job.observer.status is None and not job.monitor.stopping:
+            pool.replace(lost)
+
+    def _state(self) -> State:
+        """The lines' last known states, with the spectra of the observer's last round."""
+        lines: list[State] = [
+            state | {"power": stance.power, "dual": stance.dual}
+            if state["present"] == stance.present
+            else state
+            for state, stance in zip(self._states, self._job.observer.stances, strict=True)
+        ]
+        board = [state["news"] for state in lines if state["news"] is not None]
+        quoted = [0 if state["quote"] is None else state["quote"].version for state in lines]
+        return {"lines": lines, "coordinator": {"board": board, "quoted": quoted}}

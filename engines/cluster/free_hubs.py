@@ -1,0 +1,74 @@
+"""The binder and the coordinator of a free run, which stamp each call for the replay."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from msgpack import packb, unpackb
+
+from ...agents.line import Stance
+from ...scenarios.problem import Problem
+from ..parts.hubs import Binder, CoordinatorStation
+from ..parts.tally import Count
+from .free_lines import unflattened
+
+# Ray takes many seconds to notice a lost node, and the other lines would use up the run's rounds
+# meanwhile. So while a line has been silent for this long by both measures, they are slowed.
+_SILENT_ROUNDS, _SILENT_SECONDS, _PAUSE_SECONDS = 50, 0.5, 0.1
+
+
+class Round(NamedTuple):
+    stamp: int
+    stances: list[Stance]
+    counts: list[Count]
+
+
+class FreeBinder:
+    """Also the run's clock: a round is N updates, and it keeps a snapshot of each."""
+
+    def __init__(
+        self, problem: Problem, rounds: range, stances: Sequence[Stance], counts: Sequence[Count]
+    ) -> None:
+        self._binder = Binder(problem, [stance.power for stance in stances])
+        self._stances, self._counts = list(stances), list(counts)
+        self._updates, self._last_update = rounds.start * problem.lines, rounds.stop * problem.lines
+        self._stamp = 0
+        self._rounds: list[Round] = []
+        self._heard = [(self._updates, time.monotonic())] * problem.lines
+
+    def serve(self, data: bytes) -> Any:
+        """Take one line's spectrum and measure for the next. None tells the caller to stop."""
+        if self._updates >= self._last_update:
+            return packb(None)
+        sent, line, stamp = unpackb(data)
+        stamp = max(self._stamp, stamp) + 1
+        self._stamp = stamp + 2
+        lines, now = len(self._stances), time.monotonic()
+        self._heard[line] = self._updates, now
+        updates, then = min(self._heard)
+        if self._updates - updates > _SILENT_ROUNDS * lines and now - then > _SILENT_SECONDS:
+            time.sleep(_PAUSE_SECONDS)
+        if sent is not None:
+            sender, self._stances[sender], self._counts[sender], ends_update = unflattened(sent)
+            self._binder.transmit(sender, self._stances[sender].power)
+            self._updates += ends_update
+            if ends_update and self._updates % lines == 0:
+                self._rounds.append(Round(stamp + 1, list(self._stances), list(self._counts)))
+        interference = self._binder.measure(line).astype("<f8", copy=False).tobytes()
+        return packb((stamp, self._updates / lines, interference))
+
+    def take_rounds(self) -> list[Round]:
+        rounds, self._rounds = self._rounds, []
+        return rounds
+
+    def stop(self) -> None:
+        self._last_update = 0
+
+
+class FreeCoordinator(CoordinatorStation):
+    _stamp = 0
+
+    def serve(self, data: bytes) -> Any:
+        reports, stamp = unpackb(data)
+        self._stamp = max(self._stamp, stamp) + 1
+        return packb((self._stamp, self.answer(reports)))

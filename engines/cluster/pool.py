@@ -1,0 +1,142 @@
+"""A run's actors: starting them over the nodes, replacing lost ones, and ending them all."""
+
+import contextlib
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import ray
+
+from ...scenarios.errors import InputError
+from ..plugins.guards import PluginError
+from ..result import RunFailed
+from ..simulation.job import Job
+from ..simulation.parties import groups_of
+from .actors import BinderActor, CoordinatorActor, LineActor
+from .launcher import ray_session
+from .nodes import check_memory, checked_nodes, live_nodes, on_node, sending_code_of
+
+PATIENCE_SECONDS = 120  # an actor that is silent for longer counts as lost
+_HOPELESS_LOSSES, _HOPELESS_ROUNDS = 5, 100  # so many losses of one actor in so many rounds
+_ARRAYS_IN_PLAY = 40  # copies of a [line, tone] array, over all processes
+
+
+class ActorLost(Exception):
+    pass
+
+
+class Stopped(Exception):
+    """Ctrl-C came while actors were starting."""
+
+
+class Pool:
+    def __init__(self, job: Job, node_ids: Sequence[str]) -> None:
+        self._job, self._node_ids = job, node_ids
+        self._run = uuid.uuid4().hex[:8]
+        self._classes: dict[str, Any] = {
+            "binder": ray.remote(BinderActor),
+            "coordinator": ray.remote(CoordinatorActor),
+            "line": ray.remote(LineActor),
+        }
+        self.actors: dict[str, Any] = {}
+        self._homes: dict[str, str] = {}
+        self._started = 0
+        self._used: set[str] = set()
+        self._losses: dict[str, list[int]] = {}  # for each actor, the rounds in which it was lost
+        self._problem = ray.put(job.plan.problem)
+
+    def start(self, names: Sequence[str]) -> None:
+        """Start actors, or replace them, and wait until they answer."""
+        monitor, first = self._job.monitor, not self.actors
+        waiting = {self._launch(name): name for name in names}
+        last_answer = time.monotonic()
+        while waiting:
+            monitor.show("Starting actors", len(names) - len(waiting), len(names))
+            if monitor.stopping and first:
+                raise Stopped
+            if time.monotonic() - last_answer > PATIENCE_SECONDS:
+                raise RunFailed(f"{len(waiting)} actors did not start in {PATIENCE_SECONDS} s")
+            for answer in ray.wait(list(waiting), num_returns=len(waiting), timeout=0.2)[0]:
+                name = waiting.pop(answer)
+                try:
+                    self._used.add(self.get(answer))
+                    last_answer = time.monotonic()
+                except ActorLost:  # its node is gone, or so new that the others do not know it yet
+                    time.sleep(0.5)
+                    waiting[self._launch(name)] = name
+        self._job.nodes = len(self._used)
+
+    def _launch(self, name: str) -> Any:
+        """On the node with the fewest of this run's actors. Gives the answer to a first call."""
+        if name in self.actors:
+            ray.kill(self.actors[name])
+        self._homes.pop(name, None)
+        nodes = [node["NodeID"] for node in live_nodes() if node["NodeID"] in self._node_ids]
+        if not nodes:
+            raise RunFailed("every node that the run began on is gone")
+        self._homes[name] = node = min(nodes, key=list(self._homes.values()).count)
+        self._started += 1
+        options = on_node(node) | {
+            "name": f"dsmsim/{self._run}/{name}/{self._started}",
+            "enable_task_events": False,  # a record of every call would fill the head's memory
+        }
+        self.actors[name] = self._classes[name.partition("-")[0]].options(**options).remote()
+        return self.actors[name].ping.remote()
+
+    def host(self, name: str, build: Callable[..., Any], *args: Any) -> Any:
+        """Have an actor build its guest. The problem crosses once, through the object store."""
+        shared = [self._problem if arg is self._job.plan.problem else arg for arg in args]
+        try:
+            return self.actors[name].host.remote(build, *shared)
+        except TypeError as error:
+            raise PluginError(
+                f"a plug-in cannot be sent to Ray's actors: {str(error).splitlines()[0][:200]}"
+            ) from None
+
+    def get(self, answers: Any) -> Any:
+        try:
+            return ray.get(answers, timeout=PATIENCE_SECONDS)
+        except ray.exceptions.RayTaskError as error:
+            cause = error.cause
+            while isinstance(cause, ray.exceptions.RayTaskError):
+                cause = cause.cause
+            if isinstance(cause, InputError):
+                raise PluginError(str(cause)) from None
+            if isinstance(cause, ray.exceptions.RayActorError):
+                raise ActorLost from None
+            raise RunFailed(f"an actor raised {type(cause).__name__}: {cause}") from error
+        except ray.exceptions.RayError:
+            raise ActorLost from None
+
+    def replace(self, names: Sequence[str]) -> None:
+        """Replace lost actors, unless that has stopped helping."""
+        rounds = self._job.observer.rounds
+        for name in names or ["an actor"]:
+            losses = self._losses.setdefault(name, [])
+            losses.append(rounds)
+            if sum(lost > rounds - _HOPELESS_ROUNDS for lost in losses) >= _HOPELESS_LOSSES:
+                raise RunFailed(
+                    f"{name} keeps dying, by round {max(rounds, 0)}. "
+                    "Look for a lack of memory, or for a plug-in that ends its process"
+                )
+        self._job.restarts += len(names)
+        self.start(names)
+
+    def close(self) -> None:
+        for actor in self.actors.values():
+            with contextlib.suppress(ray.exceptions.RayError):
+                ray.kill(actor)
+
+
+@contextlib.contextmanager
+def actors_for(job: Job) -> Iterator[Pool]:
+    plan, settings = job.plan, job.plan.settings
+    job.monitor.show("Starting Ray")
+    with ray_session(settings.address), sending_code_of(plan.own_plugins):
+        nodes = checked_nodes()
+        data_bytes = _ARRAYS_IN_PLAY * plan.problem.noise.nbytes
+        check_memory(nodes, plan.problem.lines, settings.lines_per_actor, data_bytes)
+        with contextlib.closing(Pool(job, [node.id for node in nodes])) as pool:
+            pool.start(["binder", "coordinator", *groups_of(plan)])
+            yield pool

@@ -1,0 +1,140 @@
+"""From a plug-in setting to the objects that each line uses."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...agents.steps import STEP_RULES
+from ...messaging.codecs import CODECS, Chained, Codec, Float64
+from ...messaging.links import LINKS
+from ...messaging.schedules import SCHEDULES
+from ...messaging.triggers import TRIGGERS
+from ...scenarios.errors import InputError, unknown, within
+from ..parts.network import DIRECTIONS
+from . import guards
+from .notation import Part, line_numbers, parts_of
+from .timetable import read_timetable
+from .user_code import import_named
+
+# For each kind: its built-ins, its guard, and the arguments that it is called with.
+_KINDS: dict[str, tuple[Mapping[str, Callable[..., Any]], type[guards.Guard], tuple[str, ...]]] = {
+    "schedule": (SCHEDULES, guards.GuardedSchedule, ("view",)),
+    "link": (LINKS, guards.GuardedLink, ("message",)),
+    "trigger": (TRIGGERS, guards.GuardedTrigger, ("news",)),
+    "codec": (CODECS, guards.GuardedCodec, ()),
+    "step": (STEP_RULES, guards.GuardedStep, ("current", "proposal", "limits")),
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A plug-in and where it applies. It is never called itself: each user takes a copy."""
+
+    plugin: Any
+    lines: list[int]
+    directions: tuple[str, ...] = DIRECTIONS
+
+
+def choose(kind: str, setting: Any, lines: int) -> list[Choice]:
+    with within(kind):
+        parts = parts_of(setting)
+    return [_choice(kind, part, lines) for part in parts]
+
+
+def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:
+    return [
+        choice.plugin
+        for choice in choices
+        if line in choice.lines and direction in choice.directions
+    ]
+
+
+def chain_codecs(codecs: Sequence[Codec]) -> Codec:
+    if not codecs:
+        return Float64()
+    first, *rest = codecs
+    if not isinstance(first.encode(np.ones(8)), bytes):
+        return Chained(first, chain_codecs(rest))
+    if rest:
+        raise InputError("codec: one that gives bytes must come last, as in groups(8) + log(8)")
+    return first
+
+
+def _choice(kind: str, part: Part, lines: int) -> Choice:
+    builtins, guard, _ = _KINDS[kind]
+    name = f"{kind} '{part.label}'"
+    words = [word.strip() for word in part.where.replace(":", ",").split(",")]
+    directions = tuple(each for each in DIRECTIONS if each in words and kind == "link")
+    with within(name):
+        members = line_numbers(",".join(word for word in words if word not in directions), lines)
+    if isinstance(part.source, str) and ":" not in part.source:
+        if kind == "schedule":
+            builtins = {**builtins, "timetable": functools.partial(read_timetable, members)}
+        plugin = _builtin(kind, part, builtins)
+        # Only a schedule's check is cheap enough to spend on the built-ins too.
+        plugin = guard(name, plugin) if kind == "schedule" else plugin
+    else:
+        plugin = _users_own(kind, part, name)
+    return Choice(plugin, members, directions or DIRECTIONS)
+
+
+def _builtin(kind: str, part: Part, builtins: Mapping[str, Callable[..., Any]]) -> Any:
+    key = part.source.lower()
+    whole = ("sequential", "free") if kind == "schedule" else ()
+    if key in whole:
+        raise InputError(
+            f"schedule '{key}' covers the whole binder: give it alone, with no parameters"
+        )
+    if key not in builtins:
+        raise unknown(kind, part.source, [*builtins, *whole])
+    with within(f"{kind} '{part.label}'"):
+        return instantiate(builtins[key], part)
+
+
+def instantiate(factory: Callable[..., Any], part: Part) -> Any:
+    """A built-in with its parameters, or an InputError that says what is wrong with them."""
+    signature = inspect.signature(factory)
+    for key in part.kwargs:
+        if key not in signature.parameters and signature.parameters:
+            raise unknown("parameter", key, signature.parameters)
+    try:
+        signature.bind(*part.args, **part.kwargs)
+        return factory(*part.args, **part.kwargs)
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error)) from None
+
+
+def _users_own(kind: str, part: Part, name: str) -> guards.Guard:
+    _, guard, arguments = _KINDS[kind]
+    with within(name):
+        plugin = import_named(part.source) if isinstance(part.source, str) else part.source
+    args, kwargs = part.args, part.kwargs
+    try:
+        if isinstance(plugin, type):
+            plugin, args, kwargs = plugin(*args, **kwargs), (), {}
+        if kind == "codec":
+            usable = hasattr(plugin, "encode") and hasattr(plugin, "decode")
+        elif usable := callable(plugin):
+            copy.deepcopy(plugin)
+    except Exception as error:
+        raise guards.PluginError(f"{name} {guards.raised(error)}") from error
+    if not usable:
+        shape = (
+            f"a function of ({', '.join(arguments)})"
+            if arguments
+            else "a class with encode and decode"
+        )
+        raise guards.PluginError(f"{name} must be {shape}, not {type(plugin).__name__}")
+    if arguments:
+        try:
+            inspect.signature(plugin).bind(*arguments, *args, **kwargs)
+        except TypeError as error:
+            raise guards.PluginError(
+                f"{name} is called with ({', '.join(arguments)}) and its parameters: {error}"
+            ) from None
+    return guard(name, plugin, args, kwargs)

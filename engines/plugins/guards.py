@@ -1,0 +1,166 @@
+"""Checks around plug-ins, so that a faulty one is named instead of giving a wrong number."""
+
+import math
+import operator
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...agents.steps import Limits, within
+from ...messaging.codecs import Codec
+from ...messaging.links import Envelope
+from ...messaging.messages import Tones
+from ...messaging.triggers import News
+from ...messaging.view import View
+from ...scenarios.errors import InputError
+
+_ROUNDING = 1e-9  # a spectrum this share over its limits is cut back, not refused
+_MAX_COPIES = 100
+
+
+class PluginError(InputError):
+    pass
+
+
+def raised(error: BaseException) -> str:
+    """An exception from a user's code, and where it came from, in one line."""
+    package = str(Path(__file__).parents[1])
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((package, "<frozen"))
+    ]
+    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    return f"raised {type(error).__name__}: {error}{place}"
+
+
+class Guard:
+    """A plug-in with its name, and the parameters that follow its own arguments."""
+
+    def __init__(
+        self, name: str, plugin: Any, args: Sequence[Any] = (), kwargs: dict[str, Any] | None = None
+    ) -> None:
+        self.name, self.plugin, self._args, self._kwargs = name, plugin, args, kwargs or {}
+
+    def _fault(self, cause: str) -> PluginError:
+        return PluginError(f"{self.name} {cause}")
+
+    def _try(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        try:
+            return function(*args, **kwargs)
+        except (Exception, SystemExit) as error:
+            raise self._fault(raised(error)) from error
+
+    def _call(self, *args: Any) -> Any:
+        return self._try(self.plugin, *args, *self._args, **self._kwargs)
+
+    def _vector(self, values: Any, tones: int) -> Tones:
+        vector = np.asarray(values) if isinstance(values, np.ndarray | list | tuple) else None
+        if vector is None or vector.dtype.kind not in "biuf" or vector.shape != (tones,):
+            found = (
+                type(values).__name__
+                if vector is None
+                else f"{vector.dtype} of shape {vector.shape}"
+            )
+            raise self._fault(f"returned {found}, not an array of {tones} numbers")
+        if not (np.isfinite(vector) & (vector >= 0)).all():
+            raise self._fault("returned a value that is negative, infinite or NaN")
+        return vector.astype(np.float64)
+
+
+class GuardedSchedule(Guard):
+    def __call__(self, view: View) -> Iterator[tuple[float, list[int]]]:
+        wakes = self._call(view)
+        if not isinstance(wakes, Iterable):
+            raise self._fault("must yield (time, line)")
+        wakes, done = iter(wakes), object()
+        last, at_once, in_round = 0.0, 0, 0
+        while (wake := self._try(next, wakes, done)) is not done:
+            time, lines = self._wake(wake, view.lines)
+            if time < last:
+                raise self._fault(f"went back in time, from round {last:g} to {time:g}")
+            at_once = at_once * (time == last) + len(lines)
+            in_round = in_round * (int(time) == int(last)) + len(lines)
+            if at_once > 20 * view.lines + 100 or in_round > 200 * view.lines + 1000:
+                raise self._fault(
+                    f"does not advance the clock: {in_round} wakes in round {int(time)}"
+                )
+            last = time
+            yield time, lines
+        if not in_round:
+            raise self._fault("names no line: it yielded nothing")
+
+    def _wake(self, wake: Any, count: int) -> tuple[float, list[int]]:
+        try:
+            time, named = wake
+            finite = math.isfinite(time)
+            several = type(named) is not int and np.ndim(named) > 0
+            lines = [operator.index(line) for line in (named if several else [named])]
+        except (TypeError, ValueError):
+            raise self._fault(
+                f"names no line: it yielded {wake!r}, not (time, line index)"
+            ) from None
+        if not finite:
+            raise self._fault(f"yielded the time {time}")
+        if not lines or min(lines) < 0 or max(lines) >= count or len(set(lines)) < len(lines):
+            raise self._fault(
+                f"names no line with {named}: the indices are 0 to {count - 1}, once each"
+            )
+        return float(time), lines
+
+
+class GuardedLink(Guard):
+    def __call__(self, message: Envelope) -> list[float]:
+        fate = self._call(message)
+        if not isinstance(fate, list | tuple | np.ndarray) or (
+            isinstance(fate, np.ndarray) and fate.ndim != 1
+        ):
+            raise self._fault(f"returned {fate!r}, not a list of delays")
+        delays: list[float] = self._try(lambda: [float(delay) for delay in fate])
+        if any(delay < 0 for delay in delays):
+            raise self._fault(f"went back in time, with a delay of {min(delays):g}")
+        if len(delays) > _MAX_COPIES or not all(map(math.isfinite, delays)):
+            raise self._fault(f"must return at most {_MAX_COPIES} finite delays, or [] for a loss")
+        return delays
+
+
+class GuardedTrigger(Guard):
+    def __call__(self, news: News) -> bool:
+        copied = news._replace(sensitivity=news.sensitivity.copy(), last_sent=news.last_sent.copy())
+        answer = self._call(copied)
+        if not isinstance(answer, bool | np.bool_):
+            raise self._fault(f"returned {type(answer).__name__}, not True or False")
+        return bool(answer)
+
+
+class GuardedCodec(Guard):
+    plugin: Codec
+
+    def encode(self, vector: Tones) -> bytes | Tones:
+        data = self._try(self.plugin.encode, vector.copy())
+        if isinstance(data, bytes):
+            return data
+        if not isinstance(data, np.ndarray) or data.ndim != 1 or data.dtype.kind not in "biuf":
+            raise self._fault(f"encoded to {type(data).__name__}, not bytes or a flat real array")
+        return data
+
+    def decode(self, data: Any, tones: int) -> Tones:
+        own = data.copy() if isinstance(data, np.ndarray) else data
+        return self._vector(self._try(self.plugin.decode, own, tones), tones)
+
+
+class GuardedStep(Guard):
+    def __call__(self, current: Tones, proposal: Tones, limits: Limits) -> Tones:
+        copied = limits._replace(mask=limits.mask.copy(), low=limits.low.copy())
+        power = self._vector(self._call(current.copy(), proposal.copy(), copied), len(current))
+        if (over := power > limits.mask * (1 + _ROUNDING)).any():
+            raise self._fault(f"put line {limits.line + 1} over its mask on {over.sum()} tones")
+        if power.sum() > limits.budget * (1 + _ROUNDING):
+            raise self._fault(
+                f"put line {limits.line + 1} over its budget: {power.sum():.6g} of "
+                f"{limits.budget:.6g} mW"
+            )
+        return within(power, limits.mask, limits.budget)

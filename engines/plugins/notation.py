@@ -1,0 +1,109 @@
+"""The notation of settings that compose: `name(key=value)@where + name(...)`."""
+
+import ast
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...scenarios.errors import InputError
+
+FROM_PYTHON = "python:"
+_PART = re.compile(
+    r"(?P<name>.+?)(?P<call>\([^/\\]*\)|\(.*['\"].*\))?\s*(?:@(?P<where>[^@/\\()]*))?", re.DOTALL
+)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One summand. `source` is a name, or an object from Python."""
+
+    source: Any
+    label: str
+    where: str = ""
+    args: tuple[Any, ...] = ()
+    kwargs: dict[str, Any] = field(default_factory=dict)
+
+
+def parts_of(setting: Any) -> list[Part]:
+    """A setting is text, an object, an (object, where) pair, or a list of those."""
+    if setting is None:
+        return []
+    if isinstance(setting, list):
+        return [part for item in setting for part in parts_of(item)]
+    if isinstance(setting, str):
+        return [_parse(text.strip()) for text in _summands(setting)]
+    paired = isinstance(setting, tuple) and len(setting) == 2 and isinstance(setting[1], str | int)
+    source, where = (setting[0], str(setting[1])) if paired else (setting, "")
+    if isinstance(source, str):
+        return parts_of(f"{source}@{where}")
+    name = getattr(getattr(source, "func", source), "__name__", type(source).__name__)
+    return [Part(source, f"{FROM_PYTHON}{name}@{where}".removesuffix("@"), where)]
+
+
+def describe(setting: Any) -> str | None:
+    return " + ".join(part.label for part in parts_of(setting)) or None
+
+
+def line_numbers(text: str, lines: int) -> list[int]:
+    """The indices from 0 of a list such as `1-3,7`. An empty list means every line."""
+    if not text.strip():
+        return list(range(lines))
+    chosen: set[int] = set()
+    for span in text.split(","):
+        first, last = number_span(span, "lines such as 1-3,7")
+        if first < 1 or last > lines:
+            raise InputError(f"no line {span.strip()}: the lines are numbered 1 to {lines}")
+        chosen.update(range(first - 1, last))
+    return sorted(chosen)
+
+
+def number_span(text: str, example: str) -> tuple[int, int]:
+    span = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", text)
+    if span is None or int(span[1]) > int(span[2] or span[1]):
+        raise InputError(f"expected {example}, got '{text.strip()}'")
+    return int(span[1]), int(span[2] or span[1])
+
+
+def split_rules(text: str) -> list[tuple[str, str]]:
+    """(name, where) for each summand of a setting that takes no parameters."""
+    return [
+        (name.strip(), where)
+        for name, _, where in (each.partition("@") for each in text.split("+"))
+    ]
+
+
+def _summands(text: str) -> Iterator[str]:
+    depth, start = 0, 0
+    for mark in re.finditer(r"""'[^']*'(?=\s*[,)])|"[^"]*"|[()+]""", text):
+        depth += {"(": 1, ")": -1}.get(mark[0], 0)
+        if mark[0] == "+" and depth == 0:
+            yield text[start : mark.start()]
+            start = mark.end()
+    if depth:
+        raise InputError(f"'{text}' has unbalanced brackets")
+    yield text[start:]
+
+
+def _parse(text: str) -> Part:
+    match = _PART.fullmatch(text)
+    if match is None:
+        raise InputError("a name is missing")
+    try:
+        call = ast.parse(f"f{match['call'] or '()'}", mode="eval").body
+        if not isinstance(call, ast.Call):
+            raise ValueError
+        args = tuple(map(_literal, call.args))
+        kwargs = {str(keyword.arg): _literal(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        raise InputError(
+            f"cannot read the parameters of '{text}': write them as in bursty(rate=0.2, burst=5), "
+            "with text in quotes"
+        ) from None
+    return Part(match["name"].strip(), text, match["where"] or "", args, kwargs)
+
+
+def _literal(node: ast.expr) -> Any:
+    if isinstance(node, ast.Name) and node.id in ("true", "false"):
+        return node.id == "true"
+    return ast.literal_eval(node)

@@ -1,0 +1,185 @@
+"""What each line is told before a run: its limits, its methods and its reference lines."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...agents.methods import METHODS, Count, Method, find_method
+from ...agents.role import Role
+from ...messaging.messages import Needs
+from ...messaging.parameters import require
+from ...scenarios.crosstalk import Floats
+from ...scenarios.errors import InputError, unknown, within
+from ...scenarios.problem import Problem
+from ..plugins.choice import instantiate
+from ..plugins.notation import line_numbers, number_span, parts_of, split_rules
+from .settings import Settings
+
+LOW_START = 1e-3  # of the flat spectrum
+SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero
+
+Banded = list[tuple[Method, slice]]
+
+
+def cast(problem: Problem, settings: Settings, start: Floats | None = None) -> list[Role]:
+    """`start` takes the place of the settings' start spectra."""
+    own = settings.method is not None
+    with within("method" if own else f"{problem.title}: method"):
+        methods = _methods(settings.method if own else problem.method or "iasb1", problem)
+    with within("events"):
+        presence = _presence(settings.events, problem.lines)
+    bands = [
+        tuple(
+            (method, _needs(method, tones, line, problem, references)) for method, tones in banded
+        )
+        for line, banded in enumerate(methods)
+        for references in [_references(problem, line, banded)]
+    ]
+    needs = [needs for line in bands for _, needs in line]
+    victims = any(each.victims for each in needs)
+    priced = any(each.price for each in needs)
+    yields = bool(((problem.target_bps == 0) & (problem.weight > 0)).any())
+    flat, max_snr = problem.flat(), problem.max_snr
+    seen: dict[bytes, Floats] = {}
+
+    def shared(vector: Floats) -> Floats:
+        """Most lines have the same limits, and one copy of them stays in the cache."""
+        return seen.setdefault(vector.tobytes(), vector)
+
+    return [
+        Role(
+            line=line,
+            mask=shared(problem.mask[line]),
+            budget=float(problem.budget[line]),
+            weight=float(problem.weight[line]),
+            start=_start(problem, line, settings.start, flat[line], methods[line])
+            if start is None
+            else start[line],
+            low=shared(LOW_START * flat[line]),
+            bands=bands[line],
+            reports=victims or priced,
+            reports_state=victims,
+            max_snr=float(max_snr[line]),
+            unmanaged=bool(problem.unmanaged[line]),
+            target=float(problem.target_bps[line] / problem.symbol_rate * math.log(2)),
+            yields=yields,
+            presence=presence[line],
+            measurement_noise_db=settings.measurement_noise_db,
+        )
+        for line in range(problem.lines)
+    ]
+
+
+def _start(problem: Problem, line: int, start: str, flat: Floats, banded: Banded) -> Floats:
+    if problem.unmanaged[line]:
+        return flat
+    if problem.weight[line] == 0:
+        return np.zeros_like(flat)
+    power = flat * {"flat": 1.0, "low": LOW_START, "zero": 0.0}[start]
+    for method, tones in banded:
+        if method.scale and start == "zero":
+            power[tones] = np.minimum(SCALE_START * problem.mask[line, tones], flat[tones])
+    return power
+
+
+def _method(name: Any) -> Method:
+    if not isinstance(name, str | Method):
+        raise InputError(f"expected a name or a dsmsim.Method, got {type(name).__name__}")
+    try:
+        return name if isinstance(name, Method) else find_method(name)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _methods(setting: Any, problem: Problem) -> list[Banded]:
+    """For each line, its methods on neighbouring runs of tones. A later rule wins."""
+    if isinstance(setting, list | tuple):
+        if len(setting) != problem.lines:
+            raise InputError(f"the list has {len(setting)} methods for {problem.lines} lines")
+        return [[(_method(name), slice(0, problem.tones))] for name in setting]
+    table = [METHODS["iasb1"]]
+    chosen = np.zeros((problem.lines, problem.tones), dtype=np.int16)
+    for name, where in split_rules(setting) if isinstance(setting, str) else [(setting, "")]:
+        lines, _, band = where.partition(":")
+        first, last = number_span(band, "tones such as 100-200") if band else (0, 10**9)
+        inside = (problem.tone_index >= first) & (problem.tone_index <= last)
+        if not inside.any():
+            raise InputError(
+                f"no tone lies in {band}: they run from {problem.tone_index[0]} to "
+                f"{problem.tone_index[-1]}"
+            )
+        table.append(_method(name))
+        chosen[np.ix_(np.array(line_numbers(lines, problem.lines)), np.flatnonzero(inside))] = (
+            table.index(table[-1])
+        )
+    edges = [[0, *(np.flatnonzero(np.diff(row)) + 1).tolist(), problem.tones] for row in chosen]
+    return [
+        [(table[row[first]], slice(first, end)) for first, end in itertools.pairwise(cuts)]
+        for row, cuts in zip(chosen, edges, strict=True)
+    ]
+
+
+def _references(problem: Problem, line: int, banded: Banded) -> Sequence[int | None]:
+    """The line's reference lines, in order. None is one that the scenario lacks."""
+    if all({method.exact, method.bounded} <= {0, "all"} for method, _ in banded):
+        return []
+    if not problem.reference_lines:
+        return most_harmed(problem, line)
+    listed: list[int | None] = [number - 1 for number in problem.reference_lines]
+    if line in listed[:2]:
+        listed[listed.index(line)] = listed.pop(2) if len(listed) > 2 else None
+    return [each for each in listed if each != line]
+
+
+def most_harmed(problem: Problem, line: int) -> list[int]:
+    """The other lines, by the weighted rate that each loses to this one alone, both being flat."""
+    tones = slice(None, None, max(problem.tones // 256, 1))
+    mask, noise = problem.mask[:, tones], problem.noise[:, tones]
+    flat = (
+        mask * np.minimum(1, problem.budget / np.maximum(problem.mask.sum(axis=1), 1e-300))[:, None]
+    )
+    disturbed = noise + problem.coupling.gains(line, slice(None), tones) * flat[line]
+    loss = problem.weight * (np.log1p(flat / noise) - np.log1p(flat / disturbed)).sum(axis=1)
+    return [victim for victim in np.argsort(-loss, kind="stable").tolist() if victim != line]
+
+
+def _needs(
+    method: Method, tones: slice, line: int, problem: Problem, references: Sequence[int | None]
+) -> Needs:
+    def take(count: Count, after: int, taken: tuple[int, ...]) -> tuple[int, ...]:
+        victims = range(problem.lines) if count == "all" else references[after : after + count]
+        return tuple(each for each in victims if each is not None and each not in (line, *taken))
+
+    exact = take(method.exact, 0, ())
+    return Needs(
+        tones,
+        price=method.priced,
+        exact=exact,
+        bounded=take(method.bounded, 0 if method.exact == "all" else method.exact, exact),
+        received=take("all" if method.received else 0, 0, ()),
+        curvature=method.beta or method.quadratic,
+    )
+
+
+def _presence(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]:
+    def event(present: bool) -> Callable[[float], tuple[float, bool]]:
+        def at(round: float) -> tuple[float, bool]:
+            require("round", round)
+            return float(round), present
+
+        return at
+
+    kinds = {"join": event(True), "leave": event(False)}
+    presence: list[list[tuple[float, bool]]] = [[] for _ in range(lines)]
+    for part in parts_of(events):
+        if part.source.lower() not in kinds:
+            raise unknown("event", part.source, kinds)
+        with within(part.label):
+            if not part.where:
+                raise InputError("name the lines, as in leave(40)@3")
+            for line in line_numbers(part.where, lines):
+                presence[line].append(instantiate(kinds[part.source.lower()], part))
+    return [tuple(sorted(events)) for events in presence]

@@ -1,0 +1,86 @@
+"""Everything that chooses how a problem is run, as one frozen object."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...agents.methods import Method
+from ...scenarios.errors import InputError, unknown
+from ...scenarios.text import Table, validated
+from ..plugins.notation import describe
+
+PLUG_INS = ("schedule", "link", "trigger", "codec", "step")
+
+
+class Settings(Table):
+    """docs/api.md explains each field."""
+
+    method: Any = None
+    schedule: Any = "poisson"
+    engine: Literal["local", "ray"] = "local"
+    address: str | None = None
+    lines_per_actor: int = Field(default=1, ge=1)
+    delay: float = Field(default=0.0, ge=0)
+    loss: float = Field(default=0.0, ge=0, le=1)
+    link: Any = None
+    trigger: Any = "always"
+    codec: Any = "float64"
+    start: Literal["low", "flat", "zero"] = "low"
+    step: Any = "guarded"
+    inner: int = Field(default=1, ge=1, le=1000)
+    events: str | list[str] | None = None
+    measurement_noise_db: float = Field(default=0.0, ge=0, le=30)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    tol: float = Field(default=1e-5, ge=0)
+    max_rounds: int = Field(default=2000, ge=1)
+    checkpoint_seconds: float = Field(default=10.0, gt=0)
+
+    @property
+    def free(self) -> bool:
+        return isinstance(self.schedule, str) and self.schedule.strip().lower() == "free"
+
+    @property
+    def sequential(self) -> bool:
+        return isinstance(self.schedule, str) and self.schedule.strip().lower() == "sequential"
+
+    def record(self) -> dict[str, Any]:
+        """The settings as JSON. An object from Python leaves only its name."""
+        record = dict(self)
+        record |= {kind: describe(record[kind]) for kind in PLUG_INS}
+        if isinstance(self.method, Method):
+            record["method"] = str(self.method)
+        elif isinstance(self.method, list | tuple):
+            record["method"] = [str(method) for method in self.method]
+        return record
+
+
+def settings_from(options: Mapping[str, Any]) -> Settings:
+    """Checked settings. An option of None takes its default."""
+    given = {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in options.items()
+        if value is not None or key not in Settings.model_fields
+    }
+    for key in given:
+        if key not in Settings.model_fields:
+            raise unknown("setting", key, Settings.model_fields)
+        listed = key in PLUG_INS and isinstance(given[key], list) and given[key]
+        if listed and all(isinstance(part, str) for part in listed):
+            given[key] = " + ".join(listed)
+    if "address" in given and given.setdefault("engine", "ray") != "ray":
+        raise InputError("address: a cluster needs --engine ray")
+    settings = validated(Settings, given)
+    if settings.free and settings.engine != "ray":
+        raise InputError(
+            "schedule: 'free' runs actors with no clock, so it needs --engine ray. "
+            "On the local engine, 'poisson' is the nearest"
+        )
+    late = settings.delay or settings.loss or settings.link or settings.trigger != "always"
+    if settings.sequential and late:
+        raise InputError(
+            "schedule: 'sequential' is the paper's ideal of fresh prices, so it takes no delay, "
+            "loss, link or trigger. 'turns' has the same order and takes them all"
+        )
+    return settings

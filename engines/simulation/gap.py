@@ -1,0 +1,99 @@
+"""The gap of a snapshot: what all lines would gain, with fresh measurements and prices."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents import bit_cap
+from ...agents.line import Stance
+from ...agents.role import Role
+from ...coordinator.board import Coordinator
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+
+# Doubt bounds all that is left to gain, where the rest of the gap is one step's gain. It is weighed
+# by their usual ratio: a gap of 1e-5 is within about 1e-3 of the limit.
+_DOUBT = 0.01
+
+
+class Assessment(NamedTuple):
+    power: Floats  # [line, tone]
+    rates_bps: Floats
+    gap: float
+    gain: float  # the gap's numerator, in weighted nats a symbol
+    weights: Floats
+    duals: Floats
+    settled: bool  # every line with a target is on it, or can do no more
+
+
+class Assessor:
+    """Has a board of its own, which sees every line at once."""
+
+    def __init__(self, problem: Problem, roles: Sequence[Role]) -> None:
+        self._problem, self._roles = problem, roles
+        self._board = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
+        self._versions = itertools.count(1)
+
+    def assess(self, stances: Sequence[Stance], power: Floats) -> Assessment:
+        """`power` is the stances' spectra as one array."""
+        problem, version = self._problem, next(self._versions)
+        power, interference = _within_caps(problem, power)
+        weights = np.array(
+            [
+                role.weight if stance.pursuit is None else stance.pursuit.weight
+                for role, stance in zip(self._roles, stances, strict=True)
+            ]
+        )
+        lines = list(zip(self._roles, stances, weights.tolist(), power, interference, strict=True))
+        for role, stance, weight, own, measured in lines:
+            shared = weight if stance.shares is None else weight * stance.shares[0]
+            self._board.post(role.report(version, shared, own, own, measured))
+        gains, duals = np.transpose([self._gain(*line) for line in lines])
+        nats = np.array([role.rate(own, measured) for role, _, _, own, measured in lines])
+
+        pursuits = [
+            (stance.pursuit, rate)
+            for stance, rate in zip(stances, nats, strict=True)
+            if stance.pursuit and stance.present
+        ]
+        # A weight that has grown to meet a target must not hide what the other lines have to gain.
+        exhausted = any(pursuit.weight >= pursuit.highest for pursuit, _ in pursuits)
+        objective = float((weights if exhausted else np.minimum(weights, problem.weight)) @ nats)
+        gain = float(gains.sum())
+        gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
+        settled = all(pursuit.settled(rate) for pursuit, rate in pursuits)
+        rates_bps = nats * (problem.symbol_rate / math.log(2))
+        return Assessment(power, rates_bps, gap, gain, weights, duals, settled)
+
+    def _gain(
+        self, role: Role, stance: Stance, weight: float, power: Floats, measured: Floats
+    ) -> tuple[float, float]:
+        """One line's gain, and its dual."""
+        if not (stance.present and weight and role.budget):
+            return 0.0, 0.0
+        gain, dual, price = 0.0, 0.0, None
+        if not role.passive:
+            g = role.approximation(weight, power, measured, self._board.quote(role.line))
+            _, dual, gain = role.reply(weight, g, stance.dual)
+            price = g.price(g.point) if role.capped else None
+        if stance.shares is not None and role.reports and len(self._roles) > 1:
+            # Shares that have not settled give the others wrong prices, and must not pass for rest.
+            situation = role.situation(weight, measured, price)
+            gain += _DOUBT * bit_cap.doubt(stance.shares[0], stance.shares[1], situation)
+        return gain, dual
+
+
+def _within_caps(problem: Problem, power: Floats) -> tuple[Floats, Floats]:
+    """The spectra less any power beyond a bit cap, which costs no rate, and their interference."""
+    interference = problem.interference(power)
+    max_snr = np.where(problem.unmanaged, np.inf, problem.max_snr)[:, None]
+    for _ in range(500 if problem.max_bits.any() else 0):
+        useful = max_snr * interference
+        if (power <= useful * (1 + 1e-9)).all():
+            break
+        power = np.minimum(power, useful)
+        interference = problem.interference(power)
+    return power, interference

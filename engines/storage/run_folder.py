@@ -1,0 +1,126 @@
+"""A finished run on disk. docs/formats.md describes the files."""
+
+import dataclasses
+import json
+import math
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...scenarios.errors import InputError, decoding, within
+from ...scenarios.limits import FORMAT, check_file, check_format
+from ...scenarios.npz import problem_arrays, problem_from, read_arrays, write_arrays
+from ...scenarios.problem import Problem
+from ...version import __version__
+from ..parts.journal import ROW, Op
+from ..parts.line_host import State
+from ..result import History, Result
+from . import exports
+from .files import staged
+from .state_file import read_state, write_state
+
+SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
+RUN_FILES = (
+    SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack",
+    "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
+)  # fmt: skip
+_PER_LINE = ("rates_bps", "weights", "duals")
+_JSON_TYPES: dict[Any, Any] = {float: int | float, int: int, str: str}
+_ELSEWHERE = ("power", "history", "problem")
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    fields = {key: value for key, value in vars(result).items() if key not in _ELSEWHERE}
+    fields |= {key: fields[key].tolist() for key in _PER_LINE}
+    fields["gap"] = result.gap if math.isfinite(result.gap) else None
+    return {"format": FORMAT, "version": __version__, "scenario": result.problem.title, **fields}
+
+
+def write_run(
+    folder: Path, result: Result, journal: Path, origin: State | None, trace: bool
+) -> None:
+    with staged(folder, RUN_FILES, last=SUMMARY) as new:
+        write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
+        write_arrays(new / "spectra.npz", {"power": result.power})
+        write_arrays(new / "history.npz", vars(result.history))
+        shutil.copyfile(journal, new / JOURNAL)
+        if origin is not None:
+            write_state(new / "origin.msgpack", origin)
+        exports.write_rates(new / "rates.csv", result)
+        exports.write_spectra(new / "spectra.csv", result)
+        if trace:
+            exports.write_trace(new / "trace.csv", np.fromfile(journal, ROW))
+        write_json(new / SUMMARY, summary_of(result))
+
+
+def write_json(path: Path, content: dict[str, Any], indent: int | None = 2) -> None:
+    path.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    with within(path), decoding("JSON file"):
+        check_file(path, 2**28)
+        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        check_format(content.get("format"))
+        return content
+
+
+def read_problem(path: Path) -> Problem:
+    with within(path):
+        return problem_from(read_arrays(path), path.parent.name)
+
+
+def read_run(folder: str | os.PathLike[str]) -> Result:
+    """The result that a run with `out=folder` stored."""
+    folder = Path(folder)
+    if not (folder / SUMMARY).exists():
+        unfinished = f"holds an unfinished run: go on with `dsmsim resume {folder}`"
+        cause = (
+            unfinished
+            if (folder / CHECKPOINT).exists()
+            else f"not a run folder, since it has no {SUMMARY}"
+        )
+        raise InputError(f"{folder}: {cause if folder.exists() else 'no such folder'}")
+    summary = read_json(folder / SUMMARY)
+    problem = read_problem(folder / "problem.npz")
+    with within(folder / "spectra.npz"), decoding("file of spectra"):
+        power = read_arrays(folder / "spectra.npz")["power"]
+        if (
+            power.shape != problem.mask.shape
+            or not ((power >= 0) & (power <= problem.mask * (1 + 1e-9))).all()
+        ):
+            raise InputError("power does not fit the problem's lines, tones and masks")
+    with within(folder / "history.npz"), decoding("history"):
+        history = History(**read_arrays(folder / "history.npz"))
+        rows = {len(column) for column in vars(history).values()}
+        if len(rows) != 1 or history.rates_bps.shape != (len(history) or 1, problem.lines):
+            raise InputError("its columns do not fit each other or the problem")
+    with within(folder / SUMMARY), decoding("summary"):
+        fields = {
+            field.name: field.type
+            for field in dataclasses.fields(Result)
+            if field.name not in _ELSEWHERE
+        }
+        values = {key: summary[key] for key in fields}
+        values["gap"] = math.inf if values["gap"] is None else values["gap"]
+        for key, kind in fields.items():
+            if key in _PER_LINE:
+                values[key] = np.array(values[key], dtype=np.float64).reshape(problem.lines)
+            elif not isinstance(values[key], _JSON_TYPES.get(kind, dict)):
+                raise InputError(f"{key}: {values[key]!r} has the wrong type")
+    return Result(power=power, history=history, problem=problem, **values)
+
+
+def read_journal(folder: Path) -> tuple[NDArray[np.void], State | None]:
+    """The rows, and the state that they begin from if that is not the start."""
+    with within(folder / JOURNAL), decoding("journal"):
+        check_file(folder / JOURNAL)
+        rows = np.fromfile(folder / JOURNAL, ROW)
+        if not (rows["op"] == Op.END).any():
+            raise InputError("truncated: it does not reach the end of the run")
+    origin = folder / "origin.msgpack"
+    return rows, read_state(origin) if origin.exists() else None

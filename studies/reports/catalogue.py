@@ -1,0 +1,47 @@
+"""The built-in scenarios, profiles and methods, as tables."""
+
+from ...agents.methods import METHODS
+from ...engines.setup.plan import make_plan
+from ...engines.setup.settings import Settings
+from ...engines.simulation.parties import Crew
+from ...scenarios.loading import builtin_scenarios, read_layout
+from ...scenarios.problem import Problem
+from ...scenarios.profiles import builtin_profiles
+from .tables import Tabulated
+
+
+def scenarios() -> Tabulated:
+    layouts = {name: read_layout(path) for name, path in builtin_scenarios().items()}
+    rows = [
+        [name, len(each.line), each.profile, each.description] for name, each in layouts.items()
+    ]
+    return Tabulated("", ["Scenario", "Lines", "Profile", "Description"], rows)
+
+
+def profiles() -> Tabulated:
+    rows = [
+        [
+            name,
+            ", ".join(f"{first}–{last}" for first, last in each.bands),
+            f"{each.budget_dbm:g}",
+            f"{each.max_bits:g}" if each.max_bits else "none",
+        ]
+        for name, each in builtin_profiles().items()
+    ]
+    return Tabulated("", ["Profile", "Tones", "Budget (dBm)", "Bit cap"], rows)
+
+
+def methods(problem: Problem) -> Tabulated:
+    """The sizes are those of line 1's first report and its quote, as they cross the wire."""
+    rows = []
+    for name, method in METHODS.items():
+        crew = Crew(make_plan(problem, Settings(method=name)), None)
+        report = crew.measure(0, 0.0)
+        sizes = (
+            [0, 0] if report is None else [len(report), len(crew.coordinator.answer([report])[0])]
+        )
+        rows.append(
+            [name, method.composition, method.degree, *(f"{size / 1e3:.1f}" for size in sizes)]
+        )
+    title = f"Message sizes on {problem.title}: {problem.lines} lines, {problem.tones} tones"
+    return Tabulated(title, ["Method", "Composition", "Degree", "Report (kB)", "Quote (kB)"], rows)

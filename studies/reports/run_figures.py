@@ -1,0 +1,153 @@
+"""The figures of one run, and those that compare runs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...engines.result import Result
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+from .drawing import Figures, blank, label, legend, over_frequency, style
+
+_FEW_LINES = 10  # up to here each line is a curve; beyond, a row of a map
+_NAMED_LINES = 60
+
+
+def of_one_run(result: Result) -> Figures:
+    problem = result.problem
+    figures = {"layout": _layout(problem)} if problem.length_m.all() else {}
+    return figures | {
+        "rates": _rates(result),
+        "spectra": _by_tone(
+            problem, result.psd_dbm_hz, "Power (dBm/Hz)", "Spectra: blank where a tone is off", 60
+        ),
+        "bits": _by_tone(
+            problem,
+            np.where(result.power > 0, result.bits, np.nan),
+            "Bits a symbol",
+            "Bit loading",
+            np.inf,
+        ),
+    }
+
+
+def of_runs(results: Mapping[str, Result]) -> Figures:
+    figures = {
+        "convergence-rounds": _convergence(results, "round", "Rounds", 1),
+        "convergence-bytes": _convergence(results, "bytes", "Bytes sent (MB)", 1e6),
+    }
+    aged = {
+        name: each
+        for name, each in results.items()
+        if np.isfinite(each.history.mean_quote_age).any()
+    }
+    return figures | ({"quote-age": _quote_age(aged, len(results) > 1)} if aged else {})
+
+
+def _names(problem: Problem) -> list[str]:
+    return [label(f"{line} {name}".strip(), 24) for line, name in enumerate(problem.names, 1)]
+
+
+def _by_line(problem: Problem, xlabel: str, title: str) -> tuple[Figure, Axes]:
+    figure, axes = blank(xlabel, "Line", title, float(np.clip(1.4 + 0.125 * problem.lines, 2.6, 8)))
+    if problem.lines <= _NAMED_LINES:
+        axes.set_yticks(
+            range(1, problem.lines + 1), _names(problem), fontsize=9 if problem.lines < 20 else 7
+        )
+    axes.set_ylim(problem.lines + 0.5, 0.5)
+    axes.grid(visible=False, axis="y")
+    return figure, axes
+
+
+def _layout(problem: Problem) -> Figure:
+    figure, axes = _by_line(problem, "Distance from the central office (m)", "The binder")
+    axes.barh(np.arange(1, problem.lines + 1), problem.length_m, 0.45, left=problem.start_m)
+    axes.set_xlim(left=0)
+    return figure
+
+
+def _rates(result: Result) -> Figure:
+    problem, lines = result.problem, np.arange(1, result.problem.lines + 1)
+    figure, axes = _by_line(problem, "Rate (Mbit/s)", "Each line's rate")
+    axes.barh(lines, result.rates_bps / 1e6, 0.7, label="This run")
+    axes.plot(
+        problem.rates_bps(problem.flat()) / 1e6,
+        lines,
+        "D",
+        color="C1",
+        markersize=4,
+        label="Flat spectra",
+    )
+    if (held := problem.target_bps > 0).any():
+        axes.plot(problem.target_bps[held] / 1e6, lines[held], "k|", markersize=11, label="Target")
+    legend(figure, axes)
+    return figure
+
+
+def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: float) -> Figure:
+    """Values more than `depth` under the highest are cut off."""
+    edges, spread = over_frequency(problem, values)
+    shown = spread[np.isfinite(spread)] if np.isfinite(spread).any() else np.zeros(1)
+    lowest = max(shown.min(), shown.max() - depth)
+    if problem.lines <= _FEW_LINES:
+        figure, axes = blank("Frequency (MHz)", unit, title)
+        for index, (name, row) in enumerate(zip(_names(problem), spread, strict=True)):
+            axes.plot(
+                (edges[1:] + edges[:-1]) / 2,
+                row,
+                label=name,
+                marker="." if problem.tones < 40 else "",
+                **style(index),
+            )
+        axes.set_ylim(lowest - 1, shown.max() + 1)
+        legend(figure, axes)
+    else:
+        figure, axes = _by_line(problem, "Frequency (MHz)", title)
+        mesh = axes.pcolormesh(
+            edges, np.arange(problem.lines + 1) + 0.5, spread, vmin=lowest, rasterized=True
+        )
+        figure.colorbar(
+            mesh, label=unit, aspect=35, extend="min" if lowest > shown.min() else "neither"
+        )
+    return figure
+
+
+def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: float) -> Figure:
+    figure = Figure(figsize=(7.5, 5), layout="constrained")
+    rate, rest = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    for index, (name, result) in enumerate(results.items()):
+        x, rates = getattr(result.history, column) / unit, result.history.weighted_rate_bps
+        rate.plot(x, rates / 1e6, label=label(name), **style(index))
+        distance = np.abs(rates / (rates[-1] or 1) - 1)
+        rest.semilogy(x, np.where(distance > 1e-7, 100 * distance, np.nan), **style(index))
+    rate.set(ylabel="Weighted rate (Mbit/s)", title="Convergence")
+    rest.set(xlabel=xlabel, ylabel="Off its final rate (%)", ylim=(1e-3, 200))
+    for axes in (rate, rest):
+        axes.grid(alpha=0.25)
+    if len(results) > 1:
+        legend(figure, rate, below=True)
+    return figure
+
+
+def _quote_age(results: Mapping[str, Result], several: bool) -> Figure:
+    figure, axes = blank(
+        "Rounds", "Age when used (rounds)", "The age of quotes" + several * ", mean over the lines"
+    )
+    for index, (name, result) in enumerate(results.items()):
+        history = result.history
+        axes.plot(
+            history.round,
+            history.mean_quote_age,
+            label=label(name) if several else "Mean over the lines",
+            **style(index),
+        )
+        if not several:
+            axes.fill_between(history.round, history.max_quote_age, alpha=0.2, label="Oldest")
+    top = max(axes.get_ylim()[1], 1)
+    axes.set_ylim(-0.03 * top, top)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(figure, axes, below=True)
+    return figure

@@ -1,0 +1,130 @@
+"""Results as tables of text, for the terminal and for the report."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from ...engines.result import Result
+from ...engines.setup.settings import Settings
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+from ..sweeps.folder import Sweep
+from ..sweeps.intervals import Estimate
+
+
+class Tabulated(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+def of_lines(problem: Problem, power: Floats) -> Tabulated:
+    rates, flat = problem.rates_bps(power), problem.rates_bps(problem.flat())
+    columns = {
+        "Line": [str(line) for line in range(1, problem.lines + 1)],
+        "Name": problem.names,
+        "Length (m)": [f"{length:.0f}" if length else "" for length in problem.length_m],
+        "Rate (Mbit/s)": [f"{rate / 1e6:.3f}" for rate in rates],
+        "Flat (Mbit/s)": [f"{rate / 1e6:.3f}" for rate in flat],
+        "Target (Mbit/s)": [f"{rate / 1e6:.3f}" if rate else "" for rate in problem.target_bps],
+        "Power (dBm)": [
+            f"{10 * math.log10(total):.1f}" if total else "off" for total in power.sum(axis=1)
+        ],
+    }
+    shown = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return Tabulated("", list(shown), list(zip(*shown.values(), strict=True)))
+
+
+def headline(problem: Problem, weighted_rate_bps: float) -> str:
+    flat = float(problem.weight @ problem.rates_bps(problem.flat()))
+    change = f" ({weighted_rate_bps / flat - 1:+.1%})" if flat else ""
+    return (
+        f"Weighted rate {weighted_rate_bps / 1e6:.3f} Mbit/s, "
+        f"against {flat / 1e6:.3f} with flat spectra{change}."
+    )
+
+
+def outcome(result: Result) -> str:
+    restarts = f", {result.restarts} restarts" if result.restarts else ""
+    return (
+        f"{result.status} after {result.rounds:g} rounds and {result.seconds:.1f} s: gap "
+        f"{result.gap:.1e}, "
+        f"{result.messages} messages, {result.bytes / 1e6:.1f} MB{restarts}."
+    )
+
+
+def changed_settings(result: Result) -> str:
+    defaults = Settings().record()
+    return ", ".join(
+        f"{key} {value}" for key, value in result.settings.items() if value != defaults.get(key)
+    )
+
+
+def of_runs(results: Mapping[str, Result]) -> Tabulated:
+    header = [
+        "Run",
+        "Scenario",
+        "Settings, where not the default",
+        "Status",
+        "Weighted rate (Mbit/s)",
+        "Gap",
+        "Rounds",
+        "MB",
+    ]
+    rows = [
+        [
+            name,
+            result.problem.title,
+            changed_settings(result),
+            result.status,
+            f"{result.weighted_rate_bps / 1e6:.3f}",
+            f"{result.gap:.1e}",
+            f"{result.rounds:g}",
+            f"{result.bytes / 1e6:.1f}",
+        ]
+        for name, result in results.items()
+    ]
+    return Tabulated("", header, rows)
+
+
+def of_sweep(sweep: Sweep) -> Tabulated:
+    def cell(found: Estimate, text: Callable[[float], str]) -> str:
+        median, low, high = (
+            text(value) if value < math.inf else "never"
+            for value in (found.median, found.low, found.high)
+        )
+        spread = f" ({low}–{high})" if low != high else ""
+        return (
+            median
+            + spread
+            + f", {found.reached}/{found.runs} got there" * (found.reached < found.runs)
+        )
+
+    rows = [
+        [
+            sweep.name(group) + f" ({group.failed} failed)" * bool(group.failed),
+            f"{100 * group.estimate('share').median:.2f}",
+            cell(group.estimate("rounds_to_99"), lambda rounds: f"{rounds:.0f}"),
+            cell(group.estimate("rounds_to_99.9"), lambda rounds: f"{rounds:.0f}"),
+            cell(group.estimate("bytes_to_99.9"), lambda size: f"{size / 1e6:.3g}"),
+        ]
+        for group in sweep.groups
+    ]
+    found = sweep.groups[0].estimate("share")
+    title = (
+        f"Medians over {found.runs} seeds, with {found.confidence:.0%} intervals"
+        if found.runs > 1
+        else "One seed"
+    )
+    return Tabulated(
+        title,
+        ["Settings", "Final rate (%)", "Rounds to 99%", "Rounds to 99.9%", "MB to 99.9%"],
+        rows,
+    )
+
+
+def failures(sweep: Sweep) -> list[str]:
+    """Each different error once."""
+    return [
+        *dict.fromkeys(row["error"] for group in sweep.groups for row in group.rows if row["error"])
+    ]

@@ -1,0 +1,80 @@
+"""The per-tone multi-start: at fixed duals, each tone keeps the best of several starts."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...engines.monitor import Monitor
+from ...engines.run import one_thread, solve
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+from .balance import balance, worth
+from .yardstick import Yardstick, descend
+
+_SMALL = 20_000  # lines times tones, up to which many passes are cheap
+_ITERATIONS = 50
+_RANDOM_STARTS = 6
+_GROUPS = 8
+
+
+def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) -> Yardstick:
+    """The best weighted rate found. Targets play no part."""
+    problem, monitor = problem.replace(target_bps=0), monitor or Monitor()
+    rng = np.random.default_rng(seed)
+    small = problem.noise.size <= _SMALL
+    passes = itertools.count(1)
+
+    def search(weight: Floats, duals: Floats, current: Floats) -> Floats:
+        monitor.show("Multi-start", detail=f"pass {next(passes)}")
+        best, most = current.copy(), worth(problem, current, weight, duals)
+        for start in _starts(problem, current, rng):
+            settled = _settle(problem, start, weight, duals * np.log(2))
+            found = worth(problem, settled, weight, duals)
+            best[:, found > most] = settled[:, found > most]
+            most = np.maximum(most, found)
+        return best
+
+    monitor.show("Multi-start", detail="first descent")
+    first = descend(problem, solve(problem, method="iasb1", seed=seed).power)
+    with one_thread():
+        known = [first.power, search(problem.weight, first.duals / np.log(2), first.power)]
+        power = balance(problem, search, known, 30 if small else 3)
+    monitor.show("Multi-start", detail="last descent")
+    return Yardstick.best_of("multi-start", problem, first.power, descend(problem, power).power)
+
+
+def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+    """All lines high or low, each group of lines high alone or off alone, and random levels."""
+    flat = problem.flat()
+    yield current
+    yield flat
+    yield 1e-3 * flat
+    for group in np.array_split(rng.permutation(problem.lines), min(problem.lines, _GROUPS)):
+        chosen = np.isin(np.arange(problem.lines), group)[:, None]
+        yield flat * chosen
+        yield current * ~chosen
+    for _ in range(_RANDOM_STARTS):
+        yield (
+            flat
+            * 10 ** rng.uniform(-5, 0, (problem.lines, 1))
+            * (rng.random((problem.lines, 1)) < 0.7)
+        )
+
+
+def _settle(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> Floats:
+    """IASB1's update at fixed duals, for all lines at once and with guarded steps."""
+    flat, weight, max_snr = problem.flat(), weights[:, None], problem.max_snr[:, None]
+    floor, fixed = 1e-6 * flat, problem.unmanaged
+    cost = np.empty_like(power)
+    for _ in range(_ITERATIONS):
+        power = np.where(fixed[:, None], flat, power) if fixed.any() else power
+        interference = problem.interference(power)
+        sensitivity = weight * power / (interference * (interference + power))
+        for lines, tones, price in problem.coupling.transposed.blocks(sensitivity):
+            cost[lines, tones] = price + np.maximum(duals[lines, None], 1e-200)
+        ceiling = np.minimum(
+            np.minimum(problem.mask, max_snr * interference), 4 * np.maximum(power, floor)
+        )
+        power = np.clip(weight / cost - interference, 0.0, ceiling)
+    return np.where(fixed[:, None], flat, power)

@@ -1,0 +1,39 @@
+"""What a centralised solver gives back, and the local descent that both of them end with."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents.steps import within
+from ...engines.result import Result
+from ...engines.run import solve
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+
+
+class Yardstick(NamedTuple):
+    solver: str
+    power: Floats
+    rates_bps: Floats
+    weighted_rate_bps: float
+
+    @classmethod
+    def best_of(cls, solver: str, problem: Problem, *spectra: Floats) -> "Yardstick":
+        power = max(spectra, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
+        rates_bps = problem.rates_bps(power)
+        return cls(solver, power, rates_bps, float(problem.weight @ rates_bps))
+
+
+def feasible(problem: Problem, power: Floats) -> Floats:
+    return np.array(
+        [within(*line) for line in zip(power, problem.mask, problem.budget, strict=True)]
+    )
+
+
+def descend(problem: Problem, power: Floats) -> Result:
+    """IASB1 from the given spectra."""
+    # Fresh prices cost N passes an update, which is too slow for a large binder.
+    schedule = "sequential" if problem.lines <= 16 else "shuffled"
+    return solve(
+        problem, power, method="iasb1", schedule=schedule, step="full", tol=1e-6, max_rounds=400
+    )

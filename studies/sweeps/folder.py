@@ -1,0 +1,111 @@
+"""A sweep on disk: one file for each finished run, and the tables made from them."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engines.storage.files import staged
+from ...engines.storage.run_folder import read_json
+from ...scenarios.errors import decoding, within
+from ...scenarios.spreadsheet import write_csv
+from .intervals import Estimate, estimate
+
+INDEX, CELLS = "sweep.json", "cells"
+LEVELS = {"99": 0.99, "99.9": 0.999}
+COSTS = {"rounds": "round", "messages": "messages", "bytes": "bytes"}
+MEASURES = [f"{cost}_to_{level}" for level in LEVELS for cost in COSTS]
+_FINALS = ("weighted_rate_bps", "gap", "rounds", "messages", "bytes", "seconds")
+
+
+@dataclass(frozen=True)
+class Group:
+    """The runs of one scenario and one point of the grid, over all seeds."""
+
+    scenario: str
+    point: dict[str, Any]
+    rows: list[dict[str, Any]]
+    curves: list[dict[str, list[float]]]  # of the runs that did not fail
+
+    @property
+    def failed(self) -> int:
+        return len(self.rows) - len(self.curves)
+
+    def estimate(self, measure: str) -> Estimate:
+        """A run that failed counts as one that never got there, with no rate."""
+        worst = 0.0 if measure == "share" else math.inf
+        return estimate([worst if row[measure] is None else row[measure] for row in self.rows])
+
+
+@dataclass(frozen=True)
+class Sweep:
+    title: str
+    axes: dict[str, list[Any]]
+    groups: list[Group]
+
+    def name(self, group: Group) -> str:
+        """What sets the group apart from the others."""
+        several = len({each.scenario for each in self.groups}) > 1
+        settings = [
+            f"{axis} {value}" for axis, value in group.point.items() if len(self.axes[axis]) > 1
+        ]
+        return ", ".join([group.scenario] * (several or not settings) + settings)
+
+
+def read_sweep(folder: Path) -> Sweep:
+    index = read_json(folder / INDEX)
+    groups: dict[str, Group] = {}
+    with within(folder), decoding("sweep"):
+        rates = {
+            scenario: read_json(folder / CELLS / f"{key}.json")["weighted_rate_bps"]
+            for scenario, key in index["references"].items()
+        }
+        for cell in index["cells"]:
+            outcome = read_json(folder / CELLS / f"{cell['key']}.json")
+            scenario, point = cell["scenario"], cell["point"]
+            group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], []))
+            reference_bps = index["reference_bps"] or rates[scenario]
+            group.rows.append(
+                {
+                    "scenario": scenario,
+                    **point,
+                    "seed": cell["seed"],
+                    **_measured(outcome, reference_bps),
+                }
+            )
+            if "curves" in outcome:
+                group.curves.append(outcome["curves"])
+        return Sweep(index["title"], index["axes"], list(groups.values()))
+
+
+def _measured(outcome: dict[str, Any], reference_bps: float) -> dict[str, Any]:
+    row = {"status": outcome.get("status", "failed"), "reference_bps": reference_bps}
+    row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
+    if "curves" in outcome:
+        row["share"] = outcome["weighted_rate_bps"] / reference_bps
+        rates = np.array(outcome["curves"]["weighted_rate_bps"])
+        for level, share in LEVELS.items():
+            for first in np.flatnonzero(rates >= share * reference_bps)[:1]:
+                row |= {
+                    f"{cost}_to_{level}": outcome["curves"][key][first]
+                    for cost, key in COSTS.items()
+                }
+    return row | {"error": outcome.get("error")}
+
+
+def write_tables(folder: Path, sweep: Sweep) -> None:
+    rows = [row for group in sweep.groups for row in group.rows]
+    summary = [
+        [group.scenario, *group.point.values(), measure, group.failed, *group.estimate(measure)]
+        for group in sweep.groups
+        for measure in ["share", *MEASURES]
+    ]
+    with staged(folder, ["report.html", "report-figures"]) as new:
+        write_csv(new / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
+        write_csv(
+            new / "summary.csv",
+            ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields],
+            summary,
+        )

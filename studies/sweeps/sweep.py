@@ -1,0 +1,101 @@
+"""Running a study. Each finished run is a file, so an interrupted sweep goes on where it was."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from ...engines.monitor import Monitor
+from ...engines.result import RunFailed
+from ...engines.storage.files import atomic, check_vacant, check_writable, staged
+from ...engines.storage.run_folder import CHECKPOINT, SUMMARY, read_json, write_json
+from ...scenarios.errors import InputError, decoding, within
+from ...scenarios.limits import FORMAT
+from ...version import __version__
+from .folder import CELLS, INDEX, Sweep, read_sweep, write_tables
+from .study import Cell, Study
+
+
+def sweep(
+    study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
+) -> Sweep:
+    _claim(study, out, force)
+    cells = {cell.key: cell for cell in (*study.references.values(), *study.cells)}
+    waiting = [cell for cell in cells.values() if not _finished(out, cell)]
+    for cell in waiting:
+        if cell.fault:
+            _store(out, cell.key, {"error": cell.fault})
+    runnable = [cell for cell in waiting if not cell.fault]
+    done, failed = len(cells) - len(runnable), len(waiting) - len(runnable)
+    if runnable:
+        from ...engines.tasks import run_tasks  # imports Ray
+
+        with monitor.catching_interrupts():
+            plans = ((cell.key, cell.plan()) for cell in runnable)
+            with contextlib.closing(run_tasks(plans, address, workers, monitor)) as outcomes:
+                for key, outcome in outcomes:
+                    _store(out, key, outcome)
+                    done, failed = done + 1, failed + ("error" in outcome)
+                    monitor.show("Sweeping", done, len(cells), f"{failed} failed" if failed else "")
+    if monitor.stopping:
+        raise KeyboardInterrupt(
+            f"{done} of {len(cells)} runs are kept. The same command goes on from there."
+        )
+    for scenario, cell in study.references.items():
+        reference = read_json(out / CELLS / f"{cell.key}.json")
+        if not reference.get("weighted_rate_bps"):
+            raise RunFailed(
+                f"the reference run of {scenario} gave no rate: "
+                f"{reference.get('error', 'it is zero')}"
+            )
+    result = read_sweep(out)
+    write_tables(out, result)
+    return result
+
+
+def _claim(study: Study, out: Path, force: bool) -> None:
+    """A study may grow in its folder. One that would drop finished runs needs --force."""
+    check_vacant(out, [SUMMARY, CHECKPOINT], force)
+    index = {
+        "format": FORMAT,
+        "version": __version__,
+        "title": study.title,
+        "axes": study.axes,
+        "reference_bps": study.reference_bps,
+        "references": {scenario: cell.key for scenario, cell in study.references.items()},
+        "cells": [
+            {key: getattr(cell, key) for key in ("key", "scenario", "point", "seed")}
+            for cell in study.cells
+        ],
+    }
+    if not (out / INDEX).exists():
+        check_vacant(out, ["results.csv", "summary.csv"], force)
+    elif not force:
+        before = read_json(out / INDEX)
+        with within(out / INDEX), decoding("sweep"):
+            dropped = {cell["key"] for cell in before["cells"]} - {cell.key for cell in study.cells}
+        if any(_outcome(out, key) for key in dropped):
+            raise InputError(
+                f"{out} holds runs of another study, or of an earlier form of its plug-ins: "
+                "choose another folder, or add --force to replace its tables"
+            )
+    check_writable(out / CELLS)
+    with staged(out) as new:
+        write_json(new / INDEX, index)
+
+
+def _outcome(out: Path, key: str) -> dict[str, Any] | None:
+    """A stored outcome, unless it is missing, damaged or a failure."""
+    with contextlib.suppress(InputError):
+        outcome = read_json(out / CELLS / f"{key}.json")
+        return outcome if "curves" in outcome else None
+    return None
+
+
+def _finished(out: Path, cell: Cell) -> bool:
+    outcome = _outcome(out, cell.key)
+    return outcome is not None and outcome.get("version") == __version__
+
+
+def _store(out: Path, key: str, outcome: dict[str, Any]) -> None:
+    with atomic(out / CELLS / f"{key}.json") as path:
+        write_json(path, {"format": FORMAT} | outcome, indent=None)

@@ -1,0 +1,82 @@
+import contextlib
+import ipaddress
+import json
+import os
+import signal
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+import ray
+from helpers import finish, launch, wait_until
+
+import dsmsim
+from dsmsim.engines.cluster.launcher import ray_session
+
+
+def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
+    before = dict(os.environ)
+    with ray_session():
+        assert dict(os.environ) == before
+        started = psutil.Process().children(recursive=True)
+        (head,) = (process for process in started if process.name() == "gcs_server")
+        worker = ray.get(ray.remote(lambda: dict(os.environ)).remote())
+        for environment in (head.environ(), worker):
+            assert environment["RAY_USAGE_STATS_ENABLED"] == "0"
+            assert environment["RAY_USAGE_STATS_REPORT_URL"] == "off"
+            assert environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
+            assert environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] == "0"
+            assert Path(environment["HOME"], "ray_bootstrap_config.yaml").read_text() == "{}"
+        ends = []
+        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                ends += [
+                    end.ip
+                    for each in process.net_connections("tcp")
+                    for end in (each.laddr, each.raddr)
+                    if end
+                ]
+        assert len(ends) > 5
+        assert all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in ends)
+        with ray_session():
+            pass
+        assert ray.is_initialized()  # a Ray that the caller started is left running
+    assert dict(os.environ) == before
+    assert not Path(worker["HOME"]).exists()
+    assert not still_running(started)
+
+
+def still_running(processes):
+    alive = psutil.wait_procs(processes, timeout=3)[1]
+    return [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
+
+
+@pytest.mark.parametrize("stage", ["Starting actors", "Solving"])
+def test_ctrl_c_keeps_the_result_and_ends_every_process(tmp_path, stage):
+    flags = ["--engine", "ray", "--schedule", "free", "--tol", 0, "--max-rounds", 10**6, "--json"]
+    process = launch("run", "paper-8", *flags, "--out", tmp_path, start_new_session=True)
+    try:
+        assert any(line.startswith(stage) for line in process.stderr)
+        if stage == "Solving":
+            wait_until(lambda: (tmp_path / "checkpoint" / "journal.bin").stat().st_size)
+        started = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    finally:
+        ran = finish(process, 60)
+    assert (ran.returncode, "Traceback" in ran.stderr) == (130, False)
+    assert json.loads(ran.stdout)["status"] == "interrupted"
+    assert (dsmsim.replay(tmp_path).updates > 0) == (stage == "Solving")
+    assert len(started) > 3
+    assert not still_running(started)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_address_that_does_not_answer_is_a_clear_error(listening, monkeypatch):
+    with socket.socket() as mute:
+        mute.bind(("127.0.0.1", 0))
+        if listening:
+            mute.listen()
+        monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{mute.getsockname()[1]}")
+        with pytest.raises(dsmsim.InputError, match=r"no Ray cluster answers at 127\.0\.0\.1"):
+            dsmsim.run(dsmsim.load("paper-8"), engine="ray")

@@ -1,0 +1,185 @@
+"""Real actors on one embedded Ray."""
+
+import contextlib
+import os
+import threading
+
+import pytest
+import ray
+from helpers import (
+    ROOT,
+    SEQUENTIAL,
+    assert_feasible,
+    assert_same_run,
+    iasb1_gap,
+    random_problem,
+    wait_until,
+)
+
+import dsmsim
+from dsmsim.engines.monitor import Monitor
+from dsmsim.engines.run import start_run
+from dsmsim.engines.setup.settings import settings_from
+
+pytestmark = pytest.mark.usefixtures("ray_here")
+EXAMPLES = ROOT / "examples"
+
+
+def actors():
+    return [name for name in ray.util.list_named_actors() if name.startswith("dsmsim/")]
+
+
+class Killer(Monitor):
+    """Ends one actor's process, by its id, in each of the given rounds."""
+
+    def __init__(self, victims):
+        super().__init__()
+        self.victims, self.rounds = dict(victims), -1
+
+    def show(self, stage, done=0, total=None, detail=""):
+        self.rounds += stage == "Solving"
+        if victim := self.victims.pop(self.rounds, None):
+            newest = max(
+                (name for name in actors() if f"/{victim}/" in name),
+                key=lambda name: int(name.split("/")[-1]),
+            )
+            with contextlib.suppress(ray.exceptions.RayError):
+                os.kill(
+                    ray.get(ray.get_actor(newest).__ray_call__.remote(lambda _: os.getpid())), 9
+                )
+
+
+def test_both_engines_give_the_same_bits_with_delay_and_loss():
+    settings = {"delay": 2.5, "loss": 0.2, "seed": 7, "max_rounds": 40}
+    problem = dsmsim.load("paper-9")
+    assert_same_run(dsmsim.run(problem, engine="ray", **settings), dsmsim.run(problem, **settings))
+    wait_until(lambda: not actors())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"schedule": "sequential", "method": "iasb8 + scale@2 + isb@3:2-4", "inner": 2},
+        {"schedule": "synchronous", "events": "leave(3)@1", "measurement_noise_db": 1.0},
+        {
+            "schedule": f"{EXAMPLES}/oldest_first.py:oldest_first",
+            "link": f"{EXAMPLES}/rush_hour.py:rush_hour(peak=1)",
+            "trigger": f"{EXAMPLES}/coin.py:coin",
+            "codec": f"groups(2) + {EXAMPLES}/zipped.py:Zipped",
+            "step": [
+                f"{EXAMPLES}/cooling.py:Cooling(0.3)",
+                lambda current, proposal, limits: 0.99 * proposal,
+            ],
+        },
+    ],
+)
+def test_so_they_do_with_other_methods_and_users_plugins(settings):
+    problem = random_problem(0, max_bits=6, target_bps=[5e4, 0, 0])
+    settings = settings | {"max_rounds": 20, "lines_per_actor": 3}
+    assert_same_run(dsmsim.run(problem, engine="ray", **settings), dsmsim.run(problem, **settings))
+
+
+def test_so_they_do_on_the_large_binder():
+    problem, settings = (
+        dsmsim.load("binder-50"),
+        {"max_rounds": 3, "loss": 0.2, "lines_per_actor": 50},
+    )
+    assert_same_run(dsmsim.run(problem, engine="ray", **settings), dsmsim.run(problem, **settings))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"loss": 0.1},
+        {
+            "loss": 0.1,
+            "link": "exponential(0.5) + duplicate(0.2)",
+            "lines_per_actor": 3,
+            "inner": 2,
+            "method": "iasb3",
+        },
+    ],
+)
+def test_a_free_run_converges_and_replays_to_the_same_bits(tmp_path, settings):
+    result = dsmsim.run(
+        dsmsim.load("paper-5"), engine="ray", schedule="free", out=tmp_path, **settings
+    )
+    assert result.status == "converged"
+    assert result.weighted_rate_bps / 1e6 >= 0.995 * SEQUENTIAL[4]
+    assert iasb1_gap(result.problem, result.power) <= 1.01e-5
+    assert_feasible(result.problem, result.power)
+    assert_same_run(dsmsim.replay(tmp_path), result)
+
+
+def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path):
+    killer = Killer({5: "line-1", 70: "coordinator", 140: "binder"})
+    settings = settings_from(
+        {
+            "engine": "ray",
+            "schedule": "free",
+            "lines_per_actor": 3,
+            "tol": 1e-13,
+            "step": "damping(0.1) + guarded",
+            "max_rounds": 400,
+        }
+    )
+    result = start_run(dsmsim.load("paper-5"), settings, killer, tmp_path, force=False, trace=False)
+    assert (killer.victims, result.restarts) == ({}, 3)
+    assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
+    assert_same_run(dsmsim.replay(tmp_path), result)
+    wait_until(lambda: not actors())
+
+
+def test_a_timed_run_outlives_them_with_the_same_bits():
+    problem = dsmsim.load("paper-8")
+    settings = {"delay": 1, "loss": 0.1, "step": "momentum + guarded", "tol": 0, "max_rounds": 130}
+    killer = Killer({15: "line-2", 110: "coordinator", 120: "binder"})
+    result = start_run(
+        problem, settings_from(settings | {"engine": "ray"}), killer, None, force=False, trace=False
+    )
+    assert result.restarts == 3
+    assert_same_run(result, dsmsim.run(problem, **settings))
+
+
+@pytest.mark.parametrize("schedule", ["free", "poisson"])
+def test_a_run_that_cannot_recover_fails_and_keeps_its_checkpoint(tmp_path, schedule):
+    def fatal(current, proposal, limits):
+        return proposal if limits.time < 3 else os._exit(1)
+
+    with pytest.raises(dsmsim.RunFailed, match=r"line-1 keeps dying.*dsmsim resume"):
+        dsmsim.run(
+            random_problem(0),
+            engine="ray",
+            schedule=schedule,
+            step=fatal,
+            lines_per_actor=3,
+            tol=0,
+            max_rounds=30,
+            checkpoint_seconds=0.01,
+            out=tmp_path,
+        )
+    assert (tmp_path / "checkpoint" / "state.msgpack").exists()
+    resumed = dsmsim.resume(tmp_path, step="full")
+    assert resumed.rounds == 30
+    assert_same_run(dsmsim.replay(tmp_path), resumed)
+
+
+def test_a_faulty_plugin_is_named_from_inside_an_actor():
+    settings = {"engine": "ray", "schedule": "free", "lines_per_actor": 3}
+    with pytest.raises(
+        dsmsim.InputError, match=r"^link 'python:<lambda>' raised ZeroDivisionError"
+    ):
+        dsmsim.run(random_problem(0), link=lambda message: 1 / 0, **settings)
+    lock = threading.Lock()
+    with pytest.raises(dsmsim.InputError, match="cannot be sent to Ray"):
+        dsmsim.run(random_problem(0), trigger=lambda news: lock.locked(), **settings)
+
+
+def test_actors_that_cannot_fit_are_refused_with_the_remedy():
+    from dsmsim.engines.cluster.nodes import Node, check_memory
+
+    nodes = [Node("a", "one", 8e9), Node("b", "two", 8e9)]
+    check_memory(nodes, lines=200, lines_per_actor=1, data_bytes=0)
+    with pytest.raises(dsmsim.InputError, match=r"502 actors need .* --lines-per-actor 3"):
+        check_memory(nodes, lines=500, lines_per_actor=1, data_bytes=0)
+    check_memory(nodes, lines=500, lines_per_actor=3, data_bytes=0)

@@ -1,0 +1,103 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import rows_of
+
+import dsmsim
+from dsmsim.engines.monitor import Monitor
+from dsmsim.studies.sweeps.intervals import estimate
+from dsmsim.studies.sweeps.study import read_study
+from dsmsim.studies.sweeps.sweep import sweep
+
+STUDY = """
+scenarios = ["paper-8"]
+seeds = 3
+[settings]
+max_rounds = 80
+method = "iasb3"
+[grid]
+loss = [0.0, 1.0]
+step = ["guarded", "rule.py:rule"]
+"""
+
+
+def test_a_sweep_counts_failures_and_runs_that_never_get_there(ray_here, cli, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "rule.py").write_text(
+        "def rule(current, proposal, limits):\n    raise ValueError('<b>no</b>')\n"
+    )
+    refused = cli("sweep", "study.toml", "--out", "out")
+    assert (refused.exit_code, "--plugin rule.py" in refused.stderr) == (2, True)
+    ran = cli("sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--report")
+    assert ran.exit_code == 0, ran.stderr
+    assert "never, 0/3 got there" in ran.stdout
+
+    rows = rows_of(tmp_path / "out/results.csv")
+    assert [row["status"] for row in rows[::3]] == ["converged", "failed", "max_rounds", "failed"]
+    assert "step 'rule.py:rule' raised ValueError" in rows[3]["error"]
+    problem = dsmsim.load("paper-8")
+    history = dsmsim.run(problem, method="iasb3", seed=1).history
+    first = np.argmax(
+        history.weighted_rate_bps
+        >= 0.999 * dsmsim.run(problem, schedule="sequential").weighted_rate_bps
+    )
+    assert (float(rows[1]["rounds_to_99.9"]), int(rows[1]["bytes_to_99.9"])) == (
+        first,
+        history.bytes[first],
+    )
+    summary = [
+        row for row in rows_of(tmp_path / "out/summary.csv") if row["measure"] == "rounds_to_99"
+    ]
+    assert [(row["failed"], row["reached"]) for row in summary] == [
+        ("0", "3"),
+        ("3", "0"),
+        ("0", "0"),
+        ("3", "0"),
+    ]
+    assert summary[2]["mean"] == "inf"
+    assert (tmp_path / "out/report-figures/map-rounds.svg").exists()
+    assert "&lt;b&gt;no" in (tmp_path / "out/report.html").read_text()
+
+
+def test_an_interrupted_sweep_goes_on_and_a_study_may_only_grow(ray_here, tmp_path):
+    class Impatient(Monitor):
+        def show(self, stage, done=0, total=None, detail=""):
+            self.stopping = done == 3
+
+    def go(seeds, monitor):
+        (tmp_path / "study.toml").write_text(f'scenarios = ["paper-8"]\nseeds = {seeds}\n')
+        return sweep(
+            read_study(tmp_path / "study.toml", []), tmp_path / "out", None, 1, False, monitor
+        )
+
+    with pytest.raises(KeyboardInterrupt, match="3 of 6 runs are kept"):
+        go(5, Impatient())
+    kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
+    assert len(kept) == 3
+    assert len(go(6, Monitor()).groups[0].curves) == 6
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    with pytest.raises(dsmsim.InputError, match="--force"):
+        go(2, Monitor())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[grid]\ndealy = [1]", "did you mean 'delay'"),
+        ('[grid]\nschedule = ["poisson", "gredy"]', "did you mean 'greedy'"),
+        ("[grid]\nloss = []", "loss: expected a list"),
+        ("[settings]\nengine = 'ray'", "on the local engine"),
+        ("seeds = 1000000", "limit"),
+    ],
+)
+def test_a_slip_in_a_study_shows_before_any_work(tmp_path, text, message):
+    (tmp_path / "study.toml").write_text(f'scenarios = ["paper-8"]\n{text}\n')
+    with pytest.raises(dsmsim.InputError, match=message):
+        read_study(tmp_path / "study.toml", [])
+
+
+def test_the_interval_of_a_median_is_the_textbooks():
+    found = estimate([*range(1, 19), math.inf, math.inf])  # of 20 values, the 6th to the 15th
+    assert found == (20, 18, 10.5, 6, 15, 0.9586, math.inf)
+    assert estimate([3, 1, 2]) == (3, 3, 2, 1, 3, 0.75, 2)
