@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test bench
+SEEDS ?= 0-9999
+
+.PHONY: run test soak bench
 
 run: .venv/installed
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
@@ -12,6 +14,9 @@ test: .venv/installed-test
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/dsmsim
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
+
+soak: .venv/installed-test
+	$(BIN)/python tests/soak.py $(SEEDS)
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/ratios.py

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..messaging.messages import Harm, Term, Tones
-from .methods import Method, Solver
+from .methods import Method
 from .solvers.water_filling import WaterFilling
 
 _NO_WEIGHT = 1e-120  # stands for an own weight of zero or less, and makes a tone linear
@@ -24,7 +24,6 @@ class Approximation(NamedTuple):
     price: Tones
     point: Tones
     mask: Tones
-    solver: Solver
     convex_terms: bool = False
     rebate: float | Tones = 0.0  # the part of the own term's slope that β moved into the price
 
@@ -112,11 +111,4 @@ def approximate(
     terms = harm.added
     if harm.subtracted:
         terms += tuple((-c, slope) for c, slope in harm.subtracted)
-    solver = method.solver
-    if solver == "closed-form" and (
-        len(terms) + (bend is not None) > 2 or method.scale or method.received
-    ):
-        solver = "fixed-point"
-    return Approximation(
-        own, offset, terms, bend, price, power, mask, solver, method.received, rebate
-    )
+    return Approximation(own, offset, terms, bend, price, power, mask, method.received, rebate)

@@ -9,8 +9,8 @@ from typing import Literal
 
 from ..messaging.parameters import require
 
-Count = int | Literal["all"]
-Solver = Literal["closed-form", "fixed-point", "grid"]
+VictimCount = int | Literal["all"]
+SolverName = Literal["closed-form", "fixed-point", "grid"]
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class Method:
 
     beta: bool = False
     quadratic: bool = False
-    exact: Count = 0
-    bounded: Count = 0
+    exact: VictimCount = 0
+    bounded: VictimCount = 0
     convex: bool = False
     received: bool = False
     scale: bool = False
     priced: bool = True
-    solver: Solver = "closed-form"
+    solver: SolverName = "closed-form"
 
     def __post_init__(self) -> None:
         for key, count in (("exact", self.exact), ("bounded", self.bounded)):
@@ -70,7 +70,7 @@ class Method:
     def composition(self) -> str:
         """The paper's descriptive name, in ASCII."""
 
-        def counted(word: str, count: Count) -> str:
+        def counted(word: str, count: VictimCount) -> str:
             return {0: "", 1: word, "all": f"{word}^(n-1)"}.get(count, f"{word}{count}")
 
         words = [

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..messaging.messages import Tones
 from .approximation import Approximation
-from .solvers.closed_form import ClosedForm
-from .solvers.dual import Responder, bisect_dual
-from .solvers.grid import Grid
+from .solvers.choice import WATER_FILLING, Solver
+from .solvers.dual import bisect_dual
 from .solvers.water_filling import WaterFilling
 
 # A global search may end this far from the budget, since a water-filling then meets it exactly.
@@ -27,8 +26,8 @@ class Reply(NamedTuple):
 class Bands:
     """A line's approximations on neighbouring bands, as one function of its whole spectrum."""
 
-    def __init__(self, parts: Sequence[Approximation]) -> None:
-        self.parts = parts
+    def __init__(self, parts: Sequence[Approximation], solvers: Sequence[Solver]) -> None:
+        self.parts, self.solvers = parts, solvers
         self.point = parts[0].point if len(parts) == 1 else _joined([each.point for each in parts])
 
     def _split(self, power: Tones) -> list[tuple[Approximation, Tones]]:
@@ -59,26 +58,23 @@ class Bands:
 class _Search:
     """Each band by its own solver."""
 
-    def __init__(self, parts: Sequence[Approximation]) -> None:
-        self._solvers = [solver_of(part) for part in parts]
+    def __init__(self, g: Bands) -> None:
+        self._bands = [
+            solver.responder(part) for part, solver in zip(g.parts, g.solvers, strict=True)
+        ]
 
     def respond(self, dual: float) -> Tones:
-        return _joined([solver.respond(dual) for solver in self._solvers])
+        return _joined([band.respond(dual) for band in self._bands])
 
-    def give(self) -> tuple[float, float]:
-        levels, slopes = zip(*(solver.give() for solver in self._solvers), strict=True)
+    def level_and_slope(self) -> tuple[float, float]:
+        levels, slopes = zip(*(band.level_and_slope() for band in self._bands), strict=True)
         return sum(levels), sum(slopes)
-
-
-def solver_of(g: Approximation) -> Responder:
-    if _is_local(g):
-        return g.improved(g.point)
-    return Grid(g) if g.solver == "grid" else ClosedForm(g)
 
 
 def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     """Never over the budget, and never worse by g than the point, if that is within the budget."""
-    if len(g.parts) == 1 and (plain := g.parts[0]).is_water_filling and plain.solver != "grid":
+    if len(g.parts) == 1 and g.solvers[0] is WATER_FILLING:
+        plain = g.parts[0]
         filling = WaterFilling(plain.own, plain.offset, plain.price, plain.mask, signed=False)
         power, dual = filling.fill(budget, guess, scale)
         best = Reply(power, dual, plain.gain(power))
@@ -92,7 +88,7 @@ def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
 
 
 def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
-    iterate = any(part.solver == "fixed-point" and not part.is_water_filling for part in g.parts)
+    iterate = any(solver.iterates for solver in g.solvers)
 
     def descend(power: Tones, dual: float) -> Reply:
         for _ in range(_FIXED_POINT_UPDATES if iterate else 1):
@@ -108,12 +104,12 @@ def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
                 break
         return Reply(power, dual, g.gain(power))
 
-    if all(map(_is_local, g.parts)):
+    if not any(solver.searches for solver in g.solvers):
         return descend(g.point, guess)
     dual, under, over = bisect_dual(
-        _Search(g.parts), budget, guess, scale, _SEARCH_TOLERANCE, _SEARCH_TOLERANCE
+        _Search(g), budget, guess, scale, _SEARCH_TOLERANCE, _SEARCH_TOLERANCE
     )
-    if all(part.solver == "grid" for part in g.parts) or (dual == 0 and not iterate):
+    if all(solver.on_grid for solver in g.solvers) or (dual == 0 and not iterate):
         return Reply(under, dual, g.gain(under))
     replies = [descend(under, dual)]
     # Where the total jumps across the budget, no dual gives the best spectrum. It lies near one
@@ -121,10 +117,6 @@ def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     if over is not None or replies[0].gain <= 0:
         replies += [descend(start, dual) for start in (over, g.point) if start is not None]
     return max(replies, key=lambda reply: reply.gain)
-
-
-def _is_local(g: Approximation) -> bool:
-    return g.solver == "fixed-point" or (g.solver == "closed-form" and g.is_water_filling)
 
 
 def _joined(bands: Sequence[Tones]) -> Tones:

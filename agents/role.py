@@ -1,5 +1,6 @@
 """All that a line is told before a run, and the calculations that follow from it alone."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from .approximation import approximate
 from .bit_cap import Situation
 from .methods import Method
 from .reply import Bands, Reply, best_reply
+from .solvers.choice import solver_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,11 @@ class Role:
     def passive(self) -> bool:
         """Whether the line has nothing to decide."""
         return self.unmanaged or self.weight == 0 or self.budget == 0
+
+    @functools.cached_property
+    def quoted(self) -> bool:
+        """Whether a quote could change what the line does. If not, it is sent none."""
+        return any(needs.anything for _, needs in self.bands)
 
     def situation(self, weight: float, interference: Tones, price: Tones | None) -> Situation:
         """Under a bit cap. With no price, the line is unmanaged and its spectrum is its limit."""
@@ -90,26 +97,16 @@ class Role:
             mask = np.minimum(mask, self.max_snr * interference)
             power = np.minimum(power, mask)
         harms = [Harm()] * len(self.bands) if quote is None else quote.bands
-        if len(harms) == 1:
-            return Bands(
-                [approximate(self.bands[0][0], weight, power, interference, mask, harms[0])]
-            )
-        return Bands(
-            [
-                approximate(
-                    method,
-                    weight,
-                    power[needs.tones],
-                    interference[needs.tones],
-                    mask[needs.tones],
-                    harm,
-                )
-                for (method, needs), harm in zip(self.bands, harms, strict=True)
-            ]
-        )
+        parts, solvers = [], []
+        for (method, needs), harm in zip(self.bands, harms, strict=True):
+            band = needs.tones
+            g = approximate(method, weight, power[band], interference[band], mask[band], harm)
+            parts.append(g)
+            solvers.append(solver_for(method, g))
+        return Bands(parts, solvers)
 
     def reply(self, weight: float, g: Bands, dual: float) -> Reply:
         budget = self.budget
-        if self.target and not any(needs.price or needs.victims for _, needs in self.bands):
+        if self.target and not self.quoted:
             budget *= min(weight / self.weight, 1.0)  # with no prices, a weight moves nothing
         return best_reply(g, budget, dual, weight * len(self.mask) / budget)

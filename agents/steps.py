@@ -25,7 +25,7 @@ class StepRule(Protocol):
     def __call__(self, current: Tones, proposal: Tones, limits: Limits, /) -> Tones: ...
 
 
-def within(power: Tones, mask: Tones, budget: float) -> Tones:
+def fitted(power: Tones, mask: Tones, budget: float) -> Tones:
     """`power` cut to the mask, and scaled down if it is still over the budget."""
     power = np.minimum(power, mask)
     total = float(power.sum())
@@ -57,7 +57,7 @@ class Damping:
 
     def __call__(self, current: Tones, proposal: Tones, limits: Limits) -> Tones:
         blend = (1 - self.share) * current + self.share * proposal
-        return within(blend, limits.mask, limits.budget)
+        return fitted(blend, limits.mask, limits.budget)
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Momentum:
         ratio = np.divide(
             np.minimum(current, 2 * previous), previous, out=np.ones(len(current)), where=onward
         )
-        return within(
+        return fitted(
             proposal * np.maximum(ratio, 0.5) ** self.strength, limits.mask, limits.budget
         )
 

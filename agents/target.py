@@ -1,15 +1,18 @@
 """How a line moves its own weight until it carries its target rate."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 WEIGHT_RANGE = 1e5  # a weight stays within this factor of where it began
 _MARGIN, _WIDEST_MARGIN = 0.0003, 0.03  # a rate this share above the target is on target
-_LONGEST_STEP = 0.7
+_MARGIN_GROWTH = 1.6  # with each crossing of the target
+_LONGEST_STEP, _STEP_DECAY = 0.7, 0.7  # in the weight's logarithm, and with each crossing
+_STEP_FLOOR = 0.05  # the longest step never decays below this
+_SHORTEST_WAIT = 4  # updates for the others to answer a step, before lag and crossings add to it
+_MOST_CROSSINGS = 20  # that count toward the waits, the margin and the steps
 
 
-@dataclass
-class Pursuit:
+class WeightSearch(NamedTuple):
     """A search in the weight's logarithm. Its step grows while the rate does not answer.
 
     The rate answers late, since other lines must hear the new prices and climb. So each time that
@@ -29,7 +32,7 @@ class Pursuit:
 
     @property
     def _margin(self) -> float:
-        return min(_MARGIN * 1.6**self.crossings, _WIDEST_MARGIN)
+        return min(_MARGIN * _MARGIN_GROWTH**self.crossings, _WIDEST_MARGIN)
 
     def settled(self, rate: float) -> bool:
         """Whether the rate is on target, or the weight can do no more about it."""
@@ -37,27 +40,21 @@ class Pursuit:
             return self.weight >= self.highest
         return rate <= self.target * (1 + self._margin) or self.weight <= self.lowest
 
-    def observe(self, rate: float, lag: int) -> None:
+    def after(self, rate: float, lag: int) -> "WeightSearch":
         """Take the rate at an update. `lag` is the number of updates that a quote is behind."""
-        self.waited += 1
-        if self.waited < 4 + 2 * (lag + self.crossings):
-            return
+        if self.waited + 1 < _SHORTEST_WAIT + 2 * (lag + self.crossings):
+            return self._replace(waited=self.waited + 1)
         miss = abs(rate / self.target - 1 - self._margin / 2)
-        closed, self.last_miss, self.waited = self.last_miss - miss, miss, 0
-        if self.settled(rate):
-            self.step /= 2
-            return
+        closed, looked = self.last_miss - miss, self._replace(last_miss=miss, waited=0)
         direction = 1 if rate < self.target else -1
-        if direction == -self.direction:
-            self.crossings = min(self.crossings + 1, 20)
-            self.step = min(self.step / 2, 2 * miss)
-        elif closed > miss:
-            self.step /= 2
-            return
+        crossed = direction == -self.direction
+        if self.settled(rate) or (not crossed and closed > miss):
+            return looked._replace(step=self.step / 2)
+        step, crossings = self.step, self.crossings
+        if crossed:
+            step, crossings = min(step / 2, 2 * miss), min(crossings + 1, _MOST_CROSSINGS)
         elif closed < miss / 4:
-            self.step *= 1.5
-        self.step = min(max(self.step, miss / 4), _LONGEST_STEP * 0.7**self.crossings + 0.05)
-        self.direction = direction
-        self.weight = min(
-            max(self.weight * math.exp(direction * self.step), self.lowest), self.highest
-        )
+            step *= 1.5
+        step = min(max(step, miss / 4), _LONGEST_STEP * _STEP_DECAY**crossings + _STEP_FLOOR)
+        weight = min(max(self.weight * math.exp(direction * step), self.lowest), self.highest)
+        return looked._replace(weight=weight, step=step, direction=direction, crossings=crossings)

@@ -44,6 +44,7 @@ def methods(
     print("The ending -fp asks for the fixed-point form, as in iasb3-fp. DSB is iasb1.")
 
 
+@shared.with_scenario_flags
 def export(
     source: Annotated[
         str, typer.Argument(metavar="SCENARIO|DIR", help="A scenario, or the folder of a run.")
@@ -61,11 +62,8 @@ def export(
         ),
     ] = False,
     force: shared.Force = False,
-    profile: shared.Profile = None,
-    max_bits: shared.MaxBits = None,
-    axes: shared.Axes = None,
-    gains: shared.Gains = None,
-    variable: shared.Variable = None,
+    *,
+    reading: shared.Reading,
 ) -> None:
     """Write the very problem that is solved as .npz, or a run's results as .mat."""
     result = (
@@ -78,13 +76,7 @@ def export(
             f"{file}: a scenario goes to a .npz file, and a run's folder to .npz or .mat. "
             "The folder already holds rates.csv and spectra.csv"
         )
-    problem = (
-        result.problem
-        if result
-        else load(
-            source, profile=profile, max_bits=max_bits, axes=axes, gains=gains, variable=variable
-        )
-    )
+    problem = result.problem if result else load(source, **reading)
     check_vacant(file.parent, [file.name], force)
     check_writable(file.parent)
     with atomic(file) as new:

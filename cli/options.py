@@ -1,5 +1,8 @@
 """The arguments and flags that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,40 +26,73 @@ Scenario = Annotated[
     ),
 ]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
-Profile = Annotated[
-    str | None,
-    option(
-        "A profile's name or .toml file. A list of lines or a channel needs one.",
-        "NAME",
-        _INPUT,
-        show_default="the scenario's",
+
+# The keywords of `load`, each with its type and its flag.
+_READING: dict[str, tuple[type, Any]] = {
+    "profile": (
+        str,
+        option(
+            "A profile's name or .toml file. A list of lines or a channel needs one.",
+            "NAME",
+            _INPUT,
+            show_default="the scenario's",
+        ),
     ),
-]
-MaxBits = Annotated[
-    float | None,
-    option(
-        "The most bits a symbol on any tone; 0 for no cap.",
-        "BITS",
-        _INPUT,
-        show_default="the profile's",
+    "max_bits": (
+        float,
+        option(
+            "The most bits a symbol on any tone; 0 for no cap.",
+            "BITS",
+            _INPUT,
+            show_default="the profile's",
+        ),
     ),
-]
-Axes = Annotated[
-    str | None,
-    option(
-        "A channel's axes, such as tone,victim,disturber.",
-        "ORDER",
-        _INPUT,
-        show_default="by its shape",
+    "axes": (
+        str,
+        option(
+            "A channel's axes, such as tone,victim,disturber.",
+            "ORDER",
+            _INPUT,
+            show_default="by its shape",
+        ),
     ),
-]
-Gains = Annotated[
-    str | None, option("Whether a real channel holds power or amplitude gains.", "KIND", _INPUT)
-]
-Variable = Annotated[
-    str | None,
-    option("The channel's name in its file.", "NAME", _INPUT, show_default="H, or the only one"),
-]
+    "gains": (
+        str,
+        option("Whether a real channel holds power or amplitude gains.", "KIND", _INPUT),
+    ),
+    "variable": (
+        str,
+        option(
+            "The channel's name in its file.", "NAME", _INPUT, show_default="H, or the only one"
+        ),
+    ),
+}
+Reading = dict[str, Any]
+
+
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the flags for reading a scenario, and hands them to it as `reading`."""
+
+    @functools.wraps(command)
+    def flagged(**arguments: Any) -> None:
+        command(reading={key: arguments.pop(key) for key in _READING}, **arguments)
+
+    own = [
+        each for each in inspect.signature(command).parameters.values() if each.name != "reading"
+    ]
+    added = [
+        inspect.Parameter(
+            key,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, flag],
+        )
+        for key, (kind, flag) in _READING.items()
+    ]
+    flagged.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    flagged.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+    return flagged
+
 
 Force = Annotated[bool, flag("--force", "Replace results that are already there.")]
 Json = Annotated[bool, flag("--json", "Print the summary as JSON instead of a table.")]

@@ -64,7 +64,12 @@ def print_result(result: Result, as_json: bool, out: Path | None) -> None:
         say(f"Saved in {out}")
 
 
-class _Log(Monitor):
+class _Speaking(Monitor):
+    def _tell(self, text: str) -> None:
+        say(text)
+
+
+class _Log(_Speaking):
     _stage, _next = "", 0.0
 
     def show(
@@ -75,7 +80,7 @@ class _Log(Monitor):
             say(_status(stage, done, total, detail))
 
 
-class _Bar(Monitor):
+class _Bar(_Speaking):
     def __init__(self, progress: Progress) -> None:
         super().__init__()
         self._progress, self._stage = progress, "Reading"

@@ -28,6 +28,7 @@ _LINES, _MESSAGES, _WORLD, _END, _WHERE = (
 _OWN = "or your own file.py:name"
 
 
+@shared.with_scenario_flags
 def run(
     scenario: shared.Scenario,
     out: Annotated[
@@ -133,11 +134,8 @@ def run(
     checkpoint_seconds: Annotated[
         float, option("Time between checkpoints in the --out folder.", "SECONDS", _WHERE)
     ] = _DEFAULT.checkpoint_seconds,
-    profile: shared.Profile = None,
-    max_bits: shared.MaxBits = None,
-    axes: shared.Axes = None,
-    gains: shared.Gains = None,
-    variable: shared.Variable = None,
+    *,
+    reading: shared.Reading,
 ) -> None:
     """Simulate a binder until its lines converge.
 
@@ -148,9 +146,7 @@ def run(
     settings = settings_from({key: given[key] for key in Settings.model_fields})
     if report and out is None:
         raise InputError("--report is written into the run's folder, so give --out")
-    problem = load(
-        scenario, profile=profile, max_bits=max_bits, axes=axes, gains=gains, variable=variable
-    )
+    problem = load(scenario, **reading)
     _finish(
         lambda monitor: start_run(problem, settings, monitor, out, force, trace), out, json, report
     )
@@ -185,7 +181,7 @@ def replay(
     trace: shared.Trace = False,
     json: shared.Json = False,
 ) -> None:
-    """Repeat a stored run on the local engine, and check that it ends on the same bits."""
+    """Repeat a stored run on the local engine, and check its spectra, history and summary."""
     _finish(
         lambda monitor: replay_run(folder, out, force, trace, plugins or [], {}, monitor),
         out,

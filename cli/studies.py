@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from ..engines.storage.files import check_vacant, check_writable
-from ..scenarios.errors import unknown
 from ..scenarios.loading import load
 from ..studies.reports import tables
 from . import options as shared
@@ -71,6 +70,7 @@ def report(
     say(f"Figures: {beside}\nReport: {out}")
 
 
+@shared.with_scenario_flags
 def region(
     scenario: shared.Scenario,
     out: Annotated[Path, option("A folder for region.csv, .svg and .png.", "DIR")] = Path("region"),
@@ -83,18 +83,13 @@ def region(
     ] = "iasb1,iasb3",
     points: Annotated[int, option("Points on each curve.", "N", min=2, max=1000)] = 17,
     force: shared.Force = False,
-    profile: shared.Profile = None,
-    max_bits: shared.MaxBits = None,
-    axes: shared.Axes = None,
-    gains: shared.Gains = None,
-    variable: shared.Variable = None,
+    *,
+    reading: shared.Reading,
 ) -> None:
     """Draw the trade-off between the rates of two lines or groups, in Mbit/s."""
     from ..studies.region import region
 
-    problem = load(
-        scenario, profile=profile, max_bits=max_bits, axes=axes, gains=gains, variable=variable
-    )
+    problem = load(scenario, **reading)
     with progress() as monitor:
         found = region(problem, lines, against, methods.split(","), points, out, force, monitor)
     rows = [
@@ -115,6 +110,7 @@ def region(
     say(f"Figure: {out / 'region.svg'}")
 
 
+@shared.with_scenario_flags
 def reference(
     scenario: shared.Scenario,
     solver: Annotated[
@@ -132,33 +128,27 @@ def reference(
     ] = None,
     force: shared.Force = False,
     json: shared.Json = False,
-    profile: shared.Profile = None,
-    max_bits: shared.MaxBits = None,
-    axes: shared.Axes = None,
-    gains: shared.Gains = None,
-    variable: shared.Variable = None,
+    *,
+    reading: shared.Reading,
 ) -> None:
     """Find the rates that a central solver reaches, in Mbit/s, as a yardstick."""
-    from ..studies.solvers.reference import SOLVERS, measure, save, summary
+    from ..studies.solvers.reference import save, solvers_for, summary
 
-    if solver is not None and solver not in SOLVERS:
-        raise unknown("solver", solver, SOLVERS)
-    problem = load(
-        scenario, profile=profile, max_bits=max_bits, axes=axes, gains=gains, variable=variable
-    )
+    problem = load(scenario, **reading)
+    solvers = solvers_for(problem, solver)
     if out is not None:
         check_vacant(out, ["reference.json", "reference.npz"], force)
         check_writable(out)
     with progress() as monitor:
-        found = measure(problem, solver, seed, monitor)
+        found = [each.solve(problem, seed, monitor) for each in solvers]
     if json:
         print_json(summary(problem, found))
     for each in () if json else found:
         print_table(tables.of_lines(problem, each.power)._replace(title=each.solver))
         print(tables.headline(problem, each.weighted_rate_bps), end="\n\n")
-    for each in found:
-        if each.solver != "osb" and problem.target_bps.any():
-            say("The multi-start maximises the weighted rate, and ignores targets.")
+    for used, each in zip(solvers, found, strict=True):
+        if problem.target_bps.any() and not used.holds_targets:
+            say(f"The {each.solver} maximises the weighted rate, and ignores targets.")
         elif (each.rates_bps < problem.target_bps * (1 - 1e-4)).any():
             say("The targets cannot be met.")
     if out is not None:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..messaging.messages import Harm, Needs, Report, Term, Tones
-from ..scenarios.crosstalk import Floats, unbuffered
-from ..scenarios.crosstalk import Victims as Rows
+from ..scenarios.crosstalk import Floats, Lines, unbuffered
 from ..scenarios.problem import Problem
 
 _BLOCK = 2**16  # entries of [victim, tone] worked on at once, so that they stay in the cache
@@ -82,7 +81,7 @@ class Victims:
         weight: Floats = self._weight[victims, tones] * (self._power[victims, tones] < cap)
         return weight
 
-    def _seen_from(self, line: int, victims: Rows, tones: slice) -> tuple[Floats, Floats]:
+    def _seen_from(self, line: int, victims: Lines, tones: slice) -> tuple[Floats, Floats]:
         """The line's gain into each victim, and the victim's interference without the line."""
         gains = self._problem.coupling.gains(line, victims, tones)
         without = gains * self._power[line, tones]

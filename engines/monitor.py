@@ -2,15 +2,26 @@
 
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 class Monitor:
-    """Shows nothing. The command overrides `show`."""
+    """Shows no progress, and gives notices as warnings. The command overrides both."""
 
     def __init__(self) -> None:
         self.stopping = False
+        self._noticed: set[str] = set()
+
+    def notice(self, text: str) -> None:
+        """Tell the user something that is no error, once."""
+        if text not in self._noticed:
+            self._noticed.add(text)
+            self._tell(text)
+
+    def _tell(self, text: str) -> None:
+        warnings.warn(text, stacklevel=1)
 
     def show(
         self, stage: str, done: float = 0, total: float | None = None, detail: str = ""

@@ -12,17 +12,18 @@ from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.problem import Problem
 from .monitor import Monitor
-from .parts.journal import Journal, Op
-from .parts.line_host import State
-from .plugins.user_code import permitted
+from .parts.journal import Journal, RunEnded
+from .plugins.permission import Permission
 from .result import Interrupted, Result, RunFailed
+from .setup.corrections import corrected_since_format_1
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLUG_INS, Settings, settings_from
-from .simulation.job import Job
-from .simulation.parties import Crew
+from .simulation.job import Job, unsaved_notice
+from .simulation.parties import Parties
 from .simulation.timed import TimedLoop
 from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
 from .storage.run_folder import SUMMARY, read_run, write_run
+from .storage.state import RunState
 
 _PLACEMENT = ("engine", "address", "lines_per_actor", "checkpoint_seconds")
 
@@ -102,8 +103,14 @@ def resume_run(
     problem, asked, state = read_checkpoint(out)
     with within(out):
         plan = make_plan(problem, stored_settings(asked["settings"], plugins, changes))
-    if state is not None and plan.settings.free == ("network" in state):
-        raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
+    if state is not None:
+        if plan.settings.free != (state.loop.network is None):
+            raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
+        if state.format == 1 and corrected_since_format_1(plan):
+            state = state._replace(origin=state)  # what came before it cannot be replayed
+        if notice := unsaved_notice(plan, state):
+            monitor.notice(notice)
+            state = state if plan.settings.free else None
     return _execute(plan, monitor, out, bool(asked.get("trace")), fresh=False, state=state)
 
 
@@ -115,16 +122,16 @@ def stored_settings(
         if key not in (*PLUG_INS, *_PLACEMENT):
             raise unknown("setting to change", key, (*PLUG_INS, *_PLACEMENT))
     given = {key: value for key, value in changes.items() if value is not None}
-    allowed = [plugins] if isinstance(plugins, str) else [os.fspath(each) for each in plugins]
+    permission = Permission(plugins)
     vetted = {
-        kind: permitted(kind, stored.get(kind), allowed) for kind in PLUG_INS if kind not in given
+        kind: permission.vetted(kind, stored.get(kind)) for kind in PLUG_INS if kind not in given
     }
     moved = {"engine": "ray"} if "address" in given else {}
     return settings_from({**stored, "address": None, **vetted, **moved, **given})
 
 
 def _execute(
-    plan: Plan, monitor: Monitor, out: Path | None, trace: bool, fresh: bool, state: State | None
+    plan: Plan, monitor: Monitor, out: Path | None, trace: bool, fresh: bool, state: RunState | None
 ) -> Result:
     with monitor.catching_interrupts():
         if out is None:
@@ -139,8 +146,12 @@ def _execute(
                     result = _drive(job, keep_journal=True)
                     monitor.show("Saving")
                     write_run(out, result, checkpoints.journal_path(), job.origin, trace)
-                except InputError:
-                    if fresh:
+                except InputError as error:
+                    if job.observer.rounds > 0:
+                        raise type(error)(
+                            f"{error}. Once that is mended, `dsmsim resume {out}` goes on"
+                        ) from error.__cause__
+                    if fresh:  # with nothing to lose, the same command may be given again
                         checkpoints.discard()
                     raise
                 except RunFailed as error:
@@ -167,7 +178,7 @@ def one_thread() -> Any:
 def _drive(job: Job, keep_journal: bool) -> Result:
     with one_thread():
         if job.plan.settings.engine == "local":
-            TimedLoop(job, Crew(job.plan, job.state)).run()
+            TimedLoop(job, Parties(job.plan, job.state)).run()
         else:
             _drive_on_ray(job, keep_journal)
         return job.observer.result(job.seconds, job.restarts, job.nodes)
@@ -184,10 +195,10 @@ def _drive_on_ray(job: Job, keep_journal: bool) -> None:
             if job.plan.settings.free:
                 FreeLoop(job, pool, keep_journal).run()
             else:
-                TimedLoop(job, Crew(job.plan, job.state, functools.partial(Remote, pool))).run()
+                TimedLoop(job, Parties(job.plan, job.state, functools.partial(Remote, pool))).run()
     except Stopped:
         if job.state is not None:
             raise KeyboardInterrupt from None  # nothing new to keep, and the checkpoint stands
         observer = job.observer
-        observer.cut_short("interrupted", 0, observer.stances, observer.counts)
-        job.journal.note(Op.END, 0)
+        observer.cut_short("interrupted", 0, observer.snapshots, observer.counts)
+        job.journal.note(RunEnded(0))

@@ -19,13 +19,19 @@ class Envelope(NamedTuple):
     rng: np.random.Generator  # this line's and direction's own stream
 
 
+DIRECTIONS = ("reports", "quotes")
+
+
 class Link(Protocol):
     def __call__(self, message: Envelope, /) -> Sequence[float]: ...
 
 
-def through(links: Sequence[Link], message: Envelope) -> list[float]:
-    """The delays over links in series. Each sees a message at the time that it gets there."""
-    delays = [0.0]
+def through(links: Sequence[Link], message: Envelope, delay: float = 0.0) -> list[float]:
+    """The delays over links in series, of a message that has been on its way for `delay`.
+
+    Each link sees the message at the time that it gets there.
+    """
+    delays = [delay]
     for link in links:
         delays = [
             so_far + delay
@@ -175,6 +181,9 @@ class Outage:
     def __call__(self, message: Envelope) -> list[float]:
         return [] if self.start <= message.time < self.end else [0.0]
 
+
+# Behind these, messages still come in the order in which they were sent.
+KEEPING_ORDER = (Fixed, Loss, Bursty, Bandwidth, Outage)
 
 LINKS: dict[str, Callable[..., Link]] = {
     "fixed": Fixed,

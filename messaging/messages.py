@@ -37,6 +37,10 @@ class Needs(NamedTuple):
         """Whether the victims' powers and interference must be on the board."""
         return bool(self.exact or self.bounded or self.received or self.curvature)
 
+    @property
+    def anything(self) -> bool:
+        return self.price or self.victims
+
 
 class Harm(NamedTuple):
     """What a line's power x costs its victims on one band.

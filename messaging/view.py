@@ -17,14 +17,15 @@ class Activity:
         self.gain = [np.inf] * lines
         self.woke_at, self.quoted_at = [-np.inf] * lines, [-np.inf] * lines
 
-    def record(self, time: float, line: int, gain: float, quote_age: float) -> None:
+    def record(self, time: float, line: int, gain: float, quote_age: float | None) -> None:
+        """A line that is due no quotes has nothing stale, so it counts as freshly quoted."""
         self.time = time
         self.total += 1
         self.updates[line] += 1
         self.gain[line] = gain
         self.woke_at[line] = time
         self.woke_after[line] = self.total
-        self.quoted_at[line] = time - quote_age
+        self.quoted_at[line] = time - (quote_age or 0.0)
 
 
 class View:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .limits import check_unpacked
 
 Floats = NDArray[np.float64]
-Victims = slice | list[int]
+Lines = slice | list[int]
 Block = tuple[slice, slice, Floats]  # lines, tones, and the values there
 
 _BLOCK = 2**16  # entries
@@ -28,7 +28,7 @@ def unbuffered() -> Iterator[None]:
         yield
 
 
-class Term(NamedTuple):
+class Factor(NamedTuple):
     """One term of the factors, without the lines that send nothing through it."""
 
     senders: NDArray[np.intp]
@@ -55,7 +55,7 @@ class Dense:
             return None
         return np.ascontiguousarray(self.matrix.transpose(0, 2, 1))
 
-    def gains(self, disturber: int, victims: Victims, tones: slice) -> Floats:
+    def gains(self, disturber: int, victims: Lines, tones: slice) -> Floats:
         """From one line into some others: [victim, tone]."""
         return self.matrix[victims, disturber, tones]
 
@@ -87,7 +87,7 @@ class Factored:
     def transposed(self) -> "Factored":
         return Factored(self.pair.transpose(0, 2, 1), self.out_of, self.into)
 
-    def gains(self, disturber: int, victims: Victims, tones: slice) -> Floats:
+    def gains(self, disturber: int, victims: Lines, tones: slice) -> Floats:
         total = None
         for term in self._terms_from[disturber]:
             gains: Floats = (
@@ -123,9 +123,9 @@ class Factored:
             yield slice(None), band, received
 
     @functools.cached_property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[Factor]:
         return [
-            Term(
+            Factor(
                 senders, pair[:, senders], *(None if (f == 1).all() else f for f in (into, out_of))
             )
             for pair, into, out_of in zip(self.pair, self.into, self.out_of, strict=True)

@@ -42,10 +42,10 @@ def check_file(path: Path, limit: int = MAX_FILE_BYTES) -> None:
         )
 
 
-def check_format(version: object) -> None:
+def check_format(version: object, newest: int = FORMAT) -> None:
     if type(version) is not int or version < 1:
-        raise InputError(f"format: expected a version number such as {FORMAT}, got {version!r}")
-    if version > FORMAT:
+        raise InputError(f"format: expected a version number such as {newest}, got {version!r}")
+    if version > newest:
         raise InputError(
-            f"format {version} is newer than this dsmsim reads (up to {FORMAT}): upgrade dsmsim"
+            f"format {version} is newer than this dsmsim reads (up to {newest}): upgrade dsmsim"
         )

@@ -1,5 +1,6 @@
 """Problems and formulas that the tests share. The formulas are written afresh from the paper."""
 
+import contextlib
 import csv
 import os
 import subprocess
@@ -10,6 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import dsmsim
+from dsmsim.engines.monitor import Monitor
+from dsmsim.engines.run import start_run
+from dsmsim.engines.setup.settings import settings_from
 
 ROOT = Path(__file__).parents[1]
 PAPERS_WAY = {"schedule": "sequential", "start": "zero", "step": "full"}
@@ -79,6 +83,49 @@ def assert_same_run(one, other):
     assert one.power.tobytes() == other.power.tobytes()
     for key, column in vars(one.history).items():
         np.testing.assert_array_equal(column, getattr(other.history, key), err_msg=key)
+
+
+def actors():
+    import ray
+
+    return [name for name in ray.util.list_named_actors() if name.startswith("dsmsim/")]
+
+
+class Killer(Monitor):
+    """Ends one actor's process, by its id, in each of the given rounds."""
+
+    def __init__(self, victims):
+        super().__init__()
+        self.victims, self.rounds = dict(victims), -1
+
+    def show(self, stage, done=0, total=None, detail=""):
+        import ray
+
+        self.rounds += stage == "Solving"
+        if victim := self.victims.pop(self.rounds, None):
+            newest = max(
+                (name for name in actors() if f"/{victim}/" in name),
+                key=lambda name: int(name.split("/")[-1]),
+            )
+            with contextlib.suppress(ray.exceptions.RayError):
+                os.kill(
+                    ray.get(ray.get_actor(newest).__ray_call__.remote(lambda _: os.getpid())), 9
+                )
+
+
+class Stopper(Monitor):
+    """Presses Ctrl-C at the end of a round."""
+
+    def __init__(self, round):
+        super().__init__()
+        self.round = round
+
+    def show(self, stage, done=0, total=None, detail=""):
+        self.stopping |= detail.startswith(f"round {self.round},")
+
+
+def run_with(monitor, problem, out=None, trace=False, **settings):
+    return start_run(problem, settings_from(settings), monitor, out, False, trace)
 
 
 def rows_of(path):

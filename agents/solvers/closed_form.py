@@ -71,17 +71,18 @@ class ClosedForm:
             part = weight * inverse
             first, second = first + part, second - part * inverse
         free = (best > 0) & (best < 1) & (second > 0)
-        self._give: Tones = np.divide(1.0, second, out=np.zeros(len(best)), where=free)
-        step = first * self._give
+        # How far each tone moves for a change in its slope.
+        self._flex: Tones = np.divide(1.0, second, out=np.zeros(len(best)), where=free)
+        step = first * self._flex
         best -= step * (np.abs(step) < 0.01 * best)
         self._best: Tones = np.minimum(best, 1.0)
         return self._best * self._mask
 
-    def give(self) -> tuple[float, float]:
+    def level_and_slope(self) -> tuple[float, float]:
         _, p, q = self._logs[0]
-        free = self._give > 0
+        free = self._flex > 0
         level = (p[free] / q[free] + self._best[free]) @ self._mask[free]
-        return float(level), float((self._give * self._mask) @ self._mask)
+        return float(level), float((self._flex * self._mask) @ self._mask)
 
 
 def _times(polynomial: Polynomial, constant: Tones, linear: Tones) -> Polynomial:

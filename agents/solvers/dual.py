@@ -16,7 +16,7 @@ class Responder(Protocol):
     def respond(self, dual: float) -> Tones:
         """The power on each tone that minimises g(x) + dual·x."""
 
-    def give(self) -> tuple[float, float]:
+    def level_and_slope(self) -> tuple[float, float]:
         """Over the last response's tones that lie between their ends: Σ (I + x), and -Σ dx/dλ."""
 
 
@@ -52,7 +52,9 @@ def bisect_dual(
         ):
             return Bracket(high, under, over)
         split = (
-            _newton(dual, aim - total, *tones.give()) if step < _NEWTON_STEPS or step % 2 else -1.0
+            _newton(dual, aim - total, *tones.level_and_slope())
+            if step < _NEWTON_STEPS or step % 2
+            else -1.0
         )
         if low < split < high:
             dual = split

@@ -20,5 +20,5 @@ class Grid:
         power: Tones = self._power[best, np.arange(len(best))]
         return power
 
-    def give(self) -> tuple[float, float]:
+    def level_and_slope(self) -> tuple[float, float]:
         return 0.0, 0.0

@@ -41,7 +41,7 @@ class WaterFilling:
         self._power: Tones = np.maximum(self._wanted, _filled(0.0, len(self.mask)))
         return np.minimum(self._power, self.mask, out=self._power)
 
-    def give(self) -> tuple[float, float]:
+    def level_and_slope(self) -> tuple[float, float]:
         level = self._level * (self._power == self._wanted)
         ones = _filled(1.0, len(level))
         return float(level.dot(ones)), float(np.divide(level, self._cost, out=level).dot(ones))

@@ -8,10 +8,12 @@ from typing import Any
 
 import ray
 
-from ..parts.journal import Op
-from ..parts.line_host import LineStation, State
+from ..parts.coordinator_host import SavedCoordinator
+from ..parts.journal import RunEnded
+from ..parts.line_host import LineHost
 from ..simulation.job import Job
-from ..simulation.parties import coordinator_args, groups_of, stances_at
+from ..simulation.parties import snapshots_at
+from ..storage.state import LoopState
 from . import actors
 from .free_hubs import FreeBinder, FreeCoordinator
 from .free_lines import FreeLines, Pace
@@ -24,9 +26,11 @@ _POLL_SECONDS = 0.05
 class FreeLoop:
     def __init__(self, job: Job, pool: Pool, keep_journal: bool) -> None:
         settings = job.plan.settings
-        self._job, self._pool, self._groups = job, pool, groups_of(job.plan)
+        self._job, self._pool, self._groups = job, pool, job.plan.groups
         self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal)
-        self._states = list(job.state["lines"]) if job.state else LineStation(job.plan.kits).state()
+        self._states = (
+            list(job.state.loop.lines) if job.state else LineHost(job.plan.setups).state()
+        )
         self._work: dict[str, deque[Any]] = {}
         self._heard: dict[str, float] = {}
         self._solving = False
@@ -34,9 +38,9 @@ class FreeLoop:
     def run(self) -> None:
         job, observer = self._job, self._job.observer
         job.journal.rewind(0)
-        job.origin = job.state
+        job.origin = job.state and job.state._replace(journal_bytes=0)
         if observer.rounds < 0:
-            job.end_round(observer.stances, observer.counts)
+            job.end_round(observer.snapshots, observer.counts)
         while True:
             try:
                 if observer.status is None and not job.monitor.stopping:
@@ -48,21 +52,24 @@ class FreeLoop:
                 self._recover()
         if observer.status is None:
             job.checkpoint(self._state, now=True)
-            observer.cut_short("interrupted", observer.rounds, observer.stances, observer.counts)
-        job.journal.note(Op.END, observer.rounds)
+            observer.cut_short("interrupted", observer.rounds, observer.snapshots, observer.counts)
+        job.journal.note(RunEnded(observer.rounds))
 
     def _begin(self) -> None:
-        """Build every station afresh from the origin, and set the lines going."""
+        """Build every party afresh from the origin, and set the lines going."""
         job, pool, plan = self._job, self._pool, self._job.plan
         origin, counts = job.origin, job.observer.counts
         rounds = range(job.observer.rounds, plan.settings.max_rounds)
         hosting = [
-            pool.host("binder", FreeBinder, plan.problem, rounds, stances_at(plan, origin), counts),
+            pool.host(
+                "binder", FreeBinder, plan.problem, rounds, snapshots_at(plan, origin), counts
+            ),
             pool.host(
                 "coordinator",
                 FreeCoordinator,
-                *coordinator_args(plan),
-                origin and origin["coordinator"],
+                plan.problem,
+                plan.coordinator,
+                origin and origin.loop.coordinator,
             ),
         ]
         hubs = tuple(
@@ -71,9 +78,11 @@ class FreeLoop:
         for name, lines in self._groups.items():
             span = slice(lines.start, lines.stop)
             links = {key: chain for key, chain in plan.links.items() if key[0] in lines}
-            states = origin and origin["lines"][span]
+            states = origin and origin.loop.lines[span]
             hosting.append(
-                pool.host(name, FreeLines, plan.kits[span], links, self._pace, hubs, counts, states)
+                pool.host(
+                    name, FreeLines, plan.setups[span], links, self._pace, hubs, counts, states
+                )
             )
         pool.get(hosting)
         if not self._solving:
@@ -94,9 +103,9 @@ class FreeLoop:
         job, binder = self._job, self._pool.actors["binder"]
         while not job.monitor.stopping:
             time.sleep(_POLL_SECONDS)
-            for stamp, stances, counts in self._pool.get(binder.call.remote("take_rounds")):
+            for stamp, snapshots, counts in self._pool.get(binder.call.remote("take_rounds")):
                 job.journal.stamp = stamp
-                job.end_round(stances, counts)
+                job.end_round(snapshots, counts)
                 if job.observer.status is not None or job.monitor.stopping:
                     job.read_clock()
                     return
@@ -157,19 +166,18 @@ class FreeLoop:
         self._work = {}
         job.journal.rewind(0)
         job.journal.stamp = 0
-        job.origin = job.with_progress(self._state())
+        job.origin = job.state_with(self._state())
         job.checkpoint(self._state, now=True)
         if job.observer.status is None and not job.monitor.stopping:
             pool.replace(lost)
 
-    def _state(self) -> State:
+    def _state(self) -> LoopState:
         """The lines' last known states, with the spectra of the observer's last round."""
-        lines: list[State] = [
-            state | {"power": stance.power, "dual": stance.dual}
-            if state["present"] == stance.present
-            else state
-            for state, stance in zip(self._states, self._job.observer.stances, strict=True)
+        observer = self._job.observer
+        lines = [
+            saved._replace(line=saved.line.moved_to(snapshot, observer.rounds))
+            for saved, snapshot in zip(self._states, observer.snapshots, strict=True)
         ]
-        board = [state["news"] for state in lines if state["news"] is not None]
-        quoted = [0 if state["quote"] is None else state["quote"].version for state in lines]
-        return {"lines": lines, "coordinator": {"board": board, "quoted": quoted}}
+        board = [saved.line.news for saved in lines if saved.line.news is not None]
+        quoted = [saved.line.quote.version if saved.line.quote else 0 for saved in lines]
+        return LoopState(lines, SavedCoordinator(board, quoted), observer.counts, None)

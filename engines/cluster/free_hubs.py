@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from msgpack import packb, unpackb
 
-from ...agents.line import Stance
+from ...agents.state import Snapshot
 from ...scenarios.problem import Problem
-from ..parts.hubs import Binder, CoordinatorStation
+from ..parts.binder import Binder
+from ..parts.coordinator_host import CoordinatorHost
 from ..parts.tally import Count
 from .free_lines import unflattened
 
@@ -19,7 +20,7 @@ _SILENT_ROUNDS, _SILENT_SECONDS, _PAUSE_SECONDS = 50, 0.5, 0.1
 
 class Round(NamedTuple):
     stamp: int
-    stances: list[Stance]
+    snapshots: list[Snapshot]
     counts: list[Count]
 
 
@@ -27,10 +28,14 @@ class FreeBinder:
     """Also the run's clock: a round is N updates, and it keeps a snapshot of each."""
 
     def __init__(
-        self, problem: Problem, rounds: range, stances: Sequence[Stance], counts: Sequence[Count]
+        self,
+        problem: Problem,
+        rounds: range,
+        snapshots: Sequence[Snapshot],
+        counts: Sequence[Count],
     ) -> None:
-        self._binder = Binder(problem, [stance.power for stance in stances])
-        self._stances, self._counts = list(stances), list(counts)
+        self._binder = Binder(problem, snapshots)
+        self._counts = list(counts)
         self._updates, self._last_update = rounds.start * problem.lines, rounds.stop * problem.lines
         self._stamp = 0
         self._rounds: list[Round] = []
@@ -43,17 +48,19 @@ class FreeBinder:
         sent, line, stamp = unpackb(data)
         stamp = max(self._stamp, stamp) + 1
         self._stamp = stamp + 2
-        lines, now = len(self._stances), time.monotonic()
+        lines, now = len(self._counts), time.monotonic()
         self._heard[line] = self._updates, now
         updates, then = min(self._heard)
         if self._updates - updates > _SILENT_ROUNDS * lines and now - then > _SILENT_SECONDS:
             time.sleep(_PAUSE_SECONDS)
         if sent is not None:
-            sender, self._stances[sender], self._counts[sender], ends_update = unflattened(sent)
-            self._binder.transmit(sender, self._stances[sender].power)
+            sender, snapshot, count = sent[0], unflattened(sent[1]), Count(*sent[2])
+            self._binder.transmit(sender, snapshot)
+            ends_update = count.updates > self._counts[sender].updates
+            self._counts[sender] = count
             self._updates += ends_update
             if ends_update and self._updates % lines == 0:
-                self._rounds.append(Round(stamp + 1, list(self._stances), list(self._counts)))
+                self._rounds.append(Round(stamp + 1, self._binder.state(), list(self._counts)))
         interference = self._binder.measure(line).astype("<f8", copy=False).tobytes()
         return packb((stamp, self._updates / lines, interference))
 
@@ -65,10 +72,12 @@ class FreeBinder:
         self._last_update = 0
 
 
-class FreeCoordinator(CoordinatorStation):
-    _stamp = 0
+class FreeCoordinator(CoordinatorHost):
+    """Its time is the latest that any caller has brought, so no quote is older than its news."""
+
+    _stamp, _time = 0, 0.0
 
     def serve(self, data: bytes) -> Any:
-        reports, stamp = unpackb(data)
-        self._stamp = max(self._stamp, stamp) + 1
-        return packb((self._stamp, self.answer(reports)))
+        reports, time, stamp = unpackb(data)
+        self._stamp, self._time = max(self._stamp, stamp) + 1, max(self._time, time)
+        return packb((self._stamp, *self.answer(reports, self._time)))

@@ -1,19 +1,20 @@
 """What runs in a line's actor in a free run. It waits for no clock and for no other line."""
 
-import time as clock
-from collections.abc import Callable, Mapping, Sequence
+import time as wall
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgpack import packb, unpackb
 
-from ...agents.line import Stance
-from ...agents.target import Pursuit
-from ...messaging.links import Link
-from ..parts.journal import Journal, Op
-from ..parts.line_host import Kit, LineStation, State
-from ..parts.network import Network
+from ...agents.state import Snapshot
+from ...agents.target import WeightSearch
+from ...messaging.messages import Tones
+from ..parts.journal import Journal
+from ..parts.line_host import LineHost, LineSetup, SavedLine
+from ..parts.network import Network, Parcel, Route, Stages
 from ..parts.tally import Count, Tally
+from ..parts.update import Clock, MadeQuote, Routine
 
 # Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
 Call = Callable[[bytes], bytes]
@@ -29,103 +30,118 @@ class Pace(NamedTuple):
 class Stretch(NamedTuple):
     """What a line's actor hands back between two stretches of work."""
 
-    states: list[State]
+    saved: list[SavedLine]
     rows: bytes
     stopped: bool
 
 
-def flattened(line: int, stance: Stance, count: Count, ends_update: bool) -> list[Any]:
-    """A finished update, in terms that msgpack takes."""
-    power, share = (
-        None if each is None else each.astype("<f8", copy=False).tobytes()
-        for each in (stance.power, stance.shares)
-    )
-    pursuit = stance.pursuit and vars(stance.pursuit)
-    return [
-        line,
-        power,
-        stance.gain,
-        stance.dual,
-        stance.present,
-        pursuit,
-        share,
-        count,
-        ends_update,
-    ]
+class _Stopped(Exception):
+    """The binder takes no more spectra."""
 
 
-def unflattened(fields: list[Any]) -> tuple[int, Stance, Count, bool]:
-    line, power, gain, dual, present, pursuit, share, count, ends_update = fields
-    pursuit, share = (
-        pursuit and Pursuit(**pursuit),
-        share and np.frombuffer(share, "<f8").reshape(2, -1),
+def flattened(snapshot: Snapshot) -> list[Any]:
+    """In terms that msgpack takes."""
+    power, *scalars, shares = snapshot
+    return [_bytes(power), *scalars, None if shares is None else _bytes(shares)]
+
+
+def unflattened(fields: list[Any]) -> Snapshot:
+    power, gain, dual, present, quote_age, search, shares = fields
+    return Snapshot(
+        np.frombuffer(power, "<f8"),
+        gain,
+        dual,
+        present,
+        quote_age,
+        search and WeightSearch(*search),
+        shares and np.frombuffer(shares, "<f8").reshape(2, -1),
     )
-    stance = Stance(np.frombuffer(power, "<f8"), gain, dual, present, pursuit, share)
-    return line, stance, Count(*count), ends_update
+
+
+def _bytes(vector: Tones) -> bytes:
+    return vector.astype("<f8", copy=False).tobytes()
+
+
+class _Hubs:
+    """Stands in for the binder and the coordinator, and keeps the clock and the stamp by them.
+
+    An update makes two calls, since the one that transmits also measures for the next turn.
+    """
+
+    def __init__(
+        self, calls: tuple[Call, Call], clock: Clock, tally: Tally, journal: Journal
+    ) -> None:
+        self._binder, self._coordinator = calls
+        self._clock, self._tally, self._journal = clock, tally, journal
+        self._measured: tuple[int, float, bytes] | None = None
+        self.next_line = 0
+
+    def _call_binder(self, sent: list[Any] | None, line: int) -> tuple[int, float, bytes]:
+        self._measured = unpackb(self._binder(packb((sent, line, self._journal.stamp))))
+        if self._measured is None:
+            raise _Stopped
+        return self._measured
+
+    def measure(self, line: int) -> Tones:
+        stamp, self._clock.now, interference = self._measured or self._call_binder(None, line)
+        self._journal.stamp = stamp + 2  # the binder keeps the stamp between for the end of a round
+        return np.frombuffer(interference, "<f8")
+
+    def transmit(self, line: int, snapshot: Snapshot) -> None:
+        sent = [line, flattened(snapshot), self._tally.of(line)]
+        self._journal.stamp = self._call_binder(sent, self.next_line)[0]
+
+    def answer(self, reports: Sequence[bytes], time: float) -> tuple[float, list[MadeQuote]]:
+        asked = packb((reports, time, self._journal.stamp))
+        self._journal.stamp, time, quotes = unpackb(self._coordinator(asked))
+        return time, quotes
+
+    def post(self, data: bytes) -> None:
+        raise TypeError("a free run has no ideal of fresh reports")
+
+
+class _FreeNetwork(Network):
+    def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
+        """Nothing runs between an actor's updates. So what is due arrives now, in one call."""
+        if due := [parcel for _, parcels in super().reports_due(now) for parcel in parcels]:
+            yield now, due
 
 
 class FreeLines:
-    """The loop of one actor: two round trips an update, for each of its lines in turn."""
+    """The loop of one actor, for each of its lines in turn."""
 
     def __init__(
         self,
-        kits: Sequence[Kit],
-        links: Mapping[tuple[int, str], Sequence[Link]],
+        setups: Sequence[LineSetup],
+        links: Mapping[Route, Stages],
         pace: Pace,
-        hubs: tuple[Call, Call],
+        calls: tuple[Call, Call],
         counts: Sequence[Count],
-        states: Sequence[State] | None,
+        saved: Sequence[SavedLine] | None,
     ) -> None:
-        self._station = LineStation(kits, states)
-        self._binder, self._coordinator = hubs
-        self._journal = Journal(keep=pace.keep_journal)
-        self._tally = Tally(counts)
-        self._network = Network(
-            links, pace.seed, pace.max_rounds, self._answer, self._tally, self._journal
+        lines = [setup.role.line for setup in setups]
+        clock, tally = Clock(), Tally(counts)
+        self._host, self._journal = LineHost(setups, saved), Journal(keep=pace.keep_journal)
+        self._hubs = hubs = _Hubs(calls, clock, tally, self._journal)
+        network = _FreeNetwork(links, pace.seed, pace.max_rounds, self._journal.note)
+        self._routine = Routine(
+            dict.fromkeys(lines, self._host), hubs, hubs, network, clock, tally, self._journal
         )
-        self._turns = [
-            (kit.role.line, left == 0) for kit in kits for left in reversed(range(pace.inner))
-        ]
+        self._turns = [(line, left == 0) for line in lines for left in reversed(range(pace.inner))]
         self._turn = 0
-        self._unsent: tuple[int, Stance, Count, bool] | None = None
-        self._age = 0.0
+        self._stopped = False
 
     def work(self, seconds: float) -> Stretch:
-        until, going = clock.monotonic() + seconds, True
-        while going and clock.monotonic() < until:
-            going = self._update()
-        return Stretch(self._station.state(), self._journal.take(), not going)
+        until = wall.monotonic() + seconds
+        while not self._stopped and wall.monotonic() < until:
+            line, ends_update = self._turns[self._turn]
+            self._turn = (self._turn + 1) % len(self._turns)
+            self._hubs.next_line = self._turns[self._turn][0]
+            try:
+                self._routine.update([line], ends_update)
+            except _Stopped:
+                self._stopped = True
+        return Stretch(self._host.state(), self._journal.take(), self._stopped)
 
-    def state(self) -> list[State]:
-        return self._station.state()
-
-    def _update(self) -> bool:
-        journal, network = self._journal, self._network
-        line, ends_update = self._turns[self._turn % len(self._turns)]
-        reply = unpackb(
-            self._binder(packb((self._unsent and flattened(*self._unsent), line, journal.stamp)))
-        )
-        if reply is None:
-            return False
-        stamp, time, interference = reply[0], reply[1], np.frombuffer(reply[2], "<f8")
-        if self._unsent is not None:
-            journal.stamp = stamp
-            sender, stance, _, ended = self._unsent
-            journal.note(Op.TRANSMIT, time, sender, stance.gain, self._age, ended)
-        journal.stamp = stamp + 2  # the binder keeps the stamp between for the end of a round
-        network.send_report(line, time, self._station.report(line, interference, time))
-        network.deliver_reports(time, at_once=True)
-        quotes, self._age = network.collect_quotes(line, time)
-        stance = self._station.update(line, quotes)
-        journal.note(Op.UPDATE, time, line, 0.0, self._age)
-        if ends_update:
-            self._tally.updated(line, self._age)
-        self._unsent = line, stance, self._tally.of(line), ends_update
-        self._turn += 1
-        return True
-
-    def _answer(self, reports: list[bytes]) -> list[bytes]:
-        self._journal.stamp, quotes = unpackb(
-            self._coordinator(packb((reports, self._journal.stamp)))
-        )
-        return list(quotes)
+    def state(self) -> list[SavedLine]:
+        return self._host.state()

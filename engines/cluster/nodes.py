@@ -9,6 +9,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ...scenarios.errors import InputError
 from ...version import __version__
+from ..plugins.guards import Guard
 from ..plugins.user_code import own_modules
 from ..result import RunFailed
 
@@ -95,10 +96,14 @@ def check_memory(nodes: Sequence[Node], lines: int, lines_per_actor: int, data_b
 
 
 @contextlib.contextmanager
-def sending_code_of(plugins: Sequence[object]) -> Iterator[None]:
+def sending_code_of(plugins: Sequence[Guard]) -> Iterator[None]:
     """Inside, the users' plug-ins cross to workers as code and not as names to import."""
     known = ray.cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in own_modules(plugins) if module.__name__ not in known]
+    modules = [
+        module
+        for module in own_modules([each.plugin for each in plugins])
+        if module.__name__ not in known
+    ]
     for module in modules:
         ray.cloudpickle.register_pickle_by_value(module)
     try:

@@ -12,7 +12,6 @@ from ...scenarios.errors import InputError
 from ..plugins.guards import PluginError
 from ..result import RunFailed
 from ..simulation.job import Job
-from ..simulation.parties import groups_of
 from .actors import BinderActor, CoordinatorActor, LineActor
 from .launcher import ray_session
 from .nodes import check_memory, checked_nodes, live_nodes, on_node, sending_code_of
@@ -133,10 +132,10 @@ class Pool:
 def actors_for(job: Job) -> Iterator[Pool]:
     plan, settings = job.plan, job.plan.settings
     job.monitor.show("Starting Ray")
-    with ray_session(settings.address), sending_code_of(plan.own_plugins):
+    with ray_session(settings.address), sending_code_of(plan.plugins.own):
         nodes = checked_nodes()
         data_bytes = _ARRAYS_IN_PLAY * plan.problem.noise.nbytes
         check_memory(nodes, plan.problem.lines, settings.lines_per_actor, data_bytes)
         with contextlib.closing(Pool(job, [node.id for node in nodes])) as pool:
-            pool.start(["binder", "coordinator", *groups_of(plan)])
+            pool.start(["binder", "coordinator", *plan.groups])
             yield pool

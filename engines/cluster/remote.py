@@ -1,4 +1,4 @@
-"""A stand-in for a station that lives in an actor, under a timed schedule."""
+"""A stand-in for a party that lives in an actor, under a timed schedule."""
 
 import functools
 from collections.abc import Callable
@@ -11,7 +11,7 @@ _CALLS_BETWEEN_STATES = 200
 
 
 class Remote:
-    """Remembers the station's last state and the calls since.
+    """Remembers the party's last state and the calls since.
 
     A lost actor is replaced and put through them again, so it goes on with the same bits.
     """

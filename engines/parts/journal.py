@@ -1,42 +1,156 @@
 """The order in which things happened: enough to replay a run, or to resume its schedule."""
 
-import enum
+import math
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-class Op(enum.IntEnum):
-    """What a row records. The comments give its `copies`, `first` and `second`."""
+class Woke(NamedTuple):
+    """The schedule yielded."""
 
-    WAKE = 0  # the schedule yielded
-    REFRESH = 1  # all other lines measured and reported, under `sequential`
-    MEASURE = 2  # copies of the report that got through, its number (0: none), its size
-    ANSWER = 3  # copies of the quote that got through, its number, its size
-    ARRIVE = 4  # -, the report's number: the coordinator answers a run of these together
-    RECEIVE = 5  # -, the quote's number, its age
-    UPDATE = 6  # -, -, the quote's age
-    TRANSMIT = 7  # 1 if it ends an update, the gain, the quote's age
-    ROUND = 8
-    END = 9
-
-
-class Row(NamedTuple):
-    op: int
-    copies: int
-    line: int
-    stamp: int  # a Lamport clock: sorted by it, the rows of a free run are in a valid order
     time: float
-    first: float
-    second: float
+    line: int  # the first of the wake
 
 
-_ROW = struct.Struct("<BBHIddd")
-ROW = np.dtype(list(zip(Row._fields, ("u1", "u1", "<u2", "<u4", "<f8", "<f8", "<f8"), strict=True)))
+class Refreshed(NamedTuple):
+    """Under `sequential`, all other lines measured and reported."""
+
+    time: float
+    line: int
+
+
+class ReportPosted(NamedTuple):
+    """One of those reports, which go straight onto the board."""
+
+    time: float
+    line: int
+    size: int
+
+
+class Measured(NamedTuple):
+    """A line measured, and sent its report if it had one."""
+
+    time: float
+    line: int
+    number: int = 0  # the report's, counted on this line; 0 for none
+    size: int = 0
+    copies: int = 0  # that passed the first stage of its links
+
+
+class QuoteSent(NamedTuple):
+    time: float
+    line: int
+    number: int
+    size: int
+    copies: int
+
+
+class Relayed(NamedTuple):
+    """A copy of a message entered a later stage of its links."""
+
+    sent: float
+    line: int
+    delay: float  # so far
+    number: int
+    stage: int
+    direction: int  # its place in DIRECTIONS
+    copies: int  # that passed the stage
+
+
+class ReportArrived(NamedTuple):
+    time: float
+    line: int
+    number: int
+
+
+class Answered(NamedTuple):
+    """The coordinator took the reports that had just arrived, all together."""
+
+    time: float
+
+
+class QuoteArrived(NamedTuple):
+    time: float
+    line: int
+    number: int
+    age: float
+
+
+class Chose(NamedTuple):
+    """A line chose its next spectrum."""
+
+    time: float
+    line: int
+
+
+class Transmitted(NamedTuple):
+    time: float
+    line: int
+    gain: float
+    quote_age: float  # NaN for a line that is due no quotes
+    ends_update: bool  # false in an inner iteration
+
+
+class RoundEnded(NamedTuple):
+    time: float
+
+
+class RunEnded(NamedTuple):
+    time: float
+
+
+Entry = (
+    Woke | Refreshed | ReportPosted | Measured | QuoteSent | Relayed | ReportArrived | Answered
+    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded
+)  # fmt: skip
+
+# A row has 32 bytes: the kind's code, a small count, the line, the stamp, the time, and 16 bytes of
+# the kind's own. The stamp is a Lamport clock, which puts a free run's rows in a valid order.
+ROW = np.dtype([("code", "u1"), ("", "V3"), ("stamp", "<u4"), ("", "V24")])
 _CHUNK = 2**16
+_MOST_COPIES = 255
+
+
+class _Layout:
+    def __init__(self, code: int, kind: Any, own: str = "", small: bool = False) -> None:
+        """`own` is the packed form of the fields after the line. With `small`, one more follows."""
+        self.code, self._kind, self._small = code, kind, small
+        self._row = struct.Struct(f"<BBHId{own}{16 - struct.calcsize(f'<{own}')}x")
+        self._types = list(kind.__annotations__.values())
+
+    def pack(self, entry: Any, stamp: int) -> bytes:
+        time, line, *own = entry if len(entry) > 1 else (*entry, 0)
+        small = min(own.pop(), _MOST_COPIES) if self._small else 0
+        return self._row.pack(self.code, small, line, stamp, time, *own)
+
+    def unpack(self, row: bytes) -> Any:
+        _, small, line, _, time, *own = self._row.unpack(row)
+        fields = zip(self._types, (time, line, *own, small), strict=False)
+        return self._kind._make(kind(value) for kind, value in fields)
+
+
+_LAYOUTS = {
+    kind: _Layout(code, kind, own, small)
+    for code, (kind, own, small) in enumerate([
+        (Woke, "", False), (Refreshed, "", False), (Measured, "dd", True), (QuoteSent, "dd", True),
+        (ReportArrived, "d", False), (QuoteArrived, "dd", False), (Chose, "", False),
+        (Transmitted, "dd", True), (RoundEnded, "", False), (RunEnded, "", False),
+        (Answered, "", False), (ReportPosted, "d", False), (Relayed, "dIHH", True),
+    ])
+}  # fmt: skip
+_BY_CODE = list(_LAYOUTS.values())
+
+
+def same_copies(count: int, recorded: int) -> bool:
+    return min(count, _MOST_COPIES) == recorded
+
+
+def known_age(entry: Transmitted) -> float | None:
+    return None if math.isnan(entry.quote_age) else entry.quote_age
 
 
 class Journal:
@@ -44,23 +158,15 @@ class Journal:
 
     def __init__(self, file: BinaryIO | None = None, keep: bool = False) -> None:
         self.stamp = 0
-        self._file, self._keep = file, keep or file is not None
+        self._file, self.kept = file, keep or file is not None
         self._rows = bytearray()
 
-    def note(
-        self,
-        op: Op,
-        time: float,
-        line: int = 0,
-        first: float = 0.0,
-        second: float = 0.0,
-        copies: int = 0,
-    ) -> None:
-        if self._keep:
-            self.extend(_ROW.pack(op, min(copies, 255), line, self.stamp, time, first, second))
+    def note(self, entry: Entry) -> None:
+        if self.kept:
+            self.extend(_LAYOUTS[type(entry)].pack(entry, self.stamp))
 
     def extend(self, rows: bytes) -> None:
-        if self._keep:
+        if self.kept:
             self._rows += rows
             if self._file is not None and len(self._rows) > _CHUNK:
                 self.flush()
@@ -88,11 +194,17 @@ class Journal:
         return np.frombuffer(kept, ROW, len(kept) // ROW.itemsize)
 
 
-def in_order(rows: NDArray[np.void]) -> Iterator[Row]:
-    """The rows up to the end of the run. A free run's lines go on for a moment after it."""
+def has_end(rows: NDArray[np.void]) -> bool:
+    return bool((rows["code"] == _LAYOUTS[RunEnded].code).any())
+
+
+def entries(rows: NDArray[np.void]) -> Iterator[Entry]:
+    """In order, up to the end of the run. A free run's lines go on for a moment after it."""
     order = np.argsort(rows["stamp"], kind="stable")
     for first in range(0, len(order), _CHUNK):
-        for values in rows[order[first : first + _CHUNK]].tolist():
-            yield (row := Row(*values))
-            if row.op == Op.END:
+        chunk = rows[order[first : first + _CHUNK]].tobytes()
+        for at in range(0, len(chunk), ROW.itemsize):
+            entry = _BY_CODE[chunk[at]].unpack(chunk[at : at + ROW.itemsize])
+            yield entry
+            if type(entry) is RunEnded:
                 return

@@ -1,27 +1,25 @@
 """Lines as an engine holds them: bytes in, bytes out, and a state that can be saved."""
 
 import copy
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from ...agents.line import Line, Stance
+from ...agents.line import Line
 from ...agents.role import Role
+from ...agents.state import LineState, Snapshot
 from ...agents.steps import StepRule
 from ...messaging.codecs import Codec
 from ...messaging.messages import Tones
 from ...messaging.triggers import Trigger
 from ...messaging.wire import pack_report, unpack_quote
-from ..plugins.guards import Guard
+from ..plugins.memory import Memory, memory_of, recall
 from .streams import stream
-
-State = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Kit:
+class LineSetup:
     """What it takes to make one line."""
 
     role: Role
@@ -30,65 +28,61 @@ class Kit:
     codec: Codec
     seed: int
 
-
-class _Seat:
-    def __init__(self, kit: Kit) -> None:
-        steps, triggers, self.codec = copy.deepcopy((kit.steps, kit.triggers, kit.codec))
-        self.line = Line(kit.role, steps, triggers, stream(kit.seed, "line", kit.role.line))
-        self.band_tones = [needs.tones.stop - needs.tones.start for _, needs in kit.role.bands]
-        self.plugins = [
-            each.plugin if isinstance(each, Guard) else each for each in (*steps, *triggers)
-        ]
+    @property
+    def plugins(self) -> list[object]:
+        """Those that may keep state."""
+        return [*self.steps, *self.triggers]
 
 
-class LineStation:
+class SavedLine(NamedTuple):
+    line: LineState
+    rng: str  # its stream's state as JSON, whose numbers may have 128 bits
+    plugins: list[Memory]
+
+
+class _HostedLine:
+    def __init__(self, setup: LineSetup, saved: SavedLine | None) -> None:
+        steps, triggers, self.codec = copy.deepcopy((setup.steps, setup.triggers, setup.codec))
+        self._rng = stream(setup.seed, "line", setup.role.line)
+        self._plugins, self._originals = [*steps, *triggers], setup.plugins
+        self.line = Line(setup.role, steps, triggers, self._rng)
+        self.band_tones = [needs.tones.stop - needs.tones.start for _, needs in setup.role.bands]
+        if saved is not None:
+            self.line.state = saved.line.copy()
+            self._rng.bit_generator.state = json.loads(saved.rng)
+            if len(saved.plugins) == len(self._plugins):  # or else the user has given others
+                for plugin, memory in zip(self._plugins, saved.plugins, strict=True):
+                    recall(plugin, memory)
+
+    def saved(self) -> SavedLine:
+        memories = list(map(memory_of, self._plugins, self._originals))
+        return SavedLine(
+            self.line.state.copy(), json.dumps(self._rng.bit_generator.state), memories
+        )
+
+
+class LineHost:
     """One or more lines in one place."""
 
-    def __init__(self, kits: Sequence[Kit], states: Sequence[State] | None = None) -> None:
-        self._seats = {kit.role.line: _Seat(kit) for kit in kits}
-        for seat, state in zip(self._seats.values(), states or (), strict=False):
-            seat.line.restore(state)
-            for plugin, attributes in zip(seat.plugins, state["plugins"], strict=True):
-                getattr(plugin, "__dict__", {}).update(copy.deepcopy(attributes))
+    def __init__(
+        self, setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = None
+    ) -> None:
+        self._lines = {
+            setup.role.line: _HostedLine(setup, saved[at] if saved else None)
+            for at, setup in enumerate(setups)
+        }
 
     def report(self, line: int, interference: Tones, time: float) -> bytes | None:
-        seat = self._seats[line]
-        report = seat.line.report(interference, time)
-        return None if report is None else pack_report(report, seat.codec)
+        hosted = self._lines[line]
+        report = hosted.line.report(interference, time)
+        return None if report is None else pack_report(report, hosted.codec)
 
-    def update(self, line: int, quotes: Sequence[bytes]) -> Stance:
-        seat = self._seats[line]
-        for data in quotes:
-            seat.line.receive(unpack_quote(data, seat.codec, seat.band_tones))
-        return seat.line.update()
+    def update(self, line: int, quotes: Sequence[tuple[float, bytes]], time: float) -> Snapshot:
+        """Each quote comes with the time at which it was made, as a letter with its postmark."""
+        hosted = self._lines[line]
+        for made, data in quotes:
+            hosted.line.receive(unpack_quote(data, hosted.codec, hosted.band_tones), made)
+        return hosted.line.update(time)
 
-    def stances(self) -> list[Stance]:
-        return [seat.line.stance() for seat in self._seats.values()]
-
-    def state(self) -> list[State]:
-        return [
-            seat.line.state() | {"plugins": [_plain_attributes(each) for each in seat.plugins]}
-            for seat in self._seats.values()
-        ]
-
-
-def _plain_attributes(plugin: object) -> State:
-    return {
-        key: copy.deepcopy(value)
-        for key, value in getattr(plugin, "__dict__", {}).items()
-        if _is_plain(value)
-    }
-
-
-def _is_plain(value: object) -> bool:
-    if type(value) in (list, tuple):
-        return all(map(_is_plain, value))  # type: ignore[call-overload]
-    if type(value) is dict:
-        return all(map(_is_plain, value.items()))
-    if isinstance(value, np.ndarray | np.generic):
-        return value.dtype.kind in "biufc"
-    return (
-        value is None
-        or type(value) in (bool, float, str, bytes)
-        or (type(value) is int and abs(value) < 2**63)
-    )
+    def state(self) -> list[SavedLine]:
+        return [hosted.saved() for hosted in self._lines.values()]

@@ -2,96 +2,107 @@
 
 import copy
 import heapq
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from ...messaging.links import Envelope, Link, through
-from .journal import Journal, Op
-from .line_host import State
+from ...messaging.links import DIRECTIONS, Envelope, Link, through
+from .journal import Relayed
 from .streams import stream
-from .tally import Tally
 
-DIRECTIONS = ("reports", "quotes")
+REPORTS, QUOTES = DIRECTIONS
+Route = tuple[int, str]  # a line and a direction
+Stages = Sequence[Sequence[Link]]
 
-# Arrival, order of sending, line, the message's number on that line, time of sending, content.
-Parcel = tuple[float, int, int, int, float, bytes]
+
+class Parcel(NamedTuple):
+    """One copy of a message. Parcels sort by when they are due, and then by order of sending."""
+
+    due: float  # at the next stage of its links, or after the last at its receiver
+    order: int
+    line: int
+    number: int  # the message's, counted on its route
+    sent: float
+    data: bytes
+    stage: int = -1  # the one that it enters when it is due; -1 once it has passed them all
+    delay: float = 0.0  # so far
+
+
+class NetworkState(NamedTuple):
+    """All but the links, which catch up by seeing their messages again through `fate`."""
+
+    reports: list[Parcel]
+    quotes: dict[int, list[Parcel]]
+    numbers: dict[Route, int]
+    parcels: int
 
 
 class Network:
     def __init__(
         self,
-        links: Mapping[tuple[int, str], Sequence[Link]],
+        links: Mapping[Route, Stages],
         seed: int,
         horizon: float,
-        answer: Callable[[list[bytes]], list[bytes]],
-        tally: Tally,
-        journal: Journal,
+        relayed: Callable[[Relayed], None],
+        state: NetworkState | None = None,
     ) -> None:
         """What would arrive after the round `horizon` is not kept."""
-        self._links = {key: copy.deepcopy(chain) for key, chain in links.items() if chain}
+        self._links = {route: copy.deepcopy(stages) for route, stages in links.items() if stages}
         self._streams = {(line, way): stream(seed, way, line) for line, way in self._links}
-        self._horizon, self._answer, self._tally, self._journal = horizon, answer, tally, journal
-        lines = {line for line, _ in links}
-        self._reports: list[Parcel] = []
-        self._quotes: dict[int, list[Parcel]] = {line: [] for line in lines}
-        self._numbers = dict.fromkeys(links, 0)
-        self._held = dict.fromkeys(lines, (0, -math.inf))  # the newest quote's number and time
-        self._parcels = 0
+        self._horizon, self._relayed = horizon, relayed
+        empty = NetworkState([], {line: [] for line, _ in links}, dict.fromkeys(links, 0), 0)
+        self._reports, self._quotes, self._numbers, self._parcels = copy.deepcopy(state or empty)
 
-    def fate(self, line: int, direction: str, time: float, size: int) -> Sequence[float]:
-        key = line, direction
-        if key not in self._links:
+    def state(self) -> NetworkState:
+        return NetworkState(self._reports, self._quotes, self._numbers, self._parcels)
+
+    def fate(
+        self, route: Route, sent: float, size: int, stage: int = 0, delay: float = 0.0
+    ) -> Sequence[float]:
+        """Each copy's whole delay once it has passed the stage."""
+        if route not in self._links:
             return (0.0,)
-        return through(self._links[key], Envelope(time, size, line, direction, self._streams[key]))
+        envelope = Envelope(sent, size, *route, self._streams[route])
+        return through(self._links[route][stage], envelope, delay)
 
-    def send_report(self, line: int, time: float, report: bytes | None) -> None:
-        if report is None:
-            self._journal.note(Op.MEASURE, time, line)
-        else:
-            self._send(Op.MEASURE, self._reports, line, "reports", time, report)
+    def send(self, route: Route, time: float, data: bytes) -> tuple[int, int]:
+        """Gives the message's number, and how many copies of it go on."""
+        number = self._numbers[route] = self._numbers[route] + 1
+        return number, self._pass(route, number, time, data, 0, 0.0)
 
-    def _send(
-        self, op: Op, queue: list[Parcel], line: int, direction: str, time: float, data: bytes
-    ) -> None:
-        number = self._numbers[line, direction] = self._numbers[line, direction] + 1
-        delays = self.fate(line, direction, time, len(data))
-        self._tally.sent(line, len(data))
-        self._journal.note(op, time, line, number, len(data), len(delays))
+    def _pass(
+        self, route: Route, number: int, sent: float, data: bytes, stage: int, so_far: float
+    ) -> int:
+        line, direction = route
+        queue = self._reports if direction == REPORTS else self._quotes[line]
+        delays = self.fate(route, sent, len(data), stage, so_far)
+        onward = stage + 1 if stage + 1 < len(self._links.get(route, ())) else -1
         for delay in delays:
-            if time + delay <= self._horizon:
+            if sent + delay <= self._horizon:
                 self._parcels += 1
-                heapq.heappush(queue, (time + delay, self._parcels, line, number, time, data))
+                parcel = Parcel(
+                    sent + delay, self._parcels, line, number, sent, data, onward, delay
+                )
+                heapq.heappush(queue, parcel)
+        return len(delays)
 
-    def deliver_reports(self, now: float, at_once: bool = False) -> None:
-        """Have the coordinator answer what is due, in order of arrival or all in one call."""
-        queue = self._reports
-        while queue and queue[0][0] <= now:
-            until = now if at_once else queue[0][0]
-            batch = []
-            while queue and queue[0][0] <= until:
-                batch.append(heapq.heappop(queue))
-            quotes = self._answer([parcel[5] for parcel in batch])
-            for arrival, _, line, number, _, _ in batch:
-                self._journal.note(Op.ARRIVE, arrival, line, number)
-            for (arrival, _, line, *_), quote in zip(batch, quotes, strict=True):
-                self._send(Op.ANSWER, self._quotes[line], line, "quotes", arrival, quote)
+    def _arrivals(self, queue: list[Parcel], direction: str, now: float) -> list[Parcel]:
+        arrived = []
+        while queue and queue[0].due <= now:
+            parcel = heapq.heappop(queue)
+            if parcel.stage < 0:
+                arrived.append(parcel)
+                continue
+            _, _, line, number, sent, data, stage, delay = parcel
+            copies = self._pass((line, direction), number, sent, data, stage, delay)
+            way = DIRECTIONS.index(direction)
+            self._relayed(Relayed(sent, line, delay, number, stage, way, copies))
+        return arrived
 
-    def collect_quotes(self, line: int, now: float) -> tuple[list[bytes], float]:
-        """The quotes that have reached the line, and the age of the newest that it then holds."""
-        queue, quotes = self._quotes[line], []
-        while queue and queue[0][0] <= now:
-            arrival, _, _, number, made, data = heapq.heappop(queue)
-            self._journal.note(Op.RECEIVE, arrival, line, number, arrival - made)
-            self._held[line] = max(self._held[line], (number, made))
-            quotes.append(data)
-        return quotes, now - self._held[line][1]
+    def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
+        """The reports that have reached the coordinator, grouped by the time at which they did."""
+        while self._reports and (time := self._reports[0].due) <= now:
+            if arrived := self._arrivals(self._reports, REPORTS, time):
+                yield time, arrived
 
-    _STATE = ("reports", "quotes", "numbers", "held", "parcels")
-
-    def state(self) -> State:
-        """All but the links, which catch up by seeing their messages again through `fate`."""
-        return {key: getattr(self, f"_{key}") for key in self._STATE}
-
-    def restore(self, state: State) -> None:
-        for key in self._STATE:
-            setattr(self, f"_{key}", state[key])
+    def quotes_due(self, line: int, now: float) -> list[Parcel]:
+        return self._arrivals(self._quotes[line], QUOTES, now)

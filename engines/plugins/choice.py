@@ -11,11 +11,10 @@ import numpy as np
 
 from ...agents.steps import STEP_RULES
 from ...messaging.codecs import CODECS, Chained, Codec, Float64
-from ...messaging.links import LINKS
+from ...messaging.links import DIRECTIONS, KEEPING_ORDER, LINKS, Bandwidth, Link
 from ...messaging.schedules import SCHEDULES
 from ...messaging.triggers import TRIGGERS
 from ...scenarios.errors import InputError, unknown, within
-from ..parts.network import DIRECTIONS
 from . import guards
 from .notation import Part, line_numbers, parts_of
 from .timetable import read_timetable
@@ -38,6 +37,7 @@ class Choice:
     plugin: Any
     lines: list[int]
     directions: tuple[str, ...] = DIRECTIONS
+    own: bool = False  # a user wrote it
 
 
 def choose(kind: str, setting: Any, lines: int) -> list[Choice]:
@@ -52,6 +52,22 @@ def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0
         for choice in choices
         if line in choice.lines and direction in choice.directions
     ]
+
+
+def stages_of(links: Sequence[Link]) -> list[list[Link]]:
+    """Links in series, cut in front of each queue that messages could reach out of order.
+
+    A message passes a whole stage in one step, and enters the next only when its time has come.
+    A user's link may be a queue if it is an object with state, and may reorder in any case.
+    """
+    stages: list[list[Link]] = []
+    for link in links:
+        own = isinstance(link, guards.Guard) and not inspect.isfunction(link.plugin)
+        in_order = bool(stages) and all(isinstance(each, KEEPING_ORDER) for each in stages[-1])
+        if not stages or ((own or isinstance(link, Bandwidth)) and not in_order):
+            stages.append([])
+        stages[-1].append(link)
+    return stages
 
 
 def chain_codecs(codecs: Sequence[Codec]) -> Codec:
@@ -72,7 +88,8 @@ def _choice(kind: str, part: Part, lines: int) -> Choice:
     directions = tuple(each for each in DIRECTIONS if each in words and kind == "link")
     with within(name):
         members = line_numbers(",".join(word for word in words if word not in directions), lines)
-    if isinstance(part.source, str) and ":" not in part.source:
+    own = not isinstance(part.source, str) or ":" in part.source
+    if not own:
         if kind == "schedule":
             builtins = {**builtins, "timetable": functools.partial(read_timetable, members)}
         plugin = _builtin(kind, part, builtins)
@@ -80,7 +97,7 @@ def _choice(kind: str, part: Part, lines: int) -> Choice:
         plugin = guard(name, plugin) if kind == "schedule" else plugin
     else:
         plugin = _users_own(kind, part, name)
-    return Choice(plugin, members, directions or DIRECTIONS)
+    return Choice(plugin, members, directions or DIRECTIONS, own)
 
 
 def _builtin(kind: str, part: Part, builtins: Mapping[str, Callable[..., Any]]) -> Any:

@@ -1,5 +1,6 @@
 """Checks around plug-ins, so that a faulty one is named instead of giving a wrong number."""
 
+import functools
 import math
 import operator
 import traceback
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.steps import Limits, within
+from ...agents.steps import Limits, fitted
 from ...messaging.codecs import Codec
 from ...messaging.links import Envelope
 from ...messaging.messages import Tones
@@ -43,7 +44,11 @@ class Guard:
     def __init__(
         self, name: str, plugin: Any, args: Sequence[Any] = (), kwargs: dict[str, Any] | None = None
     ) -> None:
-        self.name, self.plugin, self._args, self._kwargs = name, plugin, args, kwargs or {}
+        kwargs = kwargs or {}
+        # Taken apart, a partial shows the function that is to be sent, and the state that it holds.
+        while isinstance(plugin, functools.partial) and not plugin.args:
+            plugin, kwargs = plugin.func, plugin.keywords | kwargs
+        self.name, self.plugin, self.args, self.kwargs = name, plugin, args, kwargs
 
     def _fault(self, cause: str) -> PluginError:
         return PluginError(f"{self.name} {cause}")
@@ -55,7 +60,7 @@ class Guard:
             raise self._fault(raised(error)) from error
 
     def _call(self, *args: Any) -> Any:
-        return self._try(self.plugin, *args, *self._args, **self._kwargs)
+        return self._try(self.plugin, *args, *self.args, **self.kwargs)
 
     def _vector(self, values: Any, tones: int) -> Tones:
         vector = np.asarray(values) if isinstance(values, np.ndarray | list | tuple) else None
@@ -163,4 +168,4 @@ class GuardedStep(Guard):
                 f"put line {limits.line + 1} over its budget: {power.sum():.6g} of "
                 f"{limits.budget:.6g} mW"
             )
-        return within(power, limits.mask, limits.budget)
+        return fitted(power, limits.mask, limits.budget)

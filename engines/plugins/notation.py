@@ -45,6 +45,10 @@ def describe(setting: Any) -> str | None:
     return " + ".join(part.label for part in parts_of(setting)) or None
 
 
+def names_free(schedule: object) -> bool:
+    return isinstance(schedule, str) and schedule.strip().lower() == "free"
+
+
 def line_numbers(text: str, lines: int) -> list[int]:
     """The indices from 0 of a list such as `1-3,7`. An empty list means every line."""
     if not text.strip():

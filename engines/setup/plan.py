@@ -4,34 +4,64 @@ import copy
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...agents.steps import Guarded
-from ...messaging.links import Fixed, Link, Loss, Outage
+from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage
 from ...messaging.triggers import Always, Trigger
 from ...messaging.view import Activity, View
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
-from ..parts.line_host import Kit
-from ..parts.network import DIRECTIONS
+from ..parts.coordinator_host import CoordinatorSetup
+from ..parts.line_host import LineSetup
+from ..parts.network import Route, Stages
 from ..parts.streams import stream
-from ..plugins.choice import Choice, chain_codecs, choose, for_line
+from ..plugins.choice import Choice, chain_codecs, choose, for_line, stages_of
 from ..plugins.guards import Guard
-from .roles import cast
+from .roles import roles_for
 from .settings import Settings
+
+
+class Plugins(NamedTuple):
+    """The objects that the settings name. Making them reads files, and using them does not."""
+
+    schedules: list[Choice]
+    links: list[Choice]
+    steps: list[Choice]
+    triggers: list[Choice]
+    codecs: list[Choice]
+
+    @property
+    def own(self) -> list[Guard]:
+        """Those that a user wrote."""
+        return [choice.plugin for kind in self for choice in kind if choice.own]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     problem: Problem
     settings: Settings
-    kits: list[Kit]
-    links: dict[tuple[int, str], list[Link]]  # by line and direction
-    schedules: list[Choice]
+    plugins: Plugins
+    setups: list[LineSetup]
+    links: dict[Route, Stages]
     last_event: float  # a run does not end before the last join, leave or outage
-    own_plugins: list[object]
+
+    @property
+    def coordinator(self) -> CoordinatorSetup:
+        needs = [[needs for _, needs in setup.role.bands] for setup in self.setups]
+        return CoordinatorSetup(needs, [setup.codec for setup in self.setups])
+
+    @property
+    def groups(self) -> dict[str, range]:
+        """The lines of each actor, by the actor's name."""
+        lines, size = len(self.setups), self.settings.lines_per_actor
+        return {
+            f"line-{first + 1}": range(first, min(first + size, lines))
+            for first in range(0, lines, size)
+        }
 
     def wakes(self, activity: Activity) -> Iterator[tuple[float, list[int]]]:
         """All the schedules in order of time. A line also wakes when it joins or leaves."""
@@ -44,21 +74,19 @@ class Plan:
                 yield time, [choice.lines[line] for line in lines]
 
         events: dict[float, set[int]] = {}
-        for kit in self.kits:
-            for time, _ in kit.role.presence:
-                events.setdefault(time, set()).add(kit.role.line)
+        for setup in self.setups:
+            for time, _ in setup.role.presence:
+                events.setdefault(time, set()).add(setup.role.line)
         return iter(
             heapq.merge(
                 [(time, sorted(lines)) for time, lines in sorted(events.items())],
-                *(of(number, choice) for number, choice in enumerate(self.schedules)),
+                *(of(number, choice) for number, choice in enumerate(self.plugins.schedules)),
                 key=lambda wake: wake[0],
             )
         )
 
 
-def make_plan(problem: Problem, settings: Settings, start: Floats | None = None) -> Plan:
-    lines = problem.lines
-    roles = cast(problem, settings, start)
+def _plugins_of(settings: Settings, lines: int) -> Plugins:
     schedules = []
     if not settings.free:
         schedules = choose("schedule", "turns" if settings.sequential else settings.schedule, lines)
@@ -67,16 +95,30 @@ def make_plan(problem: Problem, settings: Settings, start: Floats | None = None)
     everywhere = list(range(lines))
     links = [Choice(Fixed(settings.delay), everywhere)] * (settings.delay > 0)
     links += [Choice(Loss(settings.loss), everywhere)] * (settings.loss > 0)
-    links += choose("link", settings.link, lines)
-    steps = choose("step", settings.step, lines)
-    triggers = choose("trigger", settings.trigger, lines)
-    codecs = choose("codec", settings.codec, lines)
-    kits = [
-        Kit(
+    return Plugins(
+        schedules,
+        links + choose("link", settings.link, lines),
+        choose("step", settings.step, lines),
+        choose("trigger", settings.trigger, lines),
+        choose("codec", settings.codec, lines),
+    )
+
+
+def make_plan(
+    problem: Problem,
+    settings: Settings,
+    start: Floats | None = None,
+    plugins: Plugins | None = None,
+) -> Plan:
+    """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
+    roles = roles_for(problem, settings, start)
+    plugins = plugins or _plugins_of(settings, problem.lines)
+    setups = [
+        LineSetup(
             role,
-            steps=for_line(steps, role.line) or [Guarded()],
-            triggers=_unless_always(for_line(triggers, role.line)),
-            codec=chain_codecs(for_line(codecs, role.line)),
+            steps=for_line(plugins.steps, role.line) or [Guarded()],
+            triggers=_unless_always(for_line(plugins.triggers, role.line)),
+            codec=chain_codecs(for_line(plugins.codecs, role.line)),
             seed=settings.seed,
         )
         for role in roles
@@ -88,23 +130,15 @@ def make_plan(problem: Problem, settings: Settings, start: Floats | None = None)
         )
     events += [
         link.plugin.end if link.plugin.end < settings.max_rounds else link.plugin.start
-        for link in links
+        for link in plugins.links
         if isinstance(link.plugin, Outage) and link.plugin.start < settings.max_rounds
     ]
-    chosen = [each.plugin for each in (*links, *steps, *triggers, *codecs)]
-    return Plan(
-        problem,
-        settings,
-        kits,
-        {(line, way): for_line(links, line, way) for line in everywhere for way in DIRECTIONS},
-        schedules,
-        max(events, default=-1.0),
-        [
-            each.plugin
-            for each in (*chosen, *(each.plugin for each in schedules))
-            if isinstance(each, Guard)
-        ],
-    )
+    links: dict[Route, Stages] = {
+        (line, way): stages_of(for_line(plugins.links, line, way))
+        for line in range(problem.lines)
+        for way in DIRECTIONS
+    }
+    return Plan(problem, settings, plugins, setups, links, max(events, default=-1.0))
 
 
 def _unless_always(triggers: list[Trigger]) -> list[Trigger]:

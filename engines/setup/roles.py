@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.methods import METHODS, Count, Method, find_method
+from ...agents.methods import METHODS, Method, VictimCount, find_method
 from ...agents.role import Role
 from ...messaging.messages import Needs
 from ...messaging.parameters import require
@@ -24,7 +24,7 @@ SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero
 Banded = list[tuple[Method, slice]]
 
 
-def cast(problem: Problem, settings: Settings, start: Floats | None = None) -> list[Role]:
+def roles_for(problem: Problem, settings: Settings, start: Floats | None = None) -> list[Role]:
     """`start` takes the place of the settings' start spectra."""
     own = settings.method is not None
     with within("method" if own else f"{problem.title}: method"):
@@ -149,10 +149,12 @@ def most_harmed(problem: Problem, line: int) -> list[int]:
 def _needs(
     method: Method, tones: slice, line: int, problem: Problem, references: Sequence[int | None]
 ) -> Needs:
-    def take(count: Count, after: int, taken: tuple[int, ...]) -> tuple[int, ...]:
+    def take(count: VictimCount, after: int, taken: tuple[int, ...]) -> tuple[int, ...]:
         victims = range(problem.lines) if count == "all" else references[after : after + count]
         return tuple(each for each in victims if each is not None and each not in (line, *taken))
 
+    if problem.unmanaged[line] or not (problem.weight[line] and problem.budget[line]):
+        return Needs(tones, price=False)  # the line has nothing to decide
     exact = take(method.exact, 0, ())
     return Needs(
         tones,

@@ -9,7 +9,7 @@ from pydantic import Field
 from ...agents.methods import Method
 from ...scenarios.errors import InputError, unknown
 from ...scenarios.text import Table, validated
-from ..plugins.notation import describe
+from ..plugins.notation import describe, names_free
 
 PLUG_INS = ("schedule", "link", "trigger", "codec", "step")
 
@@ -39,7 +39,7 @@ class Settings(Table):
 
     @property
     def free(self) -> bool:
-        return isinstance(self.schedule, str) and self.schedule.strip().lower() == "free"
+        return names_free(self.schedule)
 
     @property
     def sequential(self) -> bool:

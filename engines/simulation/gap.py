@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents import bit_cap
-from ...agents.line import Stance
 from ...agents.role import Role
+from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
@@ -37,52 +37,56 @@ class Assessor:
         self._board = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
         self._versions = itertools.count(1)
 
-    def assess(self, stances: Sequence[Stance], power: Floats) -> Assessment:
-        """`power` is the stances' spectra as one array."""
+    def assess(self, snapshots: Sequence[Snapshot], power: Floats) -> Assessment:
+        """`power` is the snapshots' spectra as one array."""
         problem, version = self._problem, next(self._versions)
         power, interference = _within_caps(problem, power)
         weights = np.array(
             [
-                role.weight if stance.pursuit is None else stance.pursuit.weight
-                for role, stance in zip(self._roles, stances, strict=True)
+                role.weight if snapshot.search is None else snapshot.search.weight
+                for role, snapshot in zip(self._roles, snapshots, strict=True)
             ]
         )
-        lines = list(zip(self._roles, stances, weights.tolist(), power, interference, strict=True))
-        for role, stance, weight, own, measured in lines:
-            shared = weight if stance.shares is None else weight * stance.shares[0]
+        lines = list(
+            zip(self._roles, snapshots, weights.tolist(), power, interference, strict=True)
+        )
+        for role, snapshot, weight, own, measured in lines:
+            shared = weight if snapshot.shares is None else weight * snapshot.shares[0]
             self._board.post(role.report(version, shared, own, own, measured))
         gains, duals = np.transpose([self._gain(*line) for line in lines])
         nats = np.array([role.rate(own, measured) for role, _, _, own, measured in lines])
 
-        pursuits = [
-            (stance.pursuit, rate)
-            for stance, rate in zip(stances, nats, strict=True)
-            if stance.pursuit and stance.present
+        searches = [
+            (snapshot.search, rate)
+            for snapshot, rate in zip(snapshots, nats, strict=True)
+            if snapshot.search and snapshot.present
         ]
         # A weight that has grown to meet a target must not hide what the other lines have to gain.
-        exhausted = any(pursuit.weight >= pursuit.highest for pursuit, _ in pursuits)
-        objective = float((weights if exhausted else np.minimum(weights, problem.weight)) @ nats)
+        objective = float(np.minimum(weights, problem.weight) @ nats)
+        for line, snapshot in enumerate(snapshots):
+            if snapshot.search and snapshot.search.weight >= snapshot.search.highest:
+                gains[line] *= problem.weight[line] / snapshot.search.weight
         gain = float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        settled = all(pursuit.settled(rate) for pursuit, rate in pursuits)
+        settled = all(search.settled(rate) for search, rate in searches)
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         return Assessment(power, rates_bps, gap, gain, weights, duals, settled)
 
     def _gain(
-        self, role: Role, stance: Stance, weight: float, power: Floats, measured: Floats
+        self, role: Role, snapshot: Snapshot, weight: float, power: Floats, measured: Floats
     ) -> tuple[float, float]:
         """One line's gain, and its dual."""
-        if not (stance.present and weight and role.budget):
+        if not (snapshot.present and weight and role.budget):
             return 0.0, 0.0
         gain, dual, price = 0.0, 0.0, None
         if not role.passive:
             g = role.approximation(weight, power, measured, self._board.quote(role.line))
-            _, dual, gain = role.reply(weight, g, stance.dual)
+            _, dual, gain = role.reply(weight, g, snapshot.dual)
             price = g.price(g.point) if role.capped else None
-        if stance.shares is not None and role.reports and len(self._roles) > 1:
+        if snapshot.shares is not None and role.reports and len(self._roles) > 1:
             # Shares that have not settled give the others wrong prices, and must not pass for rest.
             situation = role.situation(weight, measured, price)
-            gain += _DOUBT * bit_cap.doubt(stance.shares[0], stance.shares[1], situation)
+            gain += _DOUBT * bit_cap.doubt(snapshot.shares[0], snapshot.shares[1], situation)
         return gain, dual
 
 

@@ -3,14 +3,14 @@
 import time
 from collections.abc import Callable, Sequence
 
-from ...agents.line import Stance
+from ...agents.state import Snapshot
 from ..monitor import Monitor
-from ..parts.journal import Journal, Op
-from ..parts.line_host import State
+from ..parts.journal import Journal, RoundEnded
 from ..parts.tally import Count
 from ..setup.plan import Plan
+from ..storage.state import LoopState, RunState
 from .observer import Observer
-from .parties import stances_at
+from .parties import snapshots_at
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
 
@@ -21,16 +21,16 @@ class Job:
         plan: Plan,
         monitor: Monitor,
         journal: Journal,
-        save: Callable[[State], None] | None = None,
-        state: State | None = None,
+        save: Callable[[RunState], None] | None = None,
+        state: RunState | None = None,
     ) -> None:
         """`save` writes a checkpoint, and `state` is the one to go on from."""
         self.plan, self.monitor, self.journal, self.state = plan, monitor, journal, state
-        self.observer = Observer(plan, stances_at(plan, state), state and state["observer"])
-        self.origin: State | None = None  # where the journal begins, if not at the start
-        self.restarts: int = state["restarts"] if state else 0
+        self.observer = Observer(plan, snapshots_at(plan, state), state.observer if state else None)
+        self.origin = state.origin if state else None
+        self.restarts = state.restarts if state else 0
         self.nodes = 1
-        self.seconds: float = state["seconds"] if state else 0.0
+        self.seconds = state.seconds if state else 0.0
         self._save = save
         self.start_clock()
 
@@ -43,29 +43,48 @@ class Job:
         self.seconds += now - self._clock
         self._clock = now
 
-    def end_round(self, stances: Sequence[Stance], counts: Sequence[Count]) -> None:
+    def end_round(self, snapshots: Sequence[Snapshot], counts: Sequence[Count]) -> None:
         observer = self.observer
-        observer.end_round(stances, counts)
-        self.journal.note(Op.ROUND, observer.rounds)
+        observer.end_round(snapshots, counts)
+        self.journal.note(RoundEnded(observer.rounds))
         detail = f"round {observer.rounds}, {observer.weighted_rate_bps / 1e6:.3f} Mbit/s"
         gap = f", gap {observer.gap:.1e}" if observer.gap < 1e9 else ""
         self.monitor.show("Solving", detail=detail + gap)
 
-    def with_progress(self, state: State) -> State:
+    def state_with(self, loop: LoopState) -> RunState:
         self.read_clock()
-        return state | {
-            "observer": self.observer.state(),
-            "restarts": self.restarts,
-            "seconds": self.seconds,
-            "journal_bytes": self.journal.flush(),
-        }
+        # A free run's journal begins again wherever it resumes, so its origin need not be kept.
+        origin = None if loop.network is None else self.origin
+        progress = self.observer.state(), self.restarts, self.seconds, self.journal.flush()
+        return RunState(loop, *progress, origin)
 
-    def checkpoint(self, state: Callable[[], State], now: bool = False) -> None:
+    def checkpoint(self, loop: Callable[[], LoopState], now: bool = False) -> None:
         """Save the state if it is time to."""
         if self._save is None or not (now or time.perf_counter() >= self._next_checkpoint):
             return
         began = time.perf_counter()
-        self._save(self.with_progress(state()))
+        self._save(state := self.state_with(loop()))
+        if notice := unsaved_notice(self.plan, state):
+            self.monitor.notice(notice)
         spent = time.perf_counter() - began
         wait = max(self.plan.settings.checkpoint_seconds, spent / _CHECKPOINT_SHARE)
         self._next_checkpoint = began + spent + wait
+
+
+def unsaved_notice(plan: Plan, state: RunState) -> str:
+    """Which of the plug-ins' attributes a checkpoint cannot hold, and what follows from that."""
+    names = {
+        f"{name} of {getattr(plugin, 'name', 'a plug-in')}"
+        for setup, saved in zip(plan.setups, state.loop.lines, strict=True)
+        for plugin, memory in zip(setup.plugins, saved.plugins, strict=False)
+        for name in memory.unsaved
+    }
+    outcome = (
+        "In a resumed run that part starts afresh"
+        if plan.settings.free
+        else "To give the same bits, a resumed run starts again from round 0"
+    )
+    return (
+        f"A checkpoint cannot save {', '.join(sorted(names))}. {outcome}. "
+        "Keep state in numbers, text, arrays and Python's containers of those."
+    ) * bool(names)

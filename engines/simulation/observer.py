@@ -5,13 +5,15 @@ from array import array
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...agents.line import Stance
+from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
-from ..parts.line_host import State
+from ...scenarios.problem import Problem
 from ..parts.tally import Count
 from ..result import History, Result
 from ..setup.plan import Plan
+from ..storage.state import ObserverState
 from .gap import Assessment, Assessor
 
 _COLUMNS = (
@@ -27,12 +29,19 @@ _COLUMNS = (
 _LONGEST_WAIT = 50  # rounds without a look at the gap, whatever the lines expect
 
 
+def short_of(problem: Problem, rates_bps: Floats) -> NDArray[np.bool_]:
+    """Which of the rates [..., line] are under their targets."""
+    return rates_bps < problem.target_bps * (1 - 1e-12)
+
+
 class Observer:
-    def __init__(self, plan: Plan, stances: Sequence[Stance], state: State | None = None) -> None:
+    def __init__(
+        self, plan: Plan, snapshots: Sequence[Snapshot], state: ObserverState | None = None
+    ) -> None:
         self._plan, self._problem = plan, plan.problem
-        self._roles = [kit.role for kit in plan.kits]
+        self._roles = [setup.role for setup in plan.setups]
         self.status: str | None = None
-        self.stances = list(stances)
+        self.snapshots = list(snapshots)
         self.counts = [Count()] * plan.problem.lines
         self.rounds = -1  # the last whole round seen
         self.gap = math.inf  # the last one computed
@@ -43,44 +52,46 @@ class Observer:
         self._optimism = 2.0  # the true gain over the lines' own estimate, at the last look
         self._assessment: Assessment | None = None
         if state is not None:
-            self._rows.frombytes(state["rows"].tobytes())
-            self.stances, self.counts = state["stances"], [Count(*each) for each in state["counts"]]
-            self.status, self.rounds, self.gap, self._looked_at, self._optimism = state["scalars"]
-        self._power = np.array([stance.power for stance in self.stances])
+            self._rows.frombytes(state.rows.tobytes())
+            self.snapshots, self.counts = state.snapshots, state.counts
+            self.status, self.rounds, self.gap = state.status, state.rounds, state.gap
+            self._looked_at, self._optimism = state.looked_at, state.optimism
+        self._power = np.array([snapshot.power for snapshot in self.snapshots])
 
-    def state(self) -> State:
-        return {
-            "rows": np.array(self._rows),
-            "stances": list(self.stances),
-            "counts": [list(count) for count in self.counts],
-            "scalars": [self.status, self.rounds, self.gap, self._looked_at, self._optimism],
-        }
+    def state(self) -> ObserverState:
+        scalars = self.status, self.rounds, self.gap, self._looked_at, self._optimism
+        return ObserverState(np.array(self._rows), self.snapshots, self.counts, *scalars)
 
-    def end_round(self, stances: Sequence[Stance], counts: Sequence[Count]) -> None:
+    def end_round(self, snapshots: Sequence[Snapshot], counts: Sequence[Count]) -> None:
         """Record a snapshot, and set `status` if the run ends with it."""
         settings = self._plan.settings
-        self.rounds += 1
-        rates_bps = self._record(self.rounds, stances, counts)
-        expected = sum(stance.gain for stance in stances)
+        rates_bps = self.record_round(snapshots, counts)
+        expected = sum(snapshot.gain for snapshot in snapshots)
         if self._worth_a_look(expected, rates_bps):
-            look = self._look()
+            look = self.look()
             self._looked_at = self.rounds
             if 0 < expected < math.inf:  # a fifth more, since a look that fails is a round wasted
                 self._optimism = 1.2 * look.gain / expected
             self.status = self._verdict(look)
         if self.status is None and self.rounds >= settings.max_rounds:
-            self.status = self._verdict(self._look()) or "max_rounds"
+            self.status = self._verdict(self.look()) or "max_rounds"
 
-    def _record(self, time: float, stances: Sequence[Stance], counts: Sequence[Count]) -> Floats:
-        for row, stance, before in zip(self._power, stances, self.stances, strict=True):
-            if stance is not before:
-                row[:] = stance.power
-        self.stances, self.counts, self._assessment = list(stances), list(counts), None
+    def record_round(self, snapshots: Sequence[Snapshot], counts: Sequence[Count]) -> Floats:
+        self.rounds += 1
+        return self._record(self.rounds, snapshots, counts)
+
+    def _record(
+        self, time: float, snapshots: Sequence[Snapshot], counts: Sequence[Count]
+    ) -> Floats:
+        for row, snapshot, before in zip(self._power, snapshots, self.snapshots, strict=True):
+            if snapshot is not before:
+                row[:] = snapshot.power
+        self.snapshots, self.counts, self._assessment = list(snapshots), list(counts), None
         rates_bps = self._problem.rates_bps(self._power)
         self.weighted_rate_bps = float(self._problem.weight @ rates_bps)
-        updates, messages, size, ages = zip(*counts, strict=True)
-        known = [age for age in ages if age < math.inf] or [math.nan]
-        totals = sum(updates), sum(messages), sum(size)
+        ages = (snapshot.quote_age for snapshot in snapshots)
+        known = [age for age in ages if age is not None and age < math.inf] or [math.nan]
+        totals = map(sum, zip(*counts, strict=True))
         self._rows.extend(
             (time, self.weighted_rate_bps, *totals, sum(known) / len(known), max(known), math.nan)
         )
@@ -93,17 +104,17 @@ class Observer:
         if not tol or self.rounds <= max(self._plan.last_event, 0):
             return False
         nats = rates_bps * (math.log(2) / self._problem.symbol_rate)
-        for stance, rate in zip(self.stances, nats, strict=True):
-            if stance.pursuit and stance.present and not stance.pursuit.settled(rate):
+        for snapshot, rate in zip(self.snapshots, nats, strict=True):
+            if snapshot.search and snapshot.present and not snapshot.search.settled(rate):
                 return waited >= _LONGEST_WAIT
         enough = tol * float(self._problem.weight @ nats)
         return expected * self._optimism <= enough or waited >= (
             10 if expected <= enough else _LONGEST_WAIT
         )
 
-    def _look(self) -> Assessment:
+    def look(self) -> Assessment:
         if self._assessment is None:
-            self._assessment = look = self._assessor.assess(self.stances, self._power)
+            self._assessment = look = self._assessor.assess(self.snapshots, self._power)
             self.gap, lines = look.gap, self._problem.lines
             self._rows[-lines - 1] = look.gap
             self._rows[-lines:] = array("d", look.rates_bps)
@@ -112,25 +123,32 @@ class Observer:
 
     def _verdict(self, look: Assessment) -> str | None:
         tol = self._plan.settings.tol
-        if not tol or not look.gap <= tol or not look.settled:
+        if not tol or not look.gap <= tol or not look.settled or self._event_pending():
             return None
         return "targets_unmet" if self._short_lines(look) else "converged"
 
+    def _event_pending(self) -> bool:
+        """A free line learns that it has left or joined only when it next wakes."""
+        return any(
+            snapshot.present != role.present(math.inf)
+            for role, snapshot in zip(self._roles, self.snapshots, strict=True)
+        )
+
     def _short_lines(self, look: Assessment) -> list[int]:
-        short = look.rates_bps < self._problem.target_bps * (1 - 1e-12)
-        return [line for line in np.flatnonzero(short).tolist() if self.stances[line].present]
+        short = short_of(self._problem, look.rates_bps)
+        return [line for line in np.flatnonzero(short).tolist() if self.snapshots[line].present]
 
     def cut_short(
-        self, status: str, time: float, stances: Sequence[Stance], counts: Sequence[Count]
+        self, status: str, time: float, snapshots: Sequence[Snapshot], counts: Sequence[Count]
     ) -> None:
         """End between two rounds."""
         if list(counts) != self.counts or self.rounds < 0:
-            self._record(time, stances, counts)
-        self.status = status if status == "interrupted" else self._verdict(self._look()) or status
+            self._record(time, snapshots, counts)
+        self.status = status if status == "interrupted" else self._verdict(self.look()) or status
 
     def result(self, seconds: float, restarts: int, nodes: int) -> Result:
         assert self.status is not None
-        look = self._look()
+        look = self.look()
         table = np.array(self._rows).reshape(-1, len(_COLUMNS) + self._problem.lines)
         columns = dict(zip(_COLUMNS, table.T, strict=False))
         columns |= {key: columns[key].astype(np.int64) for key in ("updates", "messages", "bytes")}
@@ -177,7 +195,7 @@ class Observer:
             remedy = "The schedule ran out before the gap closed: let it yield more wakes."
         elif not settings.tol:
             remedy = "--tol 0 never stops early. Give a tolerance to stop at convergence."
-        elif any(count.quote_age == math.inf for count in self.counts) and self._roles[0].reports:
+        elif any(each.quote_age == math.inf for each in self.snapshots) and self._roles[0].reports:
             remedy = "Some line never used a quote: lower the loss or delay, or wake every line."
         elif settings.record()["codec"] != "float64" or settings.measurement_noise_db:
             remedy = (

@@ -3,42 +3,55 @@
 import math
 from collections.abc import Iterator
 
+from ...messaging.links import DIRECTIONS
 from ...messaging.view import Activity
 from ...scenarios.errors import InputError
-from ..parts.journal import Op, in_order
-from ..parts.line_host import State
-from ..parts.network import Network
+from ..parts import journal as log
+from ..parts.network import QUOTES, REPORTS, Network, Route
 from ..parts.tally import Tally
+from ..parts.update import Clock, Routine
+from ..storage.state import LoopState, RunState
 from .job import Job
-from .parties import Crew
+from .parties import Parties, snapshots_at
+
+Wakes = Iterator[tuple[float, list[int]]]
 
 
 class TimedLoop:
-    def __init__(self, job: Job, crew: Crew) -> None:
-        plan, settings = job.plan, job.plan.settings
-        self._job, self._crew, self._journal = job, crew, job.journal
+    def __init__(self, job: Job, parties: Parties) -> None:
+        plan, settings, saved = job.plan, job.plan.settings, job.state and job.state.loop
+        self._job, self._parties, self._clock = job, parties, Clock()
         self._inner, self._sequential = settings.inner, settings.sequential
+        self._snapshots = snapshots_at(plan, job.state)
         self._activity = Activity(plan.problem.lines)
-        self._tally = Tally(job.state["counts"] if job.state else job.observer.counts)
+        self._tally = Tally(saved.counts if saved else job.observer.counts)
         self._network = Network(
             plan.links,
             settings.seed,
             settings.max_rounds,
-            crew.coordinator.answer,
+            job.journal.note,
+            saved.network if saved else None,
+        )
+        self._routine = Routine(
+            parties.hosts,
+            parties.binder,
+            parties.coordinator,
+            self._network,
+            self._clock,
             self._tally,
             job.journal,
         )
 
     def run(self) -> None:
-        job, crew, observer = self._job, self._crew, self._job.observer
+        job, observer = self._job, self._job.observer
         wakes = job.plan.wakes(self._activity)
         if job.state is not None:
             self._catch_up(wakes, job.state)
         job.start_clock()
         for time, lines in wakes:
             while observer.status is None and time >= observer.rounds + 1:
-                self._network.deliver_reports(math.nextafter(observer.rounds + 1, -math.inf))
-                job.end_round(crew.stances, self._tally.counts())
+                self._routine.deliver(math.nextafter(observer.rounds + 1, -math.inf))
+                job.end_round(self._snapshots, self._tally.counts())
             if observer.status is not None or job.monitor.stopping:
                 break
             job.checkpoint(self._state)
@@ -48,52 +61,61 @@ class TimedLoop:
             if job.monitor.stopping:
                 job.checkpoint(self._state, now=True)
             status = "interrupted" if job.monitor.stopping else "schedule_ended"
-            observer.cut_short(status, now, crew.stances, self._tally.counts())
-        job.journal.note(Op.END, now)
+            observer.cut_short(status, now, self._snapshots, self._tally.counts())
+        job.journal.note(log.RunEnded(now))
         job.read_clock()
 
     def _wake(self, time: float, lines: list[int]) -> None:
-        crew, network, journal = self._crew, self._network, self._journal
-        journal.note(Op.WAKE, time, lines[0])
+        self._clock.now = time
+        self._job.journal.note(log.Woke(time, lines[0]))
         for left in reversed(range(self._inner)):
             if self._sequential:
-                journal.note(Op.REFRESH, time, lines[0])
-                crew.refresh(lines[0], time, self._tally)
-            for line in lines:
-                network.send_report(line, time, crew.measure(line, time))
-            network.deliver_reports(time)
-            for line in lines:
-                quotes, age = network.collect_quotes(line, time)
-                stance = crew.update(line, quotes)
-                crew.transmit(line, stance)
-                journal.note(Op.UPDATE, time, line, 0.0, age)
-                journal.note(Op.TRANSMIT, time, line, stance.gain, age, not left)
-                if not left:
-                    self._tally.updated(line, age)
-                    self._activity.record(time, line, stance.gain, age)
+                self._routine.refresh(lines[0])
+            snapshots = self._routine.update(lines, ends_update=not left)
+        for line, snapshot in zip(lines, snapshots, strict=True):
+            self._snapshots[line] = snapshot
+            self._activity.record(time, line, snapshot.gain, snapshot.quote_age)
 
-    def _state(self) -> State:
-        counts = [list(count) for count in self._tally.counts()]
-        return self._crew.state() | {"network": self._network.state(), "counts": counts}
+    def _state(self) -> LoopState:
+        parties = self._parties
+        return LoopState(
+            parties.saved_lines(),
+            parties.coordinator.state(),
+            self._tally.counts(),
+            self._network.state(),
+        )
 
-    def _catch_up(self, wakes: Iterator[tuple[float, list[int]]], state: State) -> None:
+    def _catch_up(self, wakes: Wakes, state: RunState) -> None:
         """A generator cannot be saved, so schedules and links go through the journal once more."""
-        self._network.restore(state["network"])
-        for row in in_order(self._journal.rewind(state["journal_bytes"])):
-            same = True
-            if row.op == Op.WAKE:
-                time, lines = next(wakes, (math.nan, [0]))
-                same = (time, lines[0]) == (row.time, row.line)
-            elif row.op == Op.TRANSMIT and row.copies:
-                self._activity.record(row.time, row.line, row.first, row.second)
-            elif row.op in (Op.MEASURE, Op.ANSWER) and row.first:
-                direction = "reports" if row.op == Op.MEASURE else "quotes"
-                fate = self._network.fate(row.line, direction, row.time, int(row.second))
-                same = min(len(fate), 255) == row.copies
-            if not same:
-                raise InputError(
-                    f"the {'schedule' if row.op == Op.WAKE else 'link'} does not repeat what it "
-                    "did "
-                    f"in round {row.time:g}. It must be unchanged, and draw only on the rng it is "
-                    "given"
-                )
+        rows = self._job.journal.rewind(state.journal_bytes)
+        # Before its origin, a run went by an earlier release's links.
+        checked_from = state.origin.journal_bytes // log.ROW.itemsize if state.origin else 0
+        sizes: dict[tuple[Route, int], int] = {}
+        for at, entry in enumerate(log.entries(rows)):
+            match entry:
+                case log.Woke(time, line):
+                    woken, lines = next(wakes, (math.nan, [0]))
+                    _check("schedule", (woken, lines[0]) == entry, time)
+                case log.Transmitted(time, line, gain, ends_update=True):
+                    self._activity.record(time, line, gain, log.known_age(entry))
+                case log.Measured(time, line, number, size, copies) | log.QuoteSent(
+                    time, line, number, size, copies
+                ) if number:
+                    route = line, QUOTES if isinstance(entry, log.QuoteSent) else REPORTS
+                    if len(self._job.plan.links[route]) > 1:
+                        sizes[route, number] = size
+                    fate = self._network.fate(route, time, size)
+                    _check("link", at < checked_from or log.same_copies(len(fate), copies), time)
+                case log.Relayed(sent, line, delay, number, stage, direction, copies):
+                    route = line, DIRECTIONS[direction]
+                    _check("link", stage < len(self._job.plan.links[route]), sent)
+                    fate = self._network.fate(route, sent, sizes[route, number], stage, delay)
+                    _check("link", log.same_copies(len(fate), copies), sent)
+
+
+def _check(kind: str, same: bool, time: float) -> None:
+    if not same:
+        raise InputError(
+            f"the {kind} does not repeat what it did in round {time:g}. Up to the checkpoint it "
+            "must be unchanged, and draw only on the rng that it is given"
+        )

@@ -11,13 +11,12 @@ import filelock
 import numpy as np
 
 from ...scenarios.errors import InputError, decoding, within
-from ...scenarios.limits import FORMAT
 from ...scenarios.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ..parts.journal import Journal
-from ..parts.line_host import State
 from .files import atomic, check_vacant, check_writable, staged, writing
 from .run_folder import CHECKPOINT, JOURNAL, RUN_FILES, SUMMARY, read_json, read_problem, write_json
+from .state import FORMAT, RunState
 from .state_file import read_state, write_state
 
 _SETTINGS, _STATE = "settings.json", "state.msgpack"
@@ -28,7 +27,7 @@ class Checkpoints:
         self._folder, self._journal_file = folder, journal_file
         self.journal = Journal(journal_file)
 
-    def save(self, state: State) -> None:
+    def save(self, state: RunState) -> None:
         with atomic(self._folder / _STATE) as path:
             os.fsync(self._journal_file.fileno())
             write_state(path, state)
@@ -81,7 +80,7 @@ def checkpoints_in(
             yield Checkpoints(folder, journal_file)
 
 
-def read_checkpoint(out: Path) -> tuple[Problem, dict[str, Any], State | None]:
+def read_checkpoint(out: Path) -> tuple[Problem, dict[str, Any], RunState | None]:
     """The problem, what the run was asked, and the last state if one was saved."""
     folder = out / CHECKPOINT
     if not (folder / _SETTINGS).exists():
@@ -93,7 +92,7 @@ def read_checkpoint(out: Path) -> tuple[Problem, dict[str, Any], State | None]:
     with within(folder), decoding("checkpoint"):
         if not isinstance(asked["settings"], dict):
             raise TypeError("its settings are not a table")
-        needed = state["journal_bytes"] if state and "network" in state else 0
+        needed = state.journal_bytes if state and state.loop.network else 0
         if (folder / JOURNAL).stat().st_size < needed:
             raise InputError(f"{JOURNAL} is truncated")
     return read_problem(folder / "problem.npz"), asked, state

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...scenarios.crosstalk import Floats
 from ...scenarios.limits import FORMAT
 from ...scenarios.spreadsheet import write_csv
-from ..parts.journal import Op, in_order
 from ..result import Result
 
 
@@ -68,33 +66,3 @@ def write_matlab(path: Path, result: Result) -> None:
         "names": np.array(problem.names, dtype=object),
     }
     scipy.io.savemat(path, variables, appendmat=False, oned_as="column")
-
-
-def write_trace(path: Path, rows: NDArray[np.void]) -> None:
-    """The events in order of time."""
-    write_csv(
-        path,
-        ["time", "line", "event", "bytes", "quote_age"],
-        sorted(_events(rows), key=lambda event: event[0]),
-    )
-
-
-def _events(rows: NDArray[np.void]) -> Iterator[tuple[float, int, str, int | None, float | None]]:
-    for row in in_order(rows):
-        where = row.time, row.line + 1
-        if row.op in (Op.MEASURE, Op.ANSWER) and row.first:
-            message = "report" if row.op == Op.MEASURE else "quote"
-            yield *where, f"{message} {'sent' if row.copies else 'lost'}", int(row.second), None
-        elif row.op == Op.ARRIVE:
-            yield *where, "report arrived", None, None
-        elif row.op == Op.RECEIVE:
-            yield *where, "quote arrived", None, row.second
-        elif row.op == Op.REFRESH:
-            yield *where, "board refreshed", None, None
-        elif row.op == Op.TRANSMIT:
-            yield (
-                *where,
-                "update" if row.copies else "inner iteration",
-                None,
-                row.second if row.second < math.inf else None,
-            )

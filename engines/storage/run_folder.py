@@ -12,16 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenarios.errors import InputError, decoding, within
-from ...scenarios.limits import FORMAT, check_file, check_format
+from ...scenarios.limits import check_file, check_format
 from ...scenarios.npz import problem_arrays, problem_from, read_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ...version import __version__
-from ..parts.journal import ROW, Op
-from ..parts.line_host import State
+from ..parts.journal import ROW, has_end
+from ..plugins.notation import names_free
 from ..result import History, Result
 from . import exports
 from .files import staged
+from .state import FORMAT, RunState
 from .state_file import read_state, write_state
+from .trace import write_trace
 
 SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
 RUN_FILES = (
@@ -41,7 +43,7 @@ def summary_of(result: Result) -> dict[str, Any]:
 
 
 def write_run(
-    folder: Path, result: Result, journal: Path, origin: State | None, trace: bool
+    folder: Path, result: Result, journal: Path, origin: RunState | None, trace: bool
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
@@ -53,7 +55,11 @@ def write_run(
         exports.write_rates(new / "rates.csv", result)
         exports.write_spectra(new / "spectra.csv", result)
         if trace:
-            exports.write_trace(new / "trace.csv", np.fromfile(journal, ROW))
+            write_trace(
+                new / "trace.csv",
+                np.fromfile(journal, ROW),
+                names_free(result.settings.get("schedule")),
+            )
         write_json(new / SUMMARY, summary_of(result))
 
 
@@ -65,7 +71,7 @@ def read_json(path: Path) -> dict[str, Any]:
     with within(path), decoding("JSON file"):
         check_file(path, 2**28)
         content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        check_format(content.get("format"))
+        check_format(content.get("format"), FORMAT)
         return content
 
 
@@ -115,12 +121,12 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
     return Result(power=power, history=history, problem=problem, **values)
 
 
-def read_journal(folder: Path) -> tuple[NDArray[np.void], State | None]:
+def read_journal(folder: Path) -> tuple[NDArray[np.void], RunState | None]:
     """The rows, and the state that they begin from if that is not the start."""
     with within(folder / JOURNAL), decoding("journal"):
         check_file(folder / JOURNAL)
         rows = np.fromfile(folder / JOURNAL, ROW)
-        if not (rows["op"] == Op.END).any():
+        if not has_end(rows):
             raise InputError("truncated: it does not reach the end of the run")
     origin = folder / "origin.msgpack"
     return rows, read_state(origin) if origin.exists() else None

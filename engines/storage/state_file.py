@@ -1,7 +1,13 @@
-"""A run's state as msgpack, with a checksum. Only the types listed here come back out."""
+"""A run's state as msgpack, with a checksum. Only the types listed here come back out.
 
+A value that msgpack lacks is a list that starts with its type's name, as an extension.
+"""
+
+import collections
+import dataclasses
+import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +15,27 @@ import msgpack
 import numpy as np
 
 from ...agents.bit_cap import Shares
-from ...agents.line import Stance
-from ...agents.target import Pursuit
+from ...agents.state import LineState, Snapshot
+from ...agents.target import WeightSearch
 from ...messaging.messages import Harm, Quote, Report
 from ...scenarios.errors import InputError, decoding, within
-from ...scenarios.limits import FORMAT, check_file, check_format
-from ..parts.line_host import State
+from ...scenarios.limits import check_file, check_format
+from ..parts.coordinator_host import SavedCoordinator
+from ..parts.line_host import SavedLine
+from ..parts.network import NetworkState, Parcel
+from ..parts.tally import Count
+from ..plugins.memory import CONTAINERS, FACTORIES, Memory
+from . import format_1
+from .state import FORMAT, LoopState, ObserverState, RunState
 
-_ARRAY, _SCALAR, _TUPLE = 0, 1, 2
-_RECORDS: dict[int, Any] = {3: Report, 4: Quote, 5: Harm, 6: Stance, 7: Pursuit, 8: Shares}
-_CODES = {kind: code for code, kind in _RECORDS.items()}
+# Their names and their fields' names are part of the format.
+_RECORDS = (
+    RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
+    Memory, LineState, Snapshot, WeightSearch, Shares, Report, Quote, Harm,
+)  # fmt: skip
 
 
-def write_state(path: Path, state: State) -> None:
+def write_state(path: Path, state: RunState) -> None:
     """The format's version, the state and four bytes of checksum, one after the other."""
     with path.open("wb") as file:
         file.write(msgpack.packb(FORMAT))
@@ -32,55 +46,85 @@ def write_state(path: Path, state: State) -> None:
         file.write(checksum.to_bytes(4, "little"))
 
 
-def read_state(path: Path) -> State:
+def read_state(path: Path) -> RunState:
     with within(path), decoding("checkpoint"):
         check_file(path)
         data = memoryview(path.read_bytes())
-        check_format(msgpack.unpackb(data[:1]))
+        check_format(version := msgpack.unpackb(data[:1]), FORMAT)
         if zlib.crc32(data[1:-4]) != int.from_bytes(data[-4:], "little"):
             raise InputError("corrupt or truncated: its checksum does not match")
-        state: State = _unpack(data[1:-4])
+        if version == 1:
+            return format_1.state_from(data[1:-4])
+        state = msgpack.unpackb(data[1:-4], list_hook=_value, strict_map_key=False)
+        if not isinstance(state, RunState):
+            raise TypeError("it holds no run")
         return state
 
 
-def _pieces(value: object, headers: Any) -> Iterator[bytes]:
+def _pieces(value: Any, packer: Any) -> Iterator[bytes]:
     """A value's msgpack form bit by bit, so that saving takes no second copy of the state."""
+    if (tagged := _taken_apart(value)) is not None:
+        value = [msgpack.ExtType(0, tagged[0].encode()), *tagged[1:]]
     if type(value) is dict:
-        yield headers.pack_map_header(len(value))
+        yield packer.pack_map_header(len(value))
         for key, item in value.items():
-            yield _pack(key)
-            yield from _pieces(item, headers)
+            yield from _pieces(key, packer)
+            yield from _pieces(item, packer)
     elif type(value) is list:
-        yield headers.pack_array_header(len(value))
+        yield packer.pack_array_header(len(value))
         for item in value:
-            yield from _pieces(item, headers)
+            yield from _pieces(item, packer)
     else:
-        yield _pack(value)
+        yield packer.pack(value)
 
 
-def _pack(value: object) -> bytes:
-    data: bytes = msgpack.packb(value, default=_extension, strict_types=True)
-    return data
-
-
-def _unpack(data: bytes | memoryview) -> Any:
-    return msgpack.unpackb(data, ext_hook=_value, strict_map_key=False)
-
-
-def _extension(value: Any) -> Any:
+def _taken_apart(value: Any) -> list[Any] | None:
+    """The name of a value's type, and the arguments for that name's entry in `_MAKERS`."""
+    kind, name = type(value), type(value).__name__
+    if kind is Memory:
+        return [name, {"kept": value.kept, "unsaved": dict.fromkeys(value.unsaved)}]
+    if kind in _RECORDS:
+        fields = getattr(value, "_fields", None) or [
+            each.name for each in dataclasses.fields(value)
+        ]
+        return [name, {field: getattr(value, field) for field in fields}]
     if isinstance(value, np.ndarray | np.generic):
-        code = _ARRAY if isinstance(value, np.ndarray) else _SCALAR
-        return msgpack.ExtType(code, _pack([value.dtype.str, list(value.shape), value.tobytes()]))
-    if type(value) is tuple:
-        return msgpack.ExtType(_TUPLE, _pack(list(value)))
-    fields = vars(value) if isinstance(value, Pursuit) else value._asdict()
-    return msgpack.ExtType(_CODES[type(value)], _pack(dict(fields)))
+        name = "array" if isinstance(value, np.ndarray) else "scalar"
+        return [name, value.dtype.str, list(value.shape), value.tobytes()]
+    if kind is np.random.Generator:
+        return [name, json.dumps(value.bit_generator.state)]
+    if kind is complex or (kind is int and abs(value) >= 2**63):
+        return [name, repr(value)]
+    if kind is collections.deque:
+        return [name, list(value), value.maxlen]
+    if kind is collections.defaultdict:
+        return [name, value.default_factory.__name__, dict(value)]
+    if kind in CONTAINERS and kind not in (list, dict):
+        return [name, dict(value) if isinstance(value, dict) else list(value)]
+    return None
 
 
-def _value(code: int, data: bytes) -> Any:
-    content = _unpack(data)
-    if code in (_ARRAY, _SCALAR):
-        dtype, shape, raw = content
-        array = np.frombuffer(raw, dtype).reshape(shape).copy()
-        return array if code == _ARRAY else array[()]
-    return tuple(content) if code == _TUPLE else _RECORDS[code](**content)
+def _generator(state: str) -> np.random.Generator:
+    rng = np.random.default_rng(0)
+    rng.bit_generator.state = json.loads(state)
+    return rng
+
+
+def _by_fields(kind: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda fields: kind(**fields)
+
+
+_MAKERS: dict[str, Callable[..., Any]] = {
+    **{kind.__name__: kind for kind in (*CONTAINERS, int, complex)},
+    **{kind.__name__: _by_fields(kind) for kind in _RECORDS},
+    "array": format_1.array_from,
+    "scalar": lambda *parts: format_1.array_from(*parts)[()],
+    "Generator": _generator,
+    "defaultdict": lambda factory, items: collections.defaultdict(FACTORIES[factory], items),
+}
+
+
+def _value(items: list[Any]) -> Any:
+    if items and isinstance(items[0], msgpack.ExtType):
+        return _MAKERS[items[0].data.decode()](*items[1:])
+    return items

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.approximation import Approximation
-from ...agents.reply import solver_of
+from ...agents.methods import METHODS
+from ...agents.solvers.choice import solver_for
 from ...coordinator.board import Coordinator
 from ...engines.result import Result
 from ...engines.run import solve
-from ...engines.setup.roles import SCALE_START, cast
+from ...engines.setup.roles import SCALE_START, roles_for
 from ...engines.setup.settings import Settings
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
@@ -84,7 +85,7 @@ class OneLine:
 
     def approximator(self, method: str) -> Callable[[Floats], Approximation]:
         """The method's g around any power, made as in a run: from reports and a quote."""
-        roles = cast(self.problem, Settings(method=method))
+        roles = roles_for(self.problem, Settings(method=method))
         needs = [[needs for _, needs in role.bands] for role in roles]
 
         def around(power: Floats) -> Approximation:
@@ -106,9 +107,10 @@ class OneLine:
         )
         return near
 
-    def minimum(self, g: Approximation) -> Floats:
+    def minimum(self, method: str, g: Approximation) -> Floats:
         """In closed form where there is one, and else the limit of the fixed point."""
-        return self.limit(g) if g.solver == "fixed-point" else solver_of(g).respond(self.dual)
+        solver = solver_for(METHODS[method], g)
+        return self.limit(g) if solver.iterates else solver.responder(g).respond(self.dual)
 
     def limit(self, g: Approximation) -> Floats:
         power = g.point
@@ -136,7 +138,9 @@ class OneLine:
         for _ in range(_MOST_APPROXIMATIONS):
             g, before = around(power), power
             power, spent = (
-                self.fixed_point(g) if fixed_point else (self.minimum(g), np.ones_like(counts))
+                self.fixed_point(g)
+                if fixed_point
+                else (self.minimum(method, g), np.ones_like(counts))
             )
             counts += going * spent
             going &= ~self.near(power, optimum)

@@ -116,7 +116,9 @@ def _trap(states: Sequence[Result]) -> tuple[Result, int, int]:
     for state in states:
         for line in range(state.problem.lines):
             one = OneLine(state, line)
-            reached = [one.minimum(one.approximator(name)(one.mask)) for name in ("iasb1", "iasb3")]
+            reached = [
+                one.minimum(name, one.approximator(name)(one.mask)) for name in ("iasb1", "iasb3")
+            ]
             convex, nonconvex = (one.objective(power) for power in reached)
             escape = (convex - nonconvex) * one.near(reached[0], one.mask)
             found.append((escape.max(), state, line, int(escape.argmax())))

@@ -3,7 +3,7 @@
 from ...agents.methods import METHODS
 from ...engines.setup.plan import make_plan
 from ...engines.setup.settings import Settings
-from ...engines.simulation.parties import Crew
+from ...engines.simulation.parties import Parties
 from ...scenarios.loading import builtin_scenarios, read_layout
 from ...scenarios.problem import Problem
 from ...scenarios.profiles import builtin_profiles
@@ -35,11 +35,11 @@ def methods(problem: Problem) -> Tabulated:
     """The sizes are those of line 1's first report and its quote, as they cross the wire."""
     rows = []
     for name, method in METHODS.items():
-        crew = Crew(make_plan(problem, Settings(method=name)), None)
-        report = crew.measure(0, 0.0)
-        sizes = (
-            [0, 0] if report is None else [len(report), len(crew.coordinator.answer([report])[0])]
-        )
+        parties = Parties(make_plan(problem, Settings(method=name)), None)
+        sizes = [0, 0]
+        if report := parties.hosts[0].report(0, parties.binder.measure(0), 0.0):
+            quotes = parties.coordinator.answer([report], 0.0)[1]
+            sizes = [len(report), sum(len(data) for _, _, data in quotes)]
         rows.append(
             [name, method.composition, method.degree, *(f"{size / 1e3:.1f}" for size in sizes)]
         )

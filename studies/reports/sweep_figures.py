@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ...scenarios.errors import InputError, unknown
-from ..sweeps.folder import Group, Sweep
+from ..sweeps.folder import Group, Sweep, counted_rates
 from .drawing import Figures, blank, label, legend, style
 
 _MOST_CURVES, _MOST_ROWS, _MOST_PANELS = 12, 40, 12
@@ -115,7 +115,7 @@ def _curves(sweep: Sweep, column: str, xlabel: str, unit: float) -> Figure:
         if not group.curves:
             continue
         x = np.linspace(0, max(curve[column][-1] for curve in group.curves), 400)
-        rates = [np.interp(x, curve[column], curve["weighted_rate_bps"]) for curve in group.curves]
+        rates = [np.interp(x, curve[column], counted_rates(curve)) for curve in group.curves]
         rates += [np.zeros_like(x)] * group.failed
         under = np.maximum(100 * (1 - np.array(rates) / group.rows[0]["reference_bps"]), 1e-3)
         low, median, high = np.quantile(under, [0.25, 0.5, 0.75], axis=0)

@@ -103,6 +103,7 @@ def of_sweep(sweep: Sweep) -> Tabulated:
     rows = [
         [
             sweep.name(group) + f" ({group.failed} failed)" * bool(group.failed),
+            f"{group.converged}/{len(group.rows)}",
             f"{100 * group.estimate('share').median:.2f}",
             cell(group.estimate("rounds_to_99"), lambda rounds: f"{rounds:.0f}"),
             cell(group.estimate("rounds_to_99.9"), lambda rounds: f"{rounds:.0f}"),
@@ -118,7 +119,14 @@ def of_sweep(sweep: Sweep) -> Tabulated:
     )
     return Tabulated(
         title,
-        ["Settings", "Final rate (%)", "Rounds to 99%", "Rounds to 99.9%", "MB to 99.9%"],
+        [
+            "Settings",
+            "Converged",
+            "Final rate (%)",
+            "Rounds to 99%",
+            "Rounds to 99.9%",
+            "MB to 99.9%",
+        ],
         rows,
     )
 

@@ -1,12 +1,14 @@
 """The centralised yardsticks of a problem."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...engines.monitor import Monitor
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import write_json
+from ...scenarios.errors import unknown
 from ...scenarios.limits import FORMAT
 from ...scenarios.npz import write_arrays
 from ...scenarios.problem import Problem
@@ -15,17 +17,28 @@ from .multistart import multistart
 from .osb import MAX_LINES, osb
 from .yardstick import Yardstick
 
-SOLVERS = ("osb", "multi-start")
+
+class Solver(NamedTuple):
+    """A centralised solver. A new one is a function, and a row here."""
+
+    solve: Callable[[Problem, int, Monitor], Yardstick]  # from a problem and a seed
+    max_lines: float = math.inf
+    holds_targets: bool = False
 
 
-def measure(problem: Problem, solver: str | None, seed: int, monitor: Monitor) -> list[Yardstick]:
-    """The named solver's, or without a name that of each solver that can take the problem."""
-    found = []
-    if solver == "osb" or (solver is None and problem.lines <= MAX_LINES):
-        found.append(osb(problem, monitor))
-    if solver != "osb":
-        found.append(multistart(problem, seed, monitor))
-    return found
+SOLVERS = {
+    "osb": Solver(lambda problem, _, monitor: osb(problem, monitor), MAX_LINES, holds_targets=True),
+    "multi-start": Solver(multistart),
+}
+
+
+def solvers_for(problem: Problem, name: str | None) -> list[Solver]:
+    """The named one, or without a name each that can take the problem."""
+    if name is None:
+        return [solver for solver in SOLVERS.values() if problem.lines <= solver.max_lines]
+    if name not in SOLVERS:
+        raise unknown("solver", name, SOLVERS)
+    return [SOLVERS[name]]
 
 
 def summary(problem: Problem, found: Sequence[Yardstick]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.steps import within
+from ...agents.steps import fitted
 from ...engines.result import Result
 from ...engines.run import solve
 from ...scenarios.crosstalk import Floats
@@ -26,7 +26,7 @@ class Yardstick(NamedTuple):
 
 def feasible(problem: Problem, power: Floats) -> Floats:
     return np.array(
-        [within(*line) for line in zip(power, problem.mask, problem.budget, strict=True)]
+        [fitted(*line) for line in zip(power, problem.mask, problem.budget, strict=True)]
     )
 
 

@@ -1,6 +1,7 @@
 """A sweep on disk: one file for each finished run, and the tables made from them."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import read_json
+from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import decoding, within
 from ...scenarios.spreadsheet import write_csv
 from .intervals import Estimate, estimate
@@ -33,8 +35,12 @@ class Group:
     def failed(self) -> int:
         return len(self.rows) - len(self.curves)
 
+    @property
+    def converged(self) -> int:
+        return sum(row["status"] == "converged" for row in self.rows)
+
     def estimate(self, measure: str) -> Estimate:
-        """A run that failed counts as one that never got there, with no rate."""
+        """A run that failed, or ended under a target, counts as one with no rate."""
         worst = 0.0 if measure == "share" else math.inf
         return estimate([worst if row[measure] is None else row[measure] for row in self.rows])
 
@@ -63,7 +69,7 @@ def read_sweep(folder: Path) -> Sweep:
             for scenario, key in index["references"].items()
         }
         for cell in index["cells"]:
-            outcome = read_json(folder / CELLS / f"{cell['key']}.json")
+            outcome = _with_targets_known(read_json(folder / CELLS / f"{cell['key']}.json"))
             scenario, point = cell["scenario"], cell["point"]
             group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], []))
             reference_bps = index["reference_bps"] or rates[scenario]
@@ -80,12 +86,28 @@ def read_sweep(folder: Path) -> Sweep:
         return Sweep(index["title"], index["axes"], list(groups.values()))
 
 
+def counted_rates(curves: dict[str, list[float]]) -> Floats:
+    """The weighted rate in each round, or 0 while some line is under its target."""
+    rates: Floats = np.multiply(curves["weighted_rate_bps"], curves.get("targets_met", True))
+    return rates
+
+
+def _with_targets_known(outcome: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 did not keep when targets were met, but its advice tells if they were at the end."""
+    if outcome["format"] == 1 and re.search(
+        "Targets not met|Below target", outcome.get("advice", "")
+    ):
+        outcome["curves"]["targets_met"] = [False] * len(outcome["curves"]["round"])
+    return outcome
+
+
 def _measured(outcome: dict[str, Any], reference_bps: float) -> dict[str, Any]:
     row = {"status": outcome.get("status", "failed"), "reference_bps": reference_bps}
     row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
     if "curves" in outcome:
-        row["share"] = outcome["weighted_rate_bps"] / reference_bps
-        rates = np.array(outcome["curves"]["weighted_rate_bps"])
+        rates = counted_rates(outcome["curves"])
+        if outcome["curves"].get("targets_met", [True])[-1]:
+            row["share"] = outcome["weighted_rate_bps"] / reference_bps
         for level, share in LEVELS.items():
             for first in np.flatnonzero(rates >= share * reference_bps)[:1]:
                 row |= {
@@ -98,7 +120,14 @@ def _measured(outcome: dict[str, Any], reference_bps: float) -> dict[str, Any]:
 def write_tables(folder: Path, sweep: Sweep) -> None:
     rows = [row for group in sweep.groups for row in group.rows]
     summary = [
-        [group.scenario, *group.point.values(), measure, group.failed, *group.estimate(measure)]
+        [
+            group.scenario,
+            *group.point.values(),
+            measure,
+            group.failed,
+            *group.estimate(measure),
+            group.converged,
+        ]
         for group in sweep.groups
         for measure in ["share", *MEASURES]
     ]
@@ -106,6 +135,6 @@ def write_tables(folder: Path, sweep: Sweep) -> None:
         write_csv(new / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
         write_csv(
             new / "summary.csv",
-            ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields],
+            ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields, "converged"],
             summary,
         )

@@ -1,7 +1,6 @@
 """A study file: a grid of scenarios, settings and seeds."""
 
 import hashlib
-import inspect
 import itertools
 import json
 import math
@@ -13,8 +12,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from ...engines.plugins.user_code import permitted
-from ...engines.setup.plan import Plan, make_plan
+from ...engines.plugins.identity import digest_of
+from ...engines.plugins.permission import Permission
+from ...engines.setup.plan import Plan, Plugins, make_plan
 from ...engines.setup.settings import PLUG_INS, Settings, settings_from
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.loading import builtin_scenarios, load
@@ -52,10 +52,12 @@ class Cell:
     seed: int
     problem: Problem
     options: dict[str, Any]
+    plugins: Plugins | None  # loaded once, so that the key is of the code that runs
     fault: str | None  # why these settings cannot go together
 
     def plan(self) -> Plan:
-        return make_plan(self.problem, settings_from(self.options | {"seed": self.seed}))
+        settings = settings_from(self.options | {"seed": self.seed})
+        return make_plan(self.problem, settings, plugins=self.plugins)
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def read_study(path: Path, plugins: Sequence[str]) -> Study:
     with within(path):
         file = validated(StudyFile, read_toml(path))
         _check_grid(file)
-        cells, references = [], {}
+        cells, references, permission = [], {}, Permission(plugins, beside=path.parent)
         for scenario in file.scenarios:
             problem = load(
                 _beside(path, scenario),
@@ -83,11 +85,11 @@ def read_study(path: Path, plugins: Sequence[str]) -> Study:
             for values in itertools.product(*file.grid.values()):
                 point = dict(zip(file.grid, values, strict=True))
                 cells += _cells(
-                    scenario, problem, digest, point, file.settings | point, file.seeds, plugins
+                    scenario, problem, digest, point, file.settings | point, file.seeds, permission
                 )
             if file.reference_mbps is None:
                 (references[scenario],) = _cells(
-                    scenario, problem, digest, {}, file.reference, [0], plugins
+                    scenario, problem, digest, {}, file.reference, [0], permission
                 )
                 if fault := references[scenario].fault:
                     raise InputError(f"reference: {fault}")
@@ -148,24 +150,27 @@ def _cells(
     point: dict[str, Any],
     options: dict[str, Any],
     seeds: list[int],
-    plugins: Sequence[str],
+    permission: Permission,
 ) -> list[Cell]:
     vetted = options | {
-        kind: permitted(kind, options[kind], plugins) for kind in PLUG_INS if kind in options
+        kind: permission.vetted(kind, options[kind]) for kind in PLUG_INS if kind in options
     }
-    fault, sources = None, []
+    fault, plugins = None, None
     try:
-        plan = make_plan(problem, settings_from(vetted))
-        sources = [repr(getattr(choice.plugin.plugin, "wakes", "")) for choice in plan.schedules]
-        sources += map(_source, plan.own_plugins)
+        plugins = make_plan(problem, settings_from(vetted)).plugins
     except InputError as error:
         fault = str(error)
-    identity = json.dumps([digest, options, sorted(sources)], sort_keys=True, default=str)
+    identity = json.dumps([digest, options, _sources(plugins)], sort_keys=True, default=str)
     key = hashlib.sha256(identity.encode()).hexdigest()[:20]
-    return [Cell(f"{key}-{seed}", scenario, point, seed, problem, vetted, fault) for seed in seeds]
+    return [
+        Cell(f"{key}-{seed}", scenario, point, seed, problem, vetted, plugins, fault)
+        for seed in seeds
+    ]
 
 
-def _source(plugin: Any) -> str:
-    """The text of a plug-in's file, so that an edited one is run again."""
-    module = inspect.getmodule(plugin)
-    return Path(module.__file__).read_bytes().hex() if module and module.__file__ else ""
+def _sources(plugins: Plugins | None) -> list[str]:
+    """What the settings' text does not show: the rows of timetables, and the user's own code."""
+    if plugins is None:
+        return []
+    timetables = [repr(getattr(choice.plugin.plugin, "wakes", "")) for choice in plugins.schedules]
+    return [*timetables, digest_of(plugins.own)]

@@ -6,10 +6,11 @@ from typing import Any
 
 from ...engines.monitor import Monitor
 from ...engines.result import RunFailed
+from ...engines.setup.settings import settings_from
 from ...engines.storage.files import atomic, check_vacant, check_writable, staged
 from ...engines.storage.run_folder import CHECKPOINT, SUMMARY, read_json, write_json
+from ...engines.storage.state import FORMAT
 from ...scenarios.errors import InputError, decoding, within
-from ...scenarios.limits import FORMAT
 from ...version import __version__
 from .folder import CELLS, INDEX, Sweep, read_sweep, write_tables
 from .study import Cell, Study
@@ -18,7 +19,7 @@ from .study import Cell, Study
 def sweep(
     study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
 ) -> Sweep:
-    _claim(study, out, force)
+    _claim(study, out, force, monitor)
     cells = {cell.key: cell for cell in (*study.references.values(), *study.cells)}
     waiting = [cell for cell in cells.values() if not _finished(out, cell)]
     for cell in waiting:
@@ -52,7 +53,7 @@ def sweep(
     return result
 
 
-def _claim(study: Study, out: Path, force: bool) -> None:
+def _claim(study: Study, out: Path, force: bool, monitor: Monitor) -> None:
     """A study may grow in its folder. One that would drop finished runs needs --force."""
     check_vacant(out, [SUMMARY, CHECKPOINT], force)
     index = {
@@ -72,8 +73,13 @@ def _claim(study: Study, out: Path, force: bool) -> None:
     elif not force:
         before = read_json(out / INDEX)
         with within(out / INDEX), decoding("sweep"):
-            dropped = {cell["key"] for cell in before["cells"]} - {cell.key for cell in study.cells}
-        if any(_outcome(out, key) for key in dropped):
+            dropped = _dropped(before, study, out)
+        if before.get("version") != __version__ and not dropped:
+            monitor.notice(
+                f"The runs of dsmsim {before.get('version')} in {out} are run again, so that all "
+                "its figures come from one version."
+            )
+        if dropped:
             raise InputError(
                 f"{out} holds runs of another study, or of an earlier form of its plug-ins: "
                 "choose another folder, or add --force to replace its tables"
@@ -81,6 +87,27 @@ def _claim(study: Study, out: Path, force: bool) -> None:
     check_writable(out / CELLS)
     with staged(out) as new:
         write_json(new / INDEX, index)
+
+
+def _dropped(index: dict[str, Any], study: Study, out: Path) -> bool:
+    """Whether the folder has finished runs that the study does not."""
+    if index["format"] > 1:
+        keys = {cell["key"] for cell in index["cells"]} - {cell.key for cell in study.cells}
+        return any(_outcome(out, key) for key in keys)
+    # The keys of format 1 cannot be made again, so its runs are known by their settings.
+    places = {repr((cell.scenario, cell.point, cell.seed)): cell for cell in study.cells}
+    for old in index["cells"]:
+        if outcome := _outcome(out, old["key"]):
+            cell = places.get(repr((old["scenario"], old["point"], old["seed"])))
+            if cell is None or cell.fault or not _same_settings(outcome["settings"], cell):
+                return True
+    return False
+
+
+def _same_settings(stored: dict[str, Any], cell: Cell) -> bool:
+    """But for a plug-in's path, which depends on where the command was given."""
+    ours = settings_from(cell.options | {"seed": cell.seed}).record()
+    return all(ours[key] == value or ".py:" in str(value) for key, value in stored.items())
 
 
 def _outcome(out: Path, key: str) -> dict[str, Any] | None:

@@ -10,14 +10,15 @@ from dsmsim.agents.approximation import Approximation
 from dsmsim.agents.line import Line
 from dsmsim.agents.methods import METHODS
 from dsmsim.agents.reply import Bands, best_reply
+from dsmsim.agents.solvers.choice import CLOSED_FORM, FIXED_POINT, GRID
 from dsmsim.agents.steps import Damping, Full, Guarded, Limits, Momentum
-from dsmsim.engines.setup.roles import cast
+from dsmsim.engines.setup.roles import roles_for
 from dsmsim.engines.setup.settings import Settings
 from dsmsim.messaging.messages import Harm, Quote
 
 
 def line_of(problem, method="iasb1"):
-    role = cast(problem, Settings(method=method, start="flat"))[0]
+    role = roles_for(problem, Settings(method=method, start="flat"))[0]
     return Line(role, [Full()], [], np.random.default_rng(0))
 
 
@@ -34,7 +35,7 @@ def test_a_reply_agrees_with_scipys_optimiser(seed, method):
     price, slope = rng.uniform(0, 1.5, 8), rng.uniform(0, 30, 8) * (method == "ca-dsb")
     line = line_of(problem, method)
     line.report(noise, 0.0)
-    line.receive(Quote(0, 1, 1, (Harm(price, (), ((2.0, slope),) if slope.any() else ()),)))
+    line.receive(Quote(0, 1, 1, (Harm(price, (), ((2.0, slope),) if slope.any() else ()),)), 0.0)
     best = scipy.optimize.minimize(
         lambda x: price @ x - weight * np.log1p(x / noise).sum() - 2 * np.log1p(slope * x).sum(),
         problem.flat()[0],
@@ -43,7 +44,7 @@ def test_a_reply_agrees_with_scipys_optimiser(seed, method):
         constraints={"type": "ineq", "fun": lambda x: budget - x.sum()},
         tol=1e-13,
     )
-    np.testing.assert_allclose(line.update().power, best.x, atol=2e-5)
+    np.testing.assert_allclose(line.update(0.0).power, best.x, atol=2e-5)
 
 
 def test_an_older_quote_changes_nothing():
@@ -51,13 +52,13 @@ def test_an_older_quote_changes_nothing():
     line = line_of(problem)
     line.report(problem.noise[0], 0.0)
     for version, price in ((2, 1e9), (1, 0.0), (2, 0.0)):
-        line.receive(Quote(0, version, 1, (Harm(np.full(8, price)),)))
-    assert not line.update().power.any()
+        line.receive(Quote(0, version, 1, (Harm(np.full(8, price)),)), 0.0)
+    assert not line.update(0.0).power.any()
 
 
 @given(
     st.integers(0, 2**32),
-    st.sampled_from(["closed-form", "fixed-point", "grid"]),
+    st.sampled_from([CLOSED_FORM, FIXED_POINT, GRID]),
     st.just(0.0) | st.floats(1e-9, 1e9),
 )
 def test_across_a_duality_gap_a_reply_is_feasible_and_no_worse(seed, solver, guess):
@@ -72,9 +73,8 @@ def test_across_a_duality_gap_a_reply_is_feasible_and_no_worse(seed, solver, gue
         -rng.uniform(0, 3) * ones,
         point,
         ones,
-        solver,
     )
-    reply = best_reply(Bands([g]), point.sum() * 1.1, guess, 1.0)
+    reply = best_reply(Bands([g], [solver]), point.sum() * 1.1, guess, 1.0)
     assert reply.power.sum() <= point.sum() * 1.1
     assert reply.gain == pytest.approx(-g.change(reply.power).sum())
     assert reply.gain >= 0

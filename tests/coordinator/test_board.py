@@ -4,13 +4,13 @@ from helpers import interference, nats, random_problem
 
 import dsmsim
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.setup.roles import cast, most_harmed
+from dsmsim.engines.setup.roles import most_harmed, roles_for
 from dsmsim.engines.setup.settings import Settings
 from dsmsim.messaging.messages import Report
 
 
 def board(problem, method="iasb1"):
-    roles = cast(problem, Settings(method=method))
+    roles = roles_for(problem, Settings(method=method))
     coordinator = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
     power = problem.flat()
     for role, own, measured in zip(roles, power, interference(problem, power), strict=True):
@@ -68,7 +68,7 @@ def test_a_line_that_is_a_reference_takes_the_spare_and_missing_ones_drop_out():
     def bounded(scenario):
         return [
             role.bands[0][1].bounded
-            for role in cast(dsmsim.load(scenario), Settings(method="iasb5"))
+            for role in roles_for(dsmsim.load(scenario), Settings(method="iasb5"))
         ]
 
     assert bounded("paper-9") == [(2, 1), (0, 2), (0, 1), (0, 1)]

@@ -10,7 +10,7 @@ from dsmsim.agents.methods import METHODS, Method, find_method
 from dsmsim.agents.solvers.closed_form import ClosedForm
 from dsmsim.agents.solvers.roots import real_roots
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.setup.roles import cast
+from dsmsim.engines.setup.roles import roles_for
 from dsmsim.engines.setup.settings import Settings
 
 SEEDS = st.integers(0, 2**32)
@@ -46,7 +46,7 @@ def state(seed, lines=5, tones=12):
 
 def approximation(problem, power, method):
     """Line 1's, from reports and a quote."""
-    roles, measured = cast(problem, Settings(method=method)), interference(problem, power)
+    roles, measured = roles_for(problem, Settings(method=method)), interference(problem, power)
     coordinator = Coordinator(problem, [[role.bands[0][1]] for role in roles])
     for role in roles:
         coordinator.post(
@@ -152,7 +152,6 @@ def test_nor_with_ten_decades_zero_couplings_and_a_vanishing_leading_coefficient
         price=spread(-18, 10, 0.3) * rng.choice([1, 1, -1], tones) - 1.0,  # the dual cancels the 1
         point=mask * rng.random(tones),
         mask=mask,
-        solver="closed-form",
     )
     check_minimum(g, 1.0)
 

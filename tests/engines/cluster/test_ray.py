@@ -1,14 +1,14 @@
 """Real actors on one embedded Ray."""
 
-import contextlib
 import os
 import threading
 
 import pytest
-import ray
 from helpers import (
     ROOT,
     SEQUENTIAL,
+    Killer,
+    actors,
     assert_feasible,
     assert_same_run,
     iasb1_gap,
@@ -17,36 +17,11 @@ from helpers import (
 )
 
 import dsmsim
-from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.run import start_run
 from dsmsim.engines.setup.settings import settings_from
 
 pytestmark = pytest.mark.usefixtures("ray_here")
 EXAMPLES = ROOT / "examples"
-
-
-def actors():
-    return [name for name in ray.util.list_named_actors() if name.startswith("dsmsim/")]
-
-
-class Killer(Monitor):
-    """Ends one actor's process, by its id, in each of the given rounds."""
-
-    def __init__(self, victims):
-        super().__init__()
-        self.victims, self.rounds = dict(victims), -1
-
-    def show(self, stage, done=0, total=None, detail=""):
-        self.rounds += stage == "Solving"
-        if victim := self.victims.pop(self.rounds, None):
-            newest = max(
-                (name for name in actors() if f"/{victim}/" in name),
-                key=lambda name: int(name.split("/")[-1]),
-            )
-            with contextlib.suppress(ray.exceptions.RayError):
-                os.kill(
-                    ray.get(ray.get_actor(newest).__ray_call__.remote(lambda _: os.getpid())), 9
-                )
 
 
 def test_both_engines_give_the_same_bits_with_delay_and_loss():

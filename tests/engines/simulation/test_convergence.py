@@ -192,3 +192,19 @@ def test_the_designed_greedy_schedule_converges():
     result = dsmsim.run(dsmsim.load("paper-8"), method="iasb3", schedule=greedy, delay=2, loss=0.1)
     assert result.status == "converged"
     assert result.weighted_rate_bps / 1e6 >= SEQUENTIAL[7]
+
+
+@pytest.mark.parametrize(("when", "packed"), [(150.9, 2), (150, 1)])
+def test_a_verdict_waits_until_every_event_has_taken_effect(ray_here, when, packed):
+    free = {"engine": "ray", "schedule": "free", "lines_per_actor": packed}
+    result = dsmsim.run(dsmsim.load("paper-8"), events=f"leave({when})@1", **free)
+    assert result.status == "converged"
+    assert result.rates_bps / 1e6 == pytest.approx([0, 12.01], abs=0.01)
+
+
+def test_a_huge_weight_does_not_hide_what_a_late_line_has_to_gain():
+    problem = dsmsim.load("paper-3").replace(target_bps=5e6 * (np.arange(12) == 0))
+    late, always = dsmsim.run(problem, events="join(300)@12"), dsmsim.run(problem)
+    assert late.status == "targets_unmet"
+    assert late.rates_bps[11] == pytest.approx(always.rates_bps[11], rel=0.01)
+    assert late.rates_bps[11] > 10.7e6

@@ -30,7 +30,7 @@ def test_a_folder_holds_the_whole_result(tmp_path):
     assert_same_run(dsmsim.read_run(tmp_path), result)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["format"], summary["version"], summary["settings"]["delay"]) == (
-        1,
+        2,
         dsmsim.__version__,
         1,
     )
@@ -102,8 +102,8 @@ def test_a_damaged_folder_names_its_file(tmp_path, name, damage):
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     dsmsim.run(PROBLEM, out=tmp_path)
     path = tmp_path / "summary.json"
-    path.write_text(path.read_text().replace('"format": 1', '"format": 2'))
-    with pytest.raises(dsmsim.InputError, match="format 2 is newer"):
+    path.write_text(path.read_text().replace('"format": 2', '"format": 3'))
+    with pytest.raises(dsmsim.InputError, match="format 3 is newer"):
         dsmsim.read_run(tmp_path)
 
 
@@ -181,7 +181,7 @@ def test_after_kill_9_a_run_resumes_to_the_same_bits(tmp_path):
     finally:
         process.kill()
     assert finish(process).returncode == -signal.SIGKILL
-    assert 0 < read_state(state)["observer"]["scalars"][1] < 1500
+    assert 0 < read_state(state).observer.rounds < 1500
     resumed = finish(launch("resume", tmp_path, "--plugin", rule))
     assert resumed.returncode == 0, resumed.stderr
     whole = dsmsim.run(

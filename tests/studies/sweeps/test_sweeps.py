@@ -101,3 +101,23 @@ def test_the_interval_of_a_median_is_the_textbooks():
     found = estimate([*range(1, 19), math.inf, math.inf])  # of 20 values, the 6th to the 15th
     assert found == (20, 18, 10.5, 6, 15, 0.9586, math.inf)
     assert estimate([3, 1, 2]) == (3, 3, 2, 1, 3, 0.75, 2)
+
+
+def test_a_level_counts_only_with_the_targets_met(ray_here, cli, tmp_path):
+    for name, target in (("fair", 9), ("greedy", 30)):
+        (tmp_path / f"{name}.csv").write_text(
+            f"start_m,length_m,target_mbps\n0,5000,\n3000,3000,{target}\n"
+        )
+    (tmp_path / "study.toml").write_text(
+        'scenarios = ["fair.csv", "greedy.csv"]\nprofile = "adsl-ds"\nreference_mbps = 4\n'
+    )
+    ran = cli("sweep", "study.toml", "--out", "out")
+    fair, greedy = rows_of(tmp_path / "out/results.csv")
+    history = dsmsim.run(dsmsim.load(tmp_path / "fair.csv", profile="adsl-ds")).history
+    high = history.weighted_rate_bps >= 0.999 * 4e6
+    first = np.argmax(high & (history.rates_bps[:, 1] >= 9e6))
+    assert float(fair["rounds_to_99.9"]) == first > np.argmax(high)
+    assert (greedy["status"], greedy["share"], greedy["rounds_to_99"]) == ("targets_unmet", "", "")
+    summary = rows_of(tmp_path / "out/summary.csv")
+    assert [row["converged"] for row in summary if row["measure"] == "share"] == ["1", "0"]
+    assert [line.split()[1] for line in ran.stdout.splitlines() if ".csv" in line] == ["1/1", "0/1"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import dsmsim
 from dsmsim.agents.line import Line
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.parts.hubs import Binder
+from dsmsim.engines.parts.binder import Binder
 from dsmsim.engines.plugins.choice import choose
 from dsmsim.messaging.links import through
 
@@ -61,18 +61,19 @@ def watch(monkeypatch, problem):
     seen = {"transmissions": 0, "overtaken": 0}
     transmit, receive, post = Binder.transmit, Line.receive, Coordinator.post
 
-    def transmitting(self, line, power):
+    def transmitting(self, line, snapshot):
+        power = snapshot.power
         assert ((power >= 0) & (power <= problem.mask[line])).all()
         assert power.sum() <= problem.budget[line]
         seen["transmissions"] += 1
-        transmit(self, line, power)
+        transmit(self, line, snapshot)
 
-    def receiving(self, quote):
-        held = self.quote
-        receive(self, quote)
+    def receiving(self, quote, made):
+        held = self.state.quote
+        receive(self, quote, made)
         stale = held is not None and quote.version <= held.version
         seen["overtaken"] += stale
-        assert self.quote is (held if stale else quote)
+        assert self.state.quote is (held if stale else quote)
 
     def posting(self, report):
         held = self.board[report.line]

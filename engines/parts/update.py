@@ -1,0 +1,161 @@
+"""The update routine. Every run, of any kind, is made of this and nothing else.
+
+Theory of operation
+-------------------
+
+An update has six steps. `Routine.update` puts them in order.
+
+1. **Measure.** The binder gives a line its interference. This is physics, and no message.
+2. **Report.** The line's report goes into the network, whose links decide its fate.
+3. **Deliver.** Every report that is due reaches the coordinator, whichever line sent it and
+   whenever. The quotes that it makes go into the network in turn.
+4. **Collect.** The line takes the quotes that are due. It never waits for one. With no delay, the
+   answer to the report of step 2 is among them.
+5. **Choose.** The line makes its next spectrum from the measurement and its newest quote.
+6. **Transmit.** That spectrum goes onto the binder.
+
+Lines that wake together all measure before any of them transmits.
+
+Only steps 1 and 6 touch the binder, and only step 3 the coordinator. So a run is fixed by the order
+of those steps and by the fate of each message, and that is what the journal holds. The routine
+notes each step there, and counts each message as it is sent, whether or not it arrives. A quote
+keeps the time at which it was made, and its age is the time of step 5 less that.
+
+Three loops drive the routine. They differ in what they hand it:
+
+=========  =======================  ==========================  ===================================
+Loop       Binder and coordinator   Network                     Clock
+=========  =======================  ==========================  ===================================
+timed      here, or in actors       one for all lines; a        the schedule's
+                                    report arrives when due
+free       in actors that all       one for each actor; due     the binder's count of updates,
+           lines call at will       reports go at its next      which both actors pass on
+                                    update
+replay     here                     the fates in the journal    the journal's
+=========  =======================  ==========================  ===================================
+
+In a free run the steps of different lines interleave. The replay therefore does not call `update`,
+but each step when the journal names it.
+
+The clock never runs backward, and it moves up to the coordinator's whenever that is ahead. So a
+message is never used before it was sent and its delay has passed.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
+
+from ...agents.state import Snapshot
+from ...messaging.messages import Tones
+from . import journal as log
+from .line_host import LineHost
+from .network import QUOTES, REPORTS, Parcel, Route
+from .tally import Tally
+
+MadeQuote = tuple[int, float, bytes]  # its line, when it was made, and its content
+
+
+class Clock:
+    now = 0.0  # rounds
+
+
+class AnyBinder(Protocol):
+    def measure(self, line: int) -> Tones: ...
+
+    def transmit(self, line: int, snapshot: Snapshot) -> None: ...
+
+
+class AnyCoordinator(Protocol):
+    def post(self, data: bytes) -> None: ...
+
+    def answer(self, reports: Sequence[bytes], time: float) -> tuple[float, list[MadeQuote]]: ...
+
+
+class AnyNetwork(Protocol):
+    def send(self, route: Route, time: float, data: bytes) -> tuple[int, int]: ...
+
+    def reports_due(self, now: float) -> Iterable[tuple[float, list[Parcel]]]: ...
+
+    def quotes_due(self, line: int, now: float) -> list[Parcel]: ...
+
+
+class Routine:
+    def __init__(
+        self,
+        hosts: Mapping[int, LineHost],
+        binder: AnyBinder,
+        coordinator: AnyCoordinator,
+        network: AnyNetwork,
+        clock: Clock,
+        tally: Tally,
+        journal: log.Journal,
+    ) -> None:
+        """`hosts` has the host of each line that this routine updates."""
+        self._hosts, self._binder, self._coordinator = hosts, binder, coordinator
+        self._network, self._clock, self._tally, self._note = network, clock, tally, journal.note
+
+    def update(self, lines: Sequence[int], ends_update: bool = True) -> list[Snapshot]:
+        """One pass for lines that wake together. An update with inner iterations has several."""
+        for line in lines:
+            self.measure_and_report(line)
+        self.deliver(self._clock.now)
+        return [self.transmit(line, self.collect_and_choose(line), ends_update) for line in lines]
+
+    def measure_and_report(self, line: int) -> None:
+        report = self._measure(line)
+        now = self._clock.now
+        if report is None:
+            self._note(log.Measured(now, line))
+        else:
+            self._note(log.Measured(now, line, *self._send((line, REPORTS), now, report)))
+
+    def deliver(self, until: float) -> None:
+        for time, parcels in self._network.reports_due(until):
+            for quote in self.answer(time, parcels):
+                self.send_quote(*quote)
+
+    def answer(self, time: float, parcels: Sequence[Parcel]) -> list[MadeQuote]:
+        time, quotes = self._coordinator.answer([parcel.data for parcel in parcels], time)
+        self._clock.now = max(self._clock.now, time)
+        for parcel in parcels:
+            self._note(log.ReportArrived(time, parcel.line, parcel.number))
+        self._note(log.Answered(time))
+        return quotes
+
+    def send_quote(self, line: int, made: float, data: bytes) -> None:
+        self._note(log.QuoteSent(made, line, *self._send((line, QUOTES), made, data)))
+
+    def collect_and_choose(self, line: int) -> Snapshot:
+        now, quotes = self._clock.now, []
+        for parcel in self._network.quotes_due(line, now):
+            self._note(log.QuoteArrived(parcel.due, line, parcel.number, parcel.due - parcel.sent))
+            quotes.append((parcel.sent, parcel.data))
+        snapshot = self._hosts[line].update(line, quotes, now)
+        self._note(log.Chose(now, line))
+        return snapshot
+
+    def transmit(self, line: int, snapshot: Snapshot, ends_update: bool) -> Snapshot:
+        if ends_update:
+            self._tally.updated(line)
+        self._binder.transmit(line, snapshot)
+        age = math.nan if snapshot.quote_age is None else snapshot.quote_age
+        self._note(log.Transmitted(self._clock.now, line, snapshot.gain, age, ends_update))
+        return snapshot
+
+    def refresh(self, waking: int) -> None:
+        """The ideal of `sequential`: every other line's report goes straight onto the board."""
+        self._note(log.Refreshed(self._clock.now, waking))
+        for line in self._hosts:
+            if line != waking and (report := self._measure(line)) is not None:
+                self._coordinator.post(report)
+                self._tally.sent(line, len(report))
+                self._note(log.ReportPosted(self._clock.now, line, len(report)))
+
+    def _measure(self, line: int) -> bytes | None:
+        interference = self._binder.measure(line)  # a free run's binder sets the clock
+        return self._hosts[line].report(line, interference, self._clock.now)
+
+    def _send(self, route: Route, time: float, data: bytes) -> tuple[int, int, int]:
+        number, copies = self._network.send(route, time, data)
+        self._tally.sent(route[0], len(data))
+        return number, len(data), copies

@@ -1,0 +1,119 @@
+"""A digest of the very code and data that a plug-in will run, taken from the objects in memory.
+
+A file's text would miss a helper that it imports, and an edit made after it was loaded.
+"""
+
+import dis
+import hashlib
+import sys
+import types
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .guards import Guard
+from .user_code import is_installed
+
+_CLASS_MACHINERY = ("_abc_impl", "__slotnames__", "__dataclass_fields__", "__dataclass_params__")
+_NAMING = ("__module__", "__file__", "__name__", "__cached__", "__loader__", "__spec__", "__path__")
+
+
+def contents_of(value: Any) -> Any:
+    """What an object is made of, as `copy` sees it, in lists and tuples."""
+    if type(value) is dict:
+        return list(value.items())
+    parts = value.__reduce_ex__(4)
+    if isinstance(parts, str):
+        return parts
+    return [list(part) if isinstance(part, Iterator) else part for part in parts]
+
+
+def digest_of(plugins: Sequence[Guard]) -> str:
+    walk = _Walk({_home(each.plugin).partition(".")[0] for each in plugins})
+    parts = [(each.plugin, each.args, each.kwargs) for each in plugins]
+    return hashlib.sha256(walk.text(parts).encode()).hexdigest()
+
+
+def _home(value: Any) -> str:
+    return str(getattr(value, "__module__", None) or type(value).__module__)
+
+
+class _Walk:
+    """Follows a user's functions, classes and modules. Installed ones count by their names."""
+
+    def __init__(self, homes: set[str]) -> None:
+        self._homes = homes - {"dsmsim", *sys.stdlib_module_names}
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def _is_own(self, module: str) -> bool:
+        return module.partition(".")[0] in self._homes or not is_installed(module)
+
+    def text(self, value: Any) -> str:
+        if value is None or type(value) in (bool, int, float, complex, str, bytes):
+            return repr(value)
+        if type(value) is tuple:
+            return f"({','.join(map(self.text, value))})"
+        if id(value) in self._seen:
+            return f"#{self._seen[id(value)][0]}"
+        self._seen[id(value)] = len(self._seen), value  # held, so that its id is not used again
+        return hashlib.sha256(self._described(value).encode()).hexdigest()
+
+    def _described(self, value: Any) -> str:
+        if type(value) is list:
+            return self.text(tuple(value))
+        if isinstance(value, set | frozenset):
+            return repr(sorted(_Walk(self._homes).text(item) for item in value))
+        if type(value) is np.ndarray and not value.dtype.hasobject:
+            return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+        if isinstance(value, types.ModuleType):
+            return self._members(value) if self._is_own(value.__name__) else value.__name__
+        if isinstance(value, types.CodeType):
+            return self.text((value.co_code, value.co_consts, value.co_names, value.co_varnames))
+        if isinstance(value, type | types.FunctionType) and not self._is_own(_home(value)):
+            return f"{_home(value)}.{value.__qualname__}" + self._closure(value)
+        if isinstance(value, types.FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return self.text(value.__bases__) + self._members(value)
+        if isinstance(value, staticmethod | classmethod):
+            return self.text(value.__func__)
+        if isinstance(value, property):
+            return self.text((value.fget, value.fset))
+        if isinstance(value, types.MethodType):
+            return self.text((value.__func__, value.__self__))
+        if (wrapped := getattr(value, "__wrapped__", None)) is not None:  # a cache or a compiler
+            return self.text(wrapped)
+        try:
+            return self.text(contents_of(value))
+        except Exception:  # a lock or a file, which holds no code
+            return type(value).__name__
+
+    def _members(self, holder: Any) -> str:
+        skipped = (*_CLASS_MACHINERY, *_NAMING, "__builtins__", "__package__", "__firstlineno__")
+        return self.text(tuple(item for item in vars(holder).items() if item[0] not in skipped))
+
+    def _closure(self, function: Any) -> str:
+        cells = getattr(function, "__closure__", None) or ()
+        filled = [cell for cell in cells if cell != types.CellType()]
+        return self.text(tuple(cell.cell_contents for cell in filled))
+
+    def _function(self, function: types.FunctionType) -> str:
+        steps = list(_instructions(function.__code__))
+        names = dict.fromkeys(step.argval for step in steps if step.opname.endswith("_GLOBAL"))
+        space = function.__globals__
+        used = tuple((name, space[name]) for name in names if name in space and name not in _NAMING)
+        # A module that is imported only when the function is called is not in memory yet.
+        folder = Path(function.__code__.co_filename).parent
+        files = [folder / f"{step.argval}.py" for step in steps if step.opname == "IMPORT_NAME"]
+        late = tuple(file.read_bytes() for file in files if file.is_file())
+        defaults = function.__defaults__, function.__kwdefaults__, vars(function)
+        return self.text((function.__code__, defaults, used, late)) + self._closure(function)
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _instructions(constant)

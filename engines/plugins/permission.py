@@ -1,0 +1,80 @@
+"""Data runs no code: a file may name a plug-in, but only the user brings it in."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...scenarios.errors import InputError
+from .notation import FROM_PYTHON, Part, describe, parts_of
+
+
+class Permission:
+    """The files and modules that a user has allowed, matched with those that one file names."""
+
+    def __init__(self, allowed: Sequence[str], beside: Path | None = None) -> None:
+        """`beside` is a study's folder, where its paths are looked for first."""
+        self._allowed = [allowed] if isinstance(allowed, str) else list(map(os.fspath, allowed))
+        self._beside = beside
+        self._claims: dict[str, Path] = {}
+
+    def vetted(self, kind: str, setting: Any) -> str | None:
+        """The setting, with each path in it replaced by the one that is meant."""
+        return describe([self._label(kind, part) for part in parts_of(setting)])
+
+    def _label(self, kind: str, part: Part) -> str:
+        if not isinstance(part.source, str):
+            raise InputError(f"{kind}: expected a name in quotes, got {part.source!r}")
+        place, colon, _ = part.source.rpartition(":")
+        if f"{place}:" == FROM_PYTHON:
+            raise InputError(
+                f"{kind} '{part.label}' came from Python: pass it again, as {kind}=..."
+            )
+        if not colon:
+            return self._with_timetable_beside(part)
+        meant = self._file(f"{kind} '{part.label}'", place) if place.endswith(".py") else place
+        if meant not in self._allowed:
+            raise InputError(
+                f"{kind} '{part.label}' is code, which a file may not run by itself. "
+                f"If you trust it, add --plugin {meant}"
+            )
+        return meant + part.label[len(place) :]
+
+    def _file(self, name: str, place: str) -> str:
+        """The allowed file that `place` means, or else the one that would have to be allowed."""
+        allowed = {Path(each).resolve(): each for each in self._allowed if each.endswith(".py")}
+        if self._beside is not None:
+            for path in (self._beside / place, Path(place)):
+                if path.resolve() in allowed:
+                    return self._claimed(name, allowed[path.resolve()], path)
+                if path.is_file():
+                    return str(path)
+        # A file that has moved keeps its name, and its folders tell it from its namesakes.
+        tail = Path(place).parts
+        namesakes = [path for path in allowed if path.name == tail[-1]]
+        found = (
+            [path for path in namesakes if path == Path(place).resolve()]
+            or [path for path in namesakes if path.parts[-len(tail) :] == tail]
+            or namesakes
+        )
+        if len(found) > 1:
+            options = " or ".join(allowed[path] for path in found)
+            raise InputError(f"{name} is ambiguous: it may mean {options}")
+        return self._claimed(name, allowed[found[0]], Path(place)) if found else place
+
+    def _claimed(self, name: str, allowed: str, place: Path) -> str:
+        rival = self._claims.setdefault(allowed, place)
+        if rival.resolve() != place.resolve():
+            raise InputError(f"{name} is ambiguous: {allowed} cannot be both {rival} and {place}")
+        return allowed
+
+    def _with_timetable_beside(self, part: Part) -> str:
+        file = part.kwargs.get("file", part.args[0] if part.args else None)
+        if self._beside is None or part.source.lower() != "timetable" or not isinstance(file, str):
+            return part.label
+        if not (self._beside / file).is_file():
+            return part.label
+        rest = [*map(repr, part.args[1:])]
+        rest += [f"{key}={value!r}" for key, value in part.kwargs.items() if key != "file"]
+        call = ", ".join([repr(str(self._beside / file)), *rest])
+        return f"timetable({call})@{part.where}".removesuffix("@")

@@ -1,0 +1,98 @@
+"""The state files of dsmsim 0.1, read into today's records. Its other files need no change."""
+
+import math
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from ...agents.bit_cap import Shares
+from ...agents.state import LineState, Snapshot
+from ...agents.target import WeightSearch
+from ...messaging.messages import Harm, Quote, Report
+from ..parts.coordinator_host import SavedCoordinator
+from ..parts.line_host import SavedLine
+from ..parts.network import NetworkState, Parcel
+from ..parts.tally import Count
+from ..plugins.memory import Memory
+from .state import LoopState, ObserverState, RunState
+
+_ARRAY, _SCALAR, _TUPLE = 0, 1, 2
+_RECORDS: dict[int, Any] = {3: Report, 4: Quote, 5: Harm, 6: dict, 7: WeightSearch, 8: Shares}
+_SAME_FIELDS = (
+    "present", "power", "claim", "interference", "time", "gain", "dual", "version", "news", "quote",
+    "farewell", "shares", "price", "unshared",
+)  # fmt: skip
+
+
+def array_from(dtype: str, shape: list[int], raw: bytes) -> NDArray[Any]:
+    return np.frombuffer(raw, dtype).reshape(shape).copy()
+
+
+def state_from(data: memoryview) -> RunState:
+    old = _unpack(data)
+    seen, network = old["observer"], old.get("network")
+    counts = old.get("counts", seen["counts"])
+    rounds = seen["scalars"][1]
+    lines = [
+        # A free run did not keep the time of a line's quote.
+        _line(state, network["held"][line][1] if network else rounds, counts[line][3])
+        for line, state in enumerate(old["lines"])
+    ]
+    snapshots = [
+        Snapshot(
+            **{key: each[key] for key in ("power", "gain", "dual", "present")},
+            quote_age=count[3],
+            search=each["pursuit"],
+            shares=each["shares"],
+        )
+        for each, count in zip(seen["stances"], seen["counts"], strict=True)
+    ]
+    return RunState(
+        LoopState(
+            lines,
+            SavedCoordinator(**old["coordinator"]),
+            _counts(counts),
+            network and _network(network),
+        ),
+        ObserverState(seen["rows"], snapshots, _counts(seen["counts"]), *seen["scalars"]),
+        old["restarts"],
+        old["seconds"],
+        old["journal_bytes"] if network else 0,
+        format=1,
+    )
+
+
+def _counts(counts: list[list[Any]]) -> list[Count]:
+    return [Count(*count[:3]) for count in counts]
+
+
+def _line(old: dict[str, Any], quote_made: float, quote_age: float) -> SavedLine:
+    state = LineState(
+        **{key: old[key] for key in _SAME_FIELDS},
+        quote_made=-math.inf if old["quote"] is None else quote_made,
+        quote_age=quote_age,
+        search=old["pursuit"] and WeightSearch(**old["pursuit"]),
+    )
+    return SavedLine(state, old["rng"], [Memory(kept, {}) for kept in old["plugins"]])
+
+
+def _network(old: dict[str, Any]) -> NetworkState:
+    return NetworkState(
+        [Parcel(*each) for each in old["reports"]],
+        {line: [Parcel(*each) for each in queue] for line, queue in old["quotes"].items()},
+        old["numbers"],
+        old["parcels"],
+    )
+
+
+def _unpack(data: bytes | memoryview) -> Any:
+    return msgpack.unpackb(data, ext_hook=_value, strict_map_key=False)
+
+
+def _value(code: int, data: bytes) -> Any:
+    content = _unpack(data)
+    if code in (_ARRAY, _SCALAR):
+        return array_from(*content) if code == _ARRAY else array_from(*content)[()]
+    return tuple(content) if code == _TUPLE else _RECORDS[code](**content)

@@ -1,0 +1,40 @@
+"""A run in progress, as a checkpoint holds it."""
+
+from typing import NamedTuple
+
+from ...agents.state import Snapshot
+from ...scenarios.crosstalk import Floats
+from ..parts.coordinator_host import SavedCoordinator
+from ..parts.line_host import SavedLine
+from ..parts.network import NetworkState
+from ..parts.tally import Count
+
+FORMAT = 2  # of run folders, checkpoints and sweeps. Scenario and array files have their own
+
+
+class ObserverState(NamedTuple):
+    rows: Floats  # the history, row after row
+    snapshots: list[Snapshot]
+    counts: list[Count]
+    status: str | None
+    rounds: int
+    gap: float
+    looked_at: int
+    optimism: float
+
+
+class LoopState(NamedTuple):
+    lines: list[SavedLine]
+    coordinator: SavedCoordinator
+    counts: list[Count]
+    network: NetworkState | None  # None in a free run, whose messages in flight are not kept
+
+
+class RunState(NamedTuple):
+    loop: LoopState
+    observer: ObserverState
+    restarts: int
+    seconds: float
+    journal_bytes: int
+    origin: "RunState | None" = None  # where a replay must begin, if not at the start
+    format: int = FORMAT  # in which it was written

@@ -1,0 +1,62 @@
+"""A run's journal as events that a person can read."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...scenarios.spreadsheet import write_csv
+from ..parts import journal as log
+
+
+class Event(NamedTuple):
+    time: float
+    line: int  # from 1
+    event: str
+    bytes: int | None = None
+    quote_age: float | None = None
+
+
+def write_trace(path: Path, rows: NDArray[np.void], free: bool) -> None:
+    write_csv(path, Event._fields, sorted(_events(rows, free), key=lambda event: event.time))
+
+
+def _events(rows: NDArray[np.void], free: bool) -> Iterator[Event]:
+    """A free run's counts end with each line's last spectrum, and so do its events."""
+    gained: Counter[tuple[int, int, int]] = Counter()  # copies, in the later stages of the links
+    last: dict[int, int] = {}
+    for at, entry in enumerate(log.entries(rows)):
+        if isinstance(entry, log.Relayed):
+            gained[entry.direction, entry.line, entry.number] += entry.copies - 1
+        elif isinstance(entry, log.Transmitted):
+            last[entry.line + 1] = at
+    for at, entry in enumerate(log.entries(rows)):
+        for event in _events_of(entry, gained):
+            if not free or at <= last.get(event.line, -1):
+                yield event
+
+
+def _events_of(entry: log.Entry, gained: Counter[tuple[int, int, int]]) -> Iterator[Event]:
+    match entry:
+        case log.Measured(time, line, number, size, copies) | log.QuoteSent(
+            time, line, number, size, copies
+        ) if number:
+            is_quote = isinstance(entry, log.QuoteSent)
+            fate = "sent" if copies + gained[is_quote, line, number] else "lost"
+            yield Event(time, line + 1, f"{'quote' if is_quote else 'report'} {fate}", size)
+        case log.ReportPosted(time, line, size):
+            yield Event(time, line + 1, "report sent", size)
+            yield Event(time, line + 1, "report arrived")
+        case log.ReportArrived(time, line):
+            yield Event(time, line + 1, "report arrived")
+        case log.QuoteArrived(time, line, _, age):
+            yield Event(time, line + 1, "quote arrived", None, age)
+        case log.Refreshed(time, line):
+            yield Event(time, line + 1, "board refreshed")
+        case log.Transmitted(time, line, _, age, ends_update):
+            event = "update" if ends_update else "inner iteration"
+            yield Event(time, line + 1, event, None, age if age < math.inf else None)

@@ -1,0 +1,105 @@
+import collections
+import functools
+
+import numpy as np
+import pytest
+from helpers import Stopper, assert_same_run, random_problem, run_with
+
+import dsmsim
+
+PROBLEM = random_problem(0)
+SETTINGS = {"tol": 0, "max_rounds": 20, "delay": 1}
+
+
+class Counting:
+    """Its steps depend on all that it has counted, in whatever form `start` and `count` have."""
+
+    def __init__(self, start, count):
+        self.seen, self.count = start, count
+
+    def __call__(self, current, proposal, limits):
+        return current + (proposal - current) / (1 + self.count(self.seen) % 3)
+
+
+class Slotted:
+    __slots__ = ("calls",)
+
+    def __init__(self):
+        self.calls = 0
+
+    def __call__(self, current, proposal, limits):
+        self.calls += 1
+        return current + (proposal - current) / (1 + self.calls % 3)
+
+
+def appended(seen):
+    seen.append(len(seen) + sum(seen))
+    return seen[-1]
+
+
+def keyed(seen):
+    seen[1, 2] += 1
+    return seen[1, 2]
+
+
+def remembering(current, proposal, limits, seen):
+    return current + (proposal - current) / (1 + appended(seen) % 3)
+
+
+class Box:
+    calls = 0
+
+    def count(self):
+        self.calls += 1
+        return self.calls
+
+
+def cut_and_resumed(folder, step):
+    with pytest.raises(dsmsim.Interrupted):
+        run_with(Stopper(8), PROBLEM, folder, step=step, **SETTINGS)
+    return dsmsim.resume(folder, step=step)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "step",
+    [
+        Counting(collections.deque([2**70], maxlen=2), appended),
+        Counting(collections.defaultdict(int), keyed),
+        Counting(collections.Counter(), keyed),
+        Counting(set(), lambda seen: seen.add(len(seen)) or len(seen)),
+        Counting(np.random.default_rng(0), lambda rng: rng.integers(3)),
+        Slotted(),
+        Slotted().__call__,
+    ],
+)
+def test_a_checkpoint_keeps_a_plugins_state(tmp_path, step):
+    assert_same_run(cut_and_resumed(tmp_path, step), dsmsim.run(PROBLEM, step=step, **SETTINGS))
+
+
+@pytest.mark.parametrize(
+    ("step", "name"),
+    [(Counting(Box(), Box.count), "seen"), (functools.partial(remembering, seen=[]), "parameters")],
+)
+def test_state_that_cannot_be_saved_is_named_and_the_bits_still_repeat(tmp_path, step, name):
+    with pytest.warns(UserWarning, match=f"cannot save .*{name} of step 'python:"):
+        resumed = cut_and_resumed(tmp_path, step)
+    assert_same_run(resumed, dsmsim.run(PROBLEM, step=step, **SETTINGS))
+
+
+def test_a_plugin_that_fails_late_leaves_its_checkpoint_for_the_mended_one(tmp_path):
+    rule, folder = tmp_path / "rule.py", tmp_path / "run"
+    source = (
+        "class Rule:\n"
+        "    def __init__(self):\n        self.calls, self.last = 0, 90\n"
+        "    def __call__(self, current, proposal, limits):\n"
+        "        self.calls += 1\n        assert limits.time < self.last\n"
+        "        return current + (proposal - current) / (1 + self.calls % 3)\n"
+    )
+    rule.write_text(source)
+    settings = {"step": f"{rule}:Rule", "tol": 0, "max_rounds": 100}
+    with pytest.raises(dsmsim.InputError, match=r"rule.py, line 6.*dsmsim resume"):
+        dsmsim.run(PROBLEM, out=folder, checkpoint_seconds=1e-3, **settings)
+    assert (folder / "checkpoint/state.msgpack").exists()
+    rule.write_text(source.replace("90", "900"))
+    assert_same_run(dsmsim.resume(folder, plugins=[rule]), dsmsim.run(PROBLEM, **settings))

@@ -1,0 +1,187 @@
+"""Runs a case, and holds its result and its trace against the model."""
+
+import contextlib
+import math
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+from helpers import Killer, Stopper, assert_same_run, nats, rows_of, run_with
+from tester import model
+from tester.draw import draw
+
+import dsmsim
+from dsmsim.engines.parts.binder import Binder
+
+SLACK = 1e-9  # rounds
+GRID_GAP = 5e-3  # what ISB's steps of 0.5 dB may leave
+
+
+class Event(NamedTuple):
+    time: float
+    line: int
+    what: str
+    size: int
+    age: float | None
+
+
+def check_seed(seed, free=False):
+    case = draw(seed, free)
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            return (_check_free if free else _check_timed)(case, Path(scratch))
+    except Exception as error:
+        error.add_note(f"Seed {seed}: {case.problem}, {case.settings}")
+        error.add_note(f"Repeat it with: make soak SEEDS={'free-' * free}{seed}")
+        raise
+
+
+def _objects(case):
+    return {key: case.settings.get(key) for key in ("step", "link")}
+
+
+def _check_timed(case, scratch):
+    with _limits_watched(case.problem):
+        result = dsmsim.run(case.problem, **case.settings)
+    try:
+        again = run_with(Stopper(case.cut_at), case.problem, scratch, trace=True, **case.settings)
+    except dsmsim.Interrupted:
+        again = dsmsim.resume(scratch, **_objects(case))
+    assert_same_run(again, result)
+    assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
+    _check_result(case, result)
+    _check_trace(case, result, _trace(scratch))
+    return result
+
+
+def _check_free(case, scratch):
+    """A kill loses the trace before it, so only every other case has one."""
+    victim = [None, "line-1", None, "coordinator", None, "binder"][case.settings["seed"] % 6]
+    killer = Killer({case.cut_at: victim})
+    result = run_with(killer, case.problem, scratch, trace=True, **case.settings)
+    with _limits_watched(case.problem):
+        assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
+    _check_result(case, result)
+    if not result.restarts:
+        _check_trace(case, result, _trace(scratch))
+    return result
+
+
+@contextlib.contextmanager
+def _limits_watched(problem):
+    transmit, seen = Binder.transmit, []
+
+    def watched(self, line, snapshot):
+        assert ((snapshot.power >= 0) & (snapshot.power <= problem.mask[line])).all()
+        assert snapshot.power.sum() <= problem.budget[line]
+        seen.append(line)
+        transmit(self, line, snapshot)
+
+    with mock.patch.object(Binder, "transmit", watched):
+        yield
+    assert seen
+
+
+def _trace(folder):
+    return [
+        Event(
+            float(row["time"]),
+            int(row["line"]) - 1,
+            row["event"],
+            int(row["bytes"] or 0),
+            float(row["quote_age"]) if row["quote_age"] else None,
+        )
+        for row in rows_of(folder / "trace.csv")
+    ]
+
+
+def _check_result(case, result):
+    problem, lines = case.problem, range(case.problem.lines)
+    rates = problem.symbol_rate * nats(problem, result.power).sum(axis=1) / math.log(2)
+    np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-9)
+    if not case.free:
+        for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
+            assert not any(row[line] for line in lines if not model.present(case, line, time))
+    if result.status == "max_rounds":
+        # Lines that ignore prices play a game, which need have no equilibrium that they can reach.
+        game = any(method in model.UNPRICED for method in case.methods)
+        assert not case.calms or game, "the faults stopped, but the run did not converge"
+        return
+    there = np.array([model.present(case, line, math.inf) for line in lines])
+    assert not result.power[~there].any(), "a line that has left is still on"
+    assert (
+        result.power[problem.unmanaged & there] == problem.flat()[problem.unmanaged & there]
+    ).all()
+    short = (rates < problem.target_bps * (1 - 1e-9)) & there
+    assert result.status == ("targets_unmet" if short.any() else "converged")
+    if not problem.max_bits.any():
+        allowed = GRID_GAP if "isb" in case.methods else 1.05e-5
+        assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
+
+
+def _check_trace(case, result, trace):
+    sent = [event for event in trace if event.what.endswith(("sent", "lost"))]
+    assert (result.messages, result.bytes) == (len(sent), sum(event.size for event in sent))
+    assert result.updates == sum(event.what == "update" for event in trace)
+    for line in range(case.problem.lines):
+        own = [event for event in trace if event.line == line]
+        assert model.quoted(case, line) or not any("quote" in event.what for event in own)
+        for way, message in enumerate(("report", "quote")):
+            _check_route(case, case.faults[line, way], message, own, result.rounds)
+    if case.free:
+        _check_handovers(case, trace)
+    else:
+        _check_ages(case, result.history, trace)
+
+
+def _check_route(case, faults, message, events, end):
+    shortest, longest = (sum(getattr(f, key) for f in faults) for key in ("shortest", "longest"))
+    sent, arrived = (
+        np.array([event.time for event in events if event.what == f"{message} {fate}"])
+        for fate in ("sent", "arrived")
+    )
+    if not any(fault.loses for fault in faults):
+        assert not any(event.what == f"{message} lost" for event in events), "a lossless link lost"
+        if message == "report" and not case.free:
+            assert len(arrived) >= (sent + longest < end - SLACK).sum(), "a report never arrived"
+    if len(arrived) and not any("duplicate" in fault.text for fault in faults):
+        assert (arrived >= sent[: len(arrived)] + shortest - SLACK).all(), "sooner than its delay"
+    for event in events if message == "quote" else ():
+        if event.what == "quote arrived":
+            assert shortest - SLACK <= event.age <= longest + SLACK
+            assert np.abs(sent - (event.time - event.age)).min() < SLACK, "no quote was made then"
+        elif event.what == "update" and event.age is not None:
+            assert event.age >= shortest - SLACK, "a quote was used sooner than its delay allows"
+
+
+def _check_handovers(case, trace):
+    """A free line's reports reach the coordinator during an update of its actor, or not at all."""
+    size = case.settings["lines_per_actor"]
+    for first in range(0, case.problem.lines, size):
+        own = [event for event in trace if first <= event.line < first + size]
+        passes = {event.time for event in own if event.what in ("update", "inner iteration")}
+        last = max(passes, default=0)
+        arrivals = {event.time for event in own if event.what == "report arrived"}
+        assert {time for time in arrivals if time <= last} <= passes, "a quote's age is not true"
+
+
+def _check_ages(case, history, trace):
+    """Each row of the history has the ages at the last updates of the lines that use quotes."""
+    made, ages, events = {}, {}, iter(trace)
+    event = next(events, None)
+    for time, mean, oldest in zip(
+        history.round, history.mean_quote_age, history.max_quote_age, strict=True
+    ):
+        while event is not None and event.time < time:
+            if event.what == "quote arrived":
+                made[event.line] = max(made.get(event.line, -1), event.time - event.age)
+            elif event.what == "update" and event.line in made:
+                ages[event.line] = event.time - made[event.line]
+            event = next(events, None)
+        counted = [age for line, age in ages.items() if model.present(case, line, time)] or [np.nan]
+        expected = [sum(counted) / len(counted), max(counted)]
+        for ours, theirs in zip((mean, oldest), expected, strict=True):
+            same = abs(ours - theirs) < SLACK or (math.isnan(ours) and math.isnan(theirs))
+            assert same, f"the quotes' age in round {time:g} is {ours}, not {theirs}"

@@ -1,0 +1,168 @@
+"""From one seed: a small binder, a mix of every setting, and what is known to follow from them."""
+
+import collections
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from helpers import random_problem
+
+from dsmsim.agents.methods import METHODS
+from dsmsim.messaging import links
+
+CALM = 15  # the round at which the faults of a calming case stop
+
+
+class Fault(NamedTuple):
+    link: object
+    text: str
+    shortest: float = 0.0  # delay
+    longest: float = 0.0
+    loses: bool = False
+
+
+FAULTS = [
+    Fault(links.Fixed(0.4), "fixed(0.4)", 0.4, 0.4),
+    Fault(links.Fixed(2), "fixed(2)", 2, 2),
+    Fault(links.Uniform(0.5, 4), "uniform(0.5, 4)", 0.5, 4),
+    Fault(links.Exponential(2), "exponential(2)", 0, math.inf),
+    Fault(links.Pareto(2), "pareto(2)", 0, math.inf),
+    Fault(links.Duplicate(0.4, 3), "duplicate(0.4, 3)", 0, 3),
+    Fault(links.Loss(0.4), "loss(0.4)", loses=True),
+    Fault(links.Bursty(0.3, 5), "bursty(0.3, 5)", loses=True),
+    Fault(links.Outage(4, 12), "outage(4, 12)", loses=True),
+    Fault(links.Bandwidth(150, 2), "bandwidth(150, 2)", 0, math.inf, loses=True),
+]
+WIDE_QUEUE = Fault(None, "bandwidth(1e15)", 0, 1e-6)
+
+
+class UntilCalm:
+    def __init__(self, link):
+        self.link = link
+
+    def __call__(self, message):
+        return self.link(message) if message.time < CALM else [0.0]
+
+
+class Averaging:
+    """A step rule of a user's own, whose state a checkpoint has to keep."""
+
+    def __init__(self):
+        self.proposals = collections.deque(maxlen=2)
+
+    def __call__(self, current, proposal, limits):
+        self.proposals.append(proposal)
+        return np.mean(self.proposals, axis=0)
+
+
+@dataclasses.dataclass
+class Case:
+    problem: object
+    settings: dict
+    methods: list  # by line
+    events: list  # (round, line, present)
+    faults: dict  # by line and direction
+    calms: bool  # the faults stop, so the run has to converge
+    cut_at: int  # the round of an interruption; in a free run, of a kill
+
+    @property
+    def free(self):
+        return self.settings["schedule"] == "free"
+
+
+def draw(seed, free=False):
+    rng = np.random.default_rng([seed, free])
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    lines, calms = int(rng.integers(2, 5)), free or rng.random() < 0.5
+    problem = _binder(rng, seed, lines)
+    methods = [pick("iasb1", "iasb1", pick(*METHODS))] * lines
+    if rng.random() < 0.1:
+        methods[pick(*range(lines))] = pick(*METHODS)
+    events = _events(rng, lines, [150.9] if free else [3, 8.5, 12, *[50.5] * calms], free)
+    some = f"@{rng.integers(1, lines + 1)}"
+    settings = {
+        "seed": seed,
+        "method": methods,
+        "schedule": pick(
+            "poisson", "poisson", "synchronous", "turns", "shuffled", "greedy", "periodic(1, 0.3)",
+            f"poisson(0.3){some}", "sequential",
+        ),
+        "trigger": pick("always", "always", "every(3)", "change(0.05, 4)", f"every(4){some}"),
+        "codec": pick("float64", "float64", "float32", "log(24)", f"float32{some}"),
+        "step": pick("guarded", "full", "damping(0.5)", "momentum(0.3) + guarded", Averaging),
+        "start": pick("low", "low", "flat", "zero"),
+        "inner": pick(1, 1, 1, 2),
+        "events": [f"{'join' if on else 'leave'}({at})@{n + 1}" for at, n, on in events] or None,
+        "max_rounds": 4000 if calms else 25,
+    }  # fmt: skip
+    if not calms:
+        settings["measurement_noise_db"] = pick(0.0, 0.0, 0.0, 0.5)
+        settings["codec"] = pick(settings["codec"], settings["codec"], "groups(2) + log(8)")
+    if free:
+        settings |= {"schedule": "free", "engine": "ray", "lines_per_actor": pick(2, lines)}
+    faults = collections.defaultdict(list)
+    if settings["schedule"] == "sequential":
+        settings["trigger"] = "always"
+    else:
+        settings["link"] = _links(rng, lines, calms, faults)
+        if free or rng.random() < 0.3:
+            settings["delay"] = 0.4
+            for route in np.ndindex(lines, 2):
+                faults[route].append(FAULTS[0])
+    return Case(problem, settings, methods, events, faults, calms, int(rng.integers(1, 24)))
+
+
+def _binder(rng, seed, lines):
+    problem = random_problem(
+        seed,
+        lines,
+        tones=int(rng.integers(2, 9)),
+        coupling=10 ** rng.uniform(-1.5, 0),
+        reference_lines=rng.permutation(lines)[:3] + 1,
+    )
+    one, other = rng.permutation(lines)[:2]
+    changes = {}
+    if rng.random() < 0.2:
+        changes["max_bits"] = rng.integers(3, 7) * (rng.random(lines) < 0.8)
+    if rng.random() < 0.2:
+        changes["unmanaged"] = np.arange(lines) == one
+    elif rng.random() < 0.05:
+        changes["weight"] = problem.weight * (np.arange(lines) != one)
+    problem = problem.replace(**changes)
+    if rng.random() < 0.25:
+        share = rng.choice([0.5, 0.9, 1.2, 20])  # of its rate with flat spectra
+        targets = share * problem.rates_bps(problem.flat()) * (np.arange(lines) == other)
+        problem = problem.replace(target_bps=targets)
+    return problem
+
+
+def _events(rng, lines, times, surely):
+    """A late one comes when the others are at rest, where a verdict could overtake it."""
+    events = []
+    for line in rng.permutation(lines)[: rng.choice([1, 2] if surely else [0, 0, 1, 2])].tolist():
+        first = rng.choice(times).item()
+        present = bool(rng.random() < 0.4)
+        events.append((first, line, present))
+        if first < 50 and rng.random() < 0.4:
+            events.append((first + 10, line, not present))
+    return events
+
+
+def _links(rng, lines, calms, faults):
+    """The setting. What each route passes goes into `faults`."""
+    chosen = [FAULTS[at] for at in rng.integers(len(FAULTS), size=rng.integers(4))]
+    setting = []
+    for fault in chosen + [WIDE_QUEUE] * (rng.random() < 0.3):
+        members = [int(rng.integers(lines))] if rng.random() < 0.25 else range(lines)
+        ways = [int(rng.integers(2))] if rng.random() < 0.25 else range(2)
+        where = ",".join([str(n + 1) for n in members] + [links.DIRECTIONS[way] for way in ways])
+        stops = calms and fault is not WIDE_QUEUE
+        setting.append((UntilCalm(fault.link) if stops else fault.text, where))
+        for line in members:
+            for way in ways:
+                faults[line, way].append(fault._replace(shortest=0.0) if stops else fault)
+    return setting or None

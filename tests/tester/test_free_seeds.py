@@ -1,0 +1,7 @@
+import pytest
+from tester.checks import check_seed
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_drawn_free_run_agrees_with_the_model(ray_here, seed):
+    check_seed(seed, free=True)
