@@ -1,113 +1,52 @@
-"""Prices under a cap on the bits of a tone.
+"""A cap on the bits of a tone, with its corner rounded.
 
-A capped line's power follows its interference, so on a capped tone crosstalk costs it power and
-no rate. That equals an uncapped line whose weight on the tone is a *share* of its own: the share
-at which it would stop at the cap by itself. Where the mask or the budget stops it first, the share
-is 1. Where they stop it just at the cap, the share lies between. It is then nudged until the
-disturbers, who feel it in their prices, keep the line there.
+A hard cap gives a line's rate a corner, where its sensitivity could be anything between full and
+zero. So the lines optimise a rate whose slope in the SNR γ is the true 1 / (1 + γ) up to a knee
+just under the cap Γ, and then falls in a straight line to zero at Γ. That objective is smooth: each
+state has one set of prices, and the gap is an ordinary gap. Reported rates are the true ones.
 
-A disturber far under its own noise answers the slightest change of price with a flood of
-crosstalk, and no nudge is gentle enough for it. So a share that had to rebound from a low is not
-let down so far again. That gives up the little that such a disturber had to gain.
+Over the rounded part, a victim's sensitivity rises steeply with the crosstalk. A disturber that
+took the price for constant would overshoot. So the victim also reports that slope, its stiffness,
+and the disturber's step allows for it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..messaging.messages import Tones
-from .solvers.water_filling import WaterFilling
-
-_FOOTING = 0.02  # lets a share of zero grow
-_REBOUND, _FLOOR_RISE, _FIRST_FLOOR = 2.0, 1.5, 0.003
-_TINY = 1e-100
+from ..messaging.messages import KNEE, Tones
 
 
-class Situation(NamedTuple):
-    """A capped line at one update."""
+class Cap(NamedTuple):
+    """`snr` is one number for a line, or a column of them for several."""
 
-    weight: float
-    max_snr: float
-    interference: Tones
-    price: Tones
-    mask: Tones
-    budget: float
-
-
-class Shares(NamedTuple):
-    """One entry for each tone, and a last one for the budget: the share of its dual that counts."""
-
-    share: Tones
-    settled: Tones  # the share without the present nudge
-    nudge: Tones  # its strength, negative while the cap needs less than the limit allows
-    stopping: Tones  # the share at which the line would stop at the cap, as far as it is followed
-    pace: Tones  # the part of the way that it is followed, negative on the way down
-    trough: Tones  # the lowest share since the last rebound
-    floor: Tones
-
-    @classmethod
-    def whole(cls, tones: int) -> "Shares":
-        return cls._make([*np.ones((6, tones + 1)), np.zeros(tones + 1)])
+    snr: float | Tones
 
     @property
-    def by_tone(self) -> Tones:
-        return self.share[:-1]
+    def steepness(self) -> float | Tones:
+        """Over the rounded part, the rate's slope is this times Γ - γ."""
+        return 1 / ((1 + KNEE * self.snr) * (1 - KNEE) * self.snr)
 
-    @property
-    def open_to_doubt(self) -> Tones:
-        """1 on each tone whose share is free to move, and 0 where a floor holds it."""
-        held = (self.share <= self.floor) & (self.floor > 0)
-        return np.where(held[:-1] | held[-1], 0.0, 1.0)
+    def nats(self, snr: Tones) -> Tones:
+        """The rounded rate."""
+        knee = KNEE * self.snr
+        room = self.snr - np.clip(snr, knee, self.snr)
+        rounded = self.steepness / 2 * ((self.snr - knee) ** 2 - room * room)
+        nats: Tones = np.log1p(np.minimum(snr, knee)) + rounded
+        return nats
 
-    def after(self, line: Situation, dual: float) -> "Shares":
-        needed = line.max_snr * line.interference
-        wanted = line.weight / np.maximum(line.price, _TINY) - line.interference
-        unbudgeted = np.clip(wanted, 0.0, np.minimum(needed, line.mask))
-        excess = np.append(needed / np.maximum(line.mask, _TINY), unbudgeted.sum() / line.budget)
-        excess = np.clip(excess, 1e-9, 1e9)
-        nudge = _adapted(self.nudge, excess - 1, shrink=0.85, grow=1.003)
-        strength = np.abs(nudge)
-        # The lasting part alone would swing for ever, since a disturber's power sums up its prices.
-        settled = (self.settled + _FOOTING) * excess ** (0.2 * strength**2) - _FOOTING
-        share = (settled + _FOOTING) * excess**strength - _FOOTING
+    def share(self, snr: Tones) -> Tones:
+        """The rounded rate's slope, over that of the rate without a cap."""
+        rounded = self.steepness * np.maximum(self.snr - snr, 0.0) * (1 + snr)
+        return np.where(snr > KNEE * self.snr, rounded, 1.0)
 
-        # The dual at which the line would give up its first mW, or its own if that is higher.
-        earnings = (line.weight / (line.interference + unbudgeted) - line.price)[unbudgeted > 0]
-        highest = max(dual, earnings.min()) if earnings.size else dual
-        cost = line.price + np.clip(share[-1], self.floor[-1], 1.0) * highest
-        way = (
-            np.append(np.clip(cost * (line.interference + needed) / line.weight, 0, 1), 0)
-            - self.stopping
-        )
-        pace = _adapted(self.pace, way, shrink=0.7, grow=1.05)
-        stopping = self.stopping + np.abs(pace) * way
-        lowest = np.clip(stopping, self.floor, 1.0)
-        share, settled = np.clip(share, lowest, 1.0), np.clip(settled, lowest, 1.0)
+    def stiffness(self, snr: Tones) -> Tones:
+        """The slope of the sensitivity in the interference I, at a weight of 1 and times I²."""
+        snr = np.minimum(snr, self.snr)
+        return np.where(snr > KNEE * self.snr, self.steepness * snr * (3 * snr - 2 * self.snr), 0.0)
 
-        rebound = share > _REBOUND * self.trough + _FIRST_FLOOR
-        floor = np.where(rebound, _FLOOR_RISE * self.trough + _FIRST_FLOOR, self.floor)
-        trough = np.where(share < self.share, np.minimum(self.trough, share), self.trough)
-        trough = np.where(rebound, 1.0, trough)
-        return Shares(share, settled, nudge, stopping, pace, trough, floor)
-
-
-def _adapted(gain: Tones, error: Tones, shrink: float, grow: float) -> Tones:
-    """A gain with its error's sign. Prices answer late, so one that has overshot gets gentler."""
-    size = np.abs(gain) * np.where(error * gain < 0, shrink, grow)
-    adapted: Tones = np.copysign(np.clip(size, 0.03, 1.0), np.where(error == 0, gain, error))
-    return adapted
-
-
-def doubt(share: Tones, open_to_doubt: Tones, line: Situation) -> float:
-    """The duality gap of the shares in the line's own problem, which is 0 when they are right."""
-    ceiling = np.minimum(line.mask, line.max_snr * line.interference)
-    believed = np.where(open_to_doubt, np.maximum(line.weight * share, _TINY), line.weight)
-    at_cap = float((line.weight - believed).sum() * np.log1p(line.max_snr))
-    bound = _best_value(believed, np.where(open_to_doubt, line.mask, ceiling), line) + at_cap
-    return max(bound - _best_value(line.weight, ceiling, line), 0.0)
-
-
-def _best_value(weight: float | Tones, mask: Tones, line: Situation) -> float:
-    filling = WaterFilling(weight, line.interference, line.price, mask)
-    power, _ = filling.fill(line.budget, 0.0, line.weight * len(mask) / line.budget)
-    return float((weight * np.log1p(power / line.interference) - line.price * power).sum())
+    def ceiling(self, weight: float | Tones, cost: Tones, interference: Tones) -> Tones:
+        """The power beyond which one more mW earns less than `cost` because of the cap."""
+        snr = self.snr - cost * interference / (weight * self.steepness)
+        ceiling: Tones = interference * np.maximum(snr, KNEE * self.snr)
+        return ceiling

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..messaging.messages import Quote, Report, Tones
 from ..messaging.triggers import News, Trigger
-from . import bit_cap
+from . import bidder
 from .role import Role
-from .state import LineState, Snapshot
+from .state import Bidding, LineState, Snapshot
 from .steps import Limits, StepRule
 from .target import WEIGHT_RANGE, WeightSearch
 
@@ -22,8 +22,8 @@ def first_state(role: Role) -> LineState:
     state = LineState(present, power, power, np.ones_like(power))
     if role.reports and not (present and role.quoted):
         state.quote_age = None
-    if role.capped:
-        state.shares = bit_cap.Shares.whole(len(role.mask))
+    if role.auction:
+        state.bidding = Bidding()
     if role.target:
         lowest = role.weight / WEIGHT_RANGE if role.yields else role.weight
         state.search = WeightSearch(role.target, lowest, role.weight * WEIGHT_RANGE, role.weight)
@@ -64,18 +64,21 @@ class Line:
         state.version += 1
         if not (state.present or role.quoted or self._farewell_due()):
             return None
-        weight: float | Tones = self._weight
-        if state.shares is not None:
-            if state.unshared:
-                situation = role.situation(self._weight, interference, state.price)
-                state.shares = state.shares.after(situation, state.dual)
-                state.unshared = False
-            weight = self._weight * state.shares.by_tone
-        report = role.report(state.version, weight, state.power, state.claim, interference)
-        if self._triggers and state.present and not self._is_news(report):
-            return Report(role.line, state.version) if role.quoted else None
+        standing = state.bidding and bidder.standing(role, state, self._weight)
+        interference = bidder.interference_ahead(role, state)
+        heading, holding = None, state.search is not None and state.search.holding
+        if state.price is not None and state.present:
+            # Its power still fits the old interference, and the rounding is too steep for that.
+            filling = role.filling(self._weight, interference, state.price, role.mask)
+            heading = filling.respond(state.dual)
+        report = role.report(
+            state.version, self._weight, state.power, state.claim, interference, heading, holding
+        )
+        moving = state.bidding is not None and state.bidding.orders is not None
+        if self._triggers and state.present and not self._is_news(report) and not moving:
+            return Report(role.line, state.version, standing=standing) if role.quoted else None
         state.news = report
-        return report
+        return report._replace(standing=standing) if standing else report
 
     def _farewell_heard(self) -> bool:
         """A line that has left reports its silence until a quote shows that the board has it."""
@@ -109,21 +112,35 @@ class Line:
         state.gain, state.quote_age = 0.0, None if due_none else time - state.quote_made
         if state.present and not role.passive:
             self._move()
-        state.unshared = bool(state.present and role.weight and role.budget)
         return state.snapshot()
 
     def _move(self) -> None:
         role, state = self.role, self.state
+        lag = 0 if state.quote is None else min(state.version - state.quote.heard, _LONGEST_LAG)
+        if role.soundings:
+            bidder.join_if_due(role, state)
         if state.search is not None:
-            lag = 0 if state.quote is None else min(state.version - state.quote.heard, _LONGEST_LAG)
             state.search = state.search.after(role.rate(state.power, state.interference), lag)
         g = role.approximation(self._weight, state.power, state.interference, state.quote)
-        proposal, state.dual, state.gain = role.reply(self._weight, g, state.dual)
+        reply = role.reply(self._weight, g, state.interference, state.dual)
+        proposal, state.dual, state.gain = reply
+        if state.quote is not None and state.quote.stiffness is not None:
+            # It takes lag + 1 steps on one price, which together must be no longer than one.
+            stiffness = (lag + 1) * state.quote.stiffness
+            proposal, state.dual = role.careful(
+                self._weight, g, state.interference, reply, stiffness
+            )
         state.price = g.price(proposal) if role.capped else None
+        ordered = None
+        if state.bidding is not None and (obeyed := bidder.answer(role, state, g)) is not None:
+            ordered, sold = obeyed
+            proposal = np.where(ordered, sold, np.minimum(proposal, sold))
         power = proposal
         limits = Limits(role.mask, role.budget, role.low, state.time, role.line, self._rng)
         for step in self._steps:
             power = step(state.power, power, limits)
+        if ordered is not None:  # a sale moves in one step, or old prices would undo it half way
+            power = np.where(ordered, proposal, np.minimum(power, proposal))
         if role.capped:
             power = np.minimum(power, role.max_snr * state.interference)
         # A line that its step rule holds back claims the power that it is heading for. Priced

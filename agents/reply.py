@@ -9,6 +9,7 @@ from ..messaging.messages import Tones
 from .approximation import Approximation
 from .solvers.choice import WATER_FILLING, Solver
 from .solvers.dual import bisect_dual
+from .solvers.stiff_filling import StiffFilling
 from .solvers.water_filling import WaterFilling
 
 # A global search may end this far from the budget, since a water-filling then meets it exactly.
@@ -42,6 +43,12 @@ class Bands:
     def price(self, power: Tones) -> Tones:
         """What one more mW costs the victims."""
         return _joined([part.cost(band) + part.rebate for part, band in self._split(power)])
+
+    def under(self, ceiling: Tones) -> "Bands":
+        parts = [
+            part._replace(mask=np.minimum(part.mask, band)) for part, band in self._split(ceiling)
+        ]
+        return Bands(parts, self.solvers)
 
     def improved(self, power: Tones) -> WaterFilling:
         fillings = [part.improved(band) for part, band in self._split(power)]
@@ -80,10 +87,34 @@ def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
         best = Reply(power, dual, plain.gain(power))
     else:
         best = _searched(g, budget, guess, scale)
+    return _or_stay(best, g.point, budget)
+
+
+def capped_reply(g: Bands, own: StiffFilling, budget: float, guess: float, scale: float) -> Reply:
+    """As `best_reply`, for the rounded rate. `own` is IASB1's problem at g's point."""
+    cap = own.cap
+    assert cap is not None
+
+    def rounding(power: Tones) -> float:
+        snr = power / own.interference
+        return float(own.weight * (np.log1p(snr) - cap.nats(snr)).sum())
+
+    power, dual = own.fill(budget, guess, scale)
+    found = [(power, dual)]
+    if any(solver is not WATER_FILLING for solver in g.solvers):
+        # The cap acts as a lower mask, which at rest is the one that IASB1's dual gives.
+        ceiling = cap.ceiling(own.weight, own.price + dual, own.interference)
+        found.append(_searched(g.under(ceiling), budget, guess, scale)[:2])
+    before = rounding(g.point)
+    replies = [Reply(each, dual, g.gain(each) + before - rounding(each)) for each, dual in found]
+    return _or_stay(max(replies, key=lambda reply: reply.gain), g.point, budget)
+
+
+def _or_stay(best: Reply, point: Tones, budget: float) -> Reply:
     if best.gain > 0:
         return best
-    if g.point.sum() <= budget:
-        return Reply(g.point, best.dual, 0.0)
+    if point.sum() <= budget:
+        return Reply(point, best.dual, 0.0)
     return best._replace(gain=-best.gain)  # a budget that has just been lowered: not yet at rest
 
 

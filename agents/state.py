@@ -4,10 +4,8 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from ..messaging.auction import Orders, Standing, Step
 from ..messaging.messages import Quote, Report, Tones
-from .bit_cap import Shares
 from .target import WeightSearch
 
 
@@ -20,7 +18,15 @@ class Snapshot(NamedTuple):
     present: bool
     quote_age: float | None  # rounds; infinite before the first quote, None if it is due none
     search: WeightSearch | None
-    shares: Tones | None  # under a bit cap, two rows: see `Shares.by_tone` and `.open_to_doubt`
+    last_orders: Orders | None = None  # on each tone, the last that any sale gave it
+
+
+class Bidding(NamedTuple):
+    """A line's part in the auction, once that has opened."""
+
+    answer: Standing = Standing(math.inf, 0.0, True, False, 0, Step.IDLE)  # to the last call
+    bystanders: Tones | None = None
+    orders: Orders | None = None
 
 
 @dataclasses.dataclass(slots=True)
@@ -44,17 +50,22 @@ class LineState:
     quote_age: float | None = math.inf  # at the last update
     farewell: int = 0  # the version of the first report since it left
     search: WeightSearch | None = None
-    shares: Shares | None = None
     price: Tones | None = None  # at the last update, under a bit cap
-    unshared: bool = False  # an update has come since the shares last moved
+    bidding: Bidding | None = None
+    last_orders: Orders | None = None
 
     def copy(self) -> "LineState":
         return dataclasses.replace(self)
 
     def snapshot(self) -> Snapshot:
-        shares = self.shares and np.array([self.shares.by_tone, self.shares.open_to_doubt])
         return Snapshot(
-            self.power, self.gain, self.dual, self.present, self.quote_age, self.search, shares
+            self.power,
+            self.gain,
+            self.dual,
+            self.present,
+            self.quote_age,
+            self.search,
+            self.last_orders,
         )
 
     def moved_to(self, snapshot: Snapshot, time: float) -> "LineState":
@@ -66,6 +77,7 @@ class LineState:
             claim=snapshot.power,
             dual=snapshot.dual,
             search=snapshot.search,
+            bidding=self.bidding and self.bidding._replace(orders=None),
             farewell=self.farewell if self.present == snapshot.present else self.version + 1,
             quote_made=min(self.quote_made, time),
         )

@@ -94,6 +94,9 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     return flagged
 
 
+Auction = Annotated[
+    bool, flag("--auction", "Lines also bid for whole tones, which finds better optima.")
+]
 Force = Annotated[bool, flag("--force", "Replace results that are already there.")]
 Json = Annotated[bool, flag("--json", "Print the summary as JSON instead of a table.")]
 Trace = Annotated[bool, flag("--trace", "Also write every event to trace.csv in the --out folder.")]

@@ -48,6 +48,7 @@ def run(
             show_default="the scenario's, or iasb1",
         ),
     ] = None,
+    auction: shared.Auction = False,
     schedule: Annotated[
         list[str] | None,
         option(

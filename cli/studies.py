@@ -82,6 +82,7 @@ def region(
         str, option("Methods, and osb for up to three lines. IWF is always drawn.", "A,B")
     ] = "iasb1,iasb3",
     points: Annotated[int, option("Points on each curve.", "N", min=2, max=1000)] = 17,
+    auction: shared.Auction = False,
     force: shared.Force = False,
     *,
     reading: shared.Reading,
@@ -91,7 +92,9 @@ def region(
 
     problem = load(scenario, **reading)
     with progress() as monitor:
-        found = region(problem, lines, against, methods.split(","), points, out, force, monitor)
+        found = region(
+            problem, lines, against, methods.split(","), points, auction, out, force, monitor
+        )
     rows = [
         [
             each.method,
@@ -149,7 +152,7 @@ def reference(
     for used, each in zip(solvers, found, strict=True):
         if problem.target_bps.any() and not used.holds_targets:
             say(f"The {each.solver} maximises the weighted rate, and ignores targets.")
-        elif (each.rates_bps < problem.target_bps * (1 - 1e-4)).any():
+        elif not each.meets(problem):
             say("The targets cannot be met.")
     if out is not None:
         save(out, problem, found)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..messaging.messages import Harm, Needs, Quote, Report
-from ..scenarios.mixer import mixer
+from ..messaging.messages import Harm, Needs, Quote, Report, can_bid
+from ..scenarios.mixer import Mixer, mixer
 from ..scenarios.problem import Problem
+from .auctioneer import Auctioneer
 from .victims import Victims
 
 
@@ -17,30 +18,46 @@ class Coordinator:
         self._needs = needs
         self._priced = [any(band.price for band in line) for line in needs]
         self._prices = mixer(problem.coupling.transposed)
+        self._problem = problem
+        self._stiffness: Mixer | None = None  # made when a line first reports any
         self._victims = (
             Victims(problem) if any(band.victims for line in needs for band in line) else None
         )
         self.board = [Report(line, 0) for line in range(problem.lines)]
         self.quoted = [0] * problem.lines
+        self.auctioneer = Auctioneer(problem, [can_bid(line) for line in needs], self.board)
 
     def post(self, report: Report) -> None:
         """Put a report on the board, unless it only asks or a newer one is there."""
+        if report.standing is not None:
+            self.auctioneer.post(report.line, report.version, report.standing)
+            report = report._replace(standing=None)
         if report.sensitivity is None or report.version <= self.board[report.line].version:
             return
         self.board[report.line] = report
         self._prices.put(report.line, report.sensitivity)
+        if report.stiffness is not None or self._stiffness is not None:
+            self._stiffness = self._stiffness or mixer(self._problem.coupling.transposed.squared)
+            none = np.zeros_like(report.sensitivity)
+            self._stiffness.put(report.line, none if report.stiffness is None else report.stiffness)
         if self._victims is not None:
             self._victims.post(report)
 
     def quote(self, line: int) -> Quote:
         needs = self._needs[line]
         price = self._prices.at(line) if self._priced[line] else np.empty(0)
+        stiffness = self._stiffness.at(line) if self._stiffness and can_bid(needs) else None
+        stiffness = stiffness if stiffness is not None and stiffness.any() else None
         harms = []
         for band in needs:
             band_price = price[band.tones] if band.price else None
             if self._victims is not None and band.victims:
-                harms.append(self._victims.harm(line, band, band_price))
+                plain = None if stiffness is None else stiffness[band.tones] > 0
+                harms.append(self._victims.harm(line, band, band_price, plain))
             else:
                 harms.append(Harm(band_price))
         self.quoted[line] += 1
-        return Quote(line, self.quoted[line], self.board[line].version, tuple(harms))
+        heard = self.board[line].version
+        return Quote(
+            line, self.quoted[line], heard, tuple(harms), stiffness, self.auctioneer.call(line)
+        )

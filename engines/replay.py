@@ -22,7 +22,7 @@ from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_json, read_
 
 _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
-    "weights", "duals",
+    "weights", "duals", "auction_gain", "tones_won",
 )  # fmt: skip
 _ROUNDING = 1e-12  # a logarithm's last bit may differ between processors where no spectrum does
 
@@ -102,7 +102,7 @@ def _difference(result: Result, original: Result, with_ages: bool) -> str | None
         return f"the spectra differ, and the weighted rate by a share of {share:.1e}"
     for key in _COMPARED:
         ours, stored = getattr(result, key), getattr(original, key)
-        if not _same(ours, stored):
+        if stored is not None and not _same(ours, stored):
             values = f" is {stored}, where the replay gives {ours}"
             return f"the summary's {key}{' differ' if np.ndim(ours) else values}"
     for key, column in vars(result.history).items():

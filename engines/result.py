@@ -53,6 +53,8 @@ class Result:
     history: History = field(repr=False)
     problem: Problem = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
+    auction_gain: float | None = None  # unknown in a folder of format 1
+    tones_won: NDArray[np.int8] | None = field(default=None, repr=False)
 
     @property
     def bits(self) -> Floats:

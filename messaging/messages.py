@@ -1,11 +1,16 @@
 """What a line and the coordinator say to each other."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .auction import Call, Standing
+
 Tones = NDArray[np.float64]
+
+KNEE = 0.7  # of a bit cap's SNR, or half a bit under the cap: from there on, a rate is rounded
 
 # (c, ρ) of a term ±c·log(1 + ρx) in a line's own power x.
 Term = tuple[float | Tones, Tones]
@@ -19,7 +24,9 @@ class Report(NamedTuple):
     sensitivity: Tones | None = None
     power: Tones | None = None
     interference: Tones | None = None
-    weight: float | Tones | None = None  # varies by tone under a bit cap
+    weight: float | None = None
+    stiffness: Tones | None = None  # the sensitivity's slope in the interference, near a bit cap
+    standing: Standing | None = None  # once there is an auction
 
 
 class Needs(NamedTuple):
@@ -42,6 +49,11 @@ class Needs(NamedTuple):
         return self.price or self.victims
 
 
+def can_bid(needs: Iterable[Needs]) -> bool:
+    """A line that ignores prices on some band would not leave a tone to its winner."""
+    return all(band.price for band in needs)
+
+
 class Harm(NamedTuple):
     """What a line's power x costs its victims on one band.
 
@@ -60,3 +72,5 @@ class Quote(NamedTuple):
     version: int
     heard: int  # the version of this line's news that the board holds
     bands: tuple[Harm, ...]
+    stiffness: Tones | None = None  # the price's slope in the line's own power
+    call: Call | None = None  # once there is an auction

@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import msgpack
+import numpy as np
 
+from .auction import Call, Standing
 from .codecs import Codec
 from .messages import Harm, Quote, Report, Term, Tones
 
 FORMAT = 1
 _REPORT, _QUOTE = 0, 1
+_LARGEST = float(np.finfo("f4").max)
 _pack = msgpack.Packer().pack  # a new packer for each message would cost more than the packing
 
 
 def pack_report(report: Report, codec: Codec) -> bytes:
-    fields = [None if each is None else _field(each, codec) for each in report[2:]]
+    fields = [None if each is None else _field(each, codec) for each in report[2:6]]
+    fields += _optional(report.stiffness, report.standing, codec)
     data: bytes = _pack((FORMAT, _REPORT, report.line, report.version, *fields))
     return data
 
@@ -23,7 +27,8 @@ def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
     """`codecs` holds each line's, since the sender is known only once the message is open."""
     line, version, *fields = _unpack(data, _REPORT)
     codec = codecs[line]
-    return Report(line, version, *[_value(each, codec, tones) for each in fields])
+    values = [_value(each, codec, tones) for each in fields[:5]]
+    return Report(line, version, *values, *map(_standing, fields[5:]))
 
 
 def pack_quote(quote: Quote, codec: Codec) -> bytes:
@@ -36,12 +41,13 @@ def pack_quote(quote: Quote, codec: Codec) -> bytes:
         )
         for price, added, subtracted, curvature in quote.bands
     ]
-    data: bytes = _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands))
+    more = _optional(quote.stiffness, quote.call, codec)
+    data: bytes = _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands, *more))
     return data
 
 
 def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
-    line, version, heard, bands = _unpack(data, _QUOTE)
+    line, version, heard, bands, *more = _unpack(data, _QUOTE)
     harms = [
         Harm(
             None if price is None else codec.decode(price, tones),
@@ -51,7 +57,41 @@ def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
         )
         for (price, added, subtracted, curvature), tones in zip(bands, band_tones, strict=True)
     ]
-    return Quote(line, version, heard, tuple(harms))
+    stiffness = _value(more[0], codec, sum(band_tones)) if more else None
+    return Quote(line, version, heard, tuple(harms), stiffness, *map(_call, more[1:]))
+
+
+def _optional(stiffness: Tones | None, part: Standing | Call | None, codec: Codec) -> list[object]:
+    """A message's last two fields, which are left off where they are empty."""
+    first = None if stiffness is None else codec.encode(stiffness)
+    if part is not None:
+        return [first, _auction_fields(part)]
+    return [] if first is None else [first]
+
+
+def _auction_fields(part: Standing | Call) -> list[object]:
+    """No codec touches these: a bid turns on a difference of a few parts in a thousand."""
+    return [
+        (
+            each if each.dtype == np.uint8 else np.clip(each, -_LARGEST, _LARGEST).astype("<f4")
+        ).tobytes()
+        if isinstance(each, np.ndarray)
+        else each
+        for each in part
+    ]
+
+
+def _vector(field: Any) -> Any:
+    return np.frombuffer(field, "<f4").astype(np.float64) if isinstance(field, bytes) else field
+
+
+def _standing(fields: Sequence[Any]) -> Standing:
+    return Standing._make(map(_vector, fields))
+
+
+def _call(fields: Sequence[Any]) -> Call:
+    *others, orders = fields
+    return Call._make([*map(_vector, others), orders and np.frombuffer(orders, np.uint8)])
 
 
 def _term_fields(terms: tuple[Term, ...], codec: Codec) -> list[tuple[object, object]]:

@@ -55,6 +55,15 @@ class Dense:
             return None
         return np.ascontiguousarray(self.matrix.transpose(0, 2, 1))
 
+    @functools.cached_property
+    def squared(self) -> "Dense":
+        return Dense(np.square(self.matrix))
+
+    @functools.cached_property
+    def coupled(self) -> NDArray[np.bool_]:
+        """Whether any crosstalk passes: [victim, disturber]."""
+        return np.asarray(self.matrix.any(axis=2))
+
     def gains(self, disturber: int, victims: Lines, tones: slice) -> Floats:
         """From one line into some others: [victim, tone]."""
         return self.matrix[victims, disturber, tones]
@@ -86,6 +95,15 @@ class Factored:
     @functools.cached_property
     def transposed(self) -> "Factored":
         return Factored(self.pair.transpose(0, 2, 1), self.out_of, self.into)
+
+    @functools.cached_property
+    def squared(self) -> "Factored":
+        """Exact where each pair has one term, as from geometry. Otherwise it is too low."""
+        return Factored(np.square(self.pair), np.square(self.into), np.square(self.out_of))
+
+    @functools.cached_property
+    def coupled(self) -> NDArray[np.bool_]:
+        return np.asarray(self.pair.any(axis=0))
 
     def gains(self, disturber: int, victims: Lines, tones: slice) -> Floats:
         total = None

@@ -1,6 +1,6 @@
 """The trade-off between the rates of two lines, or two groups of lines."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from ..engines.run import solve
 from ..engines.setup.plan import make_plan
 from ..engines.setup.settings import Settings
 from ..engines.storage.files import check_vacant, check_writable, staged
+from ..messaging.messages import can_bid
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
 from ..scenarios.problem import Problem
@@ -47,21 +48,24 @@ def groups(problem: Problem, first: str, second: str | None) -> tuple[list[int],
     return one, other
 
 
-def _checked(problem: Problem, methods: Sequence[str]) -> list[str]:
-    curves = [*dict.fromkeys(method.strip().lower() for method in (*methods, "iwf"))]
+def _checked(problem: Problem, methods: Sequence[str]) -> dict[str, bool]:
+    """Each curve's method, and whether its lines could bid."""
+    curves = dict.fromkeys((method.strip().lower() for method in (*methods, "iwf")), False)
     for method in curves:
         if method == "osb":
             check_size(problem)
         else:
-            make_plan(problem, Settings(method=method))
+            needs = make_plan(problem, Settings(method=method)).coordinator.needs
+            curves[method] = any(map(can_bid, needs))
     return curves
 
 
 def _trace(
     problem: Problem,
     sides: tuple[list[int], list[int]],
-    curves: Sequence[str],
+    curves: Mapping[str, bool],
     points: int,
+    auction: bool,
     monitor: Monitor,
 ) -> list[Point]:
     """Lines in a group weigh the same, others keep their weights, and targets play no part."""
@@ -93,7 +97,7 @@ def _trace(
             if method == "osb":
                 found.append(point(method, bias_db, osb(varied).rates_bps, "converged"))
             else:
-                result = solve(varied, method=method)
+                result = solve(varied, method=method, auction=auction and curves[method])
                 found.append(point(method, bias_db, result.rates_bps, result.status))
     return found
 
@@ -104,6 +108,7 @@ def region(
     second: str | None,
     methods: Sequence[str],
     points: int,
+    auction: bool,
     out: Path,
     force: bool,
     monitor: Monitor,
@@ -112,7 +117,7 @@ def region(
     check_vacant(out, ["region.csv", "region.svg", "region.png"], force)
     curves = _checked(problem, methods)
     check_writable(out)
-    found = _trace(problem.replace(target_bps=0), sides, curves, points, monitor)
+    found = _trace(problem.replace(target_bps=0), sides, curves, points, auction, monitor)
     with staged(out) as new:
         write_csv(new / "region.csv", Point._fields, found)
         save({"region": _figure(problem, sides, found)}, new)

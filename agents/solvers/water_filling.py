@@ -8,7 +8,7 @@ from ...messaging.messages import Tones
 from .dual import bisect_dual
 
 _TOLERANCE = 1e-10
-_FREE = 1e-200  # stands for a cost of zero or less, and sends a tone to its mask
+FREE = 1e-200  # stands for a cost of zero or less, and sends a tone to its mask
 
 
 @functools.cache
@@ -33,9 +33,9 @@ class WaterFilling:
 
     def respond(self, dual: float) -> Tones:
         """The power on each tone at which one more mW earns exactly its cost."""
-        self._cost = self.price + max(dual, _FREE)
+        self._cost = self.price + max(dual, FREE)
         if self._signed:
-            np.maximum(self._cost, _FREE, out=self._cost)
+            np.maximum(self._cost, FREE, out=self._cost)
         self._level = self.weight / self._cost
         self._wanted = self._level - self.interference
         self._power: Tones = np.maximum(self._wanted, _filled(0.0, len(self.mask)))

@@ -41,25 +41,17 @@ class _Stopped(Exception):
 
 def flattened(snapshot: Snapshot) -> list[Any]:
     """In terms that msgpack takes."""
-    power, *scalars, shares = snapshot
-    return [_bytes(power), *scalars, None if shares is None else _bytes(shares)]
+    return [
+        snapshot.power.astype("<f8", copy=False).tobytes(),
+        *snapshot[1:-1],
+        None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
+    ]
 
 
 def unflattened(fields: list[Any]) -> Snapshot:
-    power, gain, dual, present, quote_age, search, shares = fields
-    return Snapshot(
-        np.frombuffer(power, "<f8"),
-        gain,
-        dual,
-        present,
-        quote_age,
-        search and WeightSearch(*search),
-        shares and np.frombuffer(shares, "<f8").reshape(2, -1),
-    )
-
-
-def _bytes(vector: Tones) -> bytes:
-    return vector.astype("<f8", copy=False).tobytes()
+    power, gain, dual, present, quote_age, search, orders = fields
+    search, orders = search and WeightSearch(*search), orders and np.frombuffer(orders, np.uint8)
+    return Snapshot(np.frombuffer(power, "<f8"), gain, dual, present, quote_age, search, orders)
 
 
 class _Hubs:

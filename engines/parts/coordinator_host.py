@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...coordinator.auctioneer import AuctionState
 from ...coordinator.board import Coordinator
 from ...messaging.codecs import Codec
 from ...messaging.messages import Needs, Report
@@ -19,6 +20,7 @@ class CoordinatorSetup(NamedTuple):
 class SavedCoordinator(NamedTuple):
     board: list[Report]
     quoted: list[int]  # the version of each line's last quote
+    auction: AuctionState | None = None
 
 
 class CoordinatorHost:
@@ -32,6 +34,8 @@ class CoordinatorHost:
             for report in saved.board:
                 self._coordinator.post(report)
             self._coordinator.quoted = list(saved.quoted)
+            if saved.auction is not None:
+                self._coordinator.auctioneer.state = copy.deepcopy(saved.auction)
 
     def post(self, data: bytes) -> None:
         self._coordinator.post(unpack_report(data, self._codecs, self._tones))
@@ -53,4 +57,7 @@ class CoordinatorHost:
         ]
 
     def state(self) -> SavedCoordinator:
-        return SavedCoordinator(list(self._coordinator.board), list(self._coordinator.quoted))
+        coordinator = self._coordinator
+        return SavedCoordinator(
+            list(coordinator.board), list(coordinator.quoted), coordinator.auctioneer.saved()
+        )

@@ -1,5 +1,6 @@
 """What each line is told before a run: its limits, its methods and its reference lines."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...agents.methods import METHODS, Method, VictimCount, find_method
-from ...agents.role import Role
-from ...messaging.messages import Needs
+from ...agents.role import Role, Sounding
+from ...messaging.messages import Needs, can_bid
 from ...messaging.parameters import require
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
@@ -43,13 +44,16 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     priced = any(each.price for each in needs)
     yields = bool(((problem.target_bps == 0) & (problem.weight > 0)).any())
     flat, max_snr = problem.flat(), problem.max_snr
+    bidders = [can_bid(needs for _, needs in line) for line in bands]
+    if settings.auction and not any(bidders):
+        raise InputError("auction: no line can bid, since none has a method with prices")
     seen: dict[bytes, Floats] = {}
 
     def shared(vector: Floats) -> Floats:
         """Most lines have the same limits, and one copy of them stays in the cache."""
         return seen.setdefault(vector.tobytes(), vector)
 
-    return [
+    roles = [
         Role(
             line=line,
             mask=shared(problem.mask[line]),
@@ -58,6 +62,8 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
             start=_start(problem, line, settings.start, flat[line], methods[line])
             if start is None
             else start[line],
+            flat=shared(flat[line]),
+            auction=settings.auction and bidders[line],
             low=shared(LOW_START * flat[line]),
             bands=bands[line],
             reports=victims or priced,
@@ -71,6 +77,26 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
         )
         for line in range(problem.lines)
     ]
+    if not (settings.auction or problem.target_bps.any()):
+        return roles
+    times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
+    soundings = [soundings_at(problem, roles, time) for time in times]
+    return [
+        dataclasses.replace(role, soundings=tuple(each[role.line] for each in soundings))
+        if bidders[role.line]
+        else role
+        for role in roles
+    ]
+
+
+def soundings_at(problem: Problem, roles: Sequence[Role], time: float) -> list[Sounding]:
+    """Lines that cannot bid are taken to send flat spectra in both measurements."""
+    flat = np.array(
+        [role.flat * (role.present(time) and (role.unmanaged or role.weight > 0)) for role in roles]
+    )
+    bystanders = [[not can_bid(needs for _, needs in role.bands)] for role in roles]
+    quiet = problem.interference(flat * bystanders) if np.any(bystanders) else problem.noise
+    return [Sounding(time, *each) for each in zip(quiet, problem.interference(flat), strict=True)]
 
 
 def _start(problem: Problem, line: int, start: str, flat: Floats, banded: Banded) -> Floats:

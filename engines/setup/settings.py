@@ -18,6 +18,7 @@ class Settings(Table):
     """docs/api.md explains each field."""
 
     method: Any = None
+    auction: bool = False
     schedule: Any = "poisson"
     engine: Literal["local", "ray"] = "local"
     address: str | None = None

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from ...agents.state import Snapshot
+from ...scenarios.units import unit_for
 from ..monitor import Monitor
 from ..parts.journal import Journal, RoundEnded
 from ..parts.tally import Count
@@ -47,7 +48,8 @@ class Job:
         observer = self.observer
         observer.end_round(snapshots, counts)
         self.journal.note(RoundEnded(observer.rounds))
-        detail = f"round {observer.rounds}, {observer.weighted_rate_bps / 1e6:.3f} Mbit/s"
+        rate = observer.weighted_rate_bps
+        detail = f"round {observer.rounds}, {unit_for(rate).text(rate)}"
         gap = f", gap {observer.gap:.1e}" if observer.gap < 1e9 else ""
         self.monitor.show("Solving", detail=detail + gap)
 

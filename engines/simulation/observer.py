@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.state import Snapshot
+from ...messaging.auction import Order
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ..parts.tally import Count
 from ..result import History, Result
 from ..setup.plan import Plan
 from ..storage.state import ObserverState
-from .gap import Assessment, Assessor
+from .advice import advice_for
+from .gap import Assessment, Assessor, is_settled
+from .trial_sale import auction_gain
 
 _COLUMNS = (
     "round",
@@ -26,6 +29,7 @@ _COLUMNS = (
     "max_quote_age",
     "gap",
 )
+_TRIAL_SALES = 8  # for a result's estimate. Each may sell 15% of the tones to one line
 _LONGEST_WAIT = 50  # rounds without a look at the gap, whatever the lines expect
 
 
@@ -104,9 +108,8 @@ class Observer:
         if not tol or self.rounds <= max(self._plan.last_event, 0):
             return False
         nats = rates_bps * (math.log(2) / self._problem.symbol_rate)
-        for snapshot, rate in zip(self.snapshots, nats, strict=True):
-            if snapshot.search and snapshot.present and not snapshot.search.settled(rate):
-                return waited >= _LONGEST_WAIT
+        if not all(map(is_settled, self._roles, self.snapshots, nats)):
+            return waited >= _LONGEST_WAIT
         enough = tol * float(self._problem.weight @ nats)
         return expected * self._optimism <= enough or waited >= (
             10 if expected <= enough else _LONGEST_WAIT
@@ -125,12 +128,28 @@ class Observer:
         tol = self._plan.settings.tol
         if not tol or not look.gap <= tol or not look.settled or self._event_pending():
             return None
+        if self._bidding() and self._auction_gain(sales=1) > tol:
+            return None
         return "targets_unmet" if self._short_lines(look) else "converged"
 
+    def _bidding(self) -> bool:
+        searches = [snapshot.search for snapshot in self.snapshots if snapshot.search]
+        return self._plan.settings.auction or any(search.bidding for search in searches)
+
+    def _auction_gain(self, sales: int) -> float:
+        look = self._assessor.assess(self.snapshots, self._power)  # a trial changes its board
+        return auction_gain(self._assessor, self.snapshots, look, self.rounds, sales)
+
     def _event_pending(self) -> bool:
-        """A free line learns that it has left or joined only when it next wakes."""
+        """A line learns that it has left or joined, or that another has, only when it wakes."""
         return any(
             snapshot.present != role.present(math.inf)
+            or (
+                snapshot.present
+                and snapshot.search is not None
+                and snapshot.search.given_up
+                and snapshot.search.bidding_since != role.soundings[-1].since
+            )
             for role, snapshot in zip(self._roles, self.snapshots, strict=True)
         )
 
@@ -148,7 +167,7 @@ class Observer:
 
     def result(self, seconds: float, restarts: int, nodes: int) -> Result:
         assert self.status is not None
-        look = self.look()
+        look, gain = self.look(), self._auction_gain(_TRIAL_SALES)
         table = np.array(self._rows).reshape(-1, len(_COLUMNS) + self._problem.lines)
         columns = dict(zip(_COLUMNS, table.T, strict=False))
         columns |= {key: columns[key].astype(np.int64) for key in ("updates", "messages", "bytes")}
@@ -165,7 +184,11 @@ class Observer:
             seconds=seconds,
             restarts=restarts,
             nodes=nodes,
-            advice=self._advice(look),
+            advice=advice_for(
+                self.status, self._plan, self.snapshots, look, self._short_lines(look), gain
+            ),
+            auction_gain=gain,
+            tones_won=self._tones_won(),
             rates_bps=look.rates_bps,
             weights=look.weights,
             duals=look.duals,
@@ -175,32 +198,12 @@ class Observer:
             settings=self._plan.settings.record(),
         )
 
-    def _advice(self, look: Assessment) -> str:
-        problem, settings = self._problem, self._plan.settings
-        short = ", ".join(
-            f"line {line + 1}{f' ({problem.names[line]})' if problem.names[line] else ''} reached "
-            f"{look.rates_bps[line] / 1e6:.3f} of {problem.target_bps[line] / 1e6:.3f} Mbit/s"
-            for line in self._short_lines(look)
-        )
-        if self.status == "converged":
-            return ""
-        if self.status == "targets_unmet":
-            return (
-                f"Targets not met: {short}. "
-                "Lower them, or try --method iasb3, which may find better spectra."
-            )
-        if self.status == "interrupted":
-            remedy = "`dsmsim resume DIR` goes on with a run that had --out DIR."
-        elif self.status == "schedule_ended":
-            remedy = "The schedule ran out before the gap closed: let it yield more wakes."
-        elif not settings.tol:
-            remedy = "--tol 0 never stops early. Give a tolerance to stop at convergence."
-        elif any(each.quote_age == math.inf for each in self.snapshots) and self._roles[0].reports:
-            remedy = "Some line never used a quote: lower the loss or delay, or wake every line."
-        elif settings.record()["codec"] != "float64" or settings.measurement_noise_db:
-            remedy = (
-                "Coarse or noisy vectors put a floor under the gap: raise --tol, or --max-rounds."
-            )
-        else:
-            remedy = "Raise --max-rounds. If the rate swings, try --step 'damping(0.5) + guarded'."
-        return f"{remedy} Below target: {short}." if short else remedy
+    def _tones_won(self) -> NDArray[np.int8] | None:
+        """1 where a line was last given a tone alone, and 2 where it was in a crowd."""
+        if not self._bidding():
+            return None
+        won = np.zeros(self._power.shape, np.int8)
+        for row, snapshot in zip(won, self.snapshots, strict=True):
+            if (orders := snapshot.last_orders) is not None:
+                row[:] = (orders == Order.ALONE) + 2 * (orders >= Order.CROWD)
+        return won

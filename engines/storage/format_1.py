@@ -7,7 +7,6 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ...agents.bit_cap import Shares
 from ...agents.state import LineState, Snapshot
 from ...agents.target import WeightSearch
 from ...messaging.messages import Harm, Quote, Report
@@ -19,10 +18,17 @@ from ..plugins.memory import Memory
 from .state import LoopState, ObserverState, RunState
 
 _ARRAY, _SCALAR, _TUPLE = 0, 1, 2
-_RECORDS: dict[int, Any] = {3: Report, 4: Quote, 5: Harm, 6: dict, 7: WeightSearch, 8: Shares}
+
+
+def _report(weight: Any, **fields: Any) -> Report:
+    """Under a bit cap, a report had a weight for each tone."""
+    return Report(weight=None if weight is None else float(np.max(weight)), **fields)
+
+
+_RECORDS: dict[int, Any] = {3: _report, 4: Quote, 5: Harm, 6: dict, 7: WeightSearch, 8: dict}
 _SAME_FIELDS = (
     "present", "power", "claim", "interference", "time", "gain", "dual", "version", "news", "quote",
-    "farewell", "shares", "price", "unshared",
+    "farewell", "price",
 )  # fmt: skip
 
 
@@ -45,7 +51,6 @@ def state_from(data: memoryview) -> RunState:
             **{key: each[key] for key in ("power", "gain", "dual", "present")},
             quote_age=count[3],
             search=each["pursuit"],
-            shares=each["shares"],
         )
         for each, count in zip(seen["stances"], seen["counts"], strict=True)
     ]
@@ -54,7 +59,7 @@ def state_from(data: memoryview) -> RunState:
             lines,
             SavedCoordinator(**old["coordinator"]),
             _counts(counts),
-            network and _network(network),
+            network and _network(network, capped=any(line["shares"] for line in old["lines"])),
         ),
         ObserverState(seen["rows"], snapshots, _counts(seen["counts"]), *seen["scalars"]),
         old["restarts"],
@@ -78,9 +83,10 @@ def _line(old: dict[str, Any], quote_made: float, quote_age: float) -> SavedLine
     return SavedLine(state, old["rng"], [Memory(kept, {}) for kept in old["plugins"]])
 
 
-def _network(old: dict[str, Any]) -> NetworkState:
+def _network(old: dict[str, Any], capped: bool) -> NetworkState:
+    """Capped reports in flight have those weights too, and count as lost."""
     return NetworkState(
-        [Parcel(*each) for each in old["reports"]],
+        [] if capped else [Parcel(*each) for each in old["reports"]],
         {line: [Parcel(*each) for each in queue] for line, queue in old["quotes"].items()},
         old["numbers"],
         old["parcels"],

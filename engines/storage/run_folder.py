@@ -31,8 +31,9 @@ RUN_FILES = (
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
 )  # fmt: skip
 _PER_LINE = ("rates_bps", "weights", "duals")
-_JSON_TYPES: dict[Any, Any] = {float: int | float, int: int, str: str}
-_ELSEWHERE = ("power", "history", "problem")
+_JSON_TYPES: dict[Any, Any] = {float: int | float, float | None: int | float, int: int, str: str}
+_BY_TONE = ("power", "tones_won")
+_ELSEWHERE = (*_BY_TONE, "history", "problem")
 
 
 def summary_of(result: Result) -> dict[str, Any]:
@@ -47,7 +48,8 @@ def write_run(
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
-        write_arrays(new / "spectra.npz", {"power": result.power})
+        tables = {key: table for key in _BY_TONE if (table := getattr(result, key)) is not None}
+        write_arrays(new / "spectra.npz", tables)
         write_arrays(new / "history.npz", vars(result.history))
         shutil.copyfile(journal, new / JOURNAL)
         if origin is not None:
@@ -94,9 +96,10 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
     summary = read_json(folder / SUMMARY)
     problem = read_problem(folder / "problem.npz")
     with within(folder / "spectra.npz"), decoding("file of spectra"):
-        power = read_arrays(folder / "spectra.npz")["power"]
+        arrays = read_arrays(folder / "spectra.npz")
+        power, tables = arrays["power"], {key: arrays[key] for key in _BY_TONE if key in arrays}
         if (
-            power.shape != problem.mask.shape
+            any(table.shape != problem.mask.shape for table in tables.values())
             or not ((power >= 0) & (power <= problem.mask * (1 + 1e-9))).all()
         ):
             raise InputError("power does not fit the problem's lines, tones and masks")
@@ -111,6 +114,8 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             for field in dataclasses.fields(Result)
             if field.name not in _ELSEWHERE
         }
+        if summary["format"] == 1:
+            del fields["auction_gain"]
         values = {key: summary[key] for key in fields}
         values["gap"] = math.inf if values["gap"] is None else values["gap"]
         for key, kind in fields.items():
@@ -118,7 +123,8 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
                 values[key] = np.array(values[key], dtype=np.float64).reshape(problem.lines)
             elif not isinstance(values[key], _JSON_TYPES.get(kind, dict)):
                 raise InputError(f"{key}: {values[key]!r} has the wrong type")
-    return Result(power=power, history=history, problem=problem, **values)
+    values |= tables
+    return Result(history=history, problem=problem, **values)
 
 
 def read_journal(folder: Path) -> tuple[NDArray[np.void], RunState | None]:

@@ -14,9 +14,10 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ...agents.bit_cap import Shares
-from ...agents.state import LineState, Snapshot
+from ...agents.state import Bidding, LineState, Snapshot
 from ...agents.target import WeightSearch
+from ...coordinator.auctioneer import AuctionState
+from ...messaging.auction import Call, Standing
 from ...messaging.messages import Harm, Quote, Report
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
@@ -31,7 +32,8 @@ from .state import FORMAT, LoopState, ObserverState, RunState
 # Their names and their fields' names are part of the format.
 _RECORDS = (
     RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
-    Memory, LineState, Snapshot, WeightSearch, Shares, Report, Quote, Harm,
+    Memory, LineState, Snapshot, WeightSearch, Report, Quote, Harm, Bidding, Standing, Call,
+    AuctionState,
 )  # fmt: skip
 
 

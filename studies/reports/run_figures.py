@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from ...engines.result import Result
 from ...scenarios.crosstalk import Floats
@@ -19,6 +21,8 @@ _NAMED_LINES = 60
 def of_one_run(result: Result) -> Figures:
     problem = result.problem
     figures = {"layout": _layout(problem)} if problem.length_m.all() else {}
+    if result.tones_won is not None and result.tones_won.any():
+        figures["tones-won"] = _tones_won(problem, result.tones_won)
     return figures | {
         "rates": _rates(result),
         "spectra": _by_tone(
@@ -112,6 +116,18 @@ def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: flo
         figure.colorbar(
             mesh, label=unit, aspect=35, extend="min" if lowest > shown.min() else "neither"
         )
+    return figure
+
+
+def _tones_won(problem: Problem, won: NDArray[np.int8]) -> Figure:
+    figure, axes = _by_line(problem, "Frequency (MHz)", "Who won which tones at their last sale")
+    edges, spread = over_frequency(problem, np.where(won > 0, won, np.nan))
+    colours = ListedColormap(["C0", "C1"])
+    rows = np.arange(problem.lines + 1) + 0.5
+    axes.pcolormesh(edges, rows, spread, cmap=colours, vmin=1, vmax=2, rasterized=True)
+    for colour, name in (("C0", "Alone"), ("C1", "In a crowd")):
+        axes.fill([], [], colour, label=name)
+    legend(figure, axes)
     return figure
 
 

@@ -8,6 +8,7 @@ from ...engines.result import Result
 from ...engines.setup.settings import Settings
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
+from ...scenarios.units import unit_for
 from ..sweeps.folder import Sweep
 from ..sweeps.intervals import Estimate
 
@@ -20,13 +21,14 @@ class Tabulated(NamedTuple):
 
 def of_lines(problem: Problem, power: Floats) -> Tabulated:
     rates, flat = problem.rates_bps(power), problem.rates_bps(problem.flat())
+    unit = unit_for(max(rates.max(), flat.max()))
     columns = {
         "Line": [str(line) for line in range(1, problem.lines + 1)],
         "Name": problem.names,
         "Length (m)": [f"{length:.0f}" if length else "" for length in problem.length_m],
-        "Rate (Mbit/s)": [f"{rate / 1e6:.3f}" for rate in rates],
-        "Flat (Mbit/s)": [f"{rate / 1e6:.3f}" for rate in flat],
-        "Target (Mbit/s)": [f"{rate / 1e6:.3f}" if rate else "" for rate in problem.target_bps],
+        f"Rate ({unit.name})": [unit.digits(rate) for rate in rates],
+        f"Flat ({unit.name})": [unit.digits(rate) for rate in flat],
+        f"Target ({unit.name})": [unit.digits(rate) if rate else "" for rate in problem.target_bps],
         "Power (dBm)": [
             f"{10 * math.log10(total):.1f}" if total else "off" for total in power.sum(axis=1)
         ],
@@ -37,10 +39,11 @@ def of_lines(problem: Problem, power: Floats) -> Tabulated:
 
 def headline(problem: Problem, weighted_rate_bps: float) -> str:
     flat = float(problem.weight @ problem.rates_bps(problem.flat()))
+    unit = unit_for(max(weighted_rate_bps, flat))
     change = f" ({weighted_rate_bps / flat - 1:+.1%})" if flat else ""
     return (
-        f"Weighted rate {weighted_rate_bps / 1e6:.3f} Mbit/s, "
-        f"against {flat / 1e6:.3f} with flat spectra{change}."
+        f"Weighted rate {unit.text(weighted_rate_bps)}, "
+        f"against {unit.digits(flat)} with flat spectra{change}."
     )
 
 
@@ -61,12 +64,13 @@ def changed_settings(result: Result) -> str:
 
 
 def of_runs(results: Mapping[str, Result]) -> Tabulated:
+    unit = unit_for(max(result.weighted_rate_bps for result in results.values()))
     header = [
         "Run",
         "Scenario",
         "Settings, where not the default",
         "Status",
-        "Weighted rate (Mbit/s)",
+        f"Weighted rate ({unit.name})",
         "Gap",
         "Rounds",
         "MB",
@@ -77,7 +81,7 @@ def of_runs(results: Mapping[str, Result]) -> Tabulated:
             result.problem.title,
             changed_settings(result),
             result.status,
-            f"{result.weighted_rate_bps / 1e6:.3f}",
+            unit.digits(result.weighted_rate_bps),
             f"{result.gap:.1e}",
             f"{result.rounds:g}",
             f"{result.bytes / 1e6:.1f}",

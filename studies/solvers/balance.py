@@ -6,6 +6,7 @@ on all but a few tones, so it is nearly a spectrum already. Unlike a search on t
 also shares tones out between lines that are alike.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 
@@ -75,7 +76,8 @@ class _Mix:
             ]
         )
         targets = problem.target_bps[held] / problem.symbol_rate * (1 + 1e-6)
-        solved = scipy.optimize.linprog(
+        solve = functools.partial(
+            scipy.optimize.linprog,
             np.append(-self.weight @ self._bits, np.full(len(held), _SHORTFALL_COST)),
             A_ub=scipy.sparse.csr_array(limits),
             b_ub=np.append(np.full(problem.lines, problem.tones), -targets),
@@ -84,8 +86,10 @@ class _Mix:
                 (problem.tones, points + len(held)),
             ),
             b_eq=np.ones(problem.tones),
-            method="highs-ipm",
         )
+        # The interior point is far faster, but can lose its way among the costs of shortfalls.
+        if not (solved := solve(method="highs-ipm")).success:
+            solved = solve(method="highs-ds")
         if not solved.success:
             raise RunFailed(f"the linear programme for the duals failed: {solved.message}")
         duals = np.maximum(-solved.ineqlin.marginals, 0)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...agents.bit_cap import Cap
 from ...engines.monitor import Monitor
 from ...engines.run import one_thread, solve
 from ...scenarios.crosstalk import Floats
@@ -64,17 +65,19 @@ def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iter
 
 def _settle(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> Floats:
     """IASB1's update at fixed duals, for all lines at once and with guarded steps."""
-    flat, weight, max_snr = problem.flat(), weights[:, None], problem.max_snr[:, None]
+    flat, weight = problem.flat(), weights[:, None]
     floor, fixed = 1e-6 * flat, problem.unmanaged
-    cost = np.empty_like(power)
+    capped = np.flatnonzero(problem.max_bits * weights)
+    cap, cost = Cap(problem.max_snr[capped, None]), np.empty_like(power)
     for _ in range(_ITERATIONS):
         power = np.where(fixed[:, None], flat, power) if fixed.any() else power
         interference = problem.interference(power)
         sensitivity = weight * power / (interference * (interference + power))
+        sensitivity[capped] *= cap.share(power[capped] / interference[capped])
         for lines, tones, price in problem.coupling.transposed.blocks(sensitivity):
             cost[lines, tones] = price + np.maximum(duals[lines, None], 1e-200)
-        ceiling = np.minimum(
-            np.minimum(problem.mask, max_snr * interference), 4 * np.maximum(power, floor)
-        )
+        ceiling = np.minimum(problem.mask, 4 * np.maximum(power, floor))
+        rounded = cap.ceiling(weight[capped], cost[capped], interference[capped])
+        ceiling[capped] = np.minimum(ceiling[capped], rounded)
         power = np.clip(weight / cost - interference, 0.0, ceiling)
     return np.where(fixed[:, None], flat, power)

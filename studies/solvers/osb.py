@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ...engines.monitor import Monitor
+from ...engines.run import solve
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
@@ -29,11 +30,18 @@ def check_size(problem: Problem) -> None:
 def osb(problem: Problem, monitor: Monitor | None = None) -> Yardstick:
     """Lines with a target are held at it, and the others get the most that is left."""
     check_size(problem)
-    power = balance(
-        problem, _Exhaustive(problem, monitor or Monitor()), [problem.flat()], _SEARCHES
-    )
-    polished = [] if problem.target_bps.any() else [descend(problem, power).power]
-    return Yardstick.best_of("osb", problem, power, *polished)
+    search = _Exhaustive(problem, monitor or Monitor())
+    power = balance(problem, search, [problem.flat()], _SEARCHES)
+    if not problem.target_bps.any():
+        return Yardstick.best_of("osb", problem, power, descend(problem, power).power)
+    found = Yardstick.best_of("osb", problem, power)
+    if found.meets(problem):
+        return found
+    # Duals reach only the convex hull of the rates. With few tones, targets may lie in its dents.
+    for power in (solve(problem, method="iasb1", auction=True).power, problem.flat()):
+        if (other := Yardstick.best_of("osb", problem, power)).meets(problem):
+            return other
+    return found
 
 
 class _Exhaustive:

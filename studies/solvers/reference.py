@@ -46,6 +46,7 @@ def summary(problem: Problem, found: Sequence[Yardstick]) -> dict[str, Any]:
         each.solver: {
             "weighted_rate_bps": each.weighted_rate_bps,
             "rates_bps": each.rates_bps.tolist(),
+            "targets_met": each.meets(problem),
         }
         for each in found
     }

@@ -23,6 +23,9 @@ class Yardstick(NamedTuple):
         rates_bps = problem.rates_bps(power)
         return cls(solver, power, rates_bps, float(problem.weight @ rates_bps))
 
+    def meets(self, problem: Problem) -> bool:
+        return bool((self.rates_bps >= problem.target_bps * (1 - 1e-9)).all())
+
 
 def feasible(problem: Problem, power: Floats) -> Floats:
     return np.array(

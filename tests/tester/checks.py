@@ -116,9 +116,9 @@ def _check_result(case, result):
     ).all()
     short = (rates < problem.target_bps * (1 - 1e-9)) & there
     assert result.status == ("targets_unmet" if short.any() else "converged")
-    if not problem.max_bits.any():
-        allowed = GRID_GAP if "isb" in case.methods else 1.05e-5
-        assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
+    allowed = GRID_GAP if "isb" in case.methods else 1.05e-5
+    assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
+    assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
 
 
 def _check_trace(case, result, trace):

@@ -99,6 +99,8 @@ def draw(seed, free=False):
         "events": [f"{'join' if on else 'leave'}({at})@{n + 1}" for at, n, on in events] or None,
         "max_rounds": 4000 if calms else 25,
     }  # fmt: skip
+    bidders = [n for n in range(lines) if methods[n] not in ("iwf", "asb") and problem.weight[n]]
+    settings["auction"] = bool(rng.random() < 0.35 and not problem.unmanaged[bidders].all())
     if not calms:
         settings["measurement_noise_db"] = pick(0.0, 0.0, 0.0, 0.5)
         settings["codec"] = pick(settings["codec"], settings["codec"], "groups(2) + log(8)")
@@ -121,7 +123,7 @@ def _binder(rng, seed, lines):
         seed,
         lines,
         tones=int(rng.integers(2, 9)),
-        coupling=10 ** rng.uniform(-1.5, 0),
+        coupling=10 ** rng.uniform(-1.5, 0.7),
         reference_lines=rng.permutation(lines)[:3] + 1,
     )
     one, other = rng.permutation(lines)[:2]

@@ -31,11 +31,21 @@ def quoted(case, line):
 
 
 def bisected(too_low, low, high):
-    for _ in range(64):
+    for _ in range(32):
         middle = np.sqrt(low * high)
         below = too_low(middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return high
+
+
+def rounded(problem, line, snr):
+    """The rate that a line optimises, and its slope: under a cap, with the corner rounded."""
+    if not problem.max_bits[line]:
+        return np.log1p(snr), 1 / (1 + snr)
+    cap = 2 ** problem.max_bits[line] - 1
+    knee, past = 0.7 * cap, np.clip(snr - 0.7 * cap, 0, 0.3 * cap)
+    nats = np.log1p(np.minimum(snr, knee)) + (past - past**2 / (0.6 * cap)) / (1 + knee)
+    return nats, np.where(past > 0, (1 - past / (0.3 * cap)) / (1 + knee), 1 / (1 + snr))
 
 
 def gain_of(case, line, power, weights):
@@ -45,34 +55,35 @@ def gain_of(case, line, power, weights):
     victims = victims_seen(case, line)
     gains, harm = problem.crosstalk[victims, line], weights[victims, None]
     received = measured[victims] + power[victims]
-    price = (harm * gains * (1 / measured[victims] - 1 / received)).sum(axis=0)
+    snr = power / measured
+    sensitivity = np.array([rounded(problem, n, snr[n])[1] * snr[n] / measured[n] for n in victims])
+    price = (harm * gains * sensitivity.reshape(gains.shape)).sum(axis=0)
     w, now, noise, mask = weights[line], power[line], measured[line], problem.mask[line]
 
-    # The bound's rise from the present power, less the price, and its slope.
-    def rise(x):
+    def bound(x):
+        """Its rise from the present power and its slope, both before the price."""
+        nats, slope = rounded(problem, line, x / noise)
+        rise, slope = w * (nats - rounded(problem, line, snr[line])[0]), w * slope / noise
         if method == "scale":
-            return w * now / (noise + now) * np.log(np.maximum(x, 1e-300) / np.maximum(now, 1e-300))
-        own = w * np.log((noise + x) / (noise + now))
-        moved = gains * (x - now) / received
-        return own + (method == "ca-dsb") * (harm * (np.log1p(moved) - moved)).sum(axis=0)
+            share = w * now / (noise + now)
+            rise += share * np.log(x / np.maximum(now, 1e-300)) - w * np.log(
+                (noise + x) / (noise + now)
+            )
+            slope += share / x - w / (noise + x)
+        elif method == "ca-dsb":
+            moved = gains * (x - now) / received
+            rise += (harm * (np.log1p(moved) - moved)).sum(axis=0)
+            slope -= (harm * gains / received * moved / (1 + moved)).sum(axis=0)
+        return rise, slope
 
     def best_at(dual):
-        if method == "scale":
-            return np.minimum(w * now / (noise + now) / (dual + price), mask)
-        if method != "ca-dsb":
-            return np.clip(w / (dual + price) - noise, 0, mask)
-
-        def slope(x):
-            bend = harm * gains * (1 / (received + gains * (x - now)) - 1 / received)
-            return w / (noise + x) + bend.sum(axis=0) - price - dual
-
-        return bisected(lambda x: slope(x) > 0, 1e-15 * mask, mask)
+        return bisected(lambda x: bound(x)[1] > price + dual, 1e-30 * mask, mask)
 
     budget = problem.budget[line]
     if problem.target_bps[line] and not victims:
         budget *= min(w / problem.weight[line], 1)
     best = best_at(bisected(lambda dual: best_at(dual).sum() > budget, 1e-20, 1e12))
-    return (rise(best) - price * (best - now)).sum()
+    return (bound(best)[0] - price * (best - now)).sum()
 
 
 def gap(case, result):

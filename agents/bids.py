@@ -1,0 +1,158 @@
+"""What whole tones are worth to a line, what it bids for them, and how it obeys a sale.
+
+At fixed duals the tones are independent. Where the ordinary steps end far under the best rate, the
+better spectra nearly always give a tone to one line alone, or let all lines crowd onto it. No step
+of one line leads there, but each line can price both moves from what it knows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..messaging.auction import CROWD_LEVELS, HURDLE, ORDERS, QUOTA, Order, Orders
+from ..messaging.messages import Tones
+from .role import Role, Sounding
+from .solvers.dual import bisect_dual
+from .steps import fitted
+from .target import FOOTING
+
+_DUAL_TOLERANCE = 0.01  # a bid need meet the budget no closer, since a water-filling follows it
+_SCALE_SILENCE = 1e-10  # of the mask: SCALE would never come back from zero
+
+
+class Position(NamedTuple):
+    """A line at one update."""
+
+    role: Role
+    weight: float
+    dual: float
+    power: Tones
+    interference: Tones
+    price: Tones
+    sounding: Sounding
+    bystanders: Tones  # the part of the price that is for lines that cannot bid
+    target: float  # the rate that it pursues, or 0
+    content: bool  # it is on or above that, and has raised its weight to get there
+
+    @property
+    def quiet(self) -> Tones:
+        return np.minimum(self.sounding.quiet, self.interference)
+
+    def valued(self, now: Tones, nats: Tones) -> Tones:
+        """What going from `now` to `nats` is worth, on each tone by itself.
+
+        A line with a target values the logarithm of its rate. With many tones that is the same, and
+        with few it will not stake all that it has.
+        """
+        if not self.target:
+            return self.weight * (nats - now)
+        rate = float(now.sum()) + FOOTING * self.target
+        return self.weight * rate * np.log1p((nats - now) / rate)
+
+    def gain_from(self, power: Tones, interference: Tones, price: Tones, dual: float) -> Tones:
+        now = self.role.nats(self.power, self.interference)
+        rise = self.valued(now, self.role.nats(power, interference))
+        return rise - (dual + price) * (power - self.power)
+
+    def _terms(self, orders: Orders) -> tuple[Tones, Tones, Tones]:
+        """The interference, the price and the mask that the orders bring."""
+        role = self.role
+        masks = [
+            role.mask,
+            0 * role.mask,
+            role.mask,
+            *(level * role.flat for level in CROWD_LEVELS),
+        ]
+        price = np.where(orders == Order.FREE, self.price, self.bystanders)
+        return expected(orders, self.interference, self.sounding), price, np.choose(orders, masks)
+
+    def offers(self) -> Tones:
+        """What each order but FREE would gain it on each tone. Silence costs a tone's worth."""
+        rows = []
+        for order in range(Order.SILENT, ORDERS):
+            interference, price, mask = self._terms(np.full(len(self.power), order, np.uint8))
+            power = self.role.filling(self.weight, interference, price, mask).respond(self.dual)
+            rows.append(self.gain_from(power, interference, price, self.dual))
+        if self.content:
+            rows[1] = rows[0]
+        return np.concatenate(rows)
+
+    def bid(self, reserve: Tones) -> Tones | None:
+        """The margin on each tone that it wants alone, or None if there is none."""
+        if self.content:
+            return None
+        role, choice = self.role, _Choice(self, reserve)
+        if not choice.margin_at(self.dual).any():
+            return None
+        scale = role.typical_dual(self.weight)
+        dual = bisect_dual(choice, role.budget, self.dual, scale, _DUAL_TOLERANCE, _DUAL_TOLERANCE)[
+            0
+        ]
+        margin = choice.margin_at(dual)
+        return margin if margin.any() else None
+
+    def weight_to_keep(self, margin: Tones, reserve: Tones) -> float:
+        """Once a bid meets its target, the share of its weight that just pays for the last tone."""
+        role, wanted = self.role, margin > 0
+        alone = role.filling(self.weight, self.quiet, self.bystanders, role.mask).respond(self.dual)
+        now = role.nats(self.power, self.interference)
+        rise = (role.nats(alone, self.quiet) - now)[wanted].sum()
+        if not now.sum() < self.target <= now.sum() + rise:
+            return 1.0
+        return min(float((reserve[wanted] / (reserve + margin)[wanted]).max()) * (1 + HURDLE), 1.0)
+
+    def obeying(self, orders: Orders) -> tuple[Tones, float]:
+        """Its best spectrum under the orders, and the dual."""
+        role = self.role
+        silence = _SCALE_SILENCE * any(method.scale for method, _ in role.bands)
+        filling = role.filling(self.weight, *self._terms(orders))
+        power, dual = filling.fill(role.budget, self.dual, role.typical_dual(self.weight))
+        floor = silence * role.mask * (orders == Order.SILENT)
+        return fitted(np.maximum(power, floor), role.mask, role.budget), dual
+
+
+def expected(orders: Orders, interference: Tones, sounding: Sounding) -> Tones:
+    """The interference once all lines have obeyed."""
+    quiet = np.minimum(sounding.quiet, interference)
+    crosstalk = sounding.crowded - sounding.quiet
+    crowds = [sounding.quiet + level * crosstalk for level in CROWD_LEVELS]
+    return np.choose(orders, [interference, interference, quiet, *crowds])
+
+
+class _Choice:
+    """On each tone, the better of the ordinary reply and being alone there."""
+
+    def __init__(self, position: Position, reserve: Tones) -> None:
+        role, weight = position.role, position.weight
+        self._position, self._quiet = position, position.quiet
+        self._now = role.nats(position.power, position.interference)
+        self._cost = np.where(
+            reserve > 0, reserve + HURDLE * (reserve + weight * self._now), np.inf
+        )
+        self._alone = role.filling(weight, self._quiet, position.bystanders, role.mask)
+        self._among = role.filling(weight, position.interference, position.price, role.mask)
+        self._missing = position.target - role.rate(position.power, position.interference)
+
+    def margin_at(self, dual: float) -> Tones:
+        at = self._position
+        self._powers = alone, among = self._alone.respond(dual), self._among.respond(dual)
+        margin = at.gain_from(alone, self._quiet, at.bystanders, dual) - self._cost
+        margin -= at.gain_from(among, at.interference, at.price, dual)
+        wanted = np.flatnonzero(margin > 0)
+        if self._missing > 0:  # the cheapest tones first, and no more than it needs
+            rise = np.maximum(at.role.nats(alone, self._quiet) - self._now, 1e-12)[wanted]
+            order = np.argsort(-margin[wanted] / rise, kind="stable")
+            wanted = wanted[order][np.cumsum(rise[order]) - rise[order] < self._missing]
+        else:
+            wanted = wanted[np.argsort(-margin[wanted], kind="stable")]
+        bid = np.zeros_like(margin)
+        wanted = wanted[: math.ceil(QUOTA * len(margin))]
+        bid[wanted] = margin[wanted]
+        return bid
+
+    def respond(self, dual: float) -> Tones:
+        return np.where(self.margin_at(dual) > 0, *self._powers)
+
+    def level_and_slope(self) -> tuple[float, float]:
+        return 0.0, 0.0

@@ -1,0 +1,63 @@
+"""Seeded binders for the benchmarks and the tests."""
+
+import numpy as np
+
+import dsmsim
+from dsmsim.scenarios.geometry import build
+from dsmsim.scenarios.layout import Layout
+
+# For each profile: the shortest and longest line, and where lines may start, in metres.
+KINDS = {
+    "adsl-ds": (1500, 5000, [0, 0, 1500, 3000]),
+    "vdsl-us": (300, 1200, [0]),
+    "vdsl2-17a-ds": (200, 1200, [0, 0, 400]),
+    "gfast-106-ds": (40, 300, [0, 0, 60]),
+    "adsl2plus-ds": (800, 4500, [0, 0, 1000, 2000]),
+}
+BAD_NETWORK = {"delay": 3, "loss": 0.2}
+
+
+def binder(rng, lines, profile, uneven=False, spread_db=0):
+    shortest, longest, starts = KINDS[profile]
+    tables = [
+        {"length_m": rng.uniform(shortest, longest), "start_m": int(rng.choice(starts))}
+        | ({"weight": rng.uniform(0.2, 2)} if uneven else {})
+        for _ in range(lines)
+    ]
+    layout = {"profile": profile, "crosstalk_spread_db": spread_db, "line": tables}
+    return build(Layout.model_validate(layout), f"{profile}, {lines} lines")
+
+
+def strongly_coupled(seed):
+    """3 to 12 lines without caps: ADSL with cabinets, VDSL both ways and G.fast, half uneven."""
+    rng = np.random.default_rng(seed)
+    problem = binder(rng, rng.integers(3, 13), list(KINDS)[seed % 4], uneven=seed % 8 > 3)
+    return problem.replace(max_bits=0)
+
+
+def capped(seed):
+    rng = np.random.default_rng(seed)
+    return binder(rng, rng.integers(3, 9), list(KINDS)[2 + seed % 2], uneven=seed % 4 > 1)
+
+
+def with_targets(seed):
+    """Two or three lines, half upstream. One line or all ask for a little under what OSB gives."""
+    from dsmsim.studies.solvers.osb import osb
+
+    rng = np.random.default_rng(seed)
+    problem = binder(rng, 2 + (seed % 8 > 5), ["vdsl-us", "adsl-ds"][seed % 2])
+    weight = 10 ** rng.uniform(-0.7, 0.7, problem.lines)
+    rates = osb(problem.replace(weight=weight)).rates_bps * rng.uniform(0.9, 0.99)
+    held = np.ones(problem.lines) if seed % 4 > 1 else np.arange(problem.lines) == rates.argmin()
+    return problem.replace(target_bps=rates * held * (rates > 1e4))
+
+
+def spikes(result: dsmsim.Result) -> float:
+    """The share of the used tones that lie 3 dB above both neighbours, or below both."""
+    power, index = result.power, result.problem.tone_index
+    left, middle, right = power[:, :-2], power[:, 1:-1], power[:, 2:]
+    factor = 10**0.3
+    spike = (middle > factor * np.maximum(left, right)) | (
+        factor * middle < np.minimum(left, right)
+    )
+    return (spike & (index[2:] - index[:-2] == 2)).sum() / (power > 0).sum()

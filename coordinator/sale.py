@@ -1,0 +1,84 @@
+"""The sums and comparisons of one sale."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..messaging.auction import HURDLE, ORDERS, QUOTA, Order, Orders
+from ..messaging.messages import Tones
+from ..scenarios.problem import Problem
+
+_LARGEST_TEAM = 4
+
+
+class Sale:
+    """Made from the lines' offers, which say what each order would gain them."""
+
+    def __init__(self, problem: Problem, offers: Mapping[int, Tones]) -> None:
+        self._lines, self._tones = sorted(offers), problem.tones
+        self._offers = [offers[line].reshape(-1, problem.tones) for line in self._lines]
+        self._worth = np.maximum(-self._gains(Order.SILENT), 0.0)  # [line, tone]
+        coupled = problem.coupling.coupled[np.ix_(self._lines, self._lines)]
+        self._rivals = coupled | coupled.T
+
+    def _gains(self, order: int) -> Tones:
+        return np.array([offer[order - Order.SILENT] for offer in self._offers])
+
+    def reserve(self, line: int) -> Tones:
+        """The summed worth of the lines that would have to fall silent for this one."""
+        reserve: Tones = self._worth[self._rivals[self._lines.index(line)]].sum(axis=0)
+        return reserve
+
+    def orders(self, margins: Mapping[int, Tones]) -> dict[int, Orders]:
+        """Each tone goes to the highest margin: a line's bid, a team's or a crowd's.
+
+        Gives the orders of the lines that have any.
+        """
+        hurdle = HURDLE * self._worth.sum(axis=0)
+        best, orders = np.zeros(self._tones), np.zeros(self._worth.shape, np.uint8)
+
+        def consider(margin: Tones, plan: Orders) -> None:
+            better = margin > best
+            best[better] = margin[better]
+            orders[:, better] = np.broadcast_to(plan, orders.shape)[:, better]
+
+        for crowd in range(Order.CROWD, ORDERS):
+            consider(_best_few(self._gains(crowd).sum(axis=0) - hurdle), np.array(crowd, np.uint8))
+        if (~self._rivals).sum() > len(self._rivals):
+            margin, plan = self._team()
+            consider(_best_few(margin - hurdle), plan)
+        for at, line in enumerate(self._lines):
+            if line in margins:
+                consider(margins[line], self._for_winners(np.arange(len(orders))[:, None] == at))
+        return {line: row for line, row in zip(self._lines, orders, strict=True) if row.any()}
+
+    def _for_winners(self, winners: NDArray[np.bool_]) -> Orders:
+        silenced = self._rivals.astype(np.float32) @ winners > 0
+        plan: Orders = (Order.ALONE * winners + Order.SILENT * silenced).astype(np.uint8)
+        return plan
+
+    def _team(self) -> tuple[Tones, Orders]:
+        """Lines that do not couple can all be alone on a tone, and share the cost of clearing it.
+
+        On each tone they are taken one by one, the highest offer first.
+        """
+        alone, tones = self._gains(Order.ALONE), np.arange(self._tones)
+        # A line that couples with all others could only win by itself, and bids for that.
+        eligible = np.broadcast_to(((~self._rivals).sum(axis=1) > 1)[:, None], alone.shape)
+        winners = np.zeros(alone.shape, bool)
+        for _ in range(_LARGEST_TEAM):
+            offers = np.where(eligible & ~winners, alone + self._worth, 0.0)
+            first = offers.argmax(axis=0)
+            winners[first, tones] |= offers[first, tones] > 0
+            eligible = eligible & ~self._rivals[:, first]
+        plan = self._for_winners(winners)
+        cleared = (self._worth * (plan == Order.SILENT)).sum(axis=0)
+        margin = (alone * winners).sum(axis=0) - cleared
+        return margin * (winners.sum(axis=0) > 1) * (cleared > 0), plan
+
+
+def _best_few(margin: Tones) -> Tones:
+    margin[np.argsort(-margin, kind="stable")[math.ceil(QUOTA * len(margin)) :]] = 0
+    return margin

@@ -1,0 +1,65 @@
+"""What lines and the coordinator say in the auction. It rides on reports and quotes.
+
+A sale has three steps. The coordinator repeats its call to each line until that line's standing
+shows that it has answered, and a line repeats its answer until the call says so. A loss, a
+duplicate or an older message therefore changes nothing.
+"""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Tones = NDArray[np.float64]
+
+HURDLE = 0.003  # a move must beat a tone's worth by this share, so that no tie is sold for ever
+QUOTA = 0.15  # of all tones, for one bid: any more would move the other lines' duals too far
+
+
+class Step(enum.IntEnum):
+    IDLE = 0
+    VALUE = 1  # each line says what each order would gain or cost it
+    BID = 2  # each line hears the reserves, and bids for tones to have alone
+    MOVE = 3  # the tones that are sold change hands
+
+
+class Order(enum.IntEnum):
+    """What a line is to do on a tone while a sale moves."""
+
+    FREE = 0
+    SILENT = 1
+    ALONE = 2
+    CROWD = 3  # and one more for each further level
+
+
+# A crowd sends up to these shares of flat spectra. Where crosstalk is all that limits it, the lower
+# ones carry as much for less of the budgets.
+CROWD_LEVELS = (1.0, 0.1, 0.01)
+ORDERS = Order.CROWD + len(CROWD_LEVELS)
+
+Orders = NDArray[np.uint8]
+
+
+class Standing(NamedTuple):
+    """A line's part. Values are in weighted nats a symbol, and vectors cross as float32."""
+
+    gain: float  # what it saw to gain at its last update
+    value: float  # its weighted rate
+    present: bool
+    eager: bool  # it is off its target, so the next sale should not wait
+    sale: int = 0  # with `step`, the last call that it has answered
+    step: int = Step.IDLE
+    offers: Tones | None = None  # what each order but FREE would gain it on each tone, in a row
+    margin: Tones | None = None  # its bid, with zero on the tones that it does not want
+
+
+class Call(NamedTuple):
+    """The coordinator's part. Its vectors are left out once the line has answered."""
+
+    sale: int
+    step: int
+    answered: bool = False
+    bystanders: Tones | None = None  # the part of the price that is for lines that cannot bid
+    reserve: Tones | None = None  # the summed worth of the lines that couple with this one
+    orders: Orders | None = None
