@@ -36,8 +36,9 @@ def standing(role: Role, state: LineState, weight: float) -> Standing:
     assert state.bidding is not None
     rate, search = role.rate(state.power, state.interference), state.search
     eager = state.present and search is not None and not search.settled(rate, can_bid=True)
+    holding = state.present and search is not None and search.holding
     return state.bidding.answer._replace(
-        gain=state.gain, value=weight * rate, present=state.present, eager=eager
+        gain=state.gain, value=weight * rate, present=state.present, eager=eager, holding=holding
     )
 
 
@@ -82,7 +83,11 @@ def answer(role: Role, state: LineState, g: Bands) -> tuple[NDArray[np.bool_], T
         bidding = bidding._replace(answer=bidding.answer._replace(offers=None, margin=None))
     if call.step != Step.MOVE:
         bidding = bidding._replace(orders=None)
-    new = call.step != Step.IDLE and not call.answered and call[:2] != bidding.answer[4:6]
+    new = (
+        call.step != Step.IDLE
+        and not call.answered
+        and (call.sale, call.step) != (bidding.answer.sale, bidding.answer.step)
+    )
     if new and call.step == Step.VALUE:
         bidding = bidding._replace(bystanders=call.bystanders)
     if new and call.orders is not None and call.orders.any():
@@ -98,7 +103,7 @@ def answer(role: Role, state: LineState, g: Bands) -> tuple[NDArray[np.bool_], T
         role, state.snapshot(), state.interference, g.price(g.point), sounding, bidding.bystanders
     )
     if new:
-        answered = Standing(0.0, 0.0, True, False, call.sale, call.step)
+        answered = bidding.answer._replace(sale=call.sale, step=call.step, offers=None, margin=None)
         if call.step == Step.VALUE:
             if state.search is not None:
                 before = state.search.weight

@@ -13,6 +13,7 @@ from .steps import Limits, StepRule
 from .target import WEIGHT_RANGE, WeightSearch
 
 _LONGEST_LAG = 20  # updates; a quote that is further behind counts as this far
+_CAUTION = 1 / 3  # more stiffness for each update of lag, since it steps again on the same price
 _RAREST_FAREWELL = 16  # updates between the repeats of a farewell that nothing acknowledges
 
 
@@ -125,8 +126,7 @@ class Line:
         reply = role.reply(self._weight, g, state.interference, state.dual)
         proposal, state.dual, state.gain = reply
         if state.quote is not None and state.quote.stiffness is not None:
-            # It takes lag + 1 steps on one price, which together must be no longer than one.
-            stiffness = (lag + 1) * state.quote.stiffness
+            stiffness = (1 + _CAUTION * lag) * state.quote.stiffness
             proposal, state.dual = role.careful(
                 self._weight, g, state.interference, reply, stiffness
             )

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-from ..messaging.auction import Orders, Standing, Step
+from ..messaging.auction import Orders, Standing
 from ..messaging.messages import Quote, Report, Tones
 from .target import WeightSearch
 
@@ -24,7 +24,7 @@ class Snapshot(NamedTuple):
 class Bidding(NamedTuple):
     """A line's part in the auction, once that has opened."""
 
-    answer: Standing = Standing(math.inf, 0.0, True, False, 0, Step.IDLE)  # to the last call
+    answer: Standing = Standing(math.inf, 0.0, True, False)  # to the last call
     bystanders: Tones | None = None
     orders: Orders | None = None
 

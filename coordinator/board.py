@@ -24,6 +24,7 @@ class Coordinator:
             Victims(problem) if any(band.victims for line in needs for band in line) else None
         )
         self.board = [Report(line, 0) for line in range(problem.lines)]
+        self.told_holding = False  # for the observer's board, which gets no standings
         self.quoted = [0] * problem.lines
         self.auctioneer = Auctioneer(problem, [can_bid(line) for line in needs], self.board)
 
@@ -43,6 +44,16 @@ class Coordinator:
         if self._victims is not None:
             self._victims.post(report)
 
+    @property
+    def holding(self) -> bool:
+        """Whether some line pursues a target in sales.
+
+        Those move just the tones that it needs. A method's terms would move all that are alike at
+        once, so they are left out meanwhile.
+        """
+        standings = self.auctioneer.state.standings.values()
+        return self.told_holding or any(standing.holding for _, standing in standings)
+
     def quote(self, line: int) -> Quote:
         needs = self._needs[line]
         price = self._prices.at(line) if self._priced[line] else np.empty(0)
@@ -53,6 +64,8 @@ class Coordinator:
             band_price = price[band.tones] if band.price else None
             if self._victims is not None and band.victims:
                 plain = None if stiffness is None else stiffness[band.tones] > 0
+                if self.holding and can_bid(needs):
+                    plain = np.ones(band.tones.stop - band.tones.start, bool)
                 harms.append(self._victims.harm(line, band, band_price, plain))
             else:
                 harms.append(Harm(band_price))

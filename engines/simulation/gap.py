@@ -44,8 +44,9 @@ class Assessor:
             ]
         )
         lines = list(zip(self.roles, snapshots, weights.tolist(), power, interference, strict=True))
-        for role, snapshot, weight, own, measured in lines:
-            holding = snapshot.search is not None and snapshot.search.holding
+        holders = [bool(each.present and each.search and each.search.holding) for each in snapshots]
+        self.board.told_holding = any(holders)
+        for (role, _, weight, own, measured), holding in zip(lines, holders, strict=True):
             self.board.post(role.report(version, weight, own, own, measured, None, holding))
         gains, duals = np.transpose([self._gain(*line) for line in lines])
         nats = np.array([role.rate(own, measured) for role, _, _, own, measured in lines])

@@ -81,7 +81,8 @@ def test_other_checkpoints_go_on_from_their_spectra_and_replay_from_there(stored
     assert_feasible(resumed.problem, resumed.power)
     assert (resumed.history.bytes[:10] == before.bytes[:10]).all()
     assert resumed.history.weighted_rate_bps[11] > 0.9 * before.weighted_rate_bps[-1]
-    assert resumed.weighted_rate_bps >= 0.995 * dsmsim.read_run(name).weighted_rate_bps
+    whole = dsmsim.run(resumed.problem) if name == "capped" else dsmsim.read_run(name)
+    assert resumed.weighted_rate_bps >= 0.995 * whole.weighted_rate_bps
     assert_same_run(dsmsim.replay(f"{name}-cut"), resumed)
 
 

@@ -1,0 +1,127 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import dsmsim
+from dsmsim.scenarios.geometry import build
+from dsmsim.scenarios.layout import Layout
+from dsmsim.scenarios.npz import problem_arrays, write_arrays
+from dsmsim.studies.solvers.osb import osb
+
+
+@pytest.mark.parametrize("network", [{}, {"delay": 2, "loss": 0.2}])
+@pytest.mark.parametrize("target_mbps", [2.0, 3.0, 3.9])
+def test_iasb3_holds_the_long_line_and_gives_the_short_one_osbs_rate(target_mbps, network):
+    problem = dsmsim.load("paper-8").replace(target_bps=[1e6 * target_mbps, 0])
+    result, best = dsmsim.run(problem, method="iasb3", **network), osb(problem)
+    assert result.status == "converged"
+    assert min(result.rates_bps[0], best.rates_bps[0]) >= 1e6 * target_mbps
+    assert result.rates_bps[1] == pytest.approx(best.rates_bps[1], rel=0.02)
+
+
+def test_several_targets_are_met_and_the_rest_goes_to_the_others():
+    problem = dsmsim.load("paper-5")
+    free = dsmsim.run(problem).rates_bps
+    targets = free * [1.2, 0, 0, 0.5, 0.5, 0]
+    result = dsmsim.run(problem.replace(target_bps=targets))
+    held = targets > 0
+    assert result.status == "converged"
+    assert result.rates_bps[held] / targets[held] == pytest.approx(1.015, abs=0.015)
+    assert result.rates_bps[~held].sum() > 1.1 * free[~held].sum()
+
+
+def test_iwf_meets_a_target_by_backing_off():
+    result = dsmsim.run(dsmsim.load("paper-8").replace(target_bps=[0, 6e6]), method="iwf")
+    assert result.rates_bps[1] == pytest.approx(6e6, rel=0.02)
+    assert result.rates_bps[0] > 2e6  # 0.88 Mbit/s with the short line at full power
+
+
+def test_an_impossible_target_is_named_and_leaves_the_others_their_rates():
+    free = dsmsim.load("paper-8").replace(names=["Farm", ""])
+    result = dsmsim.run(free.replace(target_bps=[5e6, 0]))
+    alone = 4000 * np.log2(1 + free.mask[0] / free.noise[0]).sum()
+    assert result.status == "targets_unmet"
+    assert result.rates_bps == pytest.approx([3.925, 6.119] * np.array(1e6), rel=0.01)
+    assert f"line 1 (Farm) reached {result.rates_bps[0] / 1e6:.3f} of 5.000 Mbit/s" in result.advice
+    assert f"at most {alone / 1e6:.3f} alone" in result.advice
+
+
+def near_and_far(*targets_mbps):
+    lines = [{"length_m": 5000}, {"start_m": 4000, "length_m": 3000}]
+    problem = build(Layout.model_validate({"profile": "adsl-ds", "line": lines}), "near and far")
+    return problem.replace(target_bps=1e6 * np.array(targets_mbps))
+
+
+def upstream(*lengths_m):
+    layout = {"profile": "vdsl-us", "line": [{"length_m": each} for each in lengths_m]}
+    return build(Layout.model_validate(layout), "upstream")
+
+
+ONE_TONE = dsmsim.Problem.from_arrays(
+    [[[0], [0.5]], [[0.5], [0]]], [[0.1]] * 2, [[1]] * 2, [1, 1], symbol_rate=1, target_bps=0.5
+)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("problem", "least_mbps"),
+    [
+        (upstream(850, 300).replace(target_bps=[22e6, 0]), [22, 0.98 * 47.16]),
+        (near_and_far(3, 8), [3, 8]),
+        (near_and_far(0.5, 0), [0.5, 0.995 * 11.92]),
+        (ONE_TONE, [0.5e-6, 0.5e-6]),
+    ],
+)
+def test_a_line_that_stays_short_bids_and_meets_its_target(problem, least_mbps, seed):
+    result = dsmsim.run(problem, seed=seed)
+    assert result.status == "converged"
+    assert (result.rates_bps / 1e6 >= least_mbps).all()
+
+
+@pytest.mark.parametrize("method", ["iasb1", "iasb3"])
+def test_two_upstream_lines_follow_a_published_rate_region(method):
+    # Huberman, Leung and Le-Ngoc, figure 3. Their crosstalk is 0.95 dB under ours.
+    problem = dsmsim.load(ROOT / "examples/two-upstream.toml")
+    problem = problem.replace(crosstalk=problem.crosstalk * 10**-0.095)
+    for long, short in ((5.2, 51.29), (10.05, 45.33), (11.33, 40.99)):
+        held = problem.replace(target_bps=[0, 1e6 * long])
+        result = dsmsim.run(held, method=method, auction=True)
+        assert result.rates_bps / 1e6 == pytest.approx([short, long], rel=0.01)
+
+
+def test_of_two_targets_that_exclude_each_other_one_is_met():
+    result = dsmsim.run(near_and_far(3, 11))
+    assert result.status == "targets_unmet"
+    assert (result.rates_bps >= [3e6, 11e6]).sum() == 1
+    assert result.rates_bps.min() > 0
+
+
+def test_a_line_that_gave_up_tries_again_when_its_rival_leaves():
+    result = dsmsim.run(near_and_far(3, 11), events="leave(900)@2", auction=True)
+    assert (result.status, result.rates_bps[0] >= 3e6) == ("converged", True)
+
+
+def test_the_reference_meets_targets_or_says_that_it_cannot(cli, tmp_path):
+    assert osb(near_and_far(2.5, 9)).rates_bps / 1e6 == pytest.approx([2.509, 9.420], rel=2e-3)
+    assert (osb(ONE_TONE).rates_bps >= 0.5).all()
+    (tmp_path / "a.csv").write_text("start_m,length_m,target_mbps\n0,5000,3\n4000,3000,11\n")
+    ran = cli("reference", "a.csv", "--profile", "adsl-ds", "--solver", "osb", "--json")
+    assert (ran.exit_code, "cannot be met" in ran.stderr) == (0, True)
+    assert json.loads(ran.stdout)["osb"]["targets_met"] is False
+
+
+def test_small_rates_are_printed_in_a_unit_that_shows_them(cli, tmp_path):
+    write_arrays(tmp_path / "a.npz", problem_arrays(ONE_TONE.replace(target_bps=0), True))
+    printed = cli("run", "a.npz").stdout
+    assert "Flat (bit/s)" in printed
+    assert "1.415" in printed
+
+
+def test_an_unmanaged_line_stays_flat_while_the_others_adapt():
+    problem = dsmsim.load("paper-7")
+    problem = problem.replace(unmanaged=np.arange(7) == 4)
+    result = dsmsim.run(problem)
+    assert (result.power[4] == problem.flat()[4]).all()
+    assert result.weighted_rate_bps > 1.01 * problem.weight @ problem.rates_bps(problem.flat())
