@@ -36,9 +36,9 @@ def standing(role: Role, state: LineState, weight: float) -> Standing:
     assert state.bidding is not None
     rate, search = role.rate(state.power, state.interference), state.search
     eager = state.present and search is not None and not search.settled(rate, can_bid=True)
-    holding = state.present and search is not None and search.holding
+    spare = search.spare(rate) if search and state.present else None
     return state.bidding.answer._replace(
-        gain=state.gain, value=weight * rate, present=state.present, eager=eager, holding=holding
+        gain=state.gain, value=weight * rate, present=state.present, eager=eager, spare=spare
     )
 
 

@@ -15,7 +15,6 @@ from ..messaging.messages import Tones
 from .role import Role, Sounding
 from .solvers.dual import bisect_dual
 from .steps import fitted
-from .target import FOOTING
 
 _DUAL_TOLERANCE = 0.01  # a bid need meet the budget no closer, since a water-filling follows it
 _SCALE_SILENCE = 1e-10  # of the mask: SCALE would never come back from zero
@@ -39,20 +38,9 @@ class Position(NamedTuple):
     def quiet(self) -> Tones:
         return np.minimum(self.sounding.quiet, self.interference)
 
-    def valued(self, now: Tones, nats: Tones) -> Tones:
-        """What going from `now` to `nats` is worth, on each tone by itself.
-
-        A line with a target values the logarithm of its rate. With many tones that is the same, and
-        with few it will not stake all that it has.
-        """
-        if not self.target:
-            return self.weight * (nats - now)
-        rate = float(now.sum()) + FOOTING * self.target
-        return self.weight * rate * np.log1p((nats - now) / rate)
-
     def gain_from(self, power: Tones, interference: Tones, price: Tones, dual: float) -> Tones:
         now = self.role.nats(self.power, self.interference)
-        rise = self.valued(now, self.role.nats(power, interference))
+        rise = self.weight * (self.role.nats(power, interference) - now)
         return rise - (dual + price) * (power - self.power)
 
     def _terms(self, orders: Orders) -> tuple[Tones, Tones, Tones]:

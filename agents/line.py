@@ -1,5 +1,6 @@
 """One line. It has no clock and no socket, and knows nothing of the binder but what it measures."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from ..messaging.messages import Quote, Report, Tones
 from ..messaging.triggers import News, Trigger
 from . import bidder
+from .reply import Bands
 from .role import Role
+from .rules import LineView, UpdateRule
 from .state import Bidding, LineState, Snapshot
 from .steps import Limits, StepRule
 from .target import WEIGHT_RANGE, WeightSearch
@@ -40,7 +43,9 @@ class Line:
         steps: Sequence[StepRule],
         triggers: Sequence[Trigger],
         rng: np.random.Generator,
+        rule: UpdateRule | None = None,
     ) -> None:
+        self._rule = rule
         self.role, self._steps, self._triggers, self._rng = role, steps, triggers, rng
         self.state = first_state(role)
 
@@ -78,6 +83,8 @@ class Line:
         moving = state.bidding is not None and state.bidding.orders is not None
         if self._triggers and state.present and not self._is_news(report) and not moving:
             return Report(role.line, state.version, standing=standing) if role.quoted else None
+        if role.says_farewell and not state.present:
+            report = report._replace(left=True)
         state.news = report
         return report._replace(standing=standing) if standing else report
 
@@ -110,8 +117,12 @@ class Line:
         """Choose the next spectrum, from the last measurement and the newest quote."""
         role, state = self.role, self.state
         due_none = role.reports and not (state.present and role.quoted)
-        state.gain, state.quote_age = 0.0, None if due_none else time - state.quote_made
-        if state.present and not role.passive:
+        state.quote_age = None if due_none else time - state.quote_made
+        if role.passive or not state.present:
+            state.gain = 0.0
+        elif role.quoted and time - state.quote_made > role.max_age:
+            state.gain = state.gain if state.gain < math.inf else 0.0
+        else:
             self._move()
         return state.snapshot()
 
@@ -121,15 +132,12 @@ class Line:
         if role.soundings:
             bidder.join_if_due(role, state)
         if state.search is not None:
-            state.search = state.search.after(role.rate(state.power, state.interference), lag)
+            rate = role.rate(state.power, state.interference)
+            state.search = state.search.after(rate, lag)
+            if state.search.holding and role.few_tones:
+                state.search = state.search.following(rate)
         g = role.approximation(self._weight, state.power, state.interference, state.quote)
-        reply = role.reply(self._weight, g, state.interference, state.dual)
-        proposal, state.dual, state.gain = reply
-        if state.quote is not None and state.quote.stiffness is not None:
-            stiffness = (1 + _CAUTION * lag) * state.quote.stiffness
-            proposal, state.dual = role.careful(
-                self._weight, g, state.interference, reply, stiffness
-            )
+        proposal = self._reply(g, lag) if self._rule is None else self._by_rule(self._rule, g, lag)
         state.price = g.price(proposal) if role.capped else None
         ordered = None
         if state.bidding is not None and (obeyed := bidder.answer(role, state, g)) is not None:
@@ -146,3 +154,37 @@ class Line:
         # A line that its step rule holds back claims the power that it is heading for. Priced
         # at its current power, it would lose its tones to any line that climbs sooner.
         state.power, state.claim = power, np.maximum(power, proposal)
+
+    def _reply(self, g: Bands, lag: int) -> Tones:
+        role, state = self.role, self.state
+        reply = role.reply(self._weight, g, state.interference, state.dual)
+        power, state.dual, state.gain = reply
+        if state.quote is not None and state.quote.stiffness is not None:
+            stiffness = (1 + _CAUTION * lag) * state.quote.stiffness
+            power, state.dual = role.careful(self._weight, g, state.interference, reply, stiffness)
+        return power
+
+    def _by_rule(self, rule: UpdateRule, g: Bands, lag: int) -> Tones:
+        """The line's dual and gain are those of the rule's last water-filling, or else IASB1's."""
+        role, state, (plain,) = self.role, self.state, g.parts
+        filled = []
+
+        def water_fill(price: Tones) -> Tones:
+            filled.append(True)
+            return self._reply(Bands([plain._replace(price=price)], g.solvers), lag)
+
+        assert state.quote_age is not None
+        measured = (
+            state.power,
+            state.interference,
+            plain.price,
+            self._weight,
+            role.mask,
+            role.budget,
+        )
+        proposal = rule(
+            LineView(*measured, state.quote_age, lag, state.time, role.line, self._rng, water_fill)
+        )
+        if not filled:
+            self._reply(g, lag)
+        return proposal

@@ -16,7 +16,7 @@ from .solvers.choice import WATER_FILLING, solver_for
 from .solvers.stiff_filling import StiffFilling
 from .solvers.water_filling import WaterFilling
 from .steps import fitted
-from .target import weight_stiffness
+from .target import FEW_TONES, weight_stiffness
 
 
 class Sounding(NamedTuple):
@@ -47,6 +47,8 @@ class Role:
     yields: bool = False  # a line without a target can use what this one leaves
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
     measurement_noise_db: float = 0.0
+    max_age: float = math.inf  # of a quote on which it still moves
+    says_farewell: bool = False  # a quoting rule has to know who has left
     auction: bool = False  # it opens the auction at once
     soundings: tuple[Sounding, ...] = ()  # none if it can never come to bid
 
@@ -57,6 +59,10 @@ class Role:
     @property
     def cap(self) -> Cap | None:
         return Cap(self.max_snr) if self.capped else None
+
+    @property
+    def few_tones(self) -> bool:
+        return len(self.mask) <= FEW_TONES
 
     @property
     def passive(self) -> bool:
@@ -112,7 +118,7 @@ class Role:
         """The news of a line in this state, with its sensitivity taken at the power `claim`.
 
         Under a bit cap, the rounding is that at the power `heading`, or else at the claim.
-        A line that is `holding` to its target raises its weight as soon as its rate falls.
+        On few tones, a line that is `holding` to its target raises its weight as its rate falls.
         """
         useful = np.minimum(claim, self.max_snr * interference) if self.capped else claim
         sensitivity = useful + interference
@@ -125,7 +131,7 @@ class Role:
             snr = (claim if heading is None else heading) / interference
             sensitivity *= cap.share(snr)
             stiffness = cap.stiffness(snr)
-        if holding:
+        if holding and self.few_tones:
             rising = weight_stiffness(self.nats(useful, interference), self.target)
             stiffness = rising if stiffness is None else stiffness + rising
         if stiffness is not None and stiffness.any():

@@ -13,6 +13,7 @@ import numpy as np
 from ..messaging.messages import Tones
 
 WEIGHT_RANGE = 1e5  # a weight stays within this factor of where it began
+FEW_TONES = 10  # up to here, one tone can be most of a line's rate
 FOOTING = 0.1  # of the target: added to a rate, so that its logarithm is finite at zero
 _MARGIN, _WIDEST_MARGIN = 0.0003, 0.03  # a rate this share above the target is on target
 _MARGIN_GROWTH = 1.6  # with each crossing of the target
@@ -24,14 +25,15 @@ _LAG_FOR_HALF = 5  # with quotes so many updates behind, an update counts as hal
 
 _SALE_MARGIN = 0.002
 _FIRST_SALE_STEP, _LONGEST_SALE_STEP = 0.3, 2.0
-_LARGE_TONE = 0.1  # of the rate; a smaller tone hardly moves the weight
+_FIRST_LOAN, _LOAN_DECAY = 0.2, 0.85  # of the target
 _AT_THE_END = 1.05  # a weight within this factor of its limit counts as at it
 
 
 def weight_stiffness(nats: Tones, target: float) -> Tones:
     """The stiffness that comes of a weight that answers the rate, at a weight of 1 and times I²."""
     rate = nats.sum() + FOOTING * target
-    return np.where(nats > _LARGE_TONE * rate, np.square(np.expm1(-nats)) / rate, 0.0)
+    stiffness: Tones = np.square(np.expm1(-nats)) / rate
+    return stiffness
 
 
 class WeightSearch(NamedTuple):
@@ -55,6 +57,7 @@ class WeightSearch(NamedTuple):
     bidding_since: float | None = None  # the time of the sounding by which it searches in sales
     last_rate: float | None = None  # while it does
     widest: float = _WIDEST_MARGIN  # of its margin then, since a tone cannot be sold in part
+    sales: int = 0
     given_up: bool = False
 
     @property
@@ -76,6 +79,11 @@ class WeightSearch(NamedTuple):
         """Whether a lower weight is left to try."""
         return self.weight > self.lowest * (_AT_THE_END if self.bidding else 1)
 
+    def spare(self, rate: float) -> float | None:
+        """What a sale may cost it: its surplus, and a loan for swaps that shrinks with each sale."""
+        loan = _FIRST_LOAN * _LOAN_DECAY**self.sales * self.target
+        return self.weight * (max(rate - self.target, 0.0) + loan) if self.holding else None
+
     def on_target(self, rate: float) -> bool:
         return self.target <= rate and (rate <= self.target * (1 + self._margin) or not self.raised)
 
@@ -89,18 +97,22 @@ class WeightSearch(NamedTuple):
 
     def after(self, rate: float, lag: int) -> "WeightSearch":
         """Take the rate at an update. `lag` is the number of updates that a quote is behind."""
-        if self.given_up:
-            return self
         if self.bidding:
-            # Between sales it maximises the logarithm of its rate, which keeps tones from swinging.
-            footing = FOOTING * self.target
-            before = rate if self.last_rate is None else self.last_rate
-            return self.weighing((before + footing) / (rate + footing))._replace(last_rate=rate)
+            return self
         spent = self.spent + (not self.on_target(rate)) / (1 + lag / _LAG_FOR_HALF)
         later = self._replace(spent=spent, waited=self.waited + 1)
         if later.waited < _SHORTEST_WAIT + 2 * (lag + self.crossings):
             return later
         return later._stepped(rate, _LONGEST_STEP, 1.5)
+
+    def following(self, rate: float) -> "WeightSearch":
+        """Between sales, on a binder of few tones: the weight of the rate's logarithm.
+
+        There no fixed weights may hold the lines where all meet their targets, but these do.
+        """
+        footing = FOOTING * self.target
+        before = rate if self.last_rate is None else self.last_rate
+        return self.weighing((before + footing) / (rate + footing))._replace(last_rate=rate)
 
     def at_sale(self, rate: float, largest: float, own_weight: float) -> "WeightSearch":
         """`largest` is the most that one tone carries."""
@@ -109,7 +121,9 @@ class WeightSearch(NamedTuple):
         if rate < self.target and self.weight * _AT_THE_END >= self.highest:
             return self._replace(weight=own_weight, given_up=True)
         widest = max(_WIDEST_MARGIN, largest / self.target)
-        return self._replace(widest=widest)._stepped(rate, _LONGEST_SALE_STEP, 2.0)
+        return self._replace(widest=widest, sales=self.sales + 1)._stepped(
+            rate, _LONGEST_SALE_STEP, 2.0
+        )
 
     def in_sales(self, own_weight: float, since: float, reachable: bool) -> "WeightSearch":
         """A new search. A target that the line cannot reach even alone is given up at once."""

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from ..engines.monitor import Monitor
+from ..engines.monitor import Monitor, status_line
 from ..engines.result import Result
 from ..engines.storage.run_folder import summary_of
 from ..studies.reports import tables
@@ -77,7 +77,7 @@ class _Log(_Speaking):
     ) -> None:
         if stage != self._stage or time.monotonic() >= self._next:
             self._stage, self._next = stage, time.monotonic() + _LOG_SECONDS
-            say(_status(stage, done, total, detail))
+            say(status_line(stage, done, total, detail))
 
 
 class _Bar(_Speaking):
@@ -93,12 +93,8 @@ class _Bar(_Speaking):
             self._progress.remove_task(self._task)
             self._stage, self._task = stage, self._progress.add_task(stage, total=total)
         self._progress.update(
-            self._task, description=_status(stage, done, total, detail), completed=done
+            self._task, description=status_line(stage, done, total, detail), completed=done
         )
-
-
-def _status(stage: str, done: float, total: float | None, detail: str) -> str:
-    return ": ".join(filter(None, [stage, f"{done:g} of {total:g}" if total else "", detail]))
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def run(
     method: Annotated[
         str | None,
         option(
-            "See `dsmsim methods`. For some lines: 'iasb1 + iasb3@2'.",
+            f"See `dsmsim methods`, {_OWN}. For some lines: 'iasb1 + iasb3@2'.",
             "NAME",
             _LINES,
             show_default="the scenario's, or iasb1",
@@ -59,7 +59,9 @@ def run(
             show_default=_DEFAULT.schedule,
         ),
     ] = None,
-    start: Annotated[str, option("low, flat or zero.", "NAME", _LINES)] = _DEFAULT.start,
+    start: Annotated[
+        str, option("low, flat, zero, random, or the folder of a run.", "NAME", _LINES)
+    ] = _DEFAULT.start,
     step: Annotated[
         list[str] | None,
         option(
@@ -102,6 +104,24 @@ def run(
             "NAME",
             _MESSAGES,
             show_default=_DEFAULT.codec,
+        ),
+    ] = None,
+    quoting: Annotated[
+        str,
+        option(
+            "When the coordinator quotes: on_request, every(rounds), buffered(reports), barrier, "
+            f"change(threshold, heartbeat) {_OWN}.",
+            "NAME",
+            _MESSAGES,
+        ),
+    ] = _DEFAULT.quoting,
+    max_age: Annotated[
+        float | None,
+        option(
+            "A line whose newest quote is older reports, but keeps its spectrum.",
+            "ROUNDS",
+            _MESSAGES,
+            show_default="no bound",
         ),
     ] = None,
     events: Annotated[

@@ -128,7 +128,8 @@ class Auctioneer:
             return
         sold = state.step == Step.MOVE
         if not sold:
-            state.orders = self._sale().orders(state.margins)
+            spares = {n: each.spare for n, (_, each) in state.standings.items()}
+            state.orders = self._sale().orders(state.margins, spares)
             if state.orders:
                 self._begin(Step.MOVE)
                 return

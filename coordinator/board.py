@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..messaging.messages import Harm, Needs, Quote, Report, can_bid
+from ..messaging.messages import Harm, Needs, Quote, Report, Tones, can_bid
 from ..scenarios.mixer import Mixer, mixer
 from ..scenarios.problem import Problem
 from .auctioneer import Auctioneer
@@ -28,13 +28,13 @@ class Coordinator:
         self.quoted = [0] * problem.lines
         self.auctioneer = Auctioneer(problem, [can_bid(line) for line in needs], self.board)
 
-    def post(self, report: Report) -> None:
-        """Put a report on the board, unless it only asks or a newer one is there."""
+    def post(self, report: Report) -> bool:
+        """Put a report on the board, unless it only asks or a newer one is there. Says if so."""
         if report.standing is not None:
             self.auctioneer.post(report.line, report.version, report.standing)
             report = report._replace(standing=None)
         if report.sensitivity is None or report.version <= self.board[report.line].version:
-            return
+            return False
         self.board[report.line] = report
         self._prices.put(report.line, report.sensitivity)
         if report.stiffness is not None or self._stiffness is not None:
@@ -43,6 +43,10 @@ class Coordinator:
             self._stiffness.put(report.line, none if report.stiffness is None else report.stiffness)
         if self._victims is not None:
             self._victims.post(report)
+        return True
+
+    def price(self, line: int) -> Tones:
+        return self._prices.at(line)
 
     @property
     def holding(self) -> bool:
@@ -52,7 +56,7 @@ class Coordinator:
         once, so they are left out meanwhile.
         """
         standings = self.auctioneer.state.standings.values()
-        return self.told_holding or any(standing.holding for _, standing in standings)
+        return self.told_holding or any(standing.spare is not None for _, standing in standings)
 
     def quote(self, line: int) -> Quote:
         needs = self._needs[line]

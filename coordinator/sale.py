@@ -31,18 +31,20 @@ class Sale:
         reserve: Tones = self._worth[self._rivals[self._lines.index(line)]].sum(axis=0)
         return reserve
 
-    def orders(self, margins: Mapping[int, Tones]) -> dict[int, Orders]:
+    def orders(
+        self, margins: Mapping[int, Tones], spares: Mapping[int, float | None]
+    ) -> dict[int, Orders]:
         """Each tone goes to the highest margin: a line's bid, a team's or a crowd's.
 
-        Gives the orders of the lines that have any.
+        No line loses more than it has to spare, where it says so. Gives the orders of the lines that have any.
         """
         hurdle = HURDLE * self._worth.sum(axis=0)
         best, orders = np.zeros(self._tones), np.zeros(self._worth.shape, np.uint8)
 
         def consider(margin: Tones, plan: Orders) -> None:
-            better = margin > best
-            best[better] = margin[better]
-            orders[:, better] = np.broadcast_to(plan, orders.shape)[:, better]
+            plan = np.broadcast_to(plan, orders.shape)
+            better = self._affordable(margin, plan, spares) & (margin > best)
+            best[better], orders[:, better] = margin[better], plan[:, better]
 
         for crowd in range(Order.CROWD, ORDERS):
             consider(_best_few(self._gains(crowd).sum(axis=0) - hurdle), np.array(crowd, np.uint8))
@@ -52,7 +54,19 @@ class Sale:
         for at, line in enumerate(self._lines):
             if line in margins:
                 consider(margins[line], self._for_winners(np.arange(len(orders))[:, None] == at))
+        orders *= self._affordable(best, orders, spares)
         return {line: row for line, row in zip(self._lines, orders, strict=True) if row.any()}
+
+    def _affordable(
+        self, margin: Tones, plan: Orders, spares: Mapping[int, float | None]
+    ) -> NDArray[np.bool_]:
+        """The tones with a margin, the best first, as far as every line can spare them."""
+        sold, best_first = margin > 0, np.argsort(-margin, kind="stable")
+        for line, offers, own in zip(self._lines, self._offers, plan, strict=True):
+            if (spare := spares[line]) is not None:
+                loss = np.maximum(-np.choose(own, [np.zeros(self._tones), *offers]), 0.0) * sold
+                sold[best_first] &= (np.cumsum(loss[best_first]) <= spare) | (loss[best_first] == 0)
+        return sold
 
     def _for_winners(self, winners: NDArray[np.bool_]) -> Orders:
         silenced = self._rivals.astype(np.float32) @ winners > 0

@@ -1,10 +1,14 @@
 """How a run shows its progress, and how it is asked to stop."""
 
 import signal
+import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_QUIET_SECONDS, _REDRAW_SECONDS = 2.0, 0.3
 
 
 class Monitor:
@@ -48,3 +52,38 @@ class Monitor:
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler or signal.SIG_DFL)
+
+
+def status_line(stage: str, done: float, total: float | None, detail: str) -> str:
+    return ": ".join(filter(None, [stage, f"{done:g} of {total:g}" if total else "", detail]))
+
+
+class _OneLine(Monitor):
+    """Rewrites one line of stderr, which a notebook does too."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._next, self.width = time.monotonic() + _QUIET_SECONDS, 0
+
+    def show(
+        self, stage: str, done: float = 0, total: float | None = None, detail: str = ""
+    ) -> None:
+        if time.monotonic() >= self._next:
+            self._next = time.monotonic() + _REDRAW_SECONDS
+            text = status_line(stage, done, total, detail).ljust(self.width)
+            self.width = len(text)
+            print(f"\r{text}", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def watching() -> Iterator[Monitor]:
+    """For a call from Python: progress in a terminal or a notebook, once the call takes long."""
+    if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+        yield Monitor()
+        return
+    monitor = _OneLine()
+    try:
+        yield monitor
+    finally:
+        if monitor.width:
+            print(f"\r{' ' * monitor.width}\r", end="", file=sys.stderr, flush=True)

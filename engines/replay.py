@@ -11,10 +11,10 @@ import numpy as np
 
 from ..scenarios.errors import InputError, within
 from ..version import __version__
-from .monitor import Monitor
+from .monitor import Monitor, watching
 from .plugins.notation import names_free
 from .result import Result, RunFailed
-from .run import one_thread, stored_settings
+from .run import one_thread, stored_settings, stored_start
 from .setup.plan import make_plan
 from .simulation.replayed import ReplayedLoop
 from .storage.checkpoints import claim
@@ -44,9 +44,9 @@ def replay(
     Raises:
         RunFailed: something differs. `out` is written all the same.
     """
-    return replay_run(
-        Path(folder), None if out is None else Path(out), force, trace, plugins, objects, Monitor()
-    )
+    new = None if out is None else Path(out)
+    with watching() as monitor:
+        return replay_run(Path(folder), new, force, trace, plugins, objects, monitor)
 
 
 def replay_run(
@@ -68,8 +68,9 @@ def replay_run(
     )
     with within(folder):
         journalled = {"schedule": "turns", "link": None, "engine": "local"}
+        settings = stored_settings(original.settings | journalled, plugins, objects)
         plan = make_plan(
-            original.problem, stored_settings(original.settings | journalled, plugins, objects)
+            original.problem, settings, stored_start(original.problem, settings, folder)
         )
     if out is not None:
         claim(out, original.problem, force)
@@ -85,7 +86,7 @@ def replay_run(
             ) from error
     result = dataclasses.replace(result, settings=original.settings, advice=original.advice)
     if out is not None:
-        write_run(out, result, folder / JOURNAL, origin, trace)
+        write_run(out, result, folder / JOURNAL, origin, plan.start, trace)
     if difference := _difference(result, original, with_ages=summary["format"] > 1):
         cause = needs or (
             "Unless the folder was edited, mind that bits repeat only with the same plug-ins, "

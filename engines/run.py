@@ -11,18 +11,19 @@ from threadpoolctl import ThreadpoolController
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.problem import Problem
-from .monitor import Monitor
+from .monitor import Monitor, watching
 from .parts.journal import Journal, RunEnded
 from .plugins.permission import Permission
 from .result import Interrupted, Result, RunFailed
 from .setup.corrections import corrected_since_format_1
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLUG_INS, Settings, settings_from
+from .setup.starts import checked_start, is_named
 from .simulation.job import Job, unsaved_notice
 from .simulation.parties import Parties
 from .simulation.timed import TimedLoop
 from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
-from .storage.run_folder import SUMMARY, read_run, write_run
+from .storage.run_folder import CHECKPOINT, SUMMARY, read_run, read_start, write_run
 from .storage.state import RunState
 
 _PLACEMENT = ("engine", "address", "lines_per_actor", "checkpoint_seconds")
@@ -54,7 +55,8 @@ def run(
             f"expected a Problem, such as dsmsim.load('paper-8'), got {type(problem).__name__}"
         )
     folder = None if out is None else Path(out)
-    return start_run(problem, settings_from(settings), Monitor(), folder, force, trace)
+    with watching() as monitor:
+        return start_run(problem, settings_from(settings), monitor, folder, force, trace)
 
 
 def resume(
@@ -67,7 +69,26 @@ def resume(
         changes: engine, address, lines_per_actor or checkpoint_seconds, and any plug-in that the
             run had as a Python object, such as schedule=greedy.
     """
-    return resume_run(Path(folder), plugins, changes, Monitor())
+    with watching() as monitor:
+        return resume_run(Path(folder), plugins, changes, monitor)
+
+
+def start_of(problem: Problem, start: Any, beside: Path | None = None) -> Floats | None:
+    """The spectra of a start that is an array or a run's folder. None for one that has a name."""
+    if is_named(start):
+        return None
+    with within("start"):
+        if isinstance(start, str | os.PathLike):
+            folders = [
+                each / start for each in (beside, Path()) if each and (each / start).is_dir()
+            ]
+            if not folders:
+                raise InputError(
+                    "should be 'low', 'flat' or 'zero', or 'random' or a run's folder, "
+                    f"got '{start}'"
+                )
+            start = read_run(folders[0]).power
+        return checked_start(problem, start)
 
 
 def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -> Result:
@@ -89,7 +110,7 @@ def start_run(
 ) -> Result:
     if trace and out is None:
         raise InputError("trace: it is written into the run's folder, so give --out")
-    plan = make_plan(problem, settings)
+    plan = make_plan(problem, settings, start_of(problem, settings.start))
     if out is not None:
         claim(out, problem, force)
     return _execute(plan, monitor, out, trace, fresh=True, state=None)
@@ -102,7 +123,8 @@ def resume_run(
         return read_run(out)
     problem, asked, state = read_checkpoint(out)
     with within(out):
-        plan = make_plan(problem, stored_settings(asked["settings"], plugins, changes))
+        settings = stored_settings(asked["settings"], plugins, changes)
+        plan = make_plan(problem, settings, stored_start(problem, settings, out / CHECKPOINT))
     if state is not None:
         if plan.settings.free != (state.loop.network is None):
             raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
@@ -112,6 +134,10 @@ def resume_run(
             monitor.notice(notice)
             state = state if plan.settings.free else None
     return _execute(plan, monitor, out, bool(asked.get("trace")), fresh=False, state=state)
+
+
+def stored_start(problem: Problem, settings: Settings, folder: Path) -> Floats | None:
+    return None if is_named(settings.start) else checked_start(problem, read_start(folder))
 
 
 def stored_settings(
@@ -138,14 +164,18 @@ def _execute(
             result = _drive(Job(plan, monitor, Journal()), keep_journal=False)
         else:
             asked = {"settings": plan.settings.record(), "trace": trace}
-            with checkpoints_in(out, (plan.problem, asked) if fresh else None) as checkpoints:
+            with checkpoints_in(
+                out, (plan.problem, asked, plan.start) if fresh else None
+            ) as checkpoints:
                 if state is None:
                     checkpoints.journal.rewind(0)
                 job = Job(plan, monitor, checkpoints.journal, checkpoints.save, state)
                 try:
                     result = _drive(job, keep_journal=True)
                     monitor.show("Saving")
-                    write_run(out, result, checkpoints.journal_path(), job.origin, trace)
+                    write_run(
+                        out, result, checkpoints.journal_path(), job.origin, plan.start, trace
+                    )
                 except InputError as error:
                     if job.observer.rounds > 0:
                         raise type(error)(

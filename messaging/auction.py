@@ -48,7 +48,7 @@ class Standing(NamedTuple):
     value: float  # its weighted rate
     present: bool
     eager: bool  # it is off its target, so the next sale should not wait
-    holding: bool = False  # it pursues a target
+    spare: float | None = None  # the most that a sale may cost it, if it pursues a target
     sale: int = 0  # with `step`, the last call that it has answered
     step: int = Step.IDLE
     offers: Tones | None = None  # what each order but FREE would gain it on each tone, in a row

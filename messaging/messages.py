@@ -27,6 +27,7 @@ class Report(NamedTuple):
     weight: float | None = None
     stiffness: Tones | None = None  # the sensitivity's slope in the interference, near a bit cap
     standing: Standing | None = None  # once there is an auction
+    left: bool = False  # a farewell says so where a quoting rule has to know
 
 
 class Needs(NamedTuple):

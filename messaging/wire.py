@@ -18,7 +18,8 @@ _pack = msgpack.Packer().pack  # a new packer for each message would cost more t
 
 def pack_report(report: Report, codec: Codec) -> bytes:
     fields = [None if each is None else _field(each, codec) for each in report[2:6]]
-    fields += _optional(report.stiffness, report.standing, codec)
+    more = _optional(report.stiffness, report.standing, codec)
+    fields += [*more, *[None] * (2 - len(more)), True] if report.left else more
     data: bytes = _pack((FORMAT, _REPORT, report.line, report.version, *fields))
     return data
 
@@ -26,9 +27,10 @@ def pack_report(report: Report, codec: Codec) -> bytes:
 def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
     """`codecs` holds each line's, since the sender is known only once the message is open."""
     line, version, *fields = _unpack(data, _REPORT)
-    codec = codecs[line]
-    values = [_value(each, codec, tones) for each in fields[:5]]
-    return Report(line, version, *values, *map(_standing, fields[5:]))
+    fields += [None] * (len(Report._fields) - 2 - len(fields))
+    *vectors, standing, left = fields
+    values = [_value(each, codecs[line], tones) for each in vectors]
+    return Report._make([line, version, *values, standing and _standing(standing), bool(left)])
 
 
 def pack_quote(quote: Quote, codec: Codec) -> bytes:

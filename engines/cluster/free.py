@@ -27,7 +27,8 @@ class FreeLoop:
     def __init__(self, job: Job, pool: Pool, keep_journal: bool) -> None:
         settings = job.plan.settings
         self._job, self._pool, self._groups = job, pool, job.plan.groups
-        self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal)
+        unasked = job.plan.coordinator.quoting is not None and job.plan.setups[0].role.reports
+        self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal, unasked)
         self._states = (
             list(job.state.loop.lines) if job.state else LineHost(job.plan.setups).state()
         )

@@ -1,6 +1,7 @@
 """The binder and the coordinator of a free run, which stamp each call for the replay."""
 
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from ...scenarios.problem import Problem
 from ..parts.binder import Binder
 from ..parts.coordinator_host import CoordinatorHost
 from ..parts.tally import Count
+from ..parts.update import MadeQuote
 from .free_lines import unflattened
 
 # Ray takes many seconds to notice a lost node, and the other lines would use up the run's rounds
@@ -75,9 +77,16 @@ class FreeBinder:
 class FreeCoordinator(CoordinatorHost):
     """Its time is the latest that any caller has brought, so no quote is older than its news."""
 
-    _stamp, _time = 0, 0.0
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self._stamp, self._time = 0, 0.0
+        self._outbox: defaultdict[int, list[MadeQuote]] = defaultdict(list)
 
     def serve(self, data: bytes) -> Any:
-        reports, time, stamp = unpackb(data)
+        """It cannot call a line. So a quote waits here for the next call of that line's actor."""
+        reports, time, stamp, lines = unpackb(data)
         self._stamp, self._time = max(self._stamp, stamp) + 1, max(self._time, time)
-        return packb((self._stamp, *self.answer(reports, self._time)))
+        for quote in self.answer(reports, self._time)[1]:
+            self._outbox[quote[0]].append(quote)
+        quotes = [quote for line in lines for quote in self._outbox.pop(line, ())]
+        return packb((self._stamp, self._time, quotes))

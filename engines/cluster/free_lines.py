@@ -25,6 +25,7 @@ class Pace(NamedTuple):
     inner: int
     max_rounds: int
     keep_journal: bool
+    unasked: bool  # quotes may be waiting although no report was sent
 
 
 class Stretch(NamedTuple):
@@ -61,12 +62,17 @@ class _Hubs:
     """
 
     def __init__(
-        self, calls: tuple[Call, Call], clock: Clock, tally: Tally, journal: Journal
+        self,
+        calls: tuple[Call, Call],
+        lines: list[int],
+        clock: Clock,
+        tally: Tally,
+        journal: Journal,
     ) -> None:
         self._binder, self._coordinator = calls
         self._clock, self._tally, self._journal = clock, tally, journal
         self._measured: tuple[int, float, bytes] | None = None
-        self.next_line = 0
+        self._lines, self.next_line = lines, 0
 
     def _call_binder(self, sent: list[Any] | None, line: int) -> tuple[int, float, bytes]:
         self._measured = unpackb(self._binder(packb((sent, line, self._journal.stamp))))
@@ -84,7 +90,7 @@ class _Hubs:
         self._journal.stamp = self._call_binder(sent, self.next_line)[0]
 
     def answer(self, reports: Sequence[bytes], time: float) -> tuple[float, list[MadeQuote]]:
-        asked = packb((reports, time, self._journal.stamp))
+        asked = packb((reports, time, self._journal.stamp, self._lines))
         self._journal.stamp, time, quotes = unpackb(self._coordinator(asked))
         return time, quotes
 
@@ -93,9 +99,12 @@ class _Hubs:
 
 
 class _FreeNetwork(Network):
+    always_calls = False
+
     def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
         """Nothing runs between an actor's updates. So what is due arrives now, in one call."""
-        if due := [parcel for _, parcels in super().reports_due(now) for parcel in parcels]:
+        due = [parcel for _, parcels in super().reports_due(now) for parcel in parcels]
+        if due or self.always_calls:
             yield now, due
 
 
@@ -114,8 +123,9 @@ class FreeLines:
         lines = [setup.role.line for setup in setups]
         clock, tally = Clock(), Tally(counts)
         self._host, self._journal = LineHost(setups, saved), Journal(keep=pace.keep_journal)
-        self._hubs = hubs = _Hubs(calls, clock, tally, self._journal)
+        self._hubs = hubs = _Hubs(calls, lines, clock, tally, self._journal)
         network = _FreeNetwork(links, pace.seed, pace.max_rounds, self._journal.note)
+        network.always_calls = pace.unasked
         self._routine = Routine(
             dict.fromkeys(lines, self._host), hubs, hubs, network, clock, tally, self._journal
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...agents.line import Line
 from ...agents.role import Role
+from ...agents.rules import UpdateRule
 from ...agents.state import LineState, Snapshot
 from ...agents.steps import StepRule
 from ...messaging.codecs import Codec
@@ -27,11 +28,12 @@ class LineSetup:
     triggers: list[Trigger]
     codec: Codec
     seed: int
+    rule: UpdateRule | None = None
 
     @property
     def plugins(self) -> list[object]:
         """Those that may keep state."""
-        return [*self.steps, *self.triggers]
+        return [*self.steps, *self.triggers, *[self.rule] * (self.rule is not None)]
 
 
 class SavedLine(NamedTuple):
@@ -42,10 +44,11 @@ class SavedLine(NamedTuple):
 
 class _HostedLine:
     def __init__(self, setup: LineSetup, saved: SavedLine | None) -> None:
-        steps, triggers, self.codec = copy.deepcopy((setup.steps, setup.triggers, setup.codec))
+        own = copy.deepcopy(setup, {id(setup.role): setup.role})
+        self.codec = own.codec
         self._rng = stream(setup.seed, "line", setup.role.line)
-        self._plugins, self._originals = [*steps, *triggers], setup.plugins
-        self.line = Line(setup.role, steps, triggers, self._rng)
+        self._plugins, self._originals = own.plugins, setup.plugins
+        self.line = Line(setup.role, own.steps, own.triggers, self._rng, own.rule)
         self.band_tones = [needs.tones.stop - needs.tones.start for _, needs in setup.role.bands]
         if saved is not None:
             self.line.state = saved.line.copy()

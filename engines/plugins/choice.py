@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.rules import UPDATE_RULES
 from ...agents.steps import STEP_RULES
 from ...messaging.codecs import CODECS, Chained, Codec, Float64
 from ...messaging.links import DIRECTIONS, KEEPING_ORDER, LINKS, Bandwidth, Link
+from ...messaging.quoting import QUOTING_RULES
 from ...messaging.schedules import SCHEDULES
 from ...messaging.triggers import TRIGGERS
 from ...scenarios.errors import InputError, unknown, within
@@ -27,6 +29,8 @@ _KINDS: dict[str, tuple[Mapping[str, Callable[..., Any]], type[guards.Guard], tu
     "trigger": (TRIGGERS, guards.GuardedTrigger, ("news",)),
     "codec": (CODECS, guards.GuardedCodec, ()),
     "step": (STEP_RULES, guards.GuardedStep, ("current", "proposal", "limits")),
+    "quoting": (QUOTING_RULES, guards.GuardedQuoting, ("board",)),
+    "method": (UPDATE_RULES, guards.GuardedRule, ("line",)),
 }
 
 
@@ -43,7 +47,7 @@ class Choice:
 def choose(kind: str, setting: Any, lines: int) -> list[Choice]:
     with within(kind):
         parts = parts_of(setting)
-    return [_choice(kind, part, lines) for part in parts]
+    return [choice_of(kind, part, lines) for part in parts]
 
 
 def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:
@@ -81,7 +85,7 @@ def chain_codecs(codecs: Sequence[Codec]) -> Codec:
     return first
 
 
-def _choice(kind: str, part: Part, lines: int) -> Choice:
+def choice_of(kind: str, part: Part, lines: int) -> Choice:
     builtins, guard, _ = _KINDS[kind]
     name = f"{kind} '{part.label}'"
     words = [word.strip() for word in part.where.replace(":", ",").split(",")]

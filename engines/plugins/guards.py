@@ -1,8 +1,11 @@
 """Checks around plug-ins, so that a faulty one is named instead of giving a wrong number."""
 
 import functools
+import inspect
+import itertools
 import math
 import operator
+import os
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -10,16 +13,21 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.rules import LineView
 from ...agents.steps import Limits, fitted
 from ...messaging.codecs import Codec
 from ...messaging.links import Envelope
 from ...messaging.messages import Tones
+from ...messaging.quoting import Board
 from ...messaging.triggers import News
 from ...messaging.view import View
 from ...scenarios.errors import InputError
 
 _ROUNDING = 1e-9  # a spectrum this share over its limits is cut back, not refused
 _MAX_COPIES = 100
+_PACKAGE_FOLDERS = tuple(
+    str(Path(__file__).parents[2] / name) + os.sep for name in ("engines", "messaging")
+)
 
 
 class PluginError(InputError):
@@ -28,13 +36,14 @@ class PluginError(InputError):
 
 def raised(error: BaseException) -> str:
     """An exception from a user's code, and where it came from, in one line."""
-    package = str(Path(__file__).parents[1])
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((package, "<frozen"))
+        if not frame.filename.startswith((*_PACKAGE_FOLDERS, "<frozen"))
     ]
-    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    # The last frame in the file that was called, and not one in a library that it calls in turn.
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"raised {type(error).__name__}: {error}{place}"
 
 
@@ -51,13 +60,24 @@ class Guard:
         self.name, self.plugin, self.args, self.kwargs = name, plugin, args, kwargs
 
     def _fault(self, cause: str) -> PluginError:
-        return PluginError(f"{self.name} {cause}")
+        """For a wrong answer, which has no traceback. It names where the plug-in is defined."""
+        function = (
+            self.plugin
+            if inspect.isroutine(self.plugin)
+            else inspect.getattr_static(self.plugin, "__call__", None)
+        )
+        code = getattr(function, "__code__", None)
+        own = code is not None and not code.co_filename.startswith(_PACKAGE_FOLDERS)
+        place = (
+            f" ({Path(code.co_filename).name}, line {code.co_firstlineno})" if code and own else ""
+        )
+        return PluginError(f"{self.name} {cause}{place}")
 
     def _try(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         try:
             return function(*args, **kwargs)
         except (Exception, SystemExit) as error:
-            raise self._fault(raised(error)) from error
+            raise PluginError(f"{self.name} {raised(error)}") from error
 
     def _call(self, *args: Any) -> Any:
         return self._try(self.plugin, *args, *self.args, **self.kwargs)
@@ -74,6 +94,17 @@ class Guard:
         if not (np.isfinite(vector) & (vector >= 0)).all():
             raise self._fault("returned a value that is negative, infinite or NaN")
         return vector.astype(np.float64)
+
+    def _spectrum(self, values: Any, line: Limits | LineView) -> Tones:
+        power = self._vector(values, len(line.mask))
+        if (over := power > line.mask * (1 + _ROUNDING)).any():
+            raise self._fault(f"put line {line.line + 1} over its mask on {over.sum()} tones")
+        if power.sum() > line.budget * (1 + _ROUNDING):
+            raise self._fault(
+                f"put line {line.line + 1} over its budget: {power.sum():.6g} of "
+                f"{line.budget:.6g} mW"
+            )
+        return fitted(power, line.mask, line.budget)
 
 
 class GuardedSchedule(Guard):
@@ -160,12 +191,39 @@ class GuardedCodec(Guard):
 class GuardedStep(Guard):
     def __call__(self, current: Tones, proposal: Tones, limits: Limits) -> Tones:
         copied = limits._replace(mask=limits.mask.copy(), low=limits.low.copy())
-        power = self._vector(self._call(current.copy(), proposal.copy(), copied), len(current))
-        if (over := power > limits.mask * (1 + _ROUNDING)).any():
-            raise self._fault(f"put line {limits.line + 1} over its mask on {over.sum()} tones")
-        if power.sum() > limits.budget * (1 + _ROUNDING):
+        return self._spectrum(self._call(current.copy(), proposal.copy(), copied), limits)
+
+
+class GuardedRule(Guard):
+    def __call__(self, line: LineView) -> Tones:
+        def water_fill(price: Any) -> Tones:
+            prices = np.broadcast_to(np.array(price, dtype=np.float64), line.mask.shape)
+            if not (np.isfinite(prices) & (prices >= 0)).all():
+                raise ValueError(
+                    "water_fill takes finite prices of at least 0. Mind that quote_age is infinite "
+                    "before the first quote"
+                )
+            return line.water_fill(prices).copy()
+
+        copied = LineView._make(
+            each.copy() if isinstance(each, np.ndarray) else each for each in line
+        )
+        return self._spectrum(self._call(copied._replace(water_fill=water_fill)), line)
+
+
+class GuardedQuoting(Guard):
+    def __call__(self, board: Board) -> list[int]:
+        named = self._call(board)
+        if not isinstance(named, Iterable):
             raise self._fault(
-                f"put line {limits.line + 1} over its budget: {power.sum():.6g} of "
-                f"{limits.budget:.6g} mW"
+                f"returned {type(named).__name__}, not the lines to quote, or () for none"
             )
-        return fitted(power, limits.mask, limits.budget)
+        lines = self._try(lambda: list(itertools.islice(named, _MAX_COPIES * board.lines)))
+        for line in lines:
+            whole = isinstance(line, int | np.integer) and not isinstance(line, bool)
+            if not (whole and 0 <= line < board.lines):
+                raise self._fault(
+                    f"names no line with {line!r}: the indices are 0 to {board.lines - 1}. "
+                    "np.flatnonzero makes them from truth values"
+                )
+        return list(lines)

@@ -69,12 +69,23 @@ def number_span(text: str, example: str) -> tuple[int, int]:
     return int(span[1]), int(span[2] or span[1])
 
 
-def split_rules(text: str) -> list[tuple[str, str]]:
-    """(name, where) for each summand of a setting that takes no parameters."""
-    return [
-        (name.strip(), where)
-        for name, _, where in (each.partition("@") for each in text.split("+"))
-    ]
+def method_parts(setting: Any) -> list[Part]:
+    """A method's name takes no parameters, and may have brackets of its own. A plug-in's may."""
+    if not isinstance(setting, str):
+        return parts_of([setting])[:1] if callable(setting) else [Part(setting, str(setting))]
+    parts = []
+    for text in map(str.strip, _summands(setting)):
+        name, _, where = text.partition("@")
+        parts.append(_parse(text) if ":" in name else Part(name.strip(), text, where))
+    return parts
+
+
+def describe_method(setting: Any) -> str | list[str] | None:
+    if isinstance(setting, list | tuple):
+        return [str(describe_method(each)) for each in setting]
+    return (
+        setting if setting is None or isinstance(setting, str) else method_parts(setting)[0].label
+    )
 
 
 def _summands(text: str) -> Iterator[str]:

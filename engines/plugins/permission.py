@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...scenarios.errors import InputError
-from .notation import FROM_PYTHON, Part, describe, parts_of
+from .notation import FROM_PYTHON, Part, describe, method_parts, parts_of
 
 
 class Permission:
@@ -18,8 +18,12 @@ class Permission:
         self._beside = beside
         self._claims: dict[str, Path] = {}
 
-    def vetted(self, kind: str, setting: Any) -> str | None:
+    def vetted(self, kind: str, setting: Any) -> Any:
         """The setting, with each path in it replaced by the one that is meant."""
+        if kind == "method" and isinstance(setting, list):
+            return [self.vetted(kind, each) for each in setting]
+        if kind == "method" and setting is not None:
+            return " + ".join(self._label(kind, part) for part in method_parts(setting))
         return describe([self._label(kind, part) for part in parts_of(setting)])
 
     def _label(self, kind: str, part: Part) -> str:

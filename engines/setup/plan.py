@@ -1,6 +1,7 @@
 """Settings resolved against a problem. Whatever is wrong with them shows here, before any work."""
 
 import copy
+import dataclasses
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...agents.steps import Guarded
 from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage
+from ...messaging.quoting import OnRequest
 from ...messaging.triggers import Always, Trigger
 from ...messaging.view import Activity, View
 from ...scenarios.crosstalk import Floats
@@ -19,8 +21,10 @@ from ..parts.coordinator_host import CoordinatorSetup
 from ..parts.line_host import LineSetup
 from ..parts.network import Route, Stages
 from ..parts.streams import stream
-from ..plugins.choice import Choice, chain_codecs, choose, for_line, stages_of
+from ..plugins.choice import Choice, chain_codecs, choice_of, choose, for_line, stages_of
 from ..plugins.guards import Guard
+from ..plugins.notation import Part
+from .methods import methods_for
 from .roles import roles_for
 from .settings import Settings
 
@@ -33,6 +37,8 @@ class Plugins(NamedTuple):
     steps: list[Choice]
     triggers: list[Choice]
     codecs: list[Choice]
+    rules: list[Choice]
+    quoting: list[Choice]  # one, or none to answer each report
 
     @property
     def own(self) -> list[Guard]:
@@ -48,11 +54,18 @@ class Plan:
     setups: list[LineSetup]
     links: dict[Route, Stages]
     last_event: float  # a run does not end before the last join, leave or outage
+    start: Floats | None  # the start spectra, unless they have a name
 
     @property
     def coordinator(self) -> CoordinatorSetup:
         needs = [[needs for _, needs in setup.role.bands] for setup in self.setups]
-        return CoordinatorSetup(needs, [setup.codec for setup in self.setups])
+        return CoordinatorSetup(
+            needs,
+            [setup.codec for setup in self.setups],
+            next((choice.plugin for choice in self.plugins.quoting), None),
+            [setup.role.present(0.0) for setup in self.setups],
+            self.settings.seed,
+        )
 
     @property
     def groups(self) -> dict[str, range]:
@@ -86,8 +99,8 @@ class Plan:
         )
 
 
-def _plugins_of(settings: Settings, lines: int) -> Plugins:
-    schedules = []
+def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
+    lines, schedules = problem.lines, []
     if not settings.free:
         schedules = choose("schedule", "turns" if settings.sequential else settings.schedule, lines)
         if rest := sorted(set(range(lines)).difference(*(each.lines for each in schedules))):
@@ -101,7 +114,27 @@ def _plugins_of(settings: Settings, lines: int) -> Plugins:
         choose("step", settings.step, lines),
         choose("trigger", settings.trigger, lines),
         choose("codec", settings.codec, lines),
+        _rules(problem, settings),
+        _quoting(settings, lines),
     )
+
+
+def _rules(problem: Problem, settings: Settings) -> list[Choice]:
+    members: dict[int, tuple[Part, list[int]]] = {}
+    for line, (_, rule) in enumerate(methods_for(problem, settings)):
+        if rule is not None:
+            members.setdefault(id(rule), (rule, []))[1].append(line)
+    return [
+        dataclasses.replace(choice_of("method", rule, problem.lines), lines=lines)
+        for rule, lines in members.values()
+    ]
+
+
+def _quoting(settings: Settings, lines: int) -> list[Choice]:
+    chosen = choose("quoting", settings.quoting, lines)
+    if len(chosen) > 1 or any(len(choice.lines) < lines for choice in chosen):
+        raise InputError("quoting: the coordinator has one rule, for all lines")
+    return [choice for choice in chosen if not isinstance(choice.plugin, OnRequest)]
 
 
 def make_plan(
@@ -112,7 +145,7 @@ def make_plan(
 ) -> Plan:
     """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
     roles = roles_for(problem, settings, start)
-    plugins = plugins or _plugins_of(settings, problem.lines)
+    plugins = plugins or _plugins_of(problem, settings)
     setups = [
         LineSetup(
             role,
@@ -120,6 +153,7 @@ def make_plan(
             triggers=_unless_always(for_line(plugins.triggers, role.line)),
             codec=chain_codecs(for_line(plugins.codecs, role.line)),
             seed=settings.seed,
+            rule=next(iter(for_line(plugins.rules, role.line)), None),
         )
         for role in roles
     ]
@@ -138,7 +172,7 @@ def make_plan(
         for line in range(problem.lines)
         for way in DIRECTIONS
     }
-    return Plan(problem, settings, plugins, setups, links, max(events, default=-1.0))
+    return Plan(problem, settings, plugins, setups, links, max(events, default=-1.0), start)
 
 
 def _unless_always(triggers: list[Trigger]) -> list[Trigger]:

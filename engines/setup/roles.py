@@ -1,35 +1,31 @@
 """What each line is told before a run: its limits, its methods and its reference lines."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...agents.methods import METHODS, Method, VictimCount, find_method
+from ...agents.methods import Method, VictimCount
 from ...agents.role import Role, Sounding
+from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
 from ...messaging.parameters import require
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.problem import Problem
 from ..plugins.choice import instantiate
-from ..plugins.notation import line_numbers, number_span, parts_of, split_rules
+from ..plugins.notation import line_numbers, parts_of
+from .methods import Banded, methods_for
 from .settings import Settings
-
-LOW_START = 1e-3  # of the flat spectrum
-SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero
-
-Banded = list[tuple[Method, slice]]
+from .starts import LOW_START, SCALE_START, named_start
 
 
 def roles_for(problem: Problem, settings: Settings, start: Floats | None = None) -> list[Role]:
-    """`start` takes the place of the settings' start spectra."""
-    own = settings.method is not None
-    with within("method" if own else f"{problem.title}: method"):
-        methods = _methods(settings.method if own else problem.method or "iasb1", problem)
+    """`start` takes the place of a start that the settings do not give by name."""
+    methods = [each.bands for each in methods_for(problem, settings)]
+    spectra = named_start(problem, settings.start, settings.seed) if start is None else start
     with within("events"):
         presence = _presence(settings.events, problem.lines)
     bands = [
@@ -59,10 +55,10 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
             mask=shared(problem.mask[line]),
             budget=float(problem.budget[line]),
             weight=float(problem.weight[line]),
-            start=_start(problem, line, settings.start, flat[line], methods[line])
-            if start is None
-            else start[line],
+            start=_start(problem, line, spectra[line], flat[line], methods[line]),
             flat=shared(flat[line]),
+            max_age=math.inf if settings.max_age is None else settings.max_age,
+            says_farewell=settings.quoting != "on_request",
             auction=settings.auction and bidders[line],
             low=shared(LOW_START * flat[line]),
             bands=bands[line],
@@ -99,53 +95,15 @@ def soundings_at(problem: Problem, roles: Sequence[Role], time: float) -> list[S
     return [Sounding(time, *each) for each in zip(quiet, problem.interference(flat), strict=True)]
 
 
-def _start(problem: Problem, line: int, start: str, flat: Floats, banded: Banded) -> Floats:
+def _start(problem: Problem, line: int, power: Floats, flat: Floats, banded: Banded) -> Floats:
     if problem.unmanaged[line]:
         return flat
-    if problem.weight[line] == 0:
-        return np.zeros_like(flat)
-    power = flat * {"flat": 1.0, "low": LOW_START, "zero": 0.0}[start]
+    power = power * (problem.weight[line] > 0)
     for method, tones in banded:
-        if method.scale and start == "zero":
-            power[tones] = np.minimum(SCALE_START * problem.mask[line, tones], flat[tones])
-    return power
-
-
-def _method(name: Any) -> Method:
-    if not isinstance(name, str | Method):
-        raise InputError(f"expected a name or a dsmsim.Method, got {type(name).__name__}")
-    try:
-        return name if isinstance(name, Method) else find_method(name)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-
-
-def _methods(setting: Any, problem: Problem) -> list[Banded]:
-    """For each line, its methods on neighbouring runs of tones. A later rule wins."""
-    if isinstance(setting, list | tuple):
-        if len(setting) != problem.lines:
-            raise InputError(f"the list has {len(setting)} methods for {problem.lines} lines")
-        return [[(_method(name), slice(0, problem.tones))] for name in setting]
-    table = [METHODS["iasb1"]]
-    chosen = np.zeros((problem.lines, problem.tones), dtype=np.int16)
-    for name, where in split_rules(setting) if isinstance(setting, str) else [(setting, "")]:
-        lines, _, band = where.partition(":")
-        first, last = number_span(band, "tones such as 100-200") if band else (0, 10**9)
-        inside = (problem.tone_index >= first) & (problem.tone_index <= last)
-        if not inside.any():
-            raise InputError(
-                f"no tone lies in {band}: they run from {problem.tone_index[0]} to "
-                f"{problem.tone_index[-1]}"
-            )
-        table.append(_method(name))
-        chosen[np.ix_(np.array(line_numbers(lines, problem.lines)), np.flatnonzero(inside))] = (
-            table.index(table[-1])
-        )
-    edges = [[0, *(np.flatnonzero(np.diff(row)) + 1).tolist(), problem.tones] for row in chosen]
-    return [
-        [(table[row[first]], slice(first, end)) for first, end in itertools.pairwise(cuts)]
-        for row, cuts in zip(chosen, edges, strict=True)
-    ]
+        if method.scale and problem.weight[line]:
+            least = np.minimum(SCALE_START * problem.mask[line, tones], flat[tones])
+            power[tones] = np.where(power[tones] > 0, power[tones], least)
+    return fitted(power, problem.mask[line], problem.budget[line])
 
 
 def _references(problem: Problem, line: int, banded: Banded) -> Sequence[int | None]:

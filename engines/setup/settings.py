@@ -1,17 +1,18 @@
 """Everything that chooses how a problem is run, as one frozen object."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ...agents.methods import Method
 from ...scenarios.errors import InputError, unknown
 from ...scenarios.text import Table, validated
-from ..plugins.notation import describe, names_free
+from ..plugins.notation import describe, describe_method, names_free
 
-PLUG_INS = ("schedule", "link", "trigger", "codec", "step")
+_SUMMED = ("schedule", "link", "trigger", "codec", "step", "quoting")
+PLUG_INS = ("method", *_SUMMED)
 
 
 class Settings(Table):
@@ -28,7 +29,9 @@ class Settings(Table):
     link: Any = None
     trigger: Any = "always"
     codec: Any = "float64"
-    start: Literal["low", "flat", "zero"] = "low"
+    quoting: Any = "on_request"
+    max_age: float | None = Field(default=None, ge=0)
+    start: Any = "low"
     step: Any = "guarded"
     inner: int = Field(default=1, ge=1, le=1000)
     events: str | list[str] | None = None
@@ -49,11 +52,10 @@ class Settings(Table):
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""
         record = dict(self)
-        record |= {kind: describe(record[kind]) for kind in PLUG_INS}
-        if isinstance(self.method, Method):
-            record["method"] = str(self.method)
-        elif isinstance(self.method, list | tuple):
-            record["method"] = [str(method) for method in self.method]
+        record |= {kind: describe(record[kind]) for kind in _SUMMED}
+        record["method"] = describe_method(self.method)
+        is_text = isinstance(self.start, str | os.PathLike)
+        record["start"] = os.fspath(self.start) if is_text else "array"
         return record
 
 
@@ -67,7 +69,7 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
     for key in given:
         if key not in Settings.model_fields:
             raise unknown("setting", key, Settings.model_fields)
-        listed = key in PLUG_INS and isinstance(given[key], list) and given[key]
+        listed = key in _SUMMED and isinstance(given[key], list) and given[key]
         if listed and all(isinstance(part, str) for part in listed):
             given[key] = " + ".join(listed)
     if "address" in given and given.setdefault("engine", "ray") != "ray":
@@ -79,9 +81,10 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
             "On the local engine, 'poisson' is the nearest"
         )
     late = settings.delay or settings.loss or settings.link or settings.trigger != "always"
+    late = late or settings.quoting != "on_request"
     if settings.sequential and late:
         raise InputError(
             "schedule: 'sequential' is the paper's ideal of fresh prices, so it takes no delay, "
-            "loss, link or trigger. 'turns' has the same order and takes them all"
+            "loss, link, trigger or quoting rule. 'turns' has the same order and takes them all"
         )
     return settings

@@ -56,6 +56,10 @@ def _remedy(status: str, plan: Plan, snapshots: Sequence[Snapshot], look: Assess
         return "--tol 0 never stops early. Give a tolerance to stop at convergence."
     if plan.setups[0].role.reports and any(each.quote_age == math.inf for each in snapshots):
         return "Some line never used a quote: lower the loss or delay, or wake every line."
+    if settings.max_age is not None and any(
+        (each.quote_age or 0) > settings.max_age for each in snapshots
+    ):
+        return "Some line keeps its spectrum for want of a fresh quote: raise --max-age."
     if look.gap <= settings.tol:
         return "The gap is closed, but targets or bids are not yet settled: raise --max-rounds."
     if settings.record()["codec"] != "float64" or settings.measurement_noise_db:

@@ -81,6 +81,9 @@ def unsaved_notice(plan: Plan, state: RunState) -> str:
         for plugin, memory in zip(setup.plugins, saved.plugins, strict=False)
         for name in memory.unsaved
     }
+    if (dispatcher := state.loop.coordinator.dispatcher) is not None:
+        rule = getattr(plan.coordinator.quoting, "name", "the quoting rule")
+        names |= {f"{name} of {rule}" for name in dispatcher.rule.unsaved}
     outcome = (
         "In a resumed run that part starts afresh"
         if plan.settings.free

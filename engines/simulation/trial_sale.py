@@ -31,11 +31,13 @@ def auction_gain(
     objective = float(np.minimum(look.weights, problem.weight) @ _rates(assessor, look))
     best = 0.0
     for _ in range(sales):
-        positions = {}
+        positions, spares = {}, {}
         for role in present:
             line, quote = role.line, assessor.board.quote(role.line)
             own, measured = look.power[line], look.interference[line]
             g = role.approximation(float(look.weights[line]), own, measured, quote)
+            search = snapshots[line].search
+            spares[line] = None if search is None else search.spare(role.rate(own, measured))
             positions[line] = position(
                 role,
                 snapshots[line]._replace(power=own, dual=float(look.duals[line])),
@@ -44,16 +46,13 @@ def auction_gain(
                 soundings[line],
                 bystanders_price(problem, line, bidders, assessor.board.board),
             )
-        if (power := _after_a_sale(assessor, positions, look.power)) is None:
+        if (power := _after_a_sale(assessor, positions, spares, look.power)) is None:
             break
         look = assessor.assess(snapshots, power)
-        before, after = _rates(assessor, first), _rates(assessor, look)
-        gains = look.weights * (after - before)
-        for line, at in positions.items():  # a line with a target has its own measure
-            gains[line] = at.valued(before[line : line + 1], after[line : line + 1])[0]
-        if gains.sum() <= best:
+        gain = float(look.weights @ (_rates(assessor, look) - _rates(assessor, first)))
+        if gain <= best:
             break
-        best = float(gains.sum())
+        best = gain
     return best and best / (objective or best)
 
 
@@ -62,10 +61,14 @@ def _rates(assessor: Assessor, look: Assessment) -> Floats:
     return np.array([role.nats(own, measured).sum() for role, own, measured in lines])
 
 
-def _after_a_sale(assessor: Assessor, lines: dict[int, Position], power: Floats) -> Floats | None:
+def _after_a_sale(
+    assessor: Assessor, lines: dict[int, Position], spares: dict[int, float | None], power: Floats
+) -> Floats | None:
     sale = Sale(assessor.problem, {line: at.offers() for line, at in lines.items()})
     bids = {line: at.bid(sale.reserve(line)) for line, at in lines.items()}
-    if not (orders := sale.orders({line: bid for line, bid in bids.items() if bid is not None})):
+    if not (
+        orders := sale.orders({line: bid for line, bid in bids.items() if bid is not None}, spares)
+    ):
         return None
     power = power.copy()
     for line, own in orders.items():

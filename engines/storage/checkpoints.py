@@ -10,12 +10,22 @@ from typing import Any, BinaryIO
 import filelock
 import numpy as np
 
+from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ..parts.journal import Journal
 from .files import atomic, check_vacant, check_writable, staged, writing
-from .run_folder import CHECKPOINT, JOURNAL, RUN_FILES, SUMMARY, read_json, read_problem, write_json
+from .run_folder import (
+    CHECKPOINT,
+    JOURNAL,
+    RUN_FILES,
+    SUMMARY,
+    read_json,
+    read_problem,
+    write_json,
+    write_start,
+)
 from .state import FORMAT, RunState
 from .state_file import read_state, write_state
 
@@ -60,9 +70,9 @@ def claim(out: Path, problem: Problem, force: bool) -> None:
 
 @contextlib.contextmanager
 def checkpoints_in(
-    out: Path, fresh: tuple[Problem, dict[str, Any]] | None
+    out: Path, fresh: tuple[Problem, dict[str, Any], Floats | None] | None
 ) -> Iterator[Checkpoints]:
-    """Hold the folder for one run. `fresh` is the problem and settings of a run that begins."""
+    """Hold the folder for one run. `fresh` is the problem, settings and start of a new one."""
     folder = out / CHECKPOINT
     with contextlib.ExitStack() as stack:
         with writing(out, InputError):
@@ -74,6 +84,7 @@ def checkpoints_in(
             if fresh is not None:
                 with staged(folder, [_STATE], last=_SETTINGS, error=InputError) as new:
                     write_arrays(new / "problem.npz", problem_arrays(fresh[0], full_matrix=False))
+                    write_start(new, fresh[2])
                     (new / JOURNAL).touch()
                     write_json(new / _SETTINGS, {"format": FORMAT, **fresh[1]})
         with writing(out), (folder / JOURNAL).open("rb+") as journal_file:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
 from ...scenarios.npz import problem_arrays, problem_from, read_arrays, write_arrays
@@ -26,8 +27,9 @@ from .state_file import read_state, write_state
 from .trace import write_trace
 
 SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
+START = "start.npz"
 RUN_FILES = (
-    SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack",
+    SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
 )  # fmt: skip
 _PER_LINE = ("rates_bps", "weights", "duals")
@@ -44,7 +46,12 @@ def summary_of(result: Result) -> dict[str, Any]:
 
 
 def write_run(
-    folder: Path, result: Result, journal: Path, origin: RunState | None, trace: bool
+    folder: Path,
+    result: Result,
+    journal: Path,
+    origin: RunState | None,
+    start: Floats | None,
+    trace: bool,
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
@@ -52,6 +59,7 @@ def write_run(
         write_arrays(new / "spectra.npz", tables)
         write_arrays(new / "history.npz", vars(result.history))
         shutil.copyfile(journal, new / JOURNAL)
+        write_start(new, start)
         if origin is not None:
             write_state(new / "origin.msgpack", origin)
         exports.write_rates(new / "rates.csv", result)
@@ -63,6 +71,16 @@ def write_run(
                 names_free(result.settings.get("schedule")),
             )
         write_json(new / SUMMARY, summary_of(result))
+
+
+def write_start(folder: Path, start: Floats | None) -> None:
+    if start is not None:
+        write_arrays(folder / START, {"power": start})
+
+
+def read_start(folder: Path) -> Floats:
+    with within(folder / START), decoding("file of spectra"):
+        return read_arrays(folder / START)["power"]
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = 2) -> None:

@@ -17,11 +17,12 @@ import numpy as np
 from ...agents.state import Bidding, LineState, Snapshot
 from ...agents.target import WeightSearch
 from ...coordinator.auctioneer import AuctionState
+from ...coordinator.dispatch import DispatchState
 from ...messaging.auction import Call, Standing
 from ...messaging.messages import Harm, Quote, Report
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
-from ..parts.coordinator_host import SavedCoordinator
+from ..parts.coordinator_host import SavedCoordinator, SavedDispatcher
 from ..parts.line_host import SavedLine
 from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
@@ -33,7 +34,7 @@ from .state import FORMAT, LoopState, ObserverState, RunState
 _RECORDS = (
     RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
     Memory, LineState, Snapshot, WeightSearch, Report, Quote, Harm, Bidding, Standing, Call,
-    AuctionState,
+    AuctionState, SavedDispatcher, DispatchState,
 )  # fmt: skip
 
 

@@ -16,8 +16,9 @@ from ...agents.solvers.choice import solver_for
 from ...coordinator.board import Coordinator
 from ...engines.result import Result
 from ...engines.run import solve
-from ...engines.setup.roles import SCALE_START, roles_for
+from ...engines.setup.roles import roles_for
 from ...engines.setup.settings import Settings
+from ...engines.setup.starts import SCALE_START
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 

@@ -1,6 +1,7 @@
 """The built-in scenarios, profiles and methods, as tables."""
 
 from ...agents.methods import METHODS
+from ...agents.rules import UPDATE_RULES
 from ...engines.setup.plan import make_plan
 from ...engines.setup.settings import Settings
 from ...engines.simulation.parties import Parties
@@ -34,14 +35,20 @@ def profiles() -> Tabulated:
 def methods(problem: Problem) -> Tabulated:
     """The sizes are those of line 1's first report and its quote, as they cross the wire."""
     rows = []
-    for name, method in METHODS.items():
+    rules = dict.fromkeys(UPDATE_RULES, METHODS["iasb1"])
+    for name, method in (METHODS | rules).items():
         parties = Parties(make_plan(problem, Settings(method=name)), None)
         sizes = [0, 0]
         if report := parties.hosts[0].report(0, parties.binder.measure(0), 0.0):
             quotes = parties.coordinator.answer([report], 0.0)[1]
             sizes = [len(report), sum(len(data) for _, _, data in quotes)]
         rows.append(
-            [name, method.composition, method.degree, *(f"{size / 1e3:.1f}" for size in sizes)]
+            [
+                name,
+                "rule" if name in rules else method.composition,
+                method.degree,
+                *(f"{size / 1e3:.1f}" for size in sizes),
+            ]
         )
     title = f"Message sizes on {problem.title}: {problem.lines} lines, {problem.tones} tones"
     return Tabulated(title, ["Method", "Composition", "Degree", "Report (kB)", "Quote (kB)"], rows)

@@ -17,9 +17,7 @@ class Lines:
 
     def say(self, line, step=Step.IDLE, present=True, **vectors):
         self.version += 1
-        standing = Standing(
-            0.0, 1.0, present, False, False, int(step != Step.IDLE), step, **vectors
-        )
+        standing = Standing(0.0, 1.0, present, False, None, int(step != Step.IDLE), step, **vectors)
         self.auctioneer.post(line, self.version, standing)
 
     def offer(self):
