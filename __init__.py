@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from .scenarios.errors import InputError
     from .scenarios.loading import load
     from .scenarios.problem import Problem
+    from .studies.region import region
+    from .studies.reports.page import report
+    from .studies.solvers.reference import reference
+    from .studies.sweeps.sweep import sweep
 
 # Names are imported on first use, so that a line's actor never loads what it does not need.
 _HOMES = {
@@ -25,9 +29,13 @@ _HOMES = {
     "RunFailed": "engines.result",
     "load": "scenarios.loading",
     "read_run": "engines.storage.run_folder",
+    "reference": "studies.solvers.reference",
+    "region": "studies.region",
     "replay": "engines.replay",
+    "report": "studies.reports.page",
     "resume": "engines.run",
     "run": "engines.run",
+    "sweep": "studies.sweeps.sweep",
 }
 
 __all__ = [
@@ -39,9 +47,13 @@ __all__ = [
     "RunFailed",
     "load",
     "read_run",
+    "reference",
+    "region",
     "replay",
+    "report",
     "resume",
     "run",
+    "sweep",
 ]
 
 

@@ -1,6 +1,7 @@
 """Update rules: what one knows of its line, and two that use nothing else."""
 
 import collections
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -9,10 +10,13 @@ import numpy as np
 
 from ..messaging.messages import Tones
 
-_LONGEST_LEAP = 0.3  # in the power's logarithm, beyond the reply
-_LEAD = 0.4  # of the lag: so many of its mean steps a line looks ahead, and at least one
-_MEMORY = 3  # lags, over which steps are averaged
-_LAG_SMOOTHING = 0.2
+# Looking ahead. The lag is a quote's, in updates, plus 1.
+_LONGEST_LEAP = 0.5  # in the power's logarithm, beyond the reply
+_LEAD = 0.4  # of the lag: so many updates a line looks ahead, and at least one
+_MEMORY = 2.5  # lags, over which its velocity is averaged
+_JUMP = 8  # a tone that moves by this factor in one update has no velocity
+_AGEING = 0.35  # a price follows the line's own interference by this power. Near 1 it diverges
+_SMOOTHING = 0.1  # of the running means of the lag and of the time between updates
 
 
 class LineView(NamedTuple):
@@ -61,34 +65,40 @@ class LookingAhead:
     """IASB1, led by its own recent steps. Its fixed points are IASB1's.
 
     The slow part of a run is all lines drifting together on a tone, one step for each round trip.
-    So the line goes on in the direction of its mean step, and ages an old price by the way its own
+    So the line goes on in the direction of its mean velocity, and ages an old price by the way its own
     interference has drifted since.
     """
 
-    _lag: float = field(default=1.0, init=False)  # the running mean of the quote's lag, plus 1
-    _velocity: Tones | float = field(default=0.0, init=False)  # the mean step of log x
+    _lag: float = field(default=1.0, init=False)
+    _interval: float = field(default=1.0, init=False)  # rounds between updates
+    _velocity: Tones | float = field(default=0.0, init=False)  # of log x, in a round
     _measured: collections.deque[Tones] = field(default_factory=collections.deque, init=False)
-    _before: Tones | None = field(default=None, init=False)
+    _before: tuple[float, Tones] | None = field(default=None, init=False)  # a time and the power
 
     def __call__(self, line: LineView) -> Tones:
-        self._lag += _LAG_SMOOTHING * (line.quote_lag + 1 - self._lag)
+        # The victims measured about one update before the report that the quote answers.
         self._measured.append(line.interference)
-        while len(self._measured) > line.quote_lag + 2:  # a lag grows by at most 1 in an update
+        while len(self._measured) > line.quote_lag + 3:  # a lag grows by at most 1 in an update
             self._measured.popleft()
-        then = self._measured[max(len(self._measured) - 1 - line.quote_lag, 0)]
-        price = line.price * np.sqrt(then / line.interference) if line.quote_lag else line.price
-        reply = line.water_fill(price)
-
-        before, self._before = self._before, line.power
-        if before is None:
-            return reply
-        power = line.power
-        steady = (power < line.mask) & (power < 2 * before) & (before < 2 * power)
-        step = np.log(np.divide(power, before, out=np.ones(len(power)), where=steady))
-        self._velocity = steady * (self._velocity + (step - self._velocity) / (_MEMORY * self._lag))
-        leap = np.clip(max(_LEAD * self._lag, 1.0) * self._velocity, -_LONGEST_LEAP, _LONGEST_LEAP)
+        then = self._measured[max(len(self._measured) - 2 - line.quote_lag, 0)]
+        reply = line.water_fill(line.price * (then / line.interference) ** _AGEING)
+        self._follow(line)
+        lead = max(_LEAD * self._lag, 1.0) * self._interval
+        leap = np.clip(lead * self._velocity, -_LONGEST_LEAP, _LONGEST_LEAP)
         ahead: Tones = np.minimum(reply * np.exp(leap * (reply < line.mask)), line.mask)
         return _with_total(ahead, reply, line)
+
+    def _follow(self, line: LineView) -> None:
+        power, (time, before) = line.power, self._before or (line.time, line.power)
+        self._before, passed = (line.time, power), line.time - time
+        if passed <= 0:
+            return
+        self._lag += _SMOOTHING * (line.quote_lag + 1 - self._lag)
+        self._interval += _SMOOTHING * (passed - self._interval)
+        steady = (power < line.mask) & (power < _JUMP * before) & (before < _JUMP * power)
+        step = np.log(np.divide(power, before, out=np.ones(len(power)), where=steady))
+        share = -math.expm1(-passed / (_MEMORY * self._lag * self._interval))
+        self._velocity = steady * (self._velocity + share * (step / passed - self._velocity))
 
 
 def _with_total(ahead: Tones, reply: Tones, line: LineView) -> Tones:

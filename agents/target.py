@@ -80,7 +80,7 @@ class WeightSearch(NamedTuple):
         return self.weight > self.lowest * (_AT_THE_END if self.bidding else 1)
 
     def spare(self, rate: float) -> float | None:
-        """What a sale may cost it: its surplus, and a loan for swaps that shrinks with each sale."""
+        """What a sale may cost it: its surplus, and a shrinking loan so that tones can swap."""
         loan = _FIRST_LOAN * _LOAN_DECAY**self.sales * self.target
         return self.weight * (max(rate - self.target, 0.0) + loan) if self.holding else None
 

@@ -126,14 +126,14 @@ def free() -> None:
 
 def sweeps() -> None:
     from dsmsim.studies.sweeps.study import read_study
-    from dsmsim.studies.sweeps.sweep import sweep
+    from dsmsim.studies.sweeps.sweep import run_study
 
     path = Path(SCRATCH.name, "study.toml")
     path.write_text('scenarios = ["binder-50"]\nseeds = 24\nreference_mbps = 41.9\n')
     seconds = []
     for workers in (1, 2):
         began = time.perf_counter()
-        sweep(
+        run_study(
             read_study(path, []),
             Path(SCRATCH.name, f"sweep-{workers}"),
             None,

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from ..engines.monitor import Monitor, status_line
+from ..engines.monitor import Monitor, showing_on, status_line
 from ..engines.result import Result
 from ..engines.storage.run_folder import summary_of
 from ..studies.reports import tables
@@ -101,15 +101,18 @@ class _Bar(_Speaking):
 def progress() -> Iterator[Monitor]:
     """Also keeps stdout for results: what a plug-in prints goes to stderr."""
     if not sys.stderr.isatty():
-        with redirect_stdout(sys.stderr):
-            yield _Log()
+        with redirect_stdout(sys.stderr), showing_on(_Log()) as monitor:
+            yield monitor
         return
     columns = (
         BarColumn(bar_width=16),
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
     )
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, refresh_per_second=5
-    ) as bar:
-        yield _Bar(bar)
+    with (
+        Progress(
+            *columns, console=Console(stderr=True), transient=True, refresh_per_second=5
+        ) as bar,
+        showing_on(_Bar(bar)) as monitor,
+    ):
+        yield monitor

@@ -31,10 +31,10 @@ def sweep(
 ) -> None:
     """Run a grid of scenarios, settings and seeds as Ray tasks."""
     from ..studies.sweeps.study import read_study
-    from ..studies.sweeps.sweep import sweep
+    from ..studies.sweeps.sweep import run_study
 
     with progress() as monitor:
-        result = sweep(read_study(study, plugins or []), out, address, workers, force, monitor)
+        result = run_study(read_study(study, plugins or []), out, address, workers, force, monitor)
     print_table(tables.of_sweep(result))
     for error in tables.failures(result):
         say(f"Failed: {error}")
@@ -62,12 +62,12 @@ def report(
     ] = None,
 ) -> None:
     """Draw runs or sweeps into one HTML file that works offline."""
-    from ..studies.reports.page import report
+    from ..studies.reports.page import figures_folder, report
 
-    out = out or (folders[0] if len(folders) == 1 else Path()) / "report.html"
     with progress() as monitor:
-        beside = report(folders, out, figures, map, monitor)
-    say(f"Figures: {beside}\nReport: {out}")
+        monitor.show("Drawing")
+        page = report(folders, out=out, figures=figures, map=map)
+    say(f"Figures: {figures_folder(page)}\nReport: {page}")
 
 
 @shared.with_scenario_flags
@@ -88,28 +88,21 @@ def region(
     reading: shared.Reading,
 ) -> None:
     """Draw the trade-off between the rates of two lines or groups, in Mbit/s."""
-    from ..studies.region import region
+    from ..studies.region import region, table_of
 
     problem = load(scenario, **reading)
-    with progress() as monitor:
+    with progress():
         found = region(
-            problem, lines, against, methods.split(","), points, auction, out, force, monitor
+            problem,
+            lines=lines,
+            against=against,
+            methods=methods,
+            points=points,
+            auction=auction,
+            out=out,
+            force=force,
         )
-    rows = [
-        [
-            each.method,
-            each.bias_db,
-            f"{each.first_mbps:.3f}",
-            f"{each.second_mbps:.3f}",
-            each.status,
-        ]
-        for each in found
-    ]
-    print_table(
-        tables.Tabulated(
-            "", ["Method", "Bias (dB)", "First (Mbit/s)", "Second (Mbit/s)", "Status"], rows
-        )
-    )
+    print_table(table_of(found))
     say(f"Figure: {out / 'region.svg'}")
 
 
@@ -135,21 +128,21 @@ def reference(
     reading: shared.Reading,
 ) -> None:
     """Find the rates that a central solver reaches, in Mbit/s, as a yardstick."""
-    from ..studies.solvers.reference import save, solvers_for, summary
+    from ..studies.solvers.reference import reference, save, solvers_for, summary
 
     problem = load(scenario, **reading)
     solvers = solvers_for(problem, solver)
     if out is not None:
         check_vacant(out, ["reference.json", "reference.npz"], force)
         check_writable(out)
-    with progress() as monitor:
-        found = [each.solve(problem, seed, monitor) for each in solvers]
+    with progress():
+        found = [reference(problem, solver=name, seed=seed) for name in solvers]
     if json:
         print_json(summary(problem, found))
     for each in () if json else found:
         print_table(tables.of_lines(problem, each.power)._replace(title=each.solver))
         print(tables.headline(problem, each.weighted_rate_bps), end="\n\n")
-    for used, each in zip(solvers, found, strict=True):
+    for used, each in zip(solvers.values(), found, strict=True):
         if problem.target_bps.any() and not used.holds_targets:
             say(f"The {each.solver} maximises the weighted rate, and ignores targets.")
         elif not each.meets(problem):

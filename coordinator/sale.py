@@ -36,7 +36,7 @@ class Sale:
     ) -> dict[int, Orders]:
         """Each tone goes to the highest margin: a line's bid, a team's or a crowd's.
 
-        No line loses more than it has to spare, where it says so. Gives the orders of the lines that have any.
+        No line loses more than it says that it can spare. Gives the orders of those that have any.
         """
         hurdle = HURDLE * self._worth.sum(axis=0)
         best, orders = np.zeros(self._tones), np.zeros(self._worth.shape, np.uint8)

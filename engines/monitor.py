@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 2.0, 0.3
 
@@ -54,6 +55,9 @@ class Monitor:
                 signal.signal(number, handler or signal.SIG_DFL)
 
 
+_chosen: ContextVar[Monitor | None] = ContextVar("monitor", default=None)
+
+
 def status_line(stage: str, done: float, total: float | None, detail: str) -> str:
     return ": ".join(filter(None, [stage, f"{done:g} of {total:g}" if total else "", detail]))
 
@@ -76,8 +80,21 @@ class _OneLine(Monitor):
 
 
 @contextmanager
+def showing_on(monitor: Monitor) -> Iterator[Monitor]:
+    """Inside, `watching` gives this monitor. The command shows progress in its own way."""
+    token = _chosen.set(monitor)
+    try:
+        yield monitor
+    finally:
+        _chosen.reset(token)
+
+
+@contextmanager
 def watching() -> Iterator[Monitor]:
     """For a call from Python: progress in a terminal or a notebook, once the call takes long."""
+    if (chosen := _chosen.get()) is not None:
+        yield chosen
+        return
     if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
         yield Monitor()
         return

@@ -1,13 +1,18 @@
 """What a run gives back."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
+from ..scenarios.units import unit_for
+from .display import displayed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +36,7 @@ class History:
         return f"<History of {len(self)} rows: {', '.join(vars(self))}>"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The last snapshot of a run. docs/api.md explains each field."""
 
@@ -46,15 +51,29 @@ class Result:
     restarts: int
     nodes: int
     advice: str
-    rates_bps: Floats = field(repr=False)
-    weights: Floats = field(repr=False)
-    duals: Floats = field(repr=False)
-    power: Floats = field(repr=False)
-    history: History = field(repr=False)
-    problem: Problem = field(repr=False)
-    settings: dict[str, Any] = field(repr=False)
+    rates_bps: Floats
+    weights: Floats
+    duals: Floats
+    power: Floats
+    history: History
+    problem: Problem
+    settings: dict[str, Any]
     auction_gain: float | None = None  # unknown in a folder of format 1
-    tones_won: NDArray[np.int8] | None = field(default=None, repr=False)
+    tones_won: NDArray[np.int8] | None = None
+
+    def __repr__(self) -> str:
+        rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
+        return (
+            f"<Result of {self.problem.title}: {self.status} after {self.rounds:g} rounds, "
+            f"weighted rate {rate}, gap {self.gap:.1e}, {self.bytes / 1e6:.1f} MB sent>"
+        )
+
+    def _repr_html_(self) -> str:
+        return str(displayed("html_of_run", self))
+
+    def plot(self) -> dict[str, "Figure"]:
+        """The figures of its report, by name. The timeline needs a folder, and is left out."""
+        return cast(dict[str, "Figure"], displayed("plot_run", self))
 
     @property
     def bits(self) -> Floats:

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
-from ..scenarios.problem import Problem
+from ..scenarios.problem import Problem, expect_problem
 from .monitor import Monitor, watching
 from .parts.journal import Journal, RunEnded
 from .plugins.permission import Permission
@@ -50,10 +50,7 @@ def run(
         RunFailed: the run could not go on.
         Interrupted: on Ctrl-C, with the result so far.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, such as dsmsim.load('paper-8'), got {type(problem).__name__}"
-        )
+    expect_problem(problem)
     folder = None if out is None else Path(out)
     with watching() as monitor:
         return start_run(problem, settings_from(settings), monitor, folder, force, trace)

@@ -275,3 +275,11 @@ def _reference_lines(values: ArrayLike, lines: int) -> tuple[int, ...]:
     if len(set(numbers)) < len(numbers) or not set(numbers) <= set(range(1, lines + 1)):
         raise InputError(f"reference_lines: expected different line numbers from 1 to {lines}")
     return tuple(int(number) for number in numbers)
+
+
+def expect_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, such as dsmsim.load('paper-8'), got {type(problem).__name__}"
+        )
+    return problem

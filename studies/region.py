@@ -1,13 +1,15 @@
 """The trade-off between the rates of two lines, or two groups of lines."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..engines.monitor import Monitor
+from ..engines.monitor import Monitor, watching
 from ..engines.plugins.notation import line_numbers
 from ..engines.run import solve
 from ..engines.setup.plan import make_plan
@@ -16,9 +18,11 @@ from ..engines.storage.files import check_vacant, check_writable, staged
 from ..messaging.messages import can_bid
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
-from ..scenarios.problem import Problem
+from ..scenarios.problem import Problem, expect_problem
 from ..scenarios.spreadsheet import write_csv
-from .reports.drawing import blank, label, legend, save
+from .reports.display import as_html, as_text
+from .reports.drawing import Figures, blank, label, legend, save
+from .reports.tables import Tabulated
 from .solvers.osb import check_size, osb
 
 _WEIGHT_RANGE_DB, _BACK_OFF_DB = 25, 45
@@ -48,9 +52,14 @@ def groups(problem: Problem, first: str, second: str | None) -> tuple[list[int],
     return one, other
 
 
+def _name(method: str) -> str:
+    """A plug-in's path keeps its case."""
+    return method.strip() if ":" in method else method.strip().lower()
+
+
 def _checked(problem: Problem, methods: Sequence[str]) -> dict[str, bool]:
     """Each curve's method, and whether its lines could bid."""
-    curves = dict.fromkeys((method.strip().lower() for method in (*methods, "iwf")), False)
+    curves = dict.fromkeys((_name(method) for method in (*methods, "iwf")), False)
     for method in curves:
         if method == "osb":
             check_size(problem)
@@ -102,26 +111,80 @@ def _trace(
     return found
 
 
+@dataclass(frozen=True, repr=False)
+class Region:
+    """The trade-off between two lines or groups, by each method."""
+
+    _problem: Problem
+    _sides: tuple[list[int], list[int]]
+    _points: list[Point]
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each point, as in region.csv."""
+        return [point._asdict() for point in self._points]
+
+    def plot(self) -> dict[str, Figure]:
+        return Figures(region=_figure(self._problem, self._sides, self._points))
+
+    def __repr__(self) -> str:
+        return as_text(table_of(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(table_of(self), [])
+
+
+def table_of(found: Region) -> Tabulated:
+    rows = [
+        [method, bias_db, f"{first:.3f}", f"{second:.3f}", status]
+        for method, bias_db, first, second, status in (row.values() for row in found.rows)
+    ]
+    return Tabulated(
+        "", ["Method", "Bias (dB)", "First (Mbit/s)", "Second (Mbit/s)", "Status"], rows
+    )
+
+
 def region(
     problem: Problem,
-    first: str,
-    second: str | None,
-    methods: Sequence[str],
-    points: int,
-    auction: bool,
-    out: Path,
-    force: bool,
-    monitor: Monitor,
-) -> list[Point]:
-    sides = groups(problem, first, second)
-    check_vacant(out, ["region.csv", "region.svg", "region.png"], force)
-    curves = _checked(problem, methods)
-    check_writable(out)
-    found = _trace(problem.replace(target_bps=0), sides, curves, points, auction, monitor)
-    with staged(out) as new:
-        write_csv(new / "region.csv", Point._fields, found)
-        save({"region": _figure(problem, sides, found)}, new)
+    *,
+    lines: str | int | Sequence[int] = "1",
+    against: str | int | Sequence[int] | None = None,
+    methods: str | Sequence[str] = ("iasb1", "iasb3"),
+    points: int = 17,
+    auction: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+) -> Region:
+    """Trace the trade-off between the rates of two lines or groups.
+
+    Args:
+        lines: the first, numbered from 1, as in "1-3,7".
+        against: the second; by default all other lines.
+        methods: their names, and osb for up to three lines. IWF is always traced.
+        out: a folder for region.csv, .svg and .png.
+    """
+    sides = groups(
+        expect_problem(problem), _as_text(lines), None if against is None else _as_text(against)
+    )
+    if not 2 <= points <= 1000:
+        raise InputError(f"points: expected from 2 to 1000, got {points}")
+    if out is not None:
+        check_vacant(Path(out), ["region.csv", "region.svg", "region.png"], force)
+    curves = _checked(problem, methods.split(",") if isinstance(methods, str) else methods)
+    if out is not None:
+        check_writable(Path(out))
+    with watching() as monitor:
+        traced = _trace(problem.replace(target_bps=0), sides, curves, points, auction, monitor)
+    found = Region(problem, sides, traced)
+    if out is not None:
+        with staged(Path(out)) as new:
+            write_csv(new / "region.csv", Point._fields, traced)
+            save(found.plot(), new)
     return found
+
+
+def _as_text(lines: str | int | Sequence[int]) -> str:
+    return str(lines) if isinstance(lines, str | int) else ",".join(map(str, lines))
 
 
 def _figure(problem: Problem, sides: tuple[list[int], list[int]], found: Sequence[Point]) -> Figure:

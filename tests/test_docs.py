@@ -74,9 +74,25 @@ def test_each_example_plugin_converges_as_its_docstring_says(example, cli, tmp_p
     assert "Status: converged" in cli(*shlex.split(command)).stdout
 
 
-@pytest.mark.parametrize(("name", "runs"), [("findings", 1728), ("schedules", 160)])
+@pytest.mark.parametrize(
+    ("name", "runs"), [("findings", 1728), ("schedules", 160), ("quoting", 120)]
+)
 def test_each_example_study_is_valid(name, runs):
     from dsmsim.studies.sweeps.study import read_study
 
     study = read_study(ROOT / f"examples/{name}.toml", [str(ROOT / "examples/oldest_first.py")])
     assert [cell.fault for cell in study.cells] == [None] * runs
+
+
+def test_the_notebook_runs_in_a_real_kernel_and_shows_its_figures(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples/idea.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output["data"] for output in outputs if "data" in output]
+    assert ["image/png" in each for each in shown] == [False, True, False, True, False]
+    assert "converged" in shown[0]["text/html"]
+    assert "quoting when_behind" in shown[2]["text/html"]
+    assert any("Sweeping" in output.get("text", "") for output in outputs)

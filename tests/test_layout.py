@@ -21,6 +21,7 @@ ROWS = [
     "engines.setup engines.storage",
     "engines.parts",
     "engines.plugins engines.result engines.monitor",
+    "engines.display",
     "coordinator agents",
     "scenarios messaging",
     "version",

@@ -1,5 +1,6 @@
 """Everything that chooses how a problem is run, as one frozen object."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -30,7 +31,7 @@ class Settings(Table):
     trigger: Any = "always"
     codec: Any = "float64"
     quoting: Any = "on_request"
-    max_age: float | None = Field(default=None, ge=0)
+    max_age: float | None = Field(default=None, ge=0, allow_inf_nan=True)
     start: Any = "low"
     step: Any = "guarded"
     inner: int = Field(default=1, ge=1, le=1000)
@@ -51,12 +52,17 @@ class Settings(Table):
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""
-        record = dict(self)
-        record |= {kind: describe(record[kind]) for kind in _SUMMED}
-        record["method"] = describe_method(self.method)
-        is_text = isinstance(self.start, str | os.PathLike)
-        record["start"] = os.fspath(self.start) if is_text else "array"
-        return record
+        return {key: recorded(key, value) for key, value in self}
+
+
+def recorded(key: str, value: Any) -> Any:
+    if key == "start":
+        return os.fspath(value) if isinstance(value, str | os.PathLike) else "array"
+    if key == "method":
+        return describe_method(value)
+    if key == "max_age" and value == math.inf:
+        return None
+    return describe(value) if key in _SUMMED else value
 
 
 def settings_from(options: Mapping[str, Any]) -> Settings:

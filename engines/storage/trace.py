@@ -60,3 +60,37 @@ def _events_of(entry: log.Entry, gained: Counter[tuple[int, int, int]]) -> Itera
         case log.Transmitted(time, line, _, age, ends_update):
             event = "update" if ends_update else "inner iteration"
             yield Event(time, line + 1, event, None, age if age < math.inf else None)
+
+
+class Flight(NamedTuple):
+    """One copy of a message."""
+
+    line: int  # from 0
+    is_quote: bool
+    sent: float
+    arrived: float | None  # None if it was lost, or is still on its way
+    lost: bool
+
+
+def first_rounds(
+    rows: NDArray[np.void], rounds: float
+) -> tuple[list[tuple[float, int]], list[Flight]]:
+    """The time and line of each update in so many rounds from the first, and the messages."""
+    wakes: list[tuple[float, int]] = []
+    flights, sent, copies = [], {}, Counter[tuple[bool, int, int]]()
+    for entry in log.entries(rows):
+        match entry:
+            case log.Transmitted(time, line, ends_update=True):
+                if time > (wakes[0][0] if wakes else time) + rounds:
+                    break
+                wakes.append((time, line))
+            case log.Measured(time, line, number) | log.QuoteSent(time, line, number) if number:
+                key = isinstance(entry, log.QuoteSent), line, number
+                sent[key], copies[key] = time, entry.copies
+            case log.Relayed(line=line, number=number, direction=direction):
+                copies[bool(direction), line, number] += entry.copies - 1
+            case log.ReportArrived(time, line, number) | log.QuoteArrived(time, line, number):
+                key = isinstance(entry, log.QuoteArrived), line, number
+                flights.append(Flight(line, key[0], sent.get(key, time), time, lost=False))
+    lost = [key for key in sent if not copies[key]]
+    return wakes, flights + [Flight(key[1], key[0], sent[key], None, lost=True) for key in lost]

@@ -1,5 +1,6 @@
 """What all figures share: their look, safe labels, and their files."""
 
+import base64
 import io
 import warnings
 from collections.abc import Iterable, Mapping
@@ -14,12 +15,29 @@ from matplotlib.figure import Figure
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 
-Figures = dict[str, Figure]
 FORMATS = ("svg", "png")
 
 
+class Drawing(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=100)
+
+
+class Figures(dict[str, Figure]):
+    """By name. A notebook shows them all."""
+
+    def _repr_html_(self) -> str:
+        images = {name: base64.b64encode(rendered(each, "png", 100)) for name, each in self.items()}
+        return "".join(
+            f'<img alt="{name}" src="data:image/png;base64,{image.decode()}">'
+            for name, image in images.items()
+        )
+
+
 def blank(xlabel: str, ylabel: str, title: str = "", height: float = 4.0) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(7.5, height), layout="constrained")
+    figure = Drawing(figsize=(7.5, height), layout="constrained")
     axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel, title=title)
     axes.grid(alpha=0.25)
     axes.set_axisbelow(True)
@@ -32,6 +50,10 @@ def label(text: str, width: int = 40) -> str:
     plain = "".join(letter if letter.isprintable() else " " for letter in text)
     short = plain if len(plain) <= width else f"{plain[: width // 2]}…{plain[1 - width // 2 :]}"
     return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
+
+
+def line_names(problem: Problem) -> list[str]:
+    return [label(f"{line} {name}".strip(), 24) for line, name in enumerate(problem.names, 1)]
 
 
 def style(index: int) -> dict[str, Any]:
@@ -59,7 +81,7 @@ def over_frequency(problem: Problem, values: Floats) -> tuple[Floats, Floats]:
     return edges * problem.tone_spacing_hz / 1e6, spread
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
+def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     data = io.BytesIO()
     with (
         matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dsmsim"}),
@@ -67,7 +89,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # SVG leaves the font to its viewer
         figure.savefig(
-            data, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None
+            data, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None
         )
     return data.getvalue()
 

@@ -12,33 +12,27 @@ from numpy.typing import NDArray
 from ...engines.result import Result
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from .drawing import Figures, blank, label, legend, over_frequency, style
+from .drawing import Drawing, blank, label, legend, line_names, over_frequency, style
 
 _FEW_LINES = 10  # up to here each line is a curve; beyond, a row of a map
 _NAMED_LINES = 60
 
 
-def of_one_run(result: Result) -> Figures:
+def of_one_run(result: Result) -> dict[str, Figure]:
     problem = result.problem
-    figures = {"layout": _layout(problem)} if problem.length_m.all() else {}
+    bits = np.where(result.power > 0, result.bits, np.nan)
+    title = "Spectra: blank where a tone is off"
+    figures = {
+        "rates": _rates(result),
+        "spectra": _by_tone(problem, result.psd_dbm_hz, "Power (dBm/Hz)", title, 60),
+        "bits": _by_tone(problem, bits, "Bits a symbol", "Bit loading", np.inf),
+    }
     if result.tones_won is not None and result.tones_won.any():
         figures["tones-won"] = _tones_won(problem, result.tones_won)
-    return figures | {
-        "rates": _rates(result),
-        "spectra": _by_tone(
-            problem, result.psd_dbm_hz, "Power (dBm/Hz)", "Spectra: blank where a tone is off", 60
-        ),
-        "bits": _by_tone(
-            problem,
-            np.where(result.power > 0, result.bits, np.nan),
-            "Bits a symbol",
-            "Bit loading",
-            np.inf,
-        ),
-    }
+    return figures | ({"layout": _layout(problem)} if problem.length_m.all() else {})
 
 
-def of_runs(results: Mapping[str, Result]) -> Figures:
+def of_runs(results: Mapping[str, Result]) -> dict[str, Figure]:
     figures = {
         "convergence-rounds": _convergence(results, "round", "Rounds", 1),
         "convergence-bytes": _convergence(results, "bytes", "Bytes sent (MB)", 1e6),
@@ -51,15 +45,13 @@ def of_runs(results: Mapping[str, Result]) -> Figures:
     return figures | ({"quote-age": _quote_age(aged, len(results) > 1)} if aged else {})
 
 
-def _names(problem: Problem) -> list[str]:
-    return [label(f"{line} {name}".strip(), 24) for line, name in enumerate(problem.names, 1)]
-
-
 def _by_line(problem: Problem, xlabel: str, title: str) -> tuple[Figure, Axes]:
     figure, axes = blank(xlabel, "Line", title, float(np.clip(1.4 + 0.125 * problem.lines, 2.6, 8)))
     if problem.lines <= _NAMED_LINES:
         axes.set_yticks(
-            range(1, problem.lines + 1), _names(problem), fontsize=9 if problem.lines < 20 else 7
+            range(1, problem.lines + 1),
+            line_names(problem),
+            fontsize=9 if problem.lines < 20 else 7,
         )
     axes.set_ylim(problem.lines + 0.5, 0.5)
     axes.grid(visible=False, axis="y")
@@ -98,7 +90,7 @@ def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: flo
     lowest = max(shown.min(), shown.max() - depth)
     if problem.lines <= _FEW_LINES:
         figure, axes = blank("Frequency (MHz)", unit, title)
-        for index, (name, row) in enumerate(zip(_names(problem), spread, strict=True)):
+        for index, (name, row) in enumerate(zip(line_names(problem), spread, strict=True)):
             axes.plot(
                 (edges[1:] + edges[:-1]) / 2,
                 row,
@@ -132,7 +124,7 @@ def _tones_won(problem: Problem, won: NDArray[np.int8]) -> Figure:
 
 
 def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: float) -> Figure:
-    figure = Figure(figsize=(7.5, 5), layout="constrained")
+    figure = Drawing(figsize=(7.5, 5), layout="constrained")
     rate, rest = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     for index, (name, result) in enumerate(results.items()):
         x, rates = getattr(result.history, column) / unit, result.history.weighted_rate_bps

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from ...scenarios.errors import InputError, unknown
 from ..sweeps.folder import Group, Sweep, counted_rates
-from .drawing import Figures, blank, label, legend, style
+from .drawing import Drawing, blank, label, legend, style
 
 _MOST_CURVES, _MOST_ROWS, _MOST_PANELS = 12, 40, 12
 
 
-def of_sweep(sweep: Sweep, mapped: str | None) -> Figures:
+def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
     figures = {}
     for page, first in enumerate(range(0, len(sweep.groups), _MOST_ROWS), 1):
         name = "rounds-to-reach" + f"-{page}" * (page > 1)
@@ -133,7 +133,7 @@ def _maps(
     measure: str,
     title: str,
     text: Callable[[float], str],
-) -> Figures:
+) -> dict[str, Figure]:
     """One panel for each combination of the other settings, all on one scale of colours."""
     panels: dict[str, list[Group]] = {}
     for group in sweep.groups:
@@ -150,12 +150,13 @@ def _maps(
     lowest = min([*medians, 0.99 * top])  # differences under 1% must not fill the scale
     norm = Normalize(lowest, top)
     across, up = (sweep.axes[axis] for axis in mapped)
-    figures, headings = {}, list(panels)
+    figures: dict[str, Figure] = {}
+    headings = list(panels)
     for page, first in enumerate(range(0, len(headings), _MOST_PANELS), 1):
         shown = headings[first : first + _MOST_PANELS]
         columns = min(len(shown), 2)
         rows = -(-len(shown) // columns)
-        figure = Figure(figsize=(7.5, 0.6 + rows * (1.1 + 0.42 * len(up))), layout="constrained")
+        figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.42 * len(up))), layout="constrained")
         figure.suptitle(title)
         for place, heading in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, place, xlabel=mapped[0], ylabel=mapped[1])

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...engines.monitor import Monitor
+from ...engines.monitor import Monitor, watching
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import write_json
 from ...scenarios.errors import unknown
 from ...scenarios.limits import FORMAT
 from ...scenarios.npz import write_arrays
-from ...scenarios.problem import Problem
+from ...scenarios.problem import Problem, expect_problem
 from ...version import __version__
 from .multistart import multistart
 from .osb import MAX_LINES, osb
@@ -32,13 +32,25 @@ SOLVERS = {
 }
 
 
-def solvers_for(problem: Problem, name: str | None) -> list[Solver]:
+def solvers_for(problem: Problem, name: str | None) -> dict[str, Solver]:
     """The named one, or without a name each that can take the problem."""
     if name is None:
-        return [solver for solver in SOLVERS.values() if problem.lines <= solver.max_lines]
+        return {key: each for key, each in SOLVERS.items() if problem.lines <= each.max_lines}
     if name not in SOLVERS:
         raise unknown("solver", name, SOLVERS)
-    return [SOLVERS[name]]
+    return {name: SOLVERS[name]}
+
+
+def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> Yardstick:
+    """What a central solver reaches: `.rates_bps`, `.weighted_rate_bps` and `.power`.
+
+    Args:
+        solver: "osb", which holds targets and is the default up to three lines, or "multi-start".
+        seed: for the multi-start.
+    """
+    first, *_ = solvers_for(expect_problem(problem), solver).values()
+    with watching() as monitor:
+        return first.solve(problem, seed, monitor)
 
 
 def summary(problem: Problem, found: Sequence[Yardstick]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...engines.result import Result
 from ...engines.run import solve
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
+from ...scenarios.units import unit_for
 
 
 class Yardstick(NamedTuple):
@@ -22,6 +23,10 @@ class Yardstick(NamedTuple):
         power = max(spectra, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
         rates_bps = problem.rates_bps(power)
         return cls(solver, power, rates_bps, float(problem.weight @ rates_bps))
+
+    def __repr__(self) -> str:
+        rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
+        return f"<Reference by {self.solver}: weighted rate {rate}>"
 
     def meets(self, problem: Problem) -> bool:
         return bool((self.rates_bps >= problem.target_bps * (1 - 1e-9)).all())

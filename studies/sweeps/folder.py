@@ -4,16 +4,20 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from ...engines.display import displayed
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import read_json
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import decoding, within
 from ...scenarios.spreadsheet import write_csv
 from .intervals import Estimate, estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 INDEX, CELLS = "sweep.json", "cells"
 LEVELS = {"99": 0.99, "99.9": 0.999}
@@ -45,11 +49,28 @@ class Group:
         return estimate([worst if row[measure] is None else row[measure] for row in self.rows])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sweep:
+    """The outcome of a study."""
+
     title: str
     axes: dict[str, list[Any]]
     groups: list[Group]
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each run, as in results.csv. None stands for an empty cell."""
+        return [dict(row) for group in self.groups for row in group.rows]
+
+    def plot(self) -> dict[str, "Figure"]:
+        """The figures of its report, by name."""
+        return cast(dict[str, "Figure"], displayed("plot_sweep", self))
+
+    def __repr__(self) -> str:
+        return str(displayed("text_of_sweep", self))
+
+    def _repr_html_(self) -> str:
+        return str(displayed("html_of_sweep", self))
 
     def name(self, group: Group) -> str:
         """What sets the group apart from the others."""
@@ -118,7 +139,7 @@ def _measured(outcome: dict[str, Any], reference_bps: float) -> dict[str, Any]:
 
 
 def write_tables(folder: Path, sweep: Sweep) -> None:
-    rows = [row for group in sweep.groups for row in group.rows]
+    rows = sweep.rows
     summary = [
         [
             group.scenario,

@@ -1,10 +1,11 @@
-"""A study file: a grid of scenarios, settings and seeds."""
+"""A study: a grid of scenarios, settings and seeds, from a file or from Python."""
 
 import hashlib
 import itertools
 import json
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,10 @@ from pydantic import Field, field_validator
 
 from ...engines.plugins.identity import digest_of
 from ...engines.plugins.permission import Permission
+from ...engines.run import start_of
 from ...engines.setup.plan import Plan, Plugins, make_plan
-from ...engines.setup.settings import PLUG_INS, Settings, settings_from
+from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
+from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.loading import builtin_scenarios, load
 from ...scenarios.npz import problem_arrays
@@ -26,7 +29,9 @@ MAX_CELLS = 100_000
 _NOT_IN_A_STUDY = ("engine", "address", "lines_per_actor", "seed", "checkpoint_seconds")
 
 
-class StudyFile(Table):
+class Grid(Table):
+    """The keys of a study file."""
+
     scenarios: list[str] = Field(min_length=1)
     seeds: list[int] = Field(default=[0], min_length=1)
     profile: str | None = None
@@ -48,16 +53,17 @@ class Cell:
 
     key: str
     scenario: str
-    point: dict[str, Any]  # its place in the grid
+    point: dict[str, Any]  # its place in the grid, in plain values
     seed: int
     problem: Problem
     options: dict[str, Any]
     plugins: Plugins | None  # loaded once, so that the key is of the code that runs
+    start: Floats | None
     fault: str | None  # why these settings cannot go together
 
     def plan(self) -> Plan:
         settings = settings_from(self.options | {"seed": self.seed})
-        return make_plan(self.problem, settings, plugins=self.plugins)
+        return make_plan(self.problem, settings, self.start, self.plugins)
 
 
 @dataclass(frozen=True)
@@ -65,52 +71,132 @@ class Study:
     title: str
     axes: dict[str, list[Any]]
     cells: list[Cell]
-    references: dict[str, Cell]  # by scenario; empty if the file gives the rate
+    references: dict[str, Cell]  # by scenario; empty if the rate is given
     reference_bps: float | None
 
 
 def read_study(path: Path, plugins: Sequence[str]) -> Study:
-    """Every combination of settings is tried out here, so that a slip shows before any work."""
     with within(path):
-        file = validated(StudyFile, read_toml(path))
-        _check_grid(file)
-        cells, references, permission = [], {}, Permission(plugins, beside=path.parent)
-        for scenario in file.scenarios:
-            problem = load(
-                _beside(path, scenario),
-                profile=file.profile and _beside(path, file.profile),
-                max_bits=file.max_bits,
-            )
-            digest = _digest(problem)
-            for values in itertools.product(*file.grid.values()):
-                point = dict(zip(file.grid, values, strict=True))
-                cells += _cells(
-                    scenario, problem, digest, point, file.settings | point, file.seeds, permission
+        grid = validated(Grid, read_toml(path))
+        maker = _Maker(grid, path.parent, Permission(plugins, beside=path.parent).vetted)
+        return maker.study(path.stem, {})
+
+
+def study_of(scenarios: Any, keys: Mapping[str, Any]) -> Study:
+    """From Python, where whatever is named may be imported. `keys` are those of a study file."""
+    if isinstance(scenarios, str | os.PathLike | Problem):
+        scenarios = [scenarios]
+    if not isinstance(scenarios, Mapping):
+        scenarios = list(scenarios)
+        names = [each.title if isinstance(each, Problem) else str(each) for each in scenarios]
+    else:
+        names, scenarios = list(map(str, scenarios)), list(scenarios.values())
+    given = {key: _plain(value) for key, value in keys.items() if value is not None}
+    if isinstance(given.get("grid"), Mapping):
+        given["grid"] = {axis: _plain(values) for axis, values in given["grid"].items()}
+    grid = validated(Grid, given | {"scenarios": names})
+    sources = dict(zip(names, scenarios, strict=True))
+    return _Maker(grid, Path(), lambda _, setting: setting).study("sweep", sources)
+
+
+def _plain(value: Any) -> Any:
+    """A range, a tuple or an array as a list, and NumPy's numbers as Python's."""
+    if isinstance(value, range | tuple | list | np.ndarray):
+        return [each.item() if isinstance(each, np.generic) else each for each in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass(frozen=True)
+class _Maker:
+    grid: Grid
+    folder: Path  # where its files are looked for first
+    vetted: Callable[[str, Any], Any]
+
+    def study(self, title: str, sources: Mapping[str, Any]) -> Study:
+        """Every combination of settings is tried out here, so that a slip shows before any work."""
+        grid = self.grid
+        _check_grid(grid)
+        axes = {axis: _labels(axis, values) for axis, values in grid.grid.items()}
+        cells, references = [], {}
+        for name in grid.scenarios:
+            problem = self._problem(sources.get(name, name))
+            digest = _digest(problem_arrays(problem, full_matrix=False).values())
+            for places in itertools.product(*(range(len(values)) for values in axes.values())):
+                point = {axis: axes[axis][at] for axis, at in zip(axes, places, strict=True)}
+                values = {axis: grid.grid[axis][at] for axis, at in zip(axes, places, strict=True)}
+                cells += self._cells(
+                    name, problem, digest, point, grid.settings | values, grid.seeds
                 )
-            if file.reference_mbps is None:
-                (references[scenario],) = _cells(
-                    scenario, problem, digest, {}, file.reference, [0], permission
-                )
-                if fault := references[scenario].fault:
+            if grid.reference_mbps is None:
+                (references[name],) = self._cells(name, problem, digest, {}, grid.reference, [0])
+                if fault := references[name].fault:
                     raise InputError(f"reference: {fault}")
         # Settings that clash in some cells fail there. A value that fits nowhere is a slip.
         parts = [cells] + [
             [cell for cell in cells if cell.point[axis] == value]
-            for axis, values in file.grid.items()
+            for axis, values in axes.items()
             for value in values
         ]
         for part in parts:
             if all(cell.fault for cell in part):
                 raise InputError(str(part[0].fault))
-    return Study(
-        path.stem, file.grid, cells, references, file.reference_mbps and file.reference_mbps * 1e6
-    )
+        return Study(
+            title, axes, cells, references, grid.reference_mbps and grid.reference_mbps * 1e6
+        )
+
+    def _problem(self, source: Any) -> Problem:
+        if isinstance(source, Problem):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"scenarios: expected a name or a Problem, got {type(source).__name__}"
+            )
+        profile = self.grid.profile and self._beside(self.grid.profile)
+        return load(self._beside(os.fspath(source)), profile=profile, max_bits=self.grid.max_bits)
+
+    def _beside(self, name: str) -> str:
+        return (
+            name
+            if name in builtin_scenarios() or not Path(name).suffix
+            else str(self.folder / name)
+        )
+
+    def _cells(
+        self,
+        scenario: str,
+        problem: Problem,
+        digest: str,
+        point: dict[str, Any],
+        options: dict[str, Any],
+        seeds: list[int],
+    ) -> list[Cell]:
+        vetted = options | {
+            kind: self.vetted(kind, options[kind]) for kind in PLUG_INS if kind in options
+        }
+        fault, plugins, start = None, None, None
+        try:
+            settings = settings_from(vetted)
+            start = start_of(problem, settings.start, self.folder)
+            plugins = make_plan(problem, settings, start).plugins
+        except InputError as error:
+            fault = str(error)
+        texts = (
+            {key: recorded(key, value) for key, value in options.items()} if not fault else point
+        )
+        identity = [digest, texts, _sources(plugins), start is not None and _digest([start]), fault]
+        key = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()
+        return [
+            Cell(
+                f"{key[:20]}-{seed}", scenario, point, seed, problem, vetted, plugins, start, fault
+            )
+            for seed in seeds
+        ]
 
 
-def _check_grid(file: StudyFile) -> None:
+def _check_grid(grid: Grid) -> None:
     known = [key for key in Settings.model_fields if key not in _NOT_IN_A_STUDY]
     for table in ("settings", "grid", "reference"):
-        for key in getattr(file, table):
+        for key in getattr(grid, table):
             if key in _NOT_IN_A_STUDY:
                 raise InputError(
                     f"{table}: {key}: a study's runs are on the local engine, with the seeds of "
@@ -118,54 +204,43 @@ def _check_grid(file: StudyFile) -> None:
                 )
             if key not in known:
                 raise InputError(f"{table}: {unknown('setting', key, known)}")
-    lists: dict[str, list[Any]] = {"scenarios": file.scenarios, "seeds": file.seeds}
-    for key, values in (lists | file.grid).items():
-        if key in file.settings:
+    lists: dict[str, list[Any]] = {"scenarios": grid.scenarios, "seeds": grid.seeds}
+    for key, values in (lists | grid.grid).items():
+        if key in grid.settings:
             raise InputError(f"{key} is in both [settings] and [grid]")
-        if not values or len(set(map(repr, values))) < len(values):
+        texts = [repr(each) for each in values if not isinstance(each, np.ndarray)]
+        if not values or len(set(texts)) < len(texts):
             raise InputError(f"{key}: expected a list of different values")
-    if min(file.seeds) < 0:
+    if min(grid.seeds) < 0:
         raise InputError("seeds: a seed cannot be negative")
-    if math.prod(map(len, (lists | file.grid).values())) > MAX_CELLS:
+    if math.prod(map(len, (lists | grid.grid).values())) > MAX_CELLS:
         raise InputError(f"the grid has more than the limit of {MAX_CELLS} runs")
 
 
-def _beside(study: Path, name: str) -> str:
-    return (
-        name if name in builtin_scenarios() or not Path(name).suffix else str(study.parent / name)
-    )
+def _labels(axis: str, values: list[Any]) -> list[Any]:
+    """Values that a table can hold. Objects go by their names, and namesakes are numbered."""
+
+    def label(value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return str(value)  # which JSON has no number for
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, list) and all(isinstance(each, str) for each in value):
+            return value
+        return str(recorded(axis, value)).replace("python:", "")
+
+    labels = list(map(label, values))
+    return [
+        f"{each} #{labels[: at + 1].count(each)}" if labels.count(each) > 1 else each
+        for at, each in enumerate(labels)
+    ]
 
 
-def _digest(problem: Problem) -> str:
+def _digest(arrays: Any) -> str:
     digest = hashlib.sha256()
-    for array in problem_arrays(problem, full_matrix=False).values():
+    for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
-
-
-def _cells(
-    scenario: str,
-    problem: Problem,
-    digest: str,
-    point: dict[str, Any],
-    options: dict[str, Any],
-    seeds: list[int],
-    permission: Permission,
-) -> list[Cell]:
-    vetted = options | {
-        kind: permission.vetted(kind, options[kind]) for kind in PLUG_INS if kind in options
-    }
-    fault, plugins = None, None
-    try:
-        plugins = make_plan(problem, settings_from(vetted)).plugins
-    except InputError as error:
-        fault = str(error)
-    identity = json.dumps([digest, options, _sources(plugins)], sort_keys=True, default=str)
-    key = hashlib.sha256(identity.encode()).hexdigest()[:20]
-    return [
-        Cell(f"{key}-{seed}", scenario, point, seed, problem, vetted, plugins, fault)
-        for seed in seeds
-    ]
 
 
 def _sources(plugins: Plugins | None) -> list[str]:

@@ -1,10 +1,13 @@
 """Running a study. Each finished run is a file, so an interrupted sweep goes on where it was."""
 
 import contextlib
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ...engines.monitor import Monitor
+from ...engines.monitor import Monitor, watching
 from ...engines.result import RunFailed
 from ...engines.setup.settings import settings_from
 from ...engines.storage.files import atomic, check_vacant, check_writable, staged
@@ -13,10 +16,10 @@ from ...engines.storage.state import FORMAT
 from ...scenarios.errors import InputError, decoding, within
 from ...version import __version__
 from .folder import CELLS, INDEX, Sweep, read_sweep, write_tables
-from .study import Cell, Study
+from .study import Cell, Study, study_of
 
 
-def sweep(
+def run_study(
     study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
 ) -> Sweep:
     _claim(study, out, force, monitor)
@@ -51,6 +54,37 @@ def sweep(
     result = read_sweep(out)
     write_tables(out, result)
     return result
+
+
+def sweep(
+    scenarios: Any,
+    *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seeds: int | Iterable[int] = 1,
+    out: str | os.PathLike[str] | None = None,
+    address: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    reference: Mapping[str, Any] | None = None,
+    reference_mbps: float | None = None,
+) -> Sweep:
+    """Run every combination of scenarios, settings and seeds as Ray tasks.
+
+    Args:
+        scenarios: names, files or problems, or a dict that gives each a name.
+        grid: for some settings of `run`, the values to try. Plug-ins may be objects.
+        settings: those for every run.
+        seeds: a list, or so many from 0.
+        out: a folder to keep the runs in, so that the same call goes on where it was.
+        reference: the settings of the run whose rate counts as 100%. Or give `reference_mbps`.
+    """
+    keys = {"grid": grid, "settings": settings, "seeds": seeds, "reference": reference}
+    study = study_of(scenarios, keys | {"reference_mbps": reference_mbps})
+    with contextlib.ExitStack() as stack:
+        folder = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="dsmsim-sweep-"))
+        monitor = stack.enter_context(watching())
+        return run_study(study, Path(folder), address, workers, force, monitor)
 
 
 def _claim(study: Study, out: Path, force: bool, monitor: Monitor) -> None:

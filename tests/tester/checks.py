@@ -39,7 +39,7 @@ def check_seed(seed, free=False):
 
 
 def _objects(case):
-    return {key: case.settings.get(key) for key in ("step", "link")}
+    return {key: case.settings.get(key) for key in ("step", "link", "quoting", "method")}
 
 
 def _check_timed(case, scratch):

@@ -56,6 +56,18 @@ class Averaging:
         return np.mean(self.proposals, axis=0)
 
 
+def cautious(line):
+    return line.water_fill(line.price * (1 + 0.1 * min(line.quote_age, 10) * (line.time < CALM)))
+
+
+def at_random(board):
+    return np.flatnonzero(board.rng.random(board.lines) < 0.4)
+
+
+QUOTING = ("every(1.5)", "buffered(3)", "barrier", "change(0.02, 3)", at_random)
+METHODS_AND_RULES = (*METHODS, "iasb1-ahead", "iasb1-ahead", "wmmse", cautious)
+
+
 @dataclasses.dataclass
 class Case:
     problem: object
@@ -79,9 +91,9 @@ def draw(seed, free=False):
 
     lines, calms = int(rng.integers(2, 5)), free or rng.random() < 0.5
     problem = _binder(rng, seed, lines)
-    methods = [pick("iasb1", "iasb1", pick(*METHODS))] * lines
+    methods = [pick("iasb1", "iasb1", pick(*METHODS_AND_RULES))] * lines
     if rng.random() < 0.1:
-        methods[pick(*range(lines))] = pick(*METHODS)
+        methods[pick(*range(lines))] = pick(*METHODS_AND_RULES)
     events = _events(rng, lines, [150.9] if free else [3, 8.5, 12, *[50.5] * calms], free)
     some = f"@{rng.integers(1, lines + 1)}"
     settings = {
@@ -94,13 +106,15 @@ def draw(seed, free=False):
         "trigger": pick("always", "always", "every(3)", "change(0.05, 4)", f"every(4){some}"),
         "codec": pick("float64", "float64", "float32", "log(24)", f"float32{some}"),
         "step": pick("guarded", "full", "damping(0.5)", "momentum(0.3) + guarded", Averaging),
-        "start": pick("low", "low", "flat", "zero"),
+        "start": pick("low", "low", "flat", "zero", "random", problem.flat() * rng.random()),
         "inner": pick(1, 1, 1, 2),
         "events": [f"{'join' if on else 'leave'}({at})@{n + 1}" for at, n, on in events] or None,
         "max_rounds": 4000 if calms else 25,
     }  # fmt: skip
     bidders = [n for n in range(lines) if methods[n] not in ("iwf", "asb") and problem.weight[n]]
     settings["auction"] = bool(rng.random() < 0.35 and not problem.unmanaged[bidders].all())
+    if "wmmse" in methods:  # too slow to wait for
+        calms, settings["max_rounds"] = False, 200 if free else 60
     if not calms:
         settings["measurement_noise_db"] = pick(0.0, 0.0, 0.0, 0.5)
         settings["codec"] = pick(settings["codec"], settings["codec"], "groups(2) + log(8)")
@@ -110,6 +124,8 @@ def draw(seed, free=False):
     if settings["schedule"] == "sequential":
         settings["trigger"] = "always"
     else:
+        settings["quoting"] = pick("on_request", pick(*QUOTING))
+        settings["max_age"] = pick(None, None, None, 3.0)
         settings["link"] = _links(rng, lines, calms, faults)
         if free or rng.random() < 0.3:
             settings["delay"] = 0.4

@@ -52,13 +52,14 @@ def test_a_report_stands_alone_and_names_stay_text(browser, cli, tmp_path):
     assert cli("report", "run").exit_code == 0
     browser.get(shutil.move(tmp_path / "run/report.html", tmp_path / "alone.html").as_uri())
     assert drawn(browser) == [
-        "layout",
-        "rates",
-        "spectra",
-        "bits",
         "convergence-rounds",
         "convergence-bytes",
         "quote-age",
+        "timeline",
+        "rates",
+        "spectra",
+        "bits",
+        "layout",
     ]
     cells = [
         [cell.text for cell in row.find_elements(By.TAG_NAME, "td")]
@@ -85,4 +86,4 @@ def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
         "a: paper-1",
         "b: arrays",
     ]
-    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 10
+    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 12

@@ -10,7 +10,7 @@ from helpers import rows_of
 import dsmsim
 from dsmsim.engines.monitor import Monitor
 from dsmsim.studies.sweeps.study import read_study
-from dsmsim.studies.sweeps.sweep import sweep
+from dsmsim.studies.sweeps.sweep import run_study
 
 RULE = """import functools, helper
 def blend(current, proposal, limits, part):
@@ -34,7 +34,7 @@ def rates_with(*shares):
 
 
 def swept(study, out, force=False):
-    sweep(study, out, None, None, force, Monitor())
+    run_study(study, out, None, None, force, Monitor())
     return [float(row["weighted_rate_bps"]) for row in rows_of(out / "results.csv")]
 
 

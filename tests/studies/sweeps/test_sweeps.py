@@ -8,7 +8,7 @@ import dsmsim
 from dsmsim.engines.monitor import Monitor
 from dsmsim.studies.sweeps.intervals import estimate
 from dsmsim.studies.sweeps.study import read_study
-from dsmsim.studies.sweeps.sweep import sweep
+from dsmsim.studies.sweeps.sweep import run_study
 
 STUDY = """
 scenarios = ["paper-8"]
@@ -67,7 +67,7 @@ def test_an_interrupted_sweep_goes_on_and_a_study_may_only_grow(ray_here, tmp_pa
 
     def go(seeds, monitor):
         (tmp_path / "study.toml").write_text(f'scenarios = ["paper-8"]\nseeds = {seeds}\n')
-        return sweep(
+        return run_study(
             read_study(tmp_path / "study.toml", []), tmp_path / "out", None, 1, False, monitor
         )
 
