@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 SEEDS ?= 0-9999
 
-.PHONY: run test soak bench
+.PHONY: run test test-hosts test-oldest soak bench
 
 run: .venv/installed
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
@@ -14,6 +14,14 @@ test: .venv/installed-test
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/dsmsim
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Needs root, for network namespaces. Nothing inside them has a route out.
+test-hosts: .venv/installed-test
+	unshare --net $(BIN)/pytest tests/hosts/test_hosts.py
+
+test-oldest: .venv/oldest/installed
+	.venv/oldest/bin/pytest -n 2 --dist loadfile tests/engines/cluster tests/engines/storage \
+		tests/scenarios tests/messaging tests/cli tests/studies/sweeps tests/studies/test_python.py
 
 soak: .venv/installed-test
 	$(BIN)/python tests/soak.py $(SEEDS)
@@ -33,3 +41,11 @@ $(BIN)/python:
 .venv/installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
+
+# Each lower bound of pyproject.toml, as the very version.
+.venv/oldest/installed: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/bounds.txt --editable . \
+		hypothesis pandas pytest pytest-timeout pytest-xdist
+	touch $@

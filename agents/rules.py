@@ -12,10 +12,11 @@ from ..messaging.messages import Tones
 
 # Looking ahead. The lag is a quote's, in updates, plus 1.
 _LONGEST_LEAP = 0.5  # in the power's logarithm, beyond the reply
-_LEAD = 0.4  # of the lag: so many updates a line looks ahead, and at least one
+_LEAD = 0.3  # of the lag: so many updates a line looks ahead, and at least one
 _MEMORY = 2.5  # lags, over which its velocity is averaged
 _JUMP = 8  # a tone that moves by this factor in one update has no velocity
 _AGEING = 0.35  # a price follows the line's own interference by this power. Near 1 it diverges
+_FADE = 100  # lags, after which it fades into IASB1. So it cannot swing for ever where that rests
 _SMOOTHING = 0.1  # of the running means of the lag and of the time between updates
 
 
@@ -65,10 +66,11 @@ class LookingAhead:
     """IASB1, led by its own recent steps. Its fixed points are IASB1's.
 
     The slow part of a run is all lines drifting together on a tone, one step for each round trip.
-    So the line goes on in the direction of its mean velocity, and ages an old price by the way its own
+    So the line goes on at its mean velocity, and ages an old price by the way that its own
     interference has drifted since.
     """
 
+    _updates: int = field(default=0, init=False)
     _lag: float = field(default=1.0, init=False)
     _interval: float = field(default=1.0, init=False)  # rounds between updates
     _velocity: Tones | float = field(default=0.0, init=False)  # of log x, in a round
@@ -81,9 +83,11 @@ class LookingAhead:
         while len(self._measured) > line.quote_lag + 3:  # a lag grows by at most 1 in an update
             self._measured.popleft()
         then = self._measured[max(len(self._measured) - 2 - line.quote_lag, 0)]
-        reply = line.water_fill(line.price * (then / line.interference) ** _AGEING)
+        self._updates += 1
+        strength = min(_FADE * self._lag / self._updates, 1.0) ** 2
+        reply = line.water_fill(line.price * (then / line.interference) ** (strength * _AGEING))
         self._follow(line)
-        lead = max(_LEAD * self._lag, 1.0) * self._interval
+        lead = strength * max(_LEAD * self._lag, 1.0) * self._interval
         leap = np.clip(lead * self._velocity, -_LONGEST_LEAP, _LONGEST_LEAP)
         ahead: Tones = np.minimum(reply * np.exp(leap * (reply < line.mask)), line.mask)
         return _with_total(ahead, reply, line)

@@ -9,12 +9,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import wmmse
 from threadpoolctl import threadpool_limits
 
 import dsmsim
 from dsmsim.engines.cluster.launcher import ray_session
-from dsmsim.engines.monitor import Monitor
+from dsmsim.engines.monitor import Monitor, showing_on
 from dsmsim.scenarios.npz import problem_arrays, write_arrays
 
 BINDER = dsmsim.load("binder-50")
@@ -124,6 +125,24 @@ def free() -> None:
     )
 
 
+def hubs() -> None:
+    """The CPU that an update costs the two actors that every line calls."""
+    used: dict[str, list[tuple[int, float]]] = {"ray::BinderActor": [], "ray::CoordinatorActor": []}
+
+    class Meter(Monitor):
+        def show(self, stage, done=0, total=None, detail=""):
+            for rounds in (n for n in (10, 70) if detail.startswith(f"round {n},")):
+                for process in psutil.Process().children(recursive=True):
+                    if (name := "".join(process.cmdline()[:1]).partition(".")[0].strip()) in used:
+                        used[name].append((rounds, sum(process.cpu_times()[:2])))
+
+    with showing_on(Meter()):
+        dsmsim.run(BINDER, engine="ray", schedule="free", lines_per_actor=5, tol=0, max_rounds=80)
+    for name, ((first, before), (last, after)) in used.items():
+        seconds = (after - before) / (last - first) / BINDER.lines
+        print(f"{name}: {1e3 * seconds:.2f} ms of CPU an update, or {1 / seconds:.0f} a second")
+
+
 def sweeps() -> None:
     from dsmsim.studies.sweeps.study import read_study
     from dsmsim.studies.sweeps.sweep import run_study
@@ -188,7 +207,9 @@ def scaling() -> None:
     )
 
 
-GROUPS = {each.__name__: each for each in (updates, cubics, against_wmmse, free, sweeps, scaling)}
+GROUPS = {
+    each.__name__: each for each in (updates, cubics, against_wmmse, free, hubs, sweeps, scaling)
+}
 
 if __name__ == "__main__":
     with threadpool_limits(1), SCRATCH:

@@ -214,7 +214,8 @@ def _drive(job: Job, keep_journal: bool) -> Result:
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:
     # Ray takes a second to import, which a local run need not pay.
     from .cluster.free import FreeLoop
-    from .cluster.pool import Stopped, actors_for
+    from .cluster.nodes import Stopped
+    from .cluster.pool import actors_for
     from .cluster.remote import Remote
 
     try:

@@ -57,8 +57,9 @@ def read_arrays(path: Path) -> Arrays:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    assert not any(np.asarray(each).dtype.hasobject for each in arrays.values())  # never pickled
     with path.open("wb") as file:
-        np.savez(file, allow_pickle=False, format=FORMAT, **arrays)
+        np.savez(file, format=FORMAT, **arrays)
 
 
 def problem_from(arrays: Arrays, title: str) -> Problem:

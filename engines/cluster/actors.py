@@ -1,8 +1,9 @@
-"""The Ray actors. Each only hosts a plain object, so this file imports nothing heavy."""
+"""The Ray actors. Each only hosts a plain object."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy  # noqa: F401, since a limit on threads holds only for libraries that are loaded
 import ray
 from threadpoolctl import threadpool_limits
 

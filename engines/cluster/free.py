@@ -148,7 +148,6 @@ class FreeLoop:
         and the journal begins again.
         """
         job, pool = self._job, self._pool
-        job.monitor.show("Recovering from a lost actor")
         with contextlib.suppress(ActorLost):
             pool.get(pool.actors["binder"].call.remote("stop"))
         pings = {name: actor.ping.remote() for name, actor in pool.actors.items()}

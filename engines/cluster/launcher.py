@@ -18,6 +18,8 @@ from typing import Any
 import psutil
 
 from ...scenarios.errors import InputError
+from ..monitor import Monitor
+from . import private
 
 CONFINEMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",  # no usage reports
@@ -25,12 +27,13 @@ CONFINEMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on loopback alone
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # no new environment for each worker under `uv run`
 }
+_EMBEDDED = "dsm-"  # starts the name of an embedded Ray's folder
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
 
 
 @contextlib.contextmanager
-def ray_session(address: str | None = None) -> Iterator[None]:
+def ray_session(address: str | None = None, monitor: Monitor | None = None) -> Iterator[None]:
     """Ray, for the length of the block.
 
     One that the caller has started, or that `address` or RAY_ADDRESS names, is used as it is and
@@ -43,17 +46,23 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         yield
         return
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_without_notices())
+        stack.enter_context(private.without_notices())
         with _own_signals():
             if address and address != "local":
                 stack.callback(ray.shutdown)
                 _connect(address)
             else:
-                home = stack.enter_context(_scratch_home())
+                if monitor and address != "local" and _running_ray():
+                    monitor.notice(
+                        "Another Ray is running on this machine, and dsmsim starts its own beside "
+                        "it. To use that one, add --address auto."
+                    )
+                home = stack.enter_context(_scratch_home(_EMBEDDED))
                 stack.callback(_stop_embedded)
                 with _confined(home):
-                    _forget_token()
-                    ray.init("local", include_dashboard=False, _temp_dir=home["HOME"], **_QUIET)
+                    private.forget_token()
+                    own = {"num_cpus": _allowed_cpus(), "_temp_dir": home["HOME"], **_QUIET}
+                    ray.init("local", include_dashboard=False, **own)
         yield
 
 
@@ -70,6 +79,19 @@ def loopback_cluster(nodes: int) -> Iterator["LoopbackCluster"]:
             cluster.shutdown()
 
 
+@contextlib.contextmanager
+def host_node(address: str, token: str, **parameters: Any) -> Iterator[None]:
+    """A node at an address of its own, for tests in network namespaces with no route out."""
+    with _scratch_home() as home, _confined(home | {"RAY_AUTH_TOKEN": token}):
+        head = {"temp_dir": home["HOME"], "include_dashboard": False}
+        own = {} if "gcs_address" in parameters else head
+        node = private.start_node(node_ip_address=address, **own, **parameters)
+        try:
+            yield
+        finally:
+            node.kill_all_processes(check_alive=False)
+
+
 class LoopbackCluster:
     def __init__(self, home: Mapping[str, str]) -> None:
         from ray.cluster_utils import Cluster
@@ -82,41 +104,28 @@ class LoopbackCluster:
     def address(self) -> str:
         return str(self._cluster.address)
 
-    def add_node(self, environment: Mapping[str, str] | None = None) -> Any:
+    def add_node(self, settings: Mapping[str, str] | None = None, **resources: Any) -> Any:
         head = {"temp_dir": self._home["HOME"], "include_dashboard": False}
-        with _confined(self._home), _environment(environment or {}):
-            return self._cluster.add_node(**({} if self._cluster.head_node else head))
+        with _confined(self._home), environment(settings or {}):
+            return self._cluster.add_node(**resources, **({} if self._cluster.head_node else head))
 
     def kill_node(self, node: Any) -> None:
         self._cluster.remove_node(node, allow_graceful=False)
 
     def shutdown(self) -> None:
-        with _environment(self._home):
+        with environment(self._home):
             self._cluster.shutdown()
 
 
 @contextlib.contextmanager
 def _confined(home: Mapping[str, str]) -> Iterator[None]:
     """While Ray's processes start: the settings that keep them from reaching out."""
-    with _environment({**CONFINEMENT, **home}), _loopback_driver():
+    with environment({**CONFINEMENT, **home}), private.loopback_driver():
         yield
 
 
 @contextlib.contextmanager
-def _loopback_driver() -> Iterator[None]:
-    """Ray reads two of the settings when it is imported, which may have happened already."""
-    from ray._private import ray_constants as constants
-
-    before = constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    constants.ENABLE_RAY_CLUSTER = constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-    try:
-        yield
-    finally:
-        constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
-
-
-@contextlib.contextmanager
-def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+def environment(settings: Mapping[str, str]) -> Iterator[None]:
     before = dict(os.environ)
     os.environ.update(settings)
     try:
@@ -125,18 +134,6 @@ def _environment(settings: Mapping[str, str]) -> Iterator[None]:
         for key in os.environ.keys() - before.keys():
             del os.environ[key]
         os.environ.update(before)
-
-
-@contextlib.contextmanager
-def _without_notices() -> Iterator[None]:
-    """Ray prints to stdout that there are many workers, whatever `log_to_driver` says."""
-    from ray._private import worker
-
-    before, worker._worker_logs_enabled = worker._worker_logs_enabled, False
-    try:
-        yield
-    finally:
-        worker._worker_logs_enabled = before
 
 
 @contextlib.contextmanager
@@ -152,11 +149,11 @@ def _own_signals() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _scratch_home() -> Iterator[dict[str, str]]:
+def _scratch_home(prefix: str = "dsm") -> Iterator[dict[str, str]]:
     """The environment of a Ray with a home and a token of its own. It leaves neither behind."""
     # Ray puts sockets some 70 characters below this folder, and a socket's path may have 107.
     parent = None if len(tempfile.gettempdir()) <= 20 or os.name != "posix" else "/tmp"
-    with tempfile.TemporaryDirectory(prefix="dsm", dir=parent, ignore_cleanup_errors=True) as path:
+    with tempfile.TemporaryDirectory(prefix=prefix, dir=parent, ignore_cleanup_errors=True) as path:
         # With this file in its home, the head does not probe cloud metadata addresses.
         Path(path, "ray_bootstrap_config.yaml").write_text("{}")
         Path(path, "ray").mkdir()
@@ -164,19 +161,31 @@ def _scratch_home() -> Iterator[dict[str, str]]:
             yield {
                 "RAY_TMPDIR": path,  # so that its address does not replace a real cluster's
                 "HOME": path,
+                "USERPROFILE": path,  # the home on Windows
                 "PYTHONUSERBASE": site.getuserbase(),
                 "RAY_AUTH_TOKEN": secrets.token_hex(32),
                 "MALLOC_ARENA_MAX": "2",  # each worker has dozens of threads
             }
         finally:
-            _forget_token()
+            private.forget_token()
 
 
-def _forget_token() -> None:
-    """Ray caches the first token that it reads, which the next Ray in this process would refuse."""
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+def _allowed_cpus() -> int | None:
+    """Ray counts all of a machine's cores, whichever `taskset` or Slurm allow this process."""
+    if not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) == os.cpu_count():
+        return None
+    allowed = len(os.sched_getaffinity(0))
+    return min(allowed, private.container_cpus() or allowed)
 
-    AuthenticationTokenLoader.instance().reset_cache()
+
+def _running_ray() -> bool:
+    """Whether this machine has a Ray that no dsmsim has embedded."""
+    for process in psutil.process_iter(["name"]):
+        with contextlib.suppress(psutil.Error):
+            words = process.cmdline() if process.info["name"] in ("raylet", "raylet.exe") else []
+            if words and not any(f"{os.sep}{_EMBEDDED}" in word for word in words):
+                return True
+    return False
 
 
 def _stop_embedded() -> None:
@@ -184,11 +193,9 @@ def _stop_embedded() -> None:
     import ray
 
     started: list[psutil.Process] = []
-    node: Any = ray._private.worker._global_node
-    for infos in node.all_processes.values() if node else ():
-        for info in infos:
-            with contextlib.suppress(psutil.Error):
-                started += psutil.Process(info.process.pid).children(recursive=True)
+    for process_id in private.embedded_process_ids():
+        with contextlib.suppress(psutil.Error):
+            started += psutil.Process(process_id).children(recursive=True)
     ray.shutdown()
     for process in started:
         with contextlib.suppress(psutil.Error):
@@ -201,7 +208,7 @@ def _connect(address: str) -> None:
 
     loopback = address != "auto" and _listens_on_loopback_alone(_answering_port(address))
     try:
-        with _loopback_driver() if loopback else contextlib.nullcontext():
+        with private.loopback_driver() if loopback else contextlib.nullcontext():
             ray.init(address, **_QUIET)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(

@@ -1,6 +1,9 @@
-"""Checks on a cluster's nodes before any actor starts, and sending users' code to them."""
+"""A cluster's nodes: which can take actors, waiting for them, and sending users' code to them."""
 
 import contextlib
+import math
+import os
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -9,18 +12,30 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ...scenarios.errors import InputError
 from ...version import __version__
+from ..monitor import Monitor
 from ..plugins.guards import Guard
 from ..plugins.user_code import own_modules
 from ..result import RunFailed
 
 ACTOR_BYTES = 60 * 2**20  # a Python process with Ray and NumPy, less what processes share
 _ANSWER_SECONDS = 40
+_WAIT_SECONDS = 300  # for a cluster to grow, unless DSMSIM_WAIT_SECONDS says otherwise
+_BYTES_A_CPU = 2**30  # the memory that a run asks for with each CPU
+
+
+class Stopped(Exception):
+    """Ctrl-C came before the work began."""
 
 
 class Node(NamedTuple):
     id: str
     address: str
-    free_bytes: float
+    room: float  # bytes
+    cpus: float = 1
+
+    @property
+    def name(self) -> str:
+        return f"node {self.address} ({self.id[:8]})"
 
 
 def on_node(node_id: str) -> dict[str, Any]:
@@ -31,67 +46,122 @@ def on_node(node_id: str) -> dict[str, Any]:
     }
 
 
-def live_nodes() -> list[dict[str, Any]]:
-    """The driver's own first."""
-    own = ray.get_runtime_context().get_node_id()
-    return sorted(
-        (node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeID"] != own
-    )
+class Workers:
+    """The nodes that have CPUs. A head without any is set aside for Ray's own work."""
 
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._free_bytes: dict[str, float] = {}  # of each node, when it was first seen
 
-def checked_nodes() -> list[Node]:
-    """The live nodes, once each has shown that it has this version of dsmsim."""
+    def alive(self) -> list[Node]:
+        """The driver's own first. Each has shown once that it has this version of dsmsim."""
+        own = ray.get_runtime_context().get_node_id()
+        found = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+        self._check([node for node in found if node["NodeID"] not in self._free_bytes])
+        hosts = [node["NodeManagerAddress"] for node in found]
+        nodes = [
+            # Nodes on one host share its memory. Ray's own figure knows of a container's limit.
+            Node(
+                node["NodeID"],
+                host,
+                min(free / hosts.count(host), node["Resources"].get("memory", math.inf)),
+                node["Resources"]["CPU"],
+            )
+            for node, host in zip(found, hosts, strict=True)
+            if (free := self._free_bytes.get(node["NodeID"])) is not None
+        ]
+        return sorted(nodes, key=lambda node: node.id != own)
 
-    def inspect() -> tuple[
-        str | None, float
-    ]:  # nested, so that it crosses whole to a node without dsmsim
+    def awaited(self, cpus: int, needed_bytes: float = 0) -> list[Node]:
+        """The nodes, and if there are none, those that an autoscaler adds once it is asked."""
+        if nodes := self.alive():
+            return nodes
+        seconds, cpus = _wait_seconds(), max(cpus, math.ceil(needed_bytes / _BYTES_A_CPU))
+        self._monitor.notice(
+            f"The cluster has no node with CPUs. Asking it for {cpus}, and waiting up to "
+            f"{seconds:g} s."
+        )
+        # Actors that cannot start yet are a demand that every autoscaler sees, and end with us.
+        holder: Any = ray.remote(num_cpus=1, memory=needed_bytes // cpus)(_Placeholder)
+        demand, began = [holder.remote() for _ in range(cpus)], time.monotonic()
         try:
-            import psutil
-
-            return __import__("dsmsim").__version__, psutil.virtual_memory().available
-        except (ImportError, AttributeError):
-            return None, 0
-
-    nodes = live_nodes()
-    answers = [ray.remote(inspect).options(**on_node(node["NodeID"])).remote() for node in nodes]
-    ray.wait(answers, num_returns=len(answers), timeout=_ANSWER_SECONDS)
-    checked = []
-    for node, answer in zip(nodes, answers, strict=True):
-        name = f"node {node['NodeManagerAddress']} ({node['NodeID'][:8]})"
-        try:
-            version, free_bytes = ray.get(answer, timeout=0.1)
-        except ray.exceptions.TaskUnschedulableError:
-            continue  # it died a moment ago
-        except ray.exceptions.RayError as error:
-            ray.cancel(answer, force=True)
+            while (waited := time.monotonic() - began) < seconds and (
+                not nodes or sum(node.room for node in nodes) < needed_bytes
+            ):
+                if self._monitor.stopping:
+                    raise Stopped
+                self._monitor.show("Waiting for nodes", int(waited), seconds)
+                time.sleep(0.5)
+                nodes = self.alive()
+        finally:
+            for actor in demand:
+                ray.kill(actor)
+        if not nodes:
             raise RunFailed(
-                f"{name} does not run tasks ({type(error).__name__}): restart or remove it"
-            ) from None
-        if version != __version__:
-            found = "no dsmsim" if version is None else f"dsmsim {version}"
-            raise InputError(f"{name} has {found}: install dsmsim {__version__} on every node")
-        # Ray's own figure knows of a container's limit.
-        free_bytes = min(free_bytes, node["Resources"].get("memory", free_bytes))
-        checked.append(Node(node["NodeID"], node["NodeManagerAddress"], free_bytes))
-    return checked
+                f"no node with CPUs joined the cluster in {seconds:g} s. Check its autoscaler, or "
+                "set DSMSIM_WAIT_SECONDS to wait longer"
+            )
+        return nodes
+
+    def _check(self, nodes: Sequence[dict[str, Any]]) -> None:
+        # Nested, so that it crosses whole to a node without dsmsim.
+        def inspect() -> tuple[str | None, float]:
+            try:
+                import psutil
+
+                return __import__("dsmsim").__version__, psutil.virtual_memory().available
+            except (ImportError, AttributeError):
+                return None, 0
+
+        answers = [
+            ray.remote(inspect).options(**on_node(each["NodeID"])).remote() for each in nodes
+        ]
+        if answers:
+            ray.wait(answers, num_returns=len(answers), timeout=_ANSWER_SECONDS)
+        for node, answer in zip(nodes, answers, strict=True):
+            name = Node(node["NodeID"], node["NodeManagerAddress"], 0).name
+            try:
+                version, free_bytes = ray.get(answer, timeout=0.1)
+            except ray.exceptions.TaskUnschedulableError:
+                continue  # it died a moment ago, or is so new that the others do not know it yet
+            except ray.exceptions.RayError as error:
+                ray.cancel(answer, force=True)
+                raise RunFailed(
+                    f"{name} does not run tasks ({type(error).__name__}): restart or remove it"
+                ) from None
+            if version != __version__:
+                found = "no dsmsim" if version is None else f"dsmsim {version}"
+                raise InputError(f"{name} has {found}: install dsmsim {__version__} on every node")
+            self._free_bytes[node["NodeID"]] = free_bytes
+
+
+class _Placeholder:
+    pass
+
+
+def _wait_seconds() -> float:
+    text = os.environ.get("DSMSIM_WAIT_SECONDS", str(_WAIT_SECONDS))
+    if not text.replace(".", "", 1).isdecimal():
+        raise InputError(f"DSMSIM_WAIT_SECONDS: expected a number of seconds, got '{text}'")
+    return float(text)
+
+
+def bytes_needed(lines: int, lines_per_actor: int, data_bytes: int) -> int:
+    return (-(-lines // lines_per_actor) + 2) * ACTOR_BYTES + data_bytes
 
 
 def check_memory(nodes: Sequence[Node], lines: int, lines_per_actor: int, data_bytes: int) -> None:
-    """Actors are dealt out evenly, so the node with the least room decides."""
-    sharing = [node.address for node in nodes]
-    room = len(nodes) * min(node.free_bytes / sharing.count(node.address) for node in nodes)
-    actors = -(-lines // lines_per_actor) + 2
-    needed = actors * ACTOR_BYTES + data_bytes
-    if needed > room:
+    room = sum(node.room for node in nodes)
+    if (needed := bytes_needed(lines, lines_per_actor, data_bytes)) > room:
         fitting = int((0.8 * room - data_bytes) // ACTOR_BYTES) - 2
         remedy = (
             f"pack them with --lines-per-actor {-(-lines // fitting)}"
             if fitting > 0
-            else ("not even --lines-per-actor can make them fit, so use --engine local")
+            else "not even --lines-per-actor can make them fit, so use --engine local"
         )
         raise InputError(
-            f"{actors} actors need about {needed / 1e9:.1f} GB of memory, and {room / 1e9:.1f} GB "
-            f"is free: {remedy}"
+            f"{-(-lines // lines_per_actor) + 2} actors need about {needed / 1e9:.1f} GB of "
+            f"memory, and {room / 1e9:.1f} GB is free: {remedy}"
         )
 
 
@@ -99,11 +169,8 @@ def check_memory(nodes: Sequence[Node], lines: int, lines_per_actor: int, data_b
 def sending_code_of(plugins: Sequence[Guard]) -> Iterator[None]:
     """Inside, the users' plug-ins cross to workers as code and not as names to import."""
     known = ray.cloudpickle.list_registry_pickle_by_value()
-    modules = [
-        module
-        for module in own_modules([each.plugin for each in plugins])
-        if module.__name__ not in known
-    ]
+    modules = own_modules([each.plugin for each in plugins]) if plugins else []
+    modules = [module for module in modules if module.__name__ not in known]
     for module in modules:
         ray.cloudpickle.register_pickle_by_value(module)
     try:

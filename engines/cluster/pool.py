@@ -3,6 +3,7 @@
 import contextlib
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,11 +14,21 @@ from ..plugins.guards import PluginError
 from ..result import RunFailed
 from ..simulation.job import Job
 from .actors import BinderActor, CoordinatorActor, LineActor
-from .launcher import ray_session
-from .nodes import check_memory, checked_nodes, live_nodes, on_node, sending_code_of
+from .launcher import environment, ray_session
+from .nodes import (
+    ACTOR_BYTES,
+    Node,
+    Stopped,
+    Workers,
+    bytes_needed,
+    check_memory,
+    on_node,
+    sending_code_of,
+)
 
 PATIENCE_SECONDS = 120  # an actor that is silent for longer counts as lost
 _HOPELESS_LOSSES, _HOPELESS_ROUNDS = 5, 100  # so many losses of one actor in so many rounds
+_NAMED_LOSSES = 4
 _ARRAYS_IN_PLAY = 40  # copies of a [line, tone] array, over all processes
 
 
@@ -25,13 +36,9 @@ class ActorLost(Exception):
     pass
 
 
-class Stopped(Exception):
-    """Ctrl-C came while actors were starting."""
-
-
 class Pool:
-    def __init__(self, job: Job, node_ids: Sequence[str]) -> None:
-        self._job, self._node_ids = job, node_ids
+    def __init__(self, job: Job, workers: Workers) -> None:
+        self._job, self._workers = job, workers
         self._run = uuid.uuid4().hex[:8]
         self._classes: dict[str, Any] = {
             "binder": ray.remote(BinderActor),
@@ -39,7 +46,7 @@ class Pool:
             "line": ray.remote(LineActor),
         }
         self.actors: dict[str, Any] = {}
-        self._homes: dict[str, str] = {}
+        self._homes: dict[str, Node] = {}
         self._started = 0
         self._used: set[str] = set()
         self._losses: dict[str, list[int]] = {}  # for each actor, the rounds in which it was lost
@@ -48,7 +55,8 @@ class Pool:
     def start(self, names: Sequence[str]) -> None:
         """Start actors, or replace them, and wait until they answer."""
         monitor, first = self._job.monitor, not self.actors
-        waiting = {self._launch(name): name for name in names}
+        nodes = self._nodes(len(names))
+        waiting = {self._launch(name, nodes): name for name in names}
         last_answer = time.monotonic()
         while waiting:
             monitor.show("Starting actors", len(names) - len(waiting), len(names))
@@ -63,20 +71,27 @@ class Pool:
                     last_answer = time.monotonic()
                 except ActorLost:  # its node is gone, or so new that the others do not know it yet
                     time.sleep(0.5)
-                    waiting[self._launch(name)] = name
+                    waiting[self._launch(name, self._nodes(1))] = name
         self._job.nodes = len(self._used)
 
-    def _launch(self, name: str) -> Any:
-        """On the node with the fewest of this run's actors. Gives the answer to a first call."""
+    def _nodes(self, actors: int) -> list[Node]:
+        """Any that are alive now, also those that have joined since the run began."""
+        try:
+            return self._workers.awaited(1, actors * ACTOR_BYTES)
+        except Stopped:
+            raise KeyboardInterrupt from None  # nothing can go on, and the checkpoint stands
+
+    def _launch(self, name: str, nodes: Sequence[Node]) -> Any:
+        """Nodes get actors in proportion to their room. Gives the answer to a first call."""
         if name in self.actors:
             ray.kill(self.actors[name])
         self._homes.pop(name, None)
-        nodes = [node["NodeID"] for node in live_nodes() if node["NodeID"] in self._node_ids]
-        if not nodes:
-            raise RunFailed("every node that the run began on is gone")
-        self._homes[name] = node = min(nodes, key=list(self._homes.values()).count)
+        taken = Counter(home.id for home in self._homes.values())
+        self._homes[name] = node = min(
+            nodes, key=lambda node: (taken[node.id] + 1) / max(node.room, 1)
+        )
         self._started += 1
-        options = on_node(node) | {
+        options = on_node(node.id) | {
             "name": f"dsmsim/{self._run}/{name}/{self._started}",
             "enable_task_events": False,  # a record of every call would fill the head's memory
         }
@@ -102,7 +117,7 @@ class Pool:
                 cause = cause.cause
             if isinstance(cause, InputError):
                 raise PluginError(str(cause)) from None
-            if isinstance(cause, ray.exceptions.RayActorError):
+            if isinstance(cause, ray.exceptions.RayError):  # a hub died, or was killed for memory
                 raise ActorLost from None
             raise RunFailed(f"an actor raised {type(cause).__name__}: {cause}") from error
         except ray.exceptions.RayError:
@@ -119,6 +134,10 @@ class Pool:
                     f"{name} keeps dying, by round {max(rounds, 0)}. "
                     "Look for a lack of memory, or for a plug-in that ends its process"
                 )
+        if names:
+            places = ", ".join(dict.fromkeys(self._homes[name].name for name in names))
+            listed = ", ".join(names) if len(names) <= _NAMED_LOSSES else f"{len(names)} actors"
+            self._job.monitor.notice(f"Lost {listed} on {places} in round {rounds}. Recovering.")
         self._job.restarts += len(names)
         self.start(names)
 
@@ -132,10 +151,16 @@ class Pool:
 def actors_for(job: Job) -> Iterator[Pool]:
     plan, settings = job.plan, job.plan.settings
     job.monitor.show("Starting Ray")
-    with ray_session(settings.address), sending_code_of(plan.plugins.own):
-        nodes = checked_nodes()
+    with (
+        ray_session(settings.address, job.monitor),
+        sending_code_of(plan.plugins.own),
+        # Ray would print a traceback for each call that a lost actor leaves unanswered.
+        environment({"RAY_IGNORE_UNHANDLED_ERRORS": "1"}),
+    ):
+        workers = Workers(job.monitor)
         data_bytes = _ARRAYS_IN_PLAY * plan.problem.noise.nbytes
-        check_memory(nodes, plan.problem.lines, settings.lines_per_actor, data_bytes)
-        with contextlib.closing(Pool(job, [node.id for node in nodes])) as pool:
+        size = plan.problem.lines, settings.lines_per_actor, data_bytes
+        check_memory(workers.awaited(1, bytes_needed(*size)), *size)
+        with contextlib.closing(Pool(job, workers)) as pool:
             pool.start(["binder", "coordinator", *plan.groups])
             yield pool

@@ -1,19 +1,23 @@
 """Many independent calls as Ray tasks."""
 
+import contextlib
 import dataclasses
 import itertools
+import math
+import time
 from collections.abc import Callable, Generator, Iterable
-from typing import Any
+from typing import Any, cast
 
 import ray
 
-from ...scenarios.errors import InputError
 from ..monitor import Monitor
 from ..setup.plan import Plan
 from .launcher import ray_session
-from .nodes import checked_nodes, sending_code_of
+from .nodes import Stopped, Workers, sending_code_of
 
 Outcome = dict[str, Any]
+_RECOUNT_SECONDS = 1.0  # between looks for nodes that have joined or left
+_FIRST_DEMAND = 4  # CPUs, of a cluster that has none
 
 
 def on_workers(
@@ -25,17 +29,19 @@ def on_workers(
 ) -> Generator[tuple[str, Outcome], None, None]:
     """Each plan's key and outcome as it finishes, or an `error` if its worker was lost."""
     monitor.show("Starting Ray")
-    with ray_session(address):
-        checked_nodes()
-        if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
-            raise InputError("the cluster has no CPUs to run tasks on")
-        task: Any = ray.remote(max_retries=2)(_with_problem)
+    with ray_session(address, monitor), contextlib.suppress(Stopped):
+        nodes, task = Workers(monitor), cast(Any, ray.remote(max_retries=2)(_with_problem))
         waiting = iter(plans)
         running: dict[Any, str] = {}
         problems: dict[int, Any] = {}
+        width, counted_at = 0, -math.inf
         try:
             while not monitor.stopping:
-                for key, plan in itertools.islice(waiting, (workers or 2 * cpus) - len(running)):
+                if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+                    cpus = sum(node.cpus for node in nodes.awaited(workers or _FIRST_DEMAND))
+                    # Twice the CPUs keeps them busy, and shows an autoscaler that more are wanted.
+                    width, counted_at = workers or math.ceil(2 * cpus), time.monotonic()
+                for key, plan in itertools.islice(waiting, max(width - len(running), 0)):
                     if id(plan.problem) not in problems:
                         problems[id(plan.problem)] = ray.put(plan.problem)
                     with sending_code_of(plan.plugins.own):

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import filelock
 import numpy as np
 
 from ...scenarios.crosstalk import Floats
@@ -16,6 +15,7 @@ from ...scenarios.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ..parts.journal import Journal
 from .files import atomic, check_vacant, check_writable, staged, writing
+from .lock import held
 from .run_folder import (
     CHECKPOINT,
     JOURNAL,
@@ -77,10 +77,7 @@ def checkpoints_in(
     with contextlib.ExitStack() as stack:
         with writing(out, InputError):
             folder.mkdir(exist_ok=True)
-            try:
-                stack.enter_context(filelock.FileLock(folder / "lock", timeout=0))
-            except filelock.Timeout:
-                raise InputError(f"{out} is in use by a run that is still going") from None
+            stack.enter_context(held(folder, out))
             if fresh is not None:
                 with staged(folder, [_STATE], last=_SETTINGS, error=InputError) as new:
                     write_arrays(new / "problem.npz", problem_arrays(fresh[0], full_matrix=False))

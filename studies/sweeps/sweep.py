@@ -37,6 +37,8 @@ def run_study(
             plans = ((cell.key, cell.plan()) for cell in runnable)
             with contextlib.closing(run_tasks(plans, address, workers, monitor)) as outcomes:
                 for key, outcome in outcomes:
+                    if outcome.get("version", __version__) != __version__:  # on a node just joined
+                        outcome = {"error": f"its node has dsmsim {outcome['version']}"}
                     _store(out, key, outcome)
                     done, failed = done + 1, failed + ("error" in outcome)
                     monitor.show("Sweeping", done, len(cells), f"{failed} failed" if failed else "")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-from helpers import Killer, Stopper, assert_same_run, nats, rows_of, run_with
+from helpers import Killer, Stopper, assert_same_run, nats, objective, rows_of, run_with
 from tester import model
 from tester.draw import draw
 
@@ -16,7 +16,6 @@ import dsmsim
 from dsmsim.engines.parts.binder import Binder
 
 SLACK = 1e-9  # rounds
-GRID_GAP = 5e-3  # what ISB's steps of 0.5 dB may leave
 
 
 class Event(NamedTuple):
@@ -105,9 +104,9 @@ def _check_result(case, result):
         for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
             assert not any(row[line] for line in lines if not model.present(case, line, time))
     if result.status == "max_rounds":
-        # Lines that ignore prices play a game, which need have no equilibrium that they can reach.
-        game = any(method in model.UNPRICED for method in case.methods)
-        assert not case.calms or game, "the faults stopped, but the run did not converge"
+        assert not case.rests, "the faults stopped, but the run did not converge"
+        frozen = np.ptp(result.history.rates_bps[-100:], axis=0).max() == 0
+        assert not (case.calms and frozen and result.gap > 1e-3), "the run hangs"
         return
     there = np.array([model.present(case, line, math.inf) for line in lines])
     assert not result.power[~there].any(), "a line that has left is still on"
@@ -116,7 +115,9 @@ def _check_result(case, result):
     ).all()
     short = (rates < problem.target_bps * (1 - 1e-9)) & there
     assert result.status == ("targets_unmet" if short.any() else "converged")
-    allowed = GRID_GAP if "isb" in case.methods else 1.05e-5
+    # ISB's steps of 0.5 dB may leave each of its lines that much of its budget, or 0.115 nats.
+    on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
+    allowed = 1.05e-5 + (on_grid and 0.115 * on_grid / objective(problem, result.power))
     assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
 

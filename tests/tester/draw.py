@@ -75,7 +75,8 @@ class Case:
     methods: list  # by line
     events: list  # (round, line, present)
     faults: dict  # by line and direction
-    calms: bool  # the faults stop, so the run has to converge
+    calms: bool  # the faults of the links stop, so the run must not hang
+    rests: bool  # nor is anything left that could keep it swinging, so it has to converge
     cut_at: int  # the round of an interruption; in a free run, of a kill
 
     @property
@@ -90,7 +91,7 @@ def draw(seed, free=False):
         return options[rng.integers(len(options))]
 
     lines, calms = int(rng.integers(2, 5)), free or rng.random() < 0.5
-    problem = _binder(rng, seed, lines)
+    problem, plain = _binder(rng, seed, lines), False
     methods = [pick("iasb1", "iasb1", pick(*METHODS_AND_RULES))] * lines
     if rng.random() < 0.1:
         methods[pick(*range(lines))] = pick(*METHODS_AND_RULES)
@@ -109,12 +110,15 @@ def draw(seed, free=False):
         "start": pick("low", "low", "flat", "zero", "random", problem.flat() * rng.random()),
         "inner": pick(1, 1, 1, 2),
         "events": [f"{'join' if on else 'leave'}({at})@{n + 1}" for at, n, on in events] or None,
-        "max_rounds": 4000 if calms else 25,
+        "max_rounds": 200 if calms else 25,
     }  # fmt: skip
     bidders = [n for n in range(lines) if methods[n] not in ("iwf", "asb") and problem.weight[n]]
     settings["auction"] = bool(rng.random() < 0.35 and not problem.unmanaged[bidders].all())
     if "wmmse" in methods:  # too slow to wait for
-        calms, settings["max_rounds"] = False, 200 if free else 60
+        calms, settings["max_rounds"] = False, 60
+    if calms and not free and rng.random() < 0.4:  # or few cases would have to converge
+        settings |= {"schedule": pick("poisson", "shuffled", "greedy"), "trigger": "always"}
+        settings["step"], plain = pick("guarded", "full", "damping(0.5)"), True
     if not calms:
         settings["measurement_noise_db"] = pick(0.0, 0.0, 0.0, 0.5)
         settings["codec"] = pick(settings["codec"], settings["codec"], "groups(2) + log(8)")
@@ -124,14 +128,32 @@ def draw(seed, free=False):
     if settings["schedule"] == "sequential":
         settings["trigger"] = "always"
     else:
-        settings["quoting"] = pick("on_request", pick(*QUOTING))
+        settings["quoting"] = pick("on_request", "on_request" if plain else pick(*QUOTING))
         settings["max_age"] = pick(None, None, None, 3.0)
         settings["link"] = _links(rng, lines, calms, faults)
-        if free or rng.random() < 0.3:
+        if free or (not plain and rng.random() < 0.3):
             settings["delay"] = 0.4
             for route in np.ndindex(lines, 2):
                 faults[route].append(FAULTS[0])
-    return Case(problem, settings, methods, events, faults, calms, int(rng.integers(1, 24)))
+    rests = calms and _is_benign(settings, methods)
+    if rests or free:
+        settings["max_rounds"] = 4000 if rests else 600
+    return Case(problem, settings, methods, events, faults, calms, rests, int(rng.integers(1, 24)))
+
+
+def _is_benign(settings, methods):
+    """Prices that stay stale and steps that overshoot are faults that never stop.
+
+    And lines that ignore prices play a game, which need have no equilibrium that they can reach.
+    """
+    return (
+        settings["schedule"] not in ("synchronous", "free")
+        and settings["step"] in ("guarded", "full", "damping(0.5)")
+        and settings["trigger"] == "always"
+        and settings.get("quoting", "on_request") == "on_request"
+        and "delay" not in settings
+        and not {"iwf", "asb"} & set(methods)
+    )
 
 
 def _binder(rng, seed, lines):

@@ -58,6 +58,10 @@ def gain_of(case, line, power, weights):
     snr = power / measured
     sensitivity = np.array([rounded(problem, n, snr[n])[1] * snr[n] / measured[n] for n in victims])
     price = (harm * gains * sensitivity.reshape(gains.shape)).sum(axis=0)
+    if method == "asb" and victims and problem.max_bits[victims[0]]:
+        # It has a term and no price, and the term is left out where the victim could near its cap.
+        alone = power[victims[0]] / (measured[victims[0]] - gains[0] * power[line])
+        price *= alone < 0.7 * (2 ** problem.max_bits[victims[0]] - 1)
     w, now, noise, mask = weights[line], power[line], measured[line], problem.mask[line]
 
     def bound(x):

@@ -27,6 +27,7 @@ def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
             assert environment["RAY_USAGE_STATS_REPORT_URL"] == "off"
             assert environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
             assert environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] == "0"
+            assert environment["USERPROFILE"] == environment["HOME"]
             assert Path(environment["HOME"], "ray_bootstrap_config.yaml").read_text() == "{}"
         ends = []
         for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
@@ -80,3 +81,31 @@ def test_an_address_that_does_not_answer_is_a_clear_error(listening, monkeypatch
         monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{mute.getsockname()[1]}")
         with pytest.raises(dsmsim.InputError, match=r"no Ray cluster answers at 127\.0\.0\.1"):
             dsmsim.run(dsmsim.load("paper-8"), engine="ray")
+
+
+def test_an_embedded_ray_counts_only_the_cores_that_it_may_use():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        with ray_session():
+            assert ray.cluster_resources()["CPU"] == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def test_a_ray_without_the_switch_for_confinement_is_refused_before_it_starts(monkeypatch):
+    monkeypatch.delattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER")
+    monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("it started"))
+    with pytest.raises(dsmsim.InputError, match=r"cannot keep Ray .* on this machine"):
+        dsmsim.run(dsmsim.load("paper-8"), engine="ray")
+
+
+def test_a_missing_nicety_is_done_without(monkeypatch):
+    from dsmsim.engines.cluster import private
+
+    monkeypatch.delattr("ray._private.worker._worker_logs_enabled")
+    monkeypatch.delattr("ray._raylet.AuthenticationTokenLoader", raising=False)
+    monkeypatch.delattr("ray._private.worker._global_node")
+    with private.without_notices():
+        private.forget_token()
+    assert private.embedded_process_ids() == []

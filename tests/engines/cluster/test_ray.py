@@ -4,6 +4,7 @@ import os
 import threading
 
 import pytest
+import ray
 from helpers import (
     ROOT,
     SEQUENTIAL,
@@ -13,6 +14,7 @@ from helpers import (
     assert_same_run,
     iasb1_gap,
     random_problem,
+    run_with,
     wait_until,
 )
 
@@ -158,3 +160,21 @@ def test_actors_that_cannot_fit_are_refused_with_the_remedy():
     with pytest.raises(dsmsim.InputError, match=r"502 actors need .* --lines-per-actor 3"):
         check_memory(nodes, lines=500, lines_per_actor=1, data_bytes=0)
     check_memory(nodes, lines=500, lines_per_actor=3, data_bytes=0)
+
+
+def test_a_hub_that_is_killed_for_memory_is_a_loss_like_any_other():
+    def run_out(actor):
+        def serve(data):
+            raise ray.exceptions.OutOfMemoryError("as the memory monitor tells a caller")
+
+        actor._guest.serve = serve
+
+    class Monitor(Killer):
+        def show(self, stage, done=0, total=None, detail=""):
+            if detail.startswith("round 3,") and not self.victims:
+                (name,) = self.victims = [name for name in actors() if "/coordinator/" in name]
+                ray.get(ray.get_actor(name).__ray_call__.remote(run_out))
+
+    free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "tol": 0, "max_rounds": 300}
+    result = run_with(Monitor({}), random_problem(0), **free)
+    assert (result.rounds, result.gap < 1e-5) == (300, True)

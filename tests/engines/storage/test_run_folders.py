@@ -1,8 +1,11 @@
 import csv
+import errno
+import fcntl
 import json
 import os
 import resource
 import signal
+import socket
 
 import numpy as np
 import pytest
@@ -193,3 +196,18 @@ def test_after_kill_9_a_run_resumes_to_the_same_bits(tmp_path):
         step=f"{rule}:Cooling(0.01)",
     )
     assert_same_run(dsmsim.read_run(tmp_path), whole)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_disk_without_locks_takes_a_run_and_still_keeps_a_second_out(tmp_path, monkeypatch, code):
+    def refused(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", refused)
+    interrupted(tmp_path, tol=0, max_rounds=30)
+    owner = tmp_path / "checkpoint/owner"
+    owner.write_text(f"{socket.gethostname()} {os.getpid()}")
+    with pytest.raises(dsmsim.InputError, match="still going"):
+        dsmsim.resume(tmp_path, schedule=restless)
+    owner.write_text(f"{socket.gethostname()} {2**22 + 1}")  # no process has such an id
+    assert dsmsim.resume(tmp_path, schedule=restless).rounds == 30

@@ -26,7 +26,7 @@ def test_osb_is_no_worse_than_scipys_global_search(lines):
     best = scipy.optimize.differential_evolution(
         lambda x: -objective(problem, x.reshape(lines, 3)),
         [(0, top) for top in problem.mask.ravel()],
-        rng=0,
+        seed=0,
         tol=1e-4,
     )
     assert objective(problem, osb(problem).power) >= -best.fun * (1 - 1e-6)

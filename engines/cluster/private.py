@@ -1,0 +1,79 @@
+"""Every private name of Ray that dsmsim uses. Any release of Ray may move or drop one.
+
+What is only a nicety is then done without. What keeps an embedded Ray on this machine is not.
+"""
+
+import contextlib
+import importlib
+from collections.abc import Iterator
+from typing import Any
+
+from ...scenarios.errors import InputError
+
+
+def _find(module: str, name: str) -> Any:
+    try:
+        return getattr(importlib.import_module(f"ray.{module}"), name, None)
+    except ImportError:
+        return None
+
+
+@contextlib.contextmanager
+def _switched_off(module: str, name: str) -> Iterator[None]:
+    if (before := _find(module, name)) is None:
+        yield
+        return
+    holder = importlib.import_module(f"ray.{module}")
+    setattr(holder, name, False)
+    try:
+        yield
+    finally:
+        setattr(holder, name, before)
+
+
+@contextlib.contextmanager
+def loopback_driver() -> Iterator[None]:
+    """Ray reads two of the launcher's settings when it is imported, which may have happened."""
+    constants = "_private.ray_constants"
+    if _find(constants, "ENABLE_RAY_CLUSTER") is None:
+        raise InputError(
+            f"dsmsim cannot keep Ray {importlib.import_module('ray').__version__} on this machine, "
+            "since that lacks the switch ENABLE_RAY_CLUSTER. Install an earlier Ray, or start a "
+            "cluster yourself and give --address"
+        )
+    with (
+        _switched_off(constants, "ENABLE_RAY_CLUSTER"),
+        _switched_off(constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV"),
+    ):
+        yield
+
+
+def without_notices() -> contextlib.AbstractContextManager[None]:
+    """Ray prints to stdout that there are many workers, whatever `log_to_driver` says."""
+    return _switched_off("_private.worker", "_worker_logs_enabled")
+
+
+def forget_token() -> None:
+    """Ray caches the first token that it reads, which the next Ray in this process would refuse."""
+    with contextlib.suppress(AttributeError):
+        _find("_raylet", "AuthenticationTokenLoader").instance().reset_cache()
+
+
+def container_cpus() -> int | None:
+    """The CPUs that Ray itself would count, which knows of a container's limit."""
+    count = _find("_private.utils", "get_num_cpus")
+    return None if count is None else int(count())
+
+
+def embedded_process_ids() -> list[int]:
+    with contextlib.suppress(AttributeError):
+        processes = _find("_private.worker", "_global_node").all_processes
+        return [info.process.pid for infos in processes.values() for info in infos]
+    return []
+
+
+def start_node(**parameters: Any) -> Any:
+    """A node with an address of its own, which is the head unless it is given `gcs_address`."""
+    settings = _find("_private.parameter", "RayParams")(**parameters)
+    head = "gcs_address" not in parameters
+    return _find("_private.node", "Node")(settings, head=head, shutdown_at_exit=True)
