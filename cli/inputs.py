@@ -14,7 +14,7 @@ from ..scenarios.npz import problem_arrays, write_arrays
 from ..studies.reports import catalogue
 from . import options as shared
 from .options import option
-from .printing import print_table, say
+from .printing import print_json, print_table, say
 
 
 def scenarios(
@@ -88,3 +88,42 @@ def export(
             except InputError as error:
                 raise InputError(f"{error}: add --factors") from None
     say(f"Wrote {file}")
+
+
+def inspect(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A modem's measurements of one line, tone by tone."),
+    ],
+    profile: Annotated[
+        str | None,
+        option(
+            "A profile's name or .toml file.", "NAME", show_default="vdsl2-17a-ds, or adsl2plus-ds"
+        ),
+    ] = None,
+    encoding: Annotated[str | None, option("Of a text file in another code page.", "NAME")] = None,
+    out: Annotated[
+        Path | None,
+        option("The plot, as .png or .svg.", "FILE", show_default="FILE's name with .png, here"),
+    ] = None,
+    force: shared.Force = False,
+    json: shared.Json = False,
+) -> None:
+    """Show what a modem's measurements say: the line's length, and the rate that they allow."""
+    from ..studies.reports import drawing, inspection  # Matplotlib is slow to load
+
+    plot = out or Path(f"{file.stem}.png")
+    if plot.suffix[1:] not in drawing.FORMATS:
+        raise InputError(f"{plot}: the plot's name must end in .png or .svg")
+    found = inspection.inspect(file, profile, encoding)
+    if json:
+        print_json(found.facts)
+    else:
+        print(*found.sentences, sep="\n")
+    if plot.exists() and not force:
+        say(f"{plot} exists, and is kept: add --force to draw it again.")
+        return
+    check_writable(plot.parent)
+    with atomic(plot) as new:
+        new.write_bytes(drawing.rendered(found.figure, plot.suffix[1:]))
+    say(f"Plot: {plot}")

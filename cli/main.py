@@ -3,13 +3,14 @@
 import functools
 import io
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from ..engines.result import RunFailed
-from ..scenarios.errors import InputError
+from ..scenarios.errors import InputError, InputNote
 from ..version import __version__
 from . import inputs, runs, studies
 from .printing import say
@@ -23,6 +24,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     studies.region: "paper-8 --methods iasb1,iasb3 --out runs/region",
     studies.reference: "paper-8",
     studies.paper: "--out runs/paper",
+    inputs.inspect: "modem.txt --profile vdsl2-17a-ds",
     inputs.export: "paper-8 paper-8.npz",
     inputs.scenarios: "paper-8 > mine.toml",
     inputs.methods: "--scenario paper-8",
@@ -56,7 +58,10 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            command(**arguments)
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", InputNote)
+                warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
+                command(**arguments)
         except (InputError, RunFailed, MemoryError) as error:
             say(f"dsmsim: {str(error) or 'out of memory'}")
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None

@@ -22,7 +22,8 @@ _INPUT = "Reading the scenario"
 Scenario = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A built-in's name, or a .toml, .csv, .npz, .mat or .net file."
+        metavar="SCENARIO",
+        help="A built-in's name, or a .toml, .csv, .xlsx, .npz, .mat or .net file.",
     ),
 ]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
@@ -66,6 +67,17 @@ _READING: dict[str, tuple[type, Any]] = {
             "The channel's name in its file.", "NAME", _INPUT, show_default="H, or the only one"
         ),
     ),
+    "encoding": (
+        str,
+        option("Of a text file that is neither Unicode nor Windows-1252.", "NAME", _INPUT),
+    ),
+    "sheet": (str, option("Of a workbook in which several list lines.", "NAME", _INPUT)),
+    "crosstalk": (
+        str,
+        option("worst, or typical for a seeded draw for each pair.", "KIND", _INPUT),
+    ),
+    "crosstalk_offset_db": (float, option("Added to all crosstalk.", "DB", _INPUT)),
+    "crosstalk_seed": (int, option("Seeds that draw.", "N", _INPUT)),
 }
 Reading = dict[str, Any]
 

@@ -36,6 +36,8 @@ def sweep(
     with progress() as monitor:
         result = run_study(read_study(study, plugins or []), out, address, workers, force, monitor)
     print_table(tables.of_sweep(result))
+    if "crosstalk_seed" in result.axes and result.line_rates:
+        print_table(tables.of_line_rates(result))
     for error in tables.failures(result):
         say(f"Failed: {error}")
     say(f"Every run: {out / 'results.csv'}\nOver seeds: {out / 'summary.csv'}")

@@ -26,6 +26,16 @@ class Gauge:
     conductance_s: float
     conductance_exponent: float
 
+    def per_km(self, frequency_hz: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The series impedance and the shunt admittance."""
+        omega = 2 * np.pi * frequency_hz
+        blend = (frequency_hz / (1e3 * self.transition_khz)) ** self.transition_exponent
+        resistance = (self.resistance_ohm**4 + self.skin_effect * frequency_hz**2) ** 0.25
+        inductance_uh = (self.low_inductance_uh + self.high_inductance_uh * blend) / (1 + blend)
+        conductance = self.conductance_s * frequency_hz**self.conductance_exponent
+        series = resistance + 1e-6j * omega * inductance_uh
+        return series, conductance + 1e-9j * omega * self.capacitance_nf
+
 
 GAUGES = {
     24: Gauge(
@@ -35,18 +45,44 @@ GAUGES = {
 }
 
 
-class Cable:
-    """One gauge at a set of frequencies."""
+@dataclass(frozen=True)
+class Tno:
+    """The constants of TNO's model for G.fast, per metre."""
 
-    def __init__(self, awg: int, frequency_hz: Floats) -> None:
-        gauge = GAUGES[awg]
-        omega = 2 * np.pi * frequency_hz
-        blend = (frequency_hz / (1e3 * gauge.transition_khz)) ** gauge.transition_exponent
-        resistance = (gauge.resistance_ohm**4 + gauge.skin_effect * frequency_hz**2) ** 0.25
-        inductance_uh = (gauge.low_inductance_uh + gauge.high_inductance_uh * blend) / (1 + blend)
-        conductance = gauge.conductance_s * frequency_hz**gauge.conductance_exponent
-        series: NDArray[Any] = resistance + 1e-6j * omega * inductance_uh
-        shunt: NDArray[Any] = conductance + 1e-9j * omega * gauge.capacitance_nf
+    impedance_ohm: float
+    velocity: float  # as a share of light's
+    resistance_ohm: float
+    q_l: float
+    q_h: float
+    q_x: float
+    q_y: float
+    phi: float
+    q_c: float
+
+    def per_km(self, frequency_hz: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+        jw, speed = 2j * np.pi * frequency_hz, self.velocity * 3e8
+        q_s, q_x, q_y = 1 / (self.q_h**2 * self.q_l), self.q_x, self.q_y
+        s = jw * 1e-7 / (self.resistance_ohm * self.q_h**2)
+        skin = np.sqrt((q_s * q_x) ** 2 + 2 * s * (q_s**2 + s * q_y) / (q_s**2 / q_x + s * q_y))
+        series = jw * self.impedance_ohm / speed + self.resistance_ohm * (1 - q_s * q_x + skin)
+        dielectric = (1 - self.q_c) * (1 + 1j * frequency_hz) ** (-2 * self.phi / np.pi) + self.q_c
+        return 1000 * series, 1000 * jw / (speed * self.impedance_ohm) * dielectric
+
+
+TNO_CABLES = {
+    "B05a": Tno(105.0694, 0.6976, 0.1871, 1.5315, 0.7415, 1, 0, -0.2356, 1.0016),
+    "T05u": Tno(125.636455, 0.729623, 0.18, 1.66605, 0.74, 0.848761, 1.207166, 1.762056e-3, 0),
+    "T05h": Tno(98.369783, 0.681182, 0.1708, 1.7, 0.65, 0.777307, 1.5, 3.02393e-3, 0),
+    "CAT5": Tno(98, 0.690464, 0.1659, 2.15, 0.85945, 0.5, 0.722636, 0.973846e-3, 0),
+}
+
+
+class Cable:
+    """One gauge or named cable at a set of frequencies."""
+
+    def __init__(self, kind: int | str, frequency_hz: Floats) -> None:
+        model = GAUGES[kind] if isinstance(kind, int) else TNO_CABLES[kind]
+        series, shunt = model.per_km(frequency_hz)
         self._impedance: NDArray[np.complex128] = np.sqrt(series / shunt) / TERMINATION_OHM
         self._propagation: NDArray[np.complex128] = np.sqrt(series * shunt) / 1000  # per metre
 

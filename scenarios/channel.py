@@ -1,6 +1,7 @@
 """A measured channel matrix, combined with a profile."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,14 @@ _FREQUENCY_NAMES = ("f", "freq", "frequency", "frequencies", "frequency_hz")
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a channel file, where the file itself does not say."""
+    """How to read a file, where the file itself does not say."""
 
     axes: str | None = None
     gains: str | None = None
     variable: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    crosstalk: Mapping[str, Any] = field(default_factory=dict)  # keys of a scenario file
 
 
 def problem_from_channel(
@@ -36,9 +40,10 @@ def problem_from_channel(
         raise InputError(
             f"{name} is a channel, which needs a profile, such as --profile gfast-106-ds"
         )
-    channel = arrays[name].transpose(_axis_order(name, arrays[name].shape, reading.axes))
+    cube = arrays[name] if arrays[name].ndim == 3 else arrays[name].reshape(-1, 1, 1)
+    channel = cube.transpose(_axis_order(name, cube.shape, reading.axes))
     check_counts(*channel.shape[1:])
-    tones = _tones(arrays, channel.shape[2], profile)
+    tones = _tones(arrays, name, channel.shape[2], profile)
     used = np.isin(tones, profile.tones())
     if not used.any():
         raise InputError("none of the channel's frequencies lies in the profile's bands")
@@ -66,17 +71,29 @@ def problem_from_channel(
     )
 
 
+def _last(name: str) -> str:
+    """A field's name without its struct's."""
+    return name.rpartition(".")[2]
+
+
 def _channel_name(arrays: Arrays, variable: str | None) -> str:
-    cubes = [
-        name for name, array in arrays.items() if array.ndim == 3 and array.dtype.kind in "iufc"
-    ]
-    if not cubes:
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iufc"}
+    cubes = [name for name, array in numeric.items() if array.ndim == 3]
+    # MATLAB drops the axes of a single line, which leaves a vector.
+    vectors = [name for name, array in numeric.items() if 1 < array.size == max(array.shape)]
+    if variable is not None and variable not in (*cubes, *vectors):
+        raise unknown(
+            "channel variable", variable, cubes or vectors or ["nothing, for it has none"]
+        )
+    found = cubes or [name for name in vectors if _last(name) in ("H", "h", "G")]
+    if variable is None and not found:
         raise InputError("no channel: expected an array of three axes, such as H(tone, line, line)")
-    if variable is not None and variable not in cubes:
-        raise unknown("channel variable", variable, cubes)
-    if variable is None and len(cubes) > 1 and "H" not in cubes:
-        raise InputError(f"{' and '.join(cubes)} could each be the channel: choose with --variable")
-    return variable or ("H" if "H" in cubes else cubes[0])
+    named = [name for name in found if name == "H"] or [
+        name for name in found if _last(name) == "H"
+    ]
+    if variable is None and len(named or found) > 1:
+        raise InputError(f"{' and '.join(found)} could each be the channel: choose with --variable")
+    return variable or (named or found)[0]
 
 
 def _axis_order(name: str, shape: tuple[int, ...], axes: str | None) -> list[int]:
@@ -103,8 +120,22 @@ def _axis_order(name: str, shape: tuple[int, ...], axes: str | None) -> list[int
     return orders[0]
 
 
-def _tones(arrays: Arrays, count: int, profile: Profile) -> NDArray[np.int64]:
-    names = [name for name in arrays if name.lower() in _FREQUENCY_NAMES]
+def _tones(arrays: Arrays, channel: str, count: int, profile: Profile) -> NDArray[np.int64]:
+    struct = channel.removesuffix(_last(channel))
+    names = sorted(
+        (
+            name
+            for name in arrays
+            if _last(name).lower() in _FREQUENCY_NAMES
+            and name in (_last(name), struct + _last(name))
+            if name != struct + "F" or arrays[name].size == count  # often a precoder's name
+        ),
+        key=lambda name: (
+            arrays[name].size != count,
+            not name.startswith(struct),
+            _last(name) != "f",
+        ),
+    )
     if not names:
         if count != len(profile.tones()):
             raise InputError(
@@ -141,7 +172,7 @@ def _power_gain(name: str, channel: NDArray[Any], gains: str | None) -> Floats:
         if gains == "power":
             raise InputError(f"{name} is complex, so it cannot hold power gains")
         gains = "amplitude"
-    elif gains is None and name.lower() not in _POWER_NAMES:
+    elif gains is None and _last(name).lower() not in _POWER_NAMES:
         raise InputError(
             f"{name} is real, so it may hold |H|² or |H|: say --gains power or --gains amplitude"
         )

@@ -1,12 +1,21 @@
 """The error for anything that a user can mend, and the words that go into it."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Bad input. The message names the file or setting and the cause."""
+
+
+class InputNote(UserWarning):
+    """Something that was made of an input, and that its author should know."""
+
+
+def note(text: str) -> None:
+    warnings.warn(text, InputNote, stacklevel=2)
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:

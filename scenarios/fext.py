@@ -10,6 +10,7 @@ from .layout import Layout, Line
 from .limits import MAX_ARRAY_BYTES, check_unpacked
 
 COUPLING_PER_KM_AT_1_MHZ = 10**-4.5
+_TYPICAL_DB = 14.5, 7.8  # a pair's distance under the worst case: its mean and deviation
 _ERROR_DB, _LOOSER_ERROR_DB = 0.1, 0.12
 _SMALL_MATRIX = 2**20  # entries; below it the full matrix is as fast as its factors
 _MANY_STARTS = 8  # each start costs an exact term, so more of them are worth the looser error
@@ -22,7 +23,7 @@ class Copper:
     def __init__(self, layout: Layout, frequency_hz: Floats, upstream: bool) -> None:
         self._layout, self._lines = layout, layout.line
         self._frequency_hz, self._upstream = frequency_hz, upstream
-        self._gauges = [line.awg or layout.awg for line in layout.line]
+        self._gauges = [layout.cable_of(line) for line in layout.line]
         self._cables = {awg: Cable(awg, frequency_hz) for awg in set(self._gauges)}
         self._starts = np.array([line.start_m for line in layout.line])
 
@@ -48,12 +49,15 @@ class Copper:
         return Dense(factored.dense()) if small or slow else factored
 
     def _pair_km(self) -> Floats:
-        """The length that two lines share, lowered by the scenario's seeded amount."""
+        """The length that two lines share, times the scenario's seeded share of the worst case."""
         ends = np.array([line.end_m for line in self._lines])
         shared_m = np.minimum.outer(ends, ends) - np.maximum.outer(self._starts, self._starts)
         np.fill_diagonal(shared_m, 0)
         rng = np.random.default_rng(self._layout.crosstalk_seed)
         lowered_db = np.triu(rng.uniform(0, self._layout.crosstalk_spread_db, shared_m.shape), 1)
+        if self._layout.crosstalk == "typical":
+            lowered_db += np.triu(rng.normal(*_TYPICAL_DB, shared_m.shape), 1)
+        lowered_db -= self._layout.crosstalk_offset_db / 2
         pair: Floats = np.maximum(shared_m, 0) / 1000 * 10 ** (-(lowered_db + lowered_db.T) / 10)
         return pair
 

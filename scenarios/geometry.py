@@ -1,20 +1,25 @@
 """From a described binder to its problem."""
 
+from collections.abc import Mapping
+from pathlib import Path
+
 import numpy as np
 
 from .crosstalk import Floats
-from .errors import InputError, within
+from .errors import InputError, note, within
 from .fext import Copper
 from .layout import Layout, Line
 from .limits import check_counts
+from .measured import fit_cable, on_tones
+from .modem_files import Measurement, read_measurement
 from .problem import Problem
 from .profiles import Profile, find_profile
 
 DEAD_GAIN = 1e-30  # a tone 300 dB down carries nothing; the floor keeps its noise finite
 
 
-def build(layout: Layout, title: str, profile: Profile | None = None) -> Problem:
-    """The problem of a layout. `profile` takes the place of the layout's own default."""
+def profiles_of(layout: Layout, profile: Profile | None) -> list[Profile]:
+    """Each line's. `profile` takes the place of the layout's own default."""
     if profile is None and layout.profile is not None:
         profile = find_profile(layout.profile, layout.profiles)
     profiles: list[Profile] = []
@@ -22,27 +27,66 @@ def build(layout: Layout, title: str, profile: Profile | None = None) -> Problem
         with within(f"line {number}"):
             profiles.append(_profile_of(line, layout, profile))
             _check_compatible(profiles[-1], profiles[0])
+    return profiles
+
+
+def with_measurements(
+    layout: Layout, profile: Profile | None, folder: Path, encoding: str | None
+) -> tuple[Layout, dict[int, Measurement]]:
+    """Read the files that lines name, and give each such line a length if it has none."""
+    lines, found = list(layout.line), {}
+    for at, (line, own) in enumerate(zip(layout.line, profiles_of(layout, profile), strict=True)):
+        if line.measured is None:
+            continue
+        with within(f"line {at + 1}: {line.measured}"):
+            upstream, highest = own.direction == "upstream", int(own.tones()[-1])
+            found[at] = read_measurement(folder / line.measured, upstream, highest, encoding)
+            if not line.length_m:
+                given = line.awg or line.cable or {"awg", "cable"} & layout.model_fields_set
+                fit = fit_cable(found[at], own, layout.cable_of(line) if given else None)
+                fitted = {"length_m": fit.length_m} | ({} if given else {"awg": fit.cable})
+                lines[at] = line.model_copy(update=fitted)
+                note(f"Line {at + 1}: {line.measured} fits {fit}.")
+    return layout.model_copy(update={"line": lines}), found
+
+
+def build(
+    layout: Layout,
+    title: str,
+    profile: Profile | None = None,
+    measurements: Mapping[int, Measurement] | None = None,
+) -> Problem:
+    """The problem of a layout. `measurements` are by line."""
+    profiles, measurements = profiles_of(layout, profile), measurements or {}
     first, lines = profiles[0], layout.line
     tones = np.unique(np.concatenate([each.tones() for each in profiles]))
     check_counts(len(lines), len(tones))
 
     noise = np.array([np.full(len(tones), each.tone_mw(each.noise_dbm_hz)) for each in profiles])
+    copper = Copper(layout, tones * first.tone_spacing_hz, first.direction == "upstream")
+    gain, mask = copper.own_gain(), np.array([each.mask_mw(tones) for each in profiles])
+    heard = np.zeros_like(noise)  # what QLN has above the background, which may be neighbours
+    for at, measurement in measurements.items():
+        with within(f"line {at + 1}: {lines[at].measured}"):
+            hlog, qln = on_tones(measurement, tones)
+        known, quiet = ~np.isnan(hlog), first.tone_mw(qln)
+        heard[at, known] = np.maximum(quiet - noise[at], 0)[known] * lines[at].qln_has_neighbours
+        gain[at, known], noise[at, known] = 10 ** (hlog[known] / 10), quiet[known]
+        mask[at, ~known] = 0
     for row, line in zip(noise, lines, strict=True):
         for extra in line.extra_noise:
             row[(tones >= extra.tones[0]) & (tones <= extra.tones[1])] += first.tone_mw(
                 extra.dbm_hz
             )
-    copper = Copper(layout, tones * first.tone_spacing_hz, first.direction == "upstream")
     gap = np.array([[10 ** (each.gap_db / 10)] for each in profiles])
-    scale = gap / np.maximum(copper.own_gain(), DEAD_GAIN)
+    scale = gap / np.maximum(gain, DEAD_GAIN)
     noise *= scale
-    mask = np.array([each.mask_mw(tones) for each in profiles])
     if (dead := first_dead_line(mask, noise)) is not None:
         raise InputError(
             f"line {dead + 1}: length_m: no signal survives {lines[dead].length_m:g} m under this "
             "profile, not even one bit a symbol. Is the length in metres?"
         )
-    return Problem.from_arrays(
+    problem = Problem.from_arrays(
         copper.crosstalk(scale),
         noise,
         mask,
@@ -61,6 +105,19 @@ def build(layout: Layout, title: str, profile: Profile | None = None) -> Problem
         method=layout.method_rules(),
         title=title,
     )
+    if heard.any() and len(lines) > 1:
+        # The neighbours in this binder bring their own crosstalk, which must not count twice.
+        theirs = problem.interference(problem.flat()) - noise
+        problem = problem.replace(noise=np.maximum(noise - theirs, noise - heard * scale))
+    if any(each.back_off for each in profiles):
+        losses_db = -10 * np.log10(
+            Copper(layout, np.array([1e6]), True).own_gain()[:, 0] + DEAD_GAIN
+        )
+        limits = [
+            each.back_off_mw(tones, loss) for each, loss in zip(profiles, losses_db, strict=True)
+        ]
+        problem = problem.replace(back_off=problem.replace(mask=np.minimum(mask, limits)).flat())
+    return problem
 
 
 def first_dead_line(mask: Floats, noise: Floats) -> int | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .channel import Reading, problem_from_channel
 from .errors import InputError, unknown, within
-from .geometry import build
+from .geometry import build, with_measurements
 from .layout import Layout
 from .line_list import read_line_list, read_net
 from .npz import problem_from, read_arrays
@@ -22,21 +22,32 @@ def builtin_scenarios() -> dict[str, Path]:
     }
 
 
-def read_layout(path: Path) -> Layout:
-    return validated(Layout, read_toml(path))
+def read_layout(path: Path, encoding: str | None = None) -> Layout:
+    return validated(Layout, read_toml(path, encoding))
 
 
-def _toml(path: Path, profile: Profile | None, _: Reading) -> Problem:
-    return build(read_layout(path), path.stem, profile)
+def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    if reading.crosstalk:
+        layout = validated(Layout, layout.model_dump(exclude_unset=True) | dict(reading.crosstalk))
+    if "crosstalk_seed" in reading.crosstalk and not (
+        layout.crosstalk_spread_db or layout.crosstalk == "typical"
+    ):
+        raise InputError("crosstalk_seed: nothing is drawn unless the crosstalk is typical")
+    layout, measurements = with_measurements(layout, profile, path.parent, reading.encoding)
+    return build(layout, path.stem, profile, measurements)
 
 
-def _csv(path: Path, profile: Profile | None, _: Reading) -> Problem:
-    return build(read_line_list(path), path.stem, profile)
+def _toml(path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    return _built(read_layout(path, reading.encoding), path, profile, reading)
 
 
-def _net(path: Path, profile: Profile | None, _: Reading) -> Problem:
+def _list(path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    return _built(read_line_list(path, reading.encoding, reading.sheet), path, profile, reading)
+
+
+def _net(path: Path, profile: Profile | None, reading: Reading) -> Problem:
     profile = profile or find_profile("adsl-ds")  # the one that multiuserDSM models
-    return build(read_net(path, profile.symbol_rate), path.stem, profile)
+    return _built(read_net(path, profile.symbol_rate, reading.encoding), path, profile, reading)
 
 
 def _npz(path: Path, profile: Profile | None, reading: Reading) -> Problem:
@@ -59,9 +70,10 @@ def _mat(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 
 _READERS: dict[str, Callable[[Path, Profile | None, Reading], Problem]] = {
     ".toml": _toml,
-    ".csv": _csv,
-    ".tsv": _csv,
-    ".txt": _csv,
+    ".csv": _list,
+    ".tsv": _list,
+    ".txt": _list,
+    ".xlsx": _list,
     ".npz": _npz,
     ".mat": _mat,
     ".net": _net,
@@ -76,8 +88,13 @@ def load(
     axes: str | None = None,
     gains: str | None = None,
     variable: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    crosstalk: str | None = None,
+    crosstalk_offset_db: float | None = None,
+    crosstalk_seed: int | None = None,
 ) -> Problem:
-    """Read a built-in scenario by name, or a .toml, .csv, .npz, .mat or .net file.
+    """Read a built-in scenario by name, or a .toml, .csv, .xlsx, .npz, .mat or .net file.
 
     Args:
         profile: a built-in profile's name or a .toml file, for lines that name none of their own.
@@ -85,6 +102,9 @@ def load(
         axes: the order of a channel's axes, such as "tone,victim,disturber".
         gains: whether a real channel holds "power" or "amplitude" gains.
         variable: the channel's name, in a file that holds several.
+        encoding: of a text file that is neither Unicode nor Windows-1252.
+        sheet: of a workbook in which several list lines.
+        crosstalk, crosstalk_offset_db, crosstalk_seed: in place of the scenario's own.
     """
     name, builtins = os.fspath(scenario), builtin_scenarios()
     path = builtins.get(name, Path(name))
@@ -92,11 +112,19 @@ def load(
     if reader is None and not path.suffix and not path.exists():
         raise unknown("scenario", name, builtins)
     chosen = None if profile is None else load_profile(os.fspath(profile))
+    drawn = {
+        "crosstalk": crosstalk,
+        "crosstalk_offset_db": crosstalk_offset_db,
+        "crosstalk_seed": crosstalk_seed,
+    }
+    drawn = {key: value for key, value in drawn.items() if value is not None}
     with within(name):
+        if drawn and reader in (_npz, _mat):
+            raise InputError(f"{next(iter(drawn))}: this file has its own crosstalk")
         if reader is None:
             raise InputError(f"expected a file that ends in one of {', '.join(_READERS)}")
         try:
-            problem = reader(path, chosen, Reading(axes, gains, variable))
+            problem = reader(path, chosen, Reading(axes, gains, variable, encoding, sheet, drawn))
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
     return problem if max_bits is None else problem.replace(max_bits=max_bits)

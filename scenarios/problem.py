@@ -42,6 +42,7 @@ class Problem:
     reference_lines: tuple[int, ...]  # numbered from 1
     method: str  # empty for the default
     title: str
+    back_off: Floats | None = None  # [line, tone]: the spectra under deployed back-off, to compare
 
     @classmethod
     def from_arrays(
@@ -64,6 +65,7 @@ class Problem:
         reference_lines: ArrayLike = (),
         method: str = "",
         title: str = "arrays",
+        back_off: ArrayLike | None = None,
     ) -> "Problem":
         """Check shapes, signs and finiteness. `crosstalk` is [victim, disturber, tone]."""
         coupling, lines, tones = _coupling(crosstalk)
@@ -92,6 +94,9 @@ class Problem:
             reference_lines=_reference_lines(reference_lines, lines),
             method=str(method),
             title=str(title),
+            back_off=None
+            if back_off is None
+            else _checked("back_off", back_off, line=lines, tone=tones),
         )
         problem._check_together()
         return problem

@@ -4,11 +4,11 @@ import functools
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .crosstalk import Floats
 from .errors import unknown, within
@@ -42,6 +42,14 @@ NoiseDbmHz = Annotated[float, Field(ge=-250, le=0)]
 MaxBits = Annotated[float, Field(ge=0, le=60)]
 
 
+class BackOff(Table):
+    """Upstream power back-off on one band, as operators set it."""
+
+    tones: Band
+    a: float = Field(ge=0, le=200)
+    b: float = Field(ge=0, le=200)
+
+
 class Profile(Table):
     bands: list[Band] = Field(min_length=1)
     mask_dbm_hz: Mask  # one level, or [Hz, level] breakpoints
@@ -52,6 +60,22 @@ class Profile(Table):
     tone_spacing_hz: float = Field(default=4312.5, ge=1, le=1e7)
     symbol_rate: float = Field(default=4000.0, gt=0, le=1e9)
     max_bits: MaxBits = 0
+    back_off: list[BackOff] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _back_off_is_upstream(self) -> Self:
+        if self.back_off and self.direction != "upstream":
+            raise ValueError("back_off is for an upstream profile")
+        return self
+
+    def back_off_mw(self, tones: NDArray[np.int64], loss_at_1_mhz_db: float) -> Floats:
+        """The most that back-off lets a line send; infinite outside its bands."""
+        limit, root = np.full(len(tones), np.inf), np.sqrt(tones * self.tone_spacing_hz / 1e6)
+        for band in self.back_off:
+            inside = (tones >= band.tones[0]) & (tones <= band.tones[1])
+            level = -band.a + (loss_at_1_mhz_db - band.b) * root[inside] + 3.5
+            limit[inside] = self.tone_mw(np.minimum(level, 30))
+        return limit
 
     def tones(self) -> NDArray[np.int64]:
         used = np.zeros(max(last for _, last in self.bands) + 1, dtype=bool)

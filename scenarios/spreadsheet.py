@@ -13,6 +13,8 @@ from .text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|")
 _HEADER_ROWS = 50
+_END = "\ufffe"  # no text has this character
+Score = Callable[[list[str]], int]
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -23,24 +25,30 @@ class Sheet:
     delimiter: str
 
 
-def read_sheet(path: Path, score: Callable[[list[str]], int]) -> Sheet | None:
+class Exact(str):
+    """A cell that its file holds as a number, so that no decimal mark is in doubt."""
+
+
+def squeezed(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.lower())
+
+
+def read_sheet(path: Path, score: Score, encoding: str | None = None) -> Sheet | None:
     """The table under the row that scores highest as a header, or None if no row scores."""
-    text = read_text(path)
-    best: tuple[tuple[int, int], Sheet] | None = None
+    text = read_text(path, encoding)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    found = []
     for delimiter in declared.groups() if declared else _DELIMITERS:
         with decoding("CSV file"):
-            reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-            cells = [[cell.strip() for cell in row] for row in reader]
-        rows = [(number, row) for number, row in enumerate(cells, 1) if any(row)]
-        for at, (_, header) in enumerate(rows[:_HEADER_ROWS]):
-            # Of rows that score alike, the lowest is the header and the others are its title.
-            rank = (score(header), at)
-            if rank[0] and (best is None or rank > best[0]):
-                best = rank, Sheet(header, rows[at + 1 :], delimiter)
-    if best is None:
+            # A quote that is never closed swallows this last row too.
+            lines = io.StringIO(f"{text}\n{_END}")
+            cells = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        rows = [[cell.strip() for cell in row] for row in cells if row != [_END]]
+        found.append(ranked_sheet(rows, score, delimiter))
+    _, sheet = max(found, key=lambda each: each[0])
+    if sheet is None:
         return None
-    sheet = best[1]
+    _check_quotes(sheet)
     if len(sheet.header) == 1:  # with one column, a comma in a cell can only be part of a number
         return Sheet(
             sheet.header,
@@ -50,8 +58,40 @@ def read_sheet(path: Path, score: Callable[[list[str]], int]) -> Sheet | None:
     return sheet
 
 
+def ranked_sheet(
+    cells: list[list[str]], score: Score, delimiter: str = ""
+) -> tuple[tuple[int, int], Sheet | None]:
+    """Of rows that score alike, the lowest is the header and the others are its title."""
+    rows = [(number, row) for number, row in enumerate(cells, 1) if any(row)]
+    ranks = [(score(row), at) for at, (_, row) in enumerate(rows[:_HEADER_ROWS])]
+    points, at = max(ranks, default=(0, 0))
+    if not points:
+        return (0, 0), None
+    for number, row in rows[:at]:
+        if row == rows[at][1] and any(
+            re.search(r"\d", "".join(r)) for n, r in rows[:at] if n > number
+        ):
+            raise InputError(f"rows {number} and {rows[at][0]} are both headers: keep one table")
+    return (points, at), Sheet(rows[at][1], rows[at + 1 :], delimiter)
+
+
+def _check_quotes(sheet: Sheet) -> None:
+    """A cell may have several lines, but not ones that look like rows of the table."""
+    for number, row in sheet.rows:
+        inner = [line for cell in row for line in cell.split("\n")[1:]]
+        if _END in inner or any(
+            line.count(sheet.delimiter) == len(sheet.header) - 1 and re.search(r"\d", line)
+            for line in inner
+        ):
+            raise InputError(
+                f'row {number}: a quote (") is not closed, and swallows the rows below'
+            )
+
+
 def readings(cell: str) -> dict[str, float]:
     """What a cell means if the decimal mark is a point, and if it is a comma."""
+    if isinstance(cell, Exact):
+        return dict.fromkeys(".,", float(cell))
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'").strip()
     found = {}
     for decimal, group in (".,", ",."):

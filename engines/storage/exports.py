@@ -25,6 +25,8 @@ def write_rates(path: Path, result: Result) -> None:
             "power_dbm": 10 * np.log10(result.power.sum(axis=1)),
             "weight": problem.weight,
         }
+    if problem.back_off is not None:
+        columns["back_off_rate_mbps"] = problem.rates_bps(problem.back_off) / 1e6
     rows = _cells(np.transpose(list(columns.values())))
     named = ([line + 1, problem.names[line], *row] for line, row in enumerate(rows))
     write_csv(path, ["line", "name", *columns], named, not "".join(problem.names).isascii())
@@ -55,11 +57,14 @@ def write_matlab(path: Path, result: Result) -> None:
 
     problem = result.problem
     variables = {
+        "format_version": FORMAT,
+        "power_mw": result.power,
+        # After a bare `load`, these two names hide MATLAB's functions. Older scripts use them.
         "format": FORMAT,
+        "power": result.power,
         "status": result.status,
         "rates_bps": result.rates_bps,
         "weighted_rate_bps": result.weighted_rate_bps,
-        "power": result.power,
         "psd_dbm_hz": result.psd_dbm_hz,
         "bits": result.bits,
         "frequency_hz": problem.frequency_hz,

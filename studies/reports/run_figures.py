@@ -77,6 +77,9 @@ def _rates(result: Result) -> Figure:
         markersize=4,
         label="Flat spectra",
     )
+    if problem.back_off is not None:
+        backed_off = problem.rates_bps(problem.back_off) / 1e6
+        axes.plot(backed_off, lines, "s", color="C2", markersize=4, label="Deployed back-off")
     if (held := problem.target_bps > 0).any():
         axes.plot(problem.target_bps[held] / 1e6, lines[held], "k|", markersize=11, label="Target")
     legend(figure, axes)

@@ -22,12 +22,14 @@ class Tabulated(NamedTuple):
 def of_lines(problem: Problem, power: Floats) -> Tabulated:
     rates, flat = problem.rates_bps(power), problem.rates_bps(problem.flat())
     unit = unit_for(max(rates.max(), flat.max()))
+    backed_off = [] if problem.back_off is None else problem.rates_bps(problem.back_off).tolist()
     columns = {
         "Line": [str(line) for line in range(1, problem.lines + 1)],
         "Name": problem.names,
         "Length (m)": [f"{length:.0f}" if length else "" for length in problem.length_m],
         f"Rate ({unit.name})": [unit.digits(rate) for rate in rates],
         f"Flat ({unit.name})": [unit.digits(rate) for rate in flat],
+        f"Back-off ({unit.name})": [unit.digits(rate) for rate in backed_off],
         f"Target ({unit.name})": [unit.digits(rate) if rate else "" for rate in problem.target_bps],
         "Power (dBm)": [
             f"{10 * math.log10(total):.1f}" if total else "off" for total in power.sum(axis=1)
@@ -38,13 +40,19 @@ def of_lines(problem: Problem, power: Floats) -> Tabulated:
 
 
 def headline(problem: Problem, weighted_rate_bps: float) -> str:
-    flat = float(problem.weight @ problem.rates_bps(problem.flat()))
-    unit = unit_for(max(weighted_rate_bps, flat))
-    change = f" ({weighted_rate_bps / flat - 1:+.1%})" if flat else ""
-    return (
-        f"Weighted rate {unit.text(weighted_rate_bps)}, "
-        f"against {unit.digits(flat)} with flat spectra{change}."
+    baselines = {"flat spectra": problem.flat(), "deployed back-off": problem.back_off}
+    rates = {
+        name: float(problem.weight @ problem.rates_bps(power))
+        for name, power in baselines.items()
+        if power is not None
+    }
+    unit = unit_for(max(weighted_rate_bps, *rates.values()))
+    against = " and ".join(
+        f"{unit.digits(rate)} with {name}"
+        + (f" ({weighted_rate_bps / rate - 1:+.1%})" if rate else "")
+        for name, rate in rates.items()
     )
+    return f"Weighted rate {unit.text(weighted_rate_bps)}, against {against}."
 
 
 def outcome(result: Result) -> str:
@@ -140,3 +148,16 @@ def failures(sweep: Sweep) -> list[str]:
     return [
         *dict.fromkeys(row["error"] for group in sweep.groups for row in group.rows if row["error"])
     ]
+
+
+def of_line_rates(sweep: Sweep) -> Tabulated:
+    rows = [
+        [
+            *(row[key] for key in row if not key.endswith("_mbps")),
+            *(f"{row[key]:.3f}" for key in row if key.endswith("_mbps")),
+        ]
+        for row in sweep.line_rates
+    ]
+    return Tabulated(
+        "Each line's rate over the draws of crosstalk", list(sweep.line_rates[0]), rows
+    )

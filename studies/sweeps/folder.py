@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INDEX, CELLS = "sweep.json", "cells"
+DRAW = "crosstalk_seed"  # the one axis that changes the binder, and not a setting
+_PERCENTILES = (1, 10, 50, 90, 99)
 LEVELS = {"99": 0.99, "99.9": 0.999}
 COSTS = {"rounds": "round", "messages": "messages", "bytes": "bytes"}
 MEASURES = [f"{cost}_to_{level}" for level in LEVELS for cost in COSTS]
@@ -34,6 +36,7 @@ class Group:
     point: dict[str, Any]
     rows: list[dict[str, Any]]
     curves: list[dict[str, list[float]]]  # of the runs that did not fail
+    rates_bps: list[list[float]]  # of the same, by line
 
     @property
     def failed(self) -> int:
@@ -62,6 +65,22 @@ class Sweep:
         """One for each run, as in results.csv. None stands for an empty cell."""
         return [dict(row) for group in self.groups for row in group.rows]
 
+    @property
+    def line_rates(self) -> list[dict[str, Any]]:
+        """Each line's rate over all seeds and draws of crosstalk, as in line_rates.csv."""
+        pooled: dict[str, tuple[dict[str, Any], list[list[float]]]] = {}
+        for group in self.groups:
+            place = {"scenario": group.scenario, **group.point}
+            place.pop(DRAW, None)
+            pooled.setdefault(repr(place), (place, []))[1].extend(group.rates_bps)
+        return [
+            place
+            | {"line": line, "runs": len(runs)}
+            | {f"p{n}_mbps": float(np.percentile(rates, n)) / 1e6 for n in _PERCENTILES}
+            for place, runs in pooled.values()
+            for line, rates in enumerate(zip(*runs, strict=True), 1)
+        ]
+
     def plot(self) -> dict[str, "Figure"]:
         """The figures of its report, by name."""
         return cast(dict[str, "Figure"], displayed("plot_sweep", self))
@@ -81,6 +100,10 @@ class Sweep:
         return ", ".join([group.scenario] * (several or not settings) + settings)
 
 
+def binder_name(scenario: str, draw: int | None) -> str:
+    return scenario if draw is None else f"{scenario}, {DRAW} {draw}"
+
+
 def read_sweep(folder: Path) -> Sweep:
     index = read_json(folder / INDEX)
     groups: dict[str, Group] = {}
@@ -92,8 +115,8 @@ def read_sweep(folder: Path) -> Sweep:
         for cell in index["cells"]:
             outcome = _with_targets_known(read_json(folder / CELLS / f"{cell['key']}.json"))
             scenario, point = cell["scenario"], cell["point"]
-            group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], []))
-            reference_bps = index["reference_bps"] or rates[scenario]
+            group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], [], []))
+            reference_bps = index["reference_bps"] or rates[binder_name(scenario, point.get(DRAW))]
             group.rows.append(
                 {
                     "scenario": scenario,
@@ -104,6 +127,7 @@ def read_sweep(folder: Path) -> Sweep:
             )
             if "curves" in outcome:
                 group.curves.append(outcome["curves"])
+                group.rates_bps.append(outcome["rates_bps"])
         return Sweep(index["title"], index["axes"], list(groups.values()))
 
 
@@ -152,7 +176,9 @@ def write_tables(folder: Path, sweep: Sweep) -> None:
         for group in sweep.groups
         for measure in ["share", *MEASURES]
     ]
-    with staged(folder, ["report.html", "report-figures"]) as new:
+    with staged(folder, ["line_rates.csv", "report.html", "report-figures"]) as new:
+        if lines := sweep.line_rates:
+            write_csv(new / "line_rates.csv", list(lines[0]), (list(row.values()) for row in lines))
         write_csv(new / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
         write_csv(
             new / "summary.csv",

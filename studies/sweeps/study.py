@@ -24,6 +24,7 @@ from ...scenarios.loading import builtin_scenarios, load
 from ...scenarios.npz import problem_arrays
 from ...scenarios.problem import Problem
 from ...scenarios.text import Table, read_toml, validated
+from .folder import DRAW, binder_name
 
 MAX_CELLS = 100_000
 _NOT_IN_A_STUDY = ("engine", "address", "lines_per_actor", "seed", "checkpoint_seconds")
@@ -36,6 +37,9 @@ class Grid(Table):
     seeds: list[int] = Field(default=[0], min_length=1)
     profile: str | None = None
     max_bits: float | None = None
+    crosstalk: str | None = None
+    crosstalk_offset_db: float | None = None
+    encoding: str | None = None
     settings: dict[str, Any] = Field(default={})
     grid: dict[str, list[Any]] = Field(default={})
     reference: dict[str, Any] = Field(default={"method": "iasb1", "schedule": "sequential"})
@@ -118,19 +122,20 @@ class _Maker:
         _check_grid(grid)
         axes = {axis: _labels(axis, values) for axis, values in grid.grid.items()}
         cells, references = [], {}
-        for name in grid.scenarios:
-            problem = self._problem(sources.get(name, name))
+        for name, draw in itertools.product(grid.scenarios, grid.grid.get(DRAW, [None])):
+            problem = self._problem(sources.get(name, name), draw)
             digest = _digest(problem_arrays(problem, full_matrix=False).values())
             for places in itertools.product(*(range(len(values)) for values in axes.values())):
                 point = {axis: axes[axis][at] for axis, at in zip(axes, places, strict=True)}
                 values = {axis: grid.grid[axis][at] for axis, at in zip(axes, places, strict=True)}
-                cells += self._cells(
-                    name, problem, digest, point, grid.settings | values, grid.seeds
-                )
+                if values.pop(DRAW, None) == draw:
+                    options = grid.settings | values
+                    cells += self._cells(name, problem, digest, point, options, grid.seeds)
             if grid.reference_mbps is None:
-                (references[name],) = self._cells(name, problem, digest, {}, grid.reference, [0])
-                if fault := references[name].fault:
-                    raise InputError(f"reference: {fault}")
+                (reference,) = self._cells(name, problem, digest, {}, grid.reference, [0])
+                references[binder_name(name, draw)] = reference
+                if reference.fault:
+                    raise InputError(f"reference: {reference.fault}")
         # Settings that clash in some cells fail there. A value that fits nowhere is a slip.
         parts = [cells] + [
             [cell for cell in cells if cell.point[axis] == value]
@@ -144,15 +149,22 @@ class _Maker:
             title, axes, cells, references, grid.reference_mbps and grid.reference_mbps * 1e6
         )
 
-    def _problem(self, source: Any) -> Problem:
+    def _problem(self, source: Any, draw: int | None) -> Problem:
         if isinstance(source, Problem):
+            if draw is not None:
+                raise InputError(f"{DRAW}: a Problem has its crosstalk already. Name its file")
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError(
                 f"scenarios: expected a name or a Problem, got {type(source).__name__}"
             )
+        reading = self.grid.model_dump(
+            include={"max_bits", "crosstalk", "crosstalk_offset_db", "encoding"}
+        )
         profile = self.grid.profile and self._beside(self.grid.profile)
-        return load(self._beside(os.fspath(source)), profile=profile, max_bits=self.grid.max_bits)
+        return load(
+            self._beside(os.fspath(source)), profile=profile, crosstalk_seed=draw, **reading
+        )
 
     def _beside(self, name: str) -> str:
         return (
@@ -202,7 +214,7 @@ def _check_grid(grid: Grid) -> None:
                     f"{table}: {key}: a study's runs are on the local engine, with the seeds of "
                     "`seeds`"
                 )
-            if key not in known:
+            if key not in known and (table, key) != ("grid", DRAW):
                 raise InputError(f"{table}: {unknown('setting', key, known)}")
     lists: dict[str, list[Any]] = {"scenarios": grid.scenarios, "seeds": grid.seeds}
     for key, values in (lists | grid.grid).items():

@@ -40,7 +40,7 @@ def test_a_run_that_does_not_converge_still_exits_0_and_names_the_remedy(cli):
     [
         ("run papr-8", "did you mean 'paper-8'"),
         ("run nowhere.toml", "nowhere.toml: no such file"),
-        ("run lines.xlsx", "expected a file that ends in"),
+        ("run lines.ods", "expected a file that ends in"),
         ("run paper-8 --loss nan", "loss: should be a finite number"),
         ("run paper-8 --start hot", "start: should be 'low', 'flat' or 'zero'"),
         ("run paper-8 --schedule free", "--engine ray"),
@@ -80,6 +80,7 @@ def test_results_go_to_matlab(cli, tmp_path):
     assert cli("export", "run", "run.mat").exit_code == 0
     variables = scipy.io.loadmat(tmp_path / "run.mat")
     assert (variables["power"] == result.power).all()
+    assert (variables["power_mw"] == result.power).all()
     assert variables["psd_dbm_hz"][0, 0] == pytest.approx(-40)
     assert variables["bits"].sum(axis=1) * 4000 == pytest.approx(variables["rates_bps"].ravel())
 

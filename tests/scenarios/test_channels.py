@@ -1,3 +1,6 @@
+import fcntl
+import struct
+
 import h5py
 import numpy as np
 import pytest
@@ -84,4 +87,60 @@ def test_a_huge_matlab_array_is_refused_before_it_is_read(tmp_path):
     with h5py.File(tmp_path / "a.mat", "w") as file:
         file.create_dataset("H", (1000, 1000, 8192), "f8", chunks=True)
     with pytest.raises(dsmsim.InputError, match="more than the limit"):
+        dsmsim.load(tmp_path / "a.mat", profile="gfast-106-ds")
+
+
+def cells_of(arrays, shape):
+    cells = np.empty(len(arrays), object)
+    cells[:] = list(arrays)
+    return cells.reshape(shape)
+
+
+@pytest.mark.parametrize(
+    ("variables", "options"),
+    [
+        ({"meas": {"H": H, "f": F, "note": "lab"}, "other": {"H": 2 * H}}, {"variable": "meas.H"}),
+        ({"H": cells_of(H, (1, 8)), "f": F, "who": "a string"}, {}),
+        ({"H": cells_of(H.reshape(8, 9).T, (3, 3)), "f": F}, {}),
+        ({"F": np.eye(3), "H": H, "f": F}, {}),
+    ],
+)
+def test_a_channel_in_a_struct_or_in_cells_is_the_same(tmp_path, variables, options):
+    expected = load(tmp_path, "mat", {"H": H, "f": F})
+    assert (load(tmp_path, "mat", variables, **options).crosstalk == expected.crosstalk).all()
+
+
+def test_so_it_is_in_version_7_3_while_another_program_holds_the_file(tmp_path):
+    expected, path = load(tmp_path, "mat", {"H": H, "f": F}), tmp_path / "a.mat"
+    save_v73(path, {"meas/f": F} | {f"#refs#/{at}": each for at, each in enumerate(H)})
+    with h5py.File(path, "r+") as file:
+        places = [[file[f"#refs#/{at}"].ref] for at in range(8)]
+        file.create_dataset("meas/H", data=places, dtype=h5py.ref_dtype).attrs["MATLAB_class"] = (
+            b"cell"
+        )
+    with path.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert (dsmsim.load(path, profile="gfast-106-ds").crosstalk == expected.crosstalk).all()
+
+
+def test_an_object_beside_the_channel_is_passed_over(tmp_path):
+    def element(kind, data):
+        return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    scipy.io.savemat(path := tmp_path / "a.mat", {"H": H, "f": F})
+    # A string, as MATLAB stores it: of class 17, with three names and no shape.
+    names = b"".join(element(1, text) for text in (b"who", b"MCOS", b"string"))
+    opaque = element(14, element(6, struct.pack("<2I", 17, 0)) + names + element(14, b""))
+    path.write_bytes(path.read_bytes()[:128] + opaque + path.read_bytes()[128:])
+    assert dsmsim.load(path, profile="gfast-106-ds").lines == 3
+
+
+def test_a_vector_is_a_single_line(tmp_path):
+    problem = load(tmp_path, "mat", {"H": H[:, 0, 0], "f": F})
+    assert problem.noise[0] == pytest.approx(10**1.29 * 51750e-14 / abs(H[2:, 0, 0]) ** 2)
+
+
+def test_octaves_own_format_is_told_what_to_do(tmp_path):
+    (tmp_path / "a.mat").write_text("# Created by Octave 9.2.0\n# name: H\n")
+    with pytest.raises(dsmsim.InputError, match="save it with -v7"):
         dsmsim.load(tmp_path / "a.mat", profile="gfast-106-ds")

@@ -1,5 +1,6 @@
 import csv
 
+import openpyxl
 import pytest
 
 import dsmsim
@@ -34,6 +35,15 @@ FORMS = {
         "Street,weight,name,start_m,length_m,Notes,\n"
         'High St,0.75,Müller,,1219.2,"a, b",\nLow St,0.25,Café,304.8,609.6\n'
     ).encode(),
+    "units in cells": (
+        "name,length,start,weight\nMüller,1219.2 m,0 m,0.75\nCafé,0.6096km,1000 ft,0.25\n"
+    ).encode(),
+    "a row of units": CLEAN.replace(
+        "length_m,start_m,weight", "Length,Start,weight\n,[m],m,"
+    ).encode(),
+    "a total": (CLEAN + "Total:,1828.8,,1\n").encode(),
+    "a total without a word": (CLEAN + ",1828.8,,1\n").encode(),
+    "a stray byte": CLEAN.encode().replace("é".encode(), b"\xe9"),
     "kilometres": (
         "name,length_km,start_km,weight\nMüller,1.2192,0,0.75\nCafé,0.6096,0.3048,0.25\n"
     ).encode(),
@@ -47,6 +57,7 @@ def load(tmp_path, data, suffix="csv"):
     return dsmsim.load(path, profile="adsl2plus-ds")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_files_lines(tmp_path, form):
     problem = load(tmp_path, FORMS[form])
@@ -86,7 +97,13 @@ def test_other_numbers_decide_what_a_mark_means(tmp_path, text, lengths):
         ("name,length_m\na,\n", "row 2: length_m: missing"),
         ("title\n\nname,length_m\na,far\n", "row 4: length_m: 'far' is not a number"),
         ("name,length_m\na,nan\n", "not a number"),
-        ("name,length_m\na,800\nTotal,800\n", "row 3: this looks like a total"),
+        ('length_m,name\n300,"North\n450,East\n', "row 2: a quote"),
+        ('length_m,name\n300,"North\n450,East\n600,"South\n', "row 2: a quote"),
+        ("name,length_m\nСевер,450\n".encode("cp1251"), "--encoding"),
+        ("name,length_m\n北通り、一丁目,450\n".encode("cp932"), "--encoding"),
+        ("name,length_m\nŁódź,450\n".encode("cp1250"), "--encoding"),
+        ("name,length_m\na,450\nname,length_m\nb,600\n", "rows 1 and 3 are both headers"),
+        ("length_m,target\n450,2 MBps\n", "not a number"),
         ("length_m,length_ft\n1,2\n", "both give length_m"),
         ("length_m,wieght\n1,2\n", "did you mean 'weight'"),
         ("length_m,Start position (m)\n1,2\n", "did you mean 'start_m'"),
@@ -128,3 +145,36 @@ def test_text_that_looks_like_a_formula_is_written_as_text(tmp_path):
     write_csv(tmp_path / "a.csv", ["x"], [["=1+1", " @SUM(1)", "-2+3", "a;=1", "<b>", -1.5, None]])
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
     assert rows[1] == ["'=1+1", "' @SUM(1)", "'-2+3", "a;'=1", "<b>", "-1.5", ""]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Север", "cp1251"), ("北通り、一丁目", "cp932")])
+def test_a_named_code_page_gives_the_names(tmp_path, name, encoding):
+    (tmp_path / "a.csv").write_bytes(f"name;length_m\n{name};450\n".encode(encoding))
+    assert dsmsim.load(tmp_path / "a.csv", profile="adsl-ds", encoding=encoding).names == (name,)
+
+
+def test_the_command_notes_a_skipped_total(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("name,length_m\na,800\nTotal,800\n")
+    assert (
+        "Note: a.csv: row 3 looks like a total"
+        in cli("run", "a.csv", "--profile", "adsl-ds").stderr
+    )
+
+
+def test_a_workbook_is_read_under_its_title_whatever_its_numbers_are_kept_as(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "a.xlsx"
+    book.active.append(["Notes on the survey"])
+    sheet = book.create_sheet("North")
+    for row in (["Cabinet 7"], [], ["Name", "Length (km)"], [17, 1.234], ["Shop", "0,45"]):
+        sheet.append(row)
+    book.save(path)
+    problem = dsmsim.load(path, profile="adsl-ds")
+    assert (problem.names, problem.length_m.tolist()) == (("17", "Shop"), [1234, 450])
+
+    for row in (["length_m", "target_mbps"], [900, "=2*3"]):
+        (book["South"] if "South" in book else book.create_sheet("South")).append(row)
+    book.save(path)
+    with pytest.raises(dsmsim.InputError, match=r"North and South each list lines.*--sheet"):
+        dsmsim.load(path, profile="adsl-ds")
+    with pytest.raises(dsmsim.InputError, match=r"row 2: target_mbps: '=2\*3' is not a number"):
+        dsmsim.load(path, profile="adsl-ds", sheet="South")
