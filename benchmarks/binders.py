@@ -61,3 +61,26 @@ def spikes(result: dsmsim.Result) -> float:
         factor * middle < np.minimum(left, right)
     )
     return (spike & (index[2:] - index[:-2] == 2)).sum() / (power > 0).sum()
+
+
+def best_whole_bits(problem: dsmsim.Problem) -> float:
+    """Two lines' best weighted rate in whole bits, from all pairs of bits on all tones."""
+    from scipy.optimize import LinearConstraint, milp
+
+    counts = [np.arange(1 + int(cap or 20)) for cap in problem.max_bits]
+    one, two, tone = (each.ravel() for each in np.meshgrid(*counts, np.arange(problem.tones)))
+    bits = np.array([one, two])
+    snr, noise = 2.0**bits - 1, problem.noise[:, tone]
+    into = snr * problem.crosstalk[[0, 1], [1, 0]][:, tone]
+    with np.errstate(all="ignore"):
+        power = (snr * noise + into * (snr * noise)[::-1]) / (1 - into.prod(axis=0))
+    fits = ((power >= 0) & (power <= problem.mask[:, tone])).all(axis=0)
+    bits, power, tone = bits[:, fits], power[:, fits], tone[fits]
+    limits = [
+        LinearConstraint(tone == np.arange(problem.tones)[:, None], 1, 1),
+        LinearConstraint(power / problem.budget[:, None], 0, 1),
+        LinearConstraint(bits, problem.target_bps / problem.symbol_rate),
+    ]
+    worth = problem.symbol_rate * problem.weight @ bits
+    found = milp(-worth, constraints=limits, integrality=1, options={"mip_rel_gap": 1e-6})
+    return -found.fun

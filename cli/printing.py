@@ -55,9 +55,9 @@ def print_result(result: Result, as_json: bool, out: Path | None) -> None:
     if as_json:
         print_json(summary_of(result))
     else:
-        print_table(tables.of_lines(result.problem, result.power))
+        print_table(tables.of_lines(result.problem, result))
         print(f"Status: {tables.outcome(result)}")
-        print(tables.headline(result.problem, result.weighted_rate_bps), flush=True)
+        print(tables.headline(result.problem, result), flush=True)
     if result.advice:
         say(result.advice)
     if out is not None:

@@ -49,6 +49,9 @@ def run(
         ),
     ] = None,
     auction: shared.Auction = False,
+    whole_bits: Annotated[
+        bool, shared.flag("--whole-bits", "End with whole bits on every tone.", _LINES)
+    ] = False,
     schedule: Annotated[
         list[str] | None,
         option(

@@ -142,8 +142,8 @@ def reference(
     if json:
         print_json(summary(problem, found))
     for each in () if json else found:
-        print_table(tables.of_lines(problem, each.power)._replace(title=each.solver))
-        print(tables.headline(problem, each.weighted_rate_bps), end="\n\n")
+        print_table(tables.of_lines(problem, each)._replace(title=each.solver))
+        print(tables.headline(problem, each), end="\n\n")
     for used, each in zip(solvers.values(), found, strict=True):
         if problem.target_bps.any() and not used.holds_targets:
             say(f"The {each.solver} maximises the weighted rate, and ignores targets.")

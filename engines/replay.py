@@ -22,7 +22,7 @@ from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_json, read_
 
 _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
-    "weights", "duals", "auction_gain", "tones_won",
+    "weights", "duals", "auction_gain", "tones_won", "whole_bits",
 )  # fmt: skip
 _ROUNDING = 1e-12  # a logarithm's last bit may differ between processors where no spectrum does
 

@@ -60,6 +60,7 @@ class Result:
     settings: dict[str, Any]
     auction_gain: float | None = None  # unknown in a folder of format 1
     tones_won: NDArray[np.int8] | None = None
+    whole_bits: NDArray[np.int8] | None = None
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
@@ -78,7 +79,8 @@ class Result:
     @property
     def bits(self) -> Floats:
         """Bits a symbol: [line, tone]."""
-        return self.problem.bits(self.power)
+        whole = self.whole_bits
+        return self.problem.bits(self.power) if whole is None else whole.astype(np.float64)
 
     @property
     def psd_dbm_hz(self) -> Floats:

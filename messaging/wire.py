@@ -11,7 +11,7 @@ from .codecs import Codec
 from .messages import Harm, Quote, Report, Term, Tones
 
 FORMAT = 1
-_REPORT, _QUOTE = 0, 1
+_REPORT, _QUOTE, _SETTLING = 0, 1, 2
 _LARGEST = float(np.finfo("f4").max)
 _pack = msgpack.Packer().pack  # a new packer for each message would cost more than the packing
 
@@ -61,6 +61,13 @@ def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
     ]
     stiffness = _value(more[0], codec, sum(band_tones)) if more else None
     return Quote(line, version, heard, tuple(harms), stiffness, *map(_call, more[1:]))
+
+
+def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:
+    """Any message of the settling on whole bits. An array goes as its bytes."""
+    plain = [each.tobytes() if isinstance(each, np.ndarray) else each for each in fields]
+    data: bytes = _pack((FORMAT, _SETTLING, line, step, *plain))
+    return data
 
 
 def _optional(stiffness: Tones | None, part: Standing | Call | None, codec: Codec) -> list[object]:

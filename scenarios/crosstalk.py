@@ -80,6 +80,10 @@ class Dense:
             else:
                 yield victims, slice(None), np.vecdot(self.by_tone[victims], columns)
 
+    def on_tones(self, tones: NDArray[np.intp]) -> Floats:
+        """A copy as [tone, victim, disturber]."""
+        return self.matrix.transpose(2, 0, 1)[tones]
+
     def dense(self) -> Floats:
         return self.matrix
 
@@ -149,6 +153,12 @@ class Factored:
             for pair, into, out_of in zip(self.pair, self.into, self.out_of, strict=True)
             for senders in [np.flatnonzero(pair.any(axis=0))]
         ]
+
+    def on_tones(self, tones: NDArray[np.intp]) -> Floats:
+        total = np.zeros((len(tones), *self.pair.shape[1:]))
+        for pair, into, out_of in zip(self.pair, self.into, self.out_of, strict=True):
+            total += pair * out_of[:, tones].T[:, None] * into[:, tones].T[:, :, None]
+        return total
 
     def dense(self) -> Floats:
         _, lines, tones = self.into.shape

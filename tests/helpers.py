@@ -78,6 +78,18 @@ def assert_feasible(problem, power):
     assert (power.sum(axis=1) <= problem.budget).all()
 
 
+def assert_whole_bits_hold(problem, result):
+    """Under the final interference, within the limits, and with no power to spare."""
+    bits, power = result.bits, result.power
+    assert_feasible(problem, power)
+    assert (bits % 1 == 0).all()
+    assert (bits <= np.where(problem.max_bits > 0, problem.max_bits, np.inf)[:, None]).all()
+    needed = (2**bits - 1) * interference(problem, power)
+    assert (power >= needed).all()
+    np.testing.assert_allclose(power[~problem.unmanaged], needed[~problem.unmanaged], rtol=1e-8)
+    np.testing.assert_array_equal(result.rates_bps, problem.symbol_rate * bits.sum(axis=1))
+
+
 def assert_same_run(one, other):
     assert (one.status, one.gap) == (other.status, other.gap)
     assert one.power.tobytes() == other.power.tobytes()

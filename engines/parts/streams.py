@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_OWNERS = ("line", "reports", "quotes", "schedule", "quoting", "start")
+_OWNERS = ("line", "reports", "quotes", "schedule", "quoting", "start", "whole bits")
 
 
 def stream(seed: int, owner: str, index: int) -> np.random.Generator:

@@ -21,6 +21,7 @@ class Settings(Table):
 
     method: Any = None
     auction: bool = False
+    whole_bits: bool = False
     schedule: Any = "poisson"
     engine: Literal["local", "ray"] = "local"
     address: str | None = None

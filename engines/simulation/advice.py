@@ -27,6 +27,8 @@ def advice_for(
         words = f"Targets not met: {short}. Lower them."
         if any(snapshots[line].search.given_up for line in short_lines):  # type: ignore[union-attr]
             words += " A line that gives up its target takes its own weight back."
+        elif plan.settings.whole_bits:
+            words += " They were met before the lines settled on whole bits."
     else:
         words = _remedy(status, plan, snapshots, look) + f" Below target: {short}." * bool(short)
     if auction_gain > _WORTH_BIDDING and not plan.settings.auction and look.gap < _WORTH_BIDDING:

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Sequence
+from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from ..setup.plan import Plan
 from ..storage.state import ObserverState
 from .advice import advice_for
 from .gap import Assessment, Assessor, is_settled
+from .settling import settle
 from .trial_sale import auction_gain
 
 _COLUMNS = (
@@ -168,13 +170,20 @@ class Observer:
     def result(self, seconds: float, restarts: int, nodes: int) -> Result:
         assert self.status is not None
         look, gain = self.look(), self._auction_gain(_TRIAL_SALES)
-        table = np.array(self._rows).reshape(-1, len(_COLUMNS) + self._problem.lines)
+        status, rows, bits = self.status, self._rows, None
+        if self._plan.settings.whole_bits and status != "interrupted":
+            began = perf_counter()
+            look, rows, bits = self._settled()
+            seconds += perf_counter() - began
+            if status in ("converged", "targets_unmet"):
+                status = "targets_unmet" if self._short_lines(look) else "converged"
+        table = np.array(rows).reshape(-1, len(_COLUMNS) + self._problem.lines)
         columns = dict(zip(_COLUMNS, table.T, strict=False))
         columns |= {key: columns[key].astype(np.int64) for key in ("updates", "messages", "bytes")}
         history = History(rates_bps=table[:, len(_COLUMNS) :], **columns)
         rounds = float(history.round[-1])
         return Result(
-            status=self.status,
+            status=status,
             weighted_rate_bps=float(history.weighted_rate_bps[-1]),
             gap=look.gap,
             rounds=int(rounds) if rounds.is_integer() else rounds,
@@ -185,10 +194,11 @@ class Observer:
             restarts=restarts,
             nodes=nodes,
             advice=advice_for(
-                self.status, self._plan, self.snapshots, look, self._short_lines(look), gain
+                status, self._plan, self.snapshots, look, self._short_lines(look), gain
             ),
             auction_gain=gain,
             tones_won=self._tones_won(),
+            whole_bits=bits,
             rates_bps=look.rates_bps,
             weights=look.weights,
             duals=look.duals,
@@ -197,6 +207,17 @@ class Observer:
             problem=self._problem,
             settings=self._plan.settings.record(),
         )
+
+    def _settled(self) -> tuple[Assessment, "array[float]", NDArray[np.int8]]:
+        """With whole bits: the last look, the history with one more row, and the table."""
+        problem, look = self._problem, self._assessor.assess(self.snapshots, self._power)
+        end = settle(self._assessor, self.snapshots, look, self._plan.settings.seed)
+        rates_bps = problem.symbol_rate * end.bits.sum(axis=1)
+        time = self._rows[-len(_COLUMNS) - problem.lines] + end.rounds
+        totals = map(sum, zip(*self.counts, end.sent, strict=True))
+        row = time, float(problem.weight @ rates_bps), *totals, *[math.nan] * 3, *rates_bps
+        look = look._replace(power=end.power, rates_bps=rates_bps)
+        return look, self._rows + array("d", row), end.bits.astype(np.int8)
 
     def _tones_won(self) -> NDArray[np.int8] | None:
         """1 where a line was last given a tone alone, and 2 where it was in a crowd."""

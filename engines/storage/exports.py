@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.limits import FORMAT
 from ...scenarios.spreadsheet import write_csv
@@ -15,18 +16,19 @@ from ..result import Result
 def write_rates(path: Path, result: Result) -> None:
     problem = result.problem
     known = problem.length_m > 0
+    baselines = baseline_rates(problem, result.whole_bits is not None)
     with np.errstate(divide="ignore"):
         columns = {
             "length_m": np.where(known, problem.length_m, np.nan),
             "start_m": np.where(known, problem.start_m, np.nan),
             "rate_mbps": result.rates_bps / 1e6,
-            "flat_rate_mbps": problem.rates_bps(problem.flat()) / 1e6,
+            "flat_rate_mbps": baselines[FLAT] / 1e6,
             "target_mbps": np.where(problem.target_bps > 0, problem.target_bps / 1e6, np.nan),
             "power_dbm": 10 * np.log10(result.power.sum(axis=1)),
             "weight": problem.weight,
         }
-    if problem.back_off is not None:
-        columns["back_off_rate_mbps"] = problem.rates_bps(problem.back_off) / 1e6
+    if BACK_OFF in baselines:
+        columns["back_off_rate_mbps"] = baselines[BACK_OFF] / 1e6
     rows = _cells(np.transpose(list(columns.values())))
     named = ([line + 1, problem.names[line], *row] for line, row in enumerate(rows))
     write_csv(path, ["line", "name", *columns], named, not "".join(problem.names).isascii())

@@ -34,7 +34,7 @@ RUN_FILES = (
 )  # fmt: skip
 _PER_LINE = ("rates_bps", "weights", "duals")
 _JSON_TYPES: dict[Any, Any] = {float: int | float, float | None: int | float, int: int, str: str}
-_BY_TONE = ("power", "tones_won")
+_BY_TONE = ("power", "tones_won", "whole_bits")
 _ELSEWHERE = (*_BY_TONE, "history", "problem")
 
 

@@ -23,9 +23,9 @@ def plot_sweep(sweep: Sweep) -> Figures:
 def html_of_run(result: Result) -> str:
     sentences = [
         f"{result.problem.title}: {tables.outcome(result)} {result.advice}",
-        tables.headline(result.problem, result.weighted_rate_bps),
+        tables.headline(result.problem, result),
     ]
-    return as_html(tables.of_lines(result.problem, result.power), sentences)
+    return as_html(tables.of_lines(result.problem, result), sentences)
 
 
 def html_of_sweep(sweep: Sweep) -> str:

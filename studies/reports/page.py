@@ -125,7 +125,7 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
         problem = result.problem
         sentences = [
             f"Status: {tables.outcome(result)} {result.advice}",
-            tables.headline(problem, result.weighted_rate_bps),
+            tables.headline(problem, result),
             f"{problem.lines} lines on {problem.tones} tones. Settings: "
             f"{tables.changed_settings(result) or 'the defaults'}.",
         ]
@@ -135,6 +135,6 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
         if has_journal and (drawn := timeline(problem, read_journal(sources[name])[0])):
             findings["timeline"] = drawn
         heading = problem.title if len(results) == 1 else f"{name}: {problem.title}"
-        table, figures = tables.of_lines(problem, result.power), run_figures.of_one_run(result)
+        table, figures = tables.of_lines(problem, result), run_figures.of_one_run(result)
         sections.append(Section(heading, sentences, table, figures, findings))
     return sections

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ...engines.result import Result
+from ...scenarios.baselines import baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from .drawing import Drawing, blank, label, legend, line_names, over_frequency, style
@@ -69,17 +70,9 @@ def _rates(result: Result) -> Figure:
     problem, lines = result.problem, np.arange(1, result.problem.lines + 1)
     figure, axes = _by_line(problem, "Rate (Mbit/s)", "Each line's rate")
     axes.barh(lines, result.rates_bps / 1e6, 0.7, label="This run")
-    axes.plot(
-        problem.rates_bps(problem.flat()) / 1e6,
-        lines,
-        "D",
-        color="C1",
-        markersize=4,
-        label="Flat spectra",
-    )
-    if problem.back_off is not None:
-        backed_off = problem.rates_bps(problem.back_off) / 1e6
-        axes.plot(backed_off, lines, "s", color="C2", markersize=4, label="Deployed back-off")
+    baselines = baseline_rates(problem, result.whole_bits is not None)
+    for (name, rates), marks in zip(baselines.items(), ("C1D", "C2s"), strict=False):
+        axes.plot(rates / 1e6, lines, marks, markersize=4, label=name.capitalize())
     if (held := problem.target_bps > 0).any():
         axes.plot(problem.target_bps[held] / 1e6, lines[held], "k|", markersize=11, label="Target")
     legend(figure, axes)

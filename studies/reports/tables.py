@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from ...engines.result import Result
 from ...engines.setup.settings import Settings
+from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ...scenarios.units import unit_for
+from ..solvers.yardstick import Yardstick
 from ..sweeps.folder import Sweep
 from ..sweeps.intervals import Estimate
 
@@ -19,17 +21,21 @@ class Tabulated(NamedTuple):
     rows: Sequence[Sequence[object]]
 
 
-def of_lines(problem: Problem, power: Floats) -> Tabulated:
-    rates, flat = problem.rates_bps(power), problem.rates_bps(problem.flat())
+def _baselines(problem: Problem, found: Result | Yardstick) -> dict[str, Floats]:
+    return baseline_rates(problem, isinstance(found, Result) and found.whole_bits is not None)
+
+
+def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
+    baselines = _baselines(problem, found)
+    rates, power, flat = found.rates_bps, found.power, baselines[FLAT]
     unit = unit_for(max(rates.max(), flat.max()))
-    backed_off = [] if problem.back_off is None else problem.rates_bps(problem.back_off).tolist()
     columns = {
         "Line": [str(line) for line in range(1, problem.lines + 1)],
         "Name": problem.names,
         "Length (m)": [f"{length:.0f}" if length else "" for length in problem.length_m],
         f"Rate ({unit.name})": [unit.digits(rate) for rate in rates],
         f"Flat ({unit.name})": [unit.digits(rate) for rate in flat],
-        f"Back-off ({unit.name})": [unit.digits(rate) for rate in backed_off],
+        f"Back-off ({unit.name})": [unit.digits(rate) for rate in baselines.get(BACK_OFF, ())],
         f"Target ({unit.name})": [unit.digits(rate) if rate else "" for rate in problem.target_bps],
         "Power (dBm)": [
             f"{10 * math.log10(total):.1f}" if total else "off" for total in power.sum(axis=1)
@@ -39,12 +45,10 @@ def of_lines(problem: Problem, power: Floats) -> Tabulated:
     return Tabulated("", list(shown), list(zip(*shown.values(), strict=True)))
 
 
-def headline(problem: Problem, weighted_rate_bps: float) -> str:
-    baselines = {"flat spectra": problem.flat(), "deployed back-off": problem.back_off}
+def headline(problem: Problem, found: Result | Yardstick) -> str:
+    weighted_rate_bps = found.weighted_rate_bps
     rates = {
-        name: float(problem.weight @ problem.rates_bps(power))
-        for name, power in baselines.items()
-        if power is not None
+        name: float(problem.weight @ each) for name, each in _baselines(problem, found).items()
     }
     unit = unit_for(max(weighted_rate_bps, *rates.values()))
     against = " and ".join(

@@ -8,7 +8,16 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-from helpers import Killer, Stopper, assert_same_run, nats, objective, rows_of, run_with
+from helpers import (
+    Killer,
+    Stopper,
+    assert_same_run,
+    assert_whole_bits_hold,
+    nats,
+    objective,
+    rows_of,
+    run_with,
+)
 from tester import model
 from tester.draw import draw
 
@@ -43,15 +52,21 @@ def _objects(case):
 
 def _check_timed(case, scratch):
     with _limits_watched(case.problem):
+        result = dsmsim.run(case.problem, **case.settings | {"whole_bits": False})
+    _check_result(case, result)
+    unsettled = result
+    if case.settings["whole_bits"]:
         result = dsmsim.run(case.problem, **case.settings)
+        _check_whole_bits(case, result)
+        assert result.bytes > unsettled.bytes
+        assert (result.history.rates_bps[:-1] == unsettled.history.rates_bps).all()
     try:
         again = run_with(Stopper(case.cut_at), case.problem, scratch, trace=True, **case.settings)
     except dsmsim.Interrupted:
         again = dsmsim.resume(scratch, **_objects(case))
     assert_same_run(again, result)
     assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
-    _check_result(case, result)
-    _check_trace(case, result, _trace(scratch))
+    _check_trace(case, unsettled, _trace(scratch))
     return result
 
 
@@ -62,6 +77,9 @@ def _check_free(case, scratch):
     result = run_with(killer, case.problem, scratch, trace=True, **case.settings)
     with _limits_watched(case.problem):
         assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
+    if case.settings["whole_bits"]:
+        _check_whole_bits(case, result)
+        return result
     _check_result(case, result)
     if not result.restarts:
         _check_trace(case, result, _trace(scratch))
@@ -117,9 +135,19 @@ def _check_result(case, result):
     assert result.status == ("targets_unmet" if short.any() else "converged")
     # ISB's steps of 0.5 dB may leave each of its lines that much of its budget, or 0.115 nats.
     on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
-    allowed = 1.05e-5 + (on_grid and 0.115 * on_grid / objective(problem, result.power))
+    allowed = 1.05e-5 + 0.115 * on_grid / (objective(problem, result.power) or 1)
     assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
+
+
+def _check_whole_bits(case, result):
+    problem = case.problem
+    assert_whole_bits_hold(problem, result)
+    if result.status != "max_rounds":
+        there = np.array([model.present(case, line, math.inf) for line in range(problem.lines)])
+        assert not result.power[~there].any(), "a line that has left is on again"
+        short = (result.rates_bps < problem.target_bps) & there
+        assert result.status == ("targets_unmet" if short.any() else "converged")
 
 
 def _check_trace(case, result, trace):

@@ -135,6 +135,7 @@ def draw(seed, free=False):
             settings["delay"] = 0.4
             for route in np.ndindex(lines, 2):
                 faults[route].append(FAULTS[0])
+    settings["whole_bits"] = bool(rng.random() < 0.1)
     rests = calms and _is_benign(settings, methods)
     if rests or free:
         settings["max_rounds"] = 4000 if rests else 600

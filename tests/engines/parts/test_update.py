@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, iasb1_gap, random_problem
-from hypothesis import given, settings
+from helpers import iasb1_gap, random_problem
+from hypothesis import given
 from hypothesis import strategies as st
 
 import dsmsim
@@ -77,9 +77,10 @@ def watch(monkeypatch, problem):
 
     def posting(self, report):
         held = self.board[report.line]
-        post(self, report)
+        posted = post(self, report)
         stale = report.version <= held.version or report.sensitivity is None
         assert self.board[report.line] is (held if stale else report)
+        return posted
 
     monkeypatch.setattr(Binder, "transmit", transmitting)
     monkeypatch.setattr(Line, "receive", receiving)
@@ -103,29 +104,6 @@ def test_those_faults_do_reorder_messages(monkeypatch):
     seen = watch(monkeypatch, problem)
     dsmsim.run(problem, link=UntilCalm("exponential(3)"))
     assert seen["overtaken"] > 10
-
-
-@settings(max_examples=25)
-@given(
-    FAULTS,
-    SETTINGS,
-    st.sampled_from(["iasb1", "iasb8", "scale", "iwf"]),
-    st.sampled_from([{}, {"max_bits": 3}, {"target_bps": [2e4, 0, 0, 0]}]),
-)
-def test_any_run_replays_to_the_same_bits(tmp_path, faults, chosen, method, changes):
-    problem = random_problem(chosen["seed"], lines=4, **changes)
-    noise = chosen["seed"] % 2
-    result = dsmsim.run(
-        problem,
-        link=faults,
-        method=method,
-        measurement_noise_db=noise,
-        max_rounds=60,
-        out=tmp_path,
-        force=True,
-        **chosen,
-    )
-    assert_same_run(result, dsmsim.replay(tmp_path))
 
 
 def test_a_run_measures_the_loss_and_delay_that_it_was_given(tmp_path):

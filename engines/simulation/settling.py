@@ -1,0 +1,145 @@
+"""After a run, the lines settle on whole bits.
+
+Each rounds its bits down and keeps just the power that they need. That always fits, and leaves
+room. The room is then filled in steps, each of three exchanges with the coordinator:
+
+1. Lines bid for one more bit on each tone. The coordinator gives each tone to the highest bid.
+2. The winners try it, and all lines follow with their power. Each reports what that costs it, or
+   that its mask or budget forbids it. The coordinator adds the costs, and ranks the tones.
+3. Each line says how far down that ranking it can afford to go. The shortest answer holds.
+
+So the bits hold after every step. An attempt ends when no line bids. Where one bit matters, or a
+target is still short, the lines give up some bits at random and try again, and keep the best.
+
+All this runs in the driver, in step and over perfect links.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.state import Snapshot
+from ...agents.whole_bits import Bits, Chosen, Loader, snr_for
+from ...coordinator.bit_sale import award, ranked
+from ...messaging.bit_bids import Score
+from ...messaging.wire import pack_settling
+from ...scenarios.crosstalk import Floats
+from ...scenarios.least_power import held_interference
+from ...scenarios.problem import Problem
+from ..parts.streams import stream
+from ..parts.tally import Count
+from .gap import Assessment, Assessor
+
+_ATTEMPTS_BY_BITS = 10_000  # further attempts, times the bits in the binder
+_MOST_ATTEMPTS = 100
+_DEEPEST = 3  # the most bits that lines give up on a tone, for another attempt
+_SHARES = 0.1, 0.7  # of the tones on which they do
+
+
+class Settled(NamedTuple):
+    bits: Bits  # [line, tone]
+    power: Floats
+    score: Score
+    rounds: int = 0  # a step is one
+    sent: Count = Count()
+
+
+def settle(
+    assessor: Assessor, snapshots: Sequence[Snapshot], look: Assessment, seed: int
+) -> Settled:
+    """`look` is the assessor's latest."""
+    problem, loaders = assessor.problem, []
+    for role, snapshot in zip(assessor.roles, snapshots, strict=True):
+        line, search = role.line, snapshot.search
+        pursued = snapshot.present and search is not None and not search.given_up
+        loaders.append(
+            Loader(
+                role if snapshot.present else dataclasses.replace(role, weight=0.0),
+                look.power[line],
+                look.interference[line],
+                assessor.board.price(line) * any(needs.price for _, needs in role.bands),
+                float(look.duals[line]),
+                float(look.weights[line]),
+                math.ceil(problem.target_bps[line] / problem.symbol_rate) * pursued,
+                stream(seed, "whole bits", line),
+            )
+        )
+    return _Settling(problem, loaders).run(stream(seed, "whole bits", problem.lines))
+
+
+class _Settling:
+    def __init__(self, problem: Problem, loaders: Sequence[Loader]) -> None:
+        self._problem, self._lines = problem, loaders
+        self._fixed = np.array([line.fixed for line in loaders])
+        self._near = np.array([line.interference for line in loaders])
+        self._steps = self._messages = self._bytes = 0
+
+    def run(self, rng: np.random.Generator) -> Settled:
+        best = self._attempt()
+        for depth in range(1, _DEEPEST + 1):
+            if best.score.shortfall:
+                best = self._again(best, 1.0, depth)
+        for _ in range(min(_ATTEMPTS_BY_BITS // (int(best.bits.sum()) or 1), _MOST_ATTEMPTS)):
+            best = self._again(best, rng.uniform(*_SHARES), int(rng.integers(1, _DEEPEST + 1)))
+        count = Count(self._steps * len(self._lines), self._messages, self._bytes)
+        return best._replace(rounds=self._steps, sent=count)
+
+    def _again(self, best: Settled, share: float, depth: int) -> Settled:
+        for line, bits in zip(self._lines, best.bits, strict=True):
+            line.give_up_some(bits, share, depth)
+        self._count([(share, depth)] * len(self._lines))
+        found = self._attempt()
+        return found if found.score >= best.score else best
+
+    def _attempt(self) -> Settled:
+        lines = self._lines
+        held = self._held(np.array([line.bits for line in lines]), np.arange(self._problem.tones))
+        for line, interference in zip(lines, held, strict=True):
+            line.begin(interference)
+        while self._step():
+            pass
+        self._count(scores := [line.score() for line in lines])
+        return Settled(
+            np.array([line.table() for line in lines]),
+            np.array([line.power for line in lines]),
+            Score(*map(math.fsum, zip(*scores, strict=True))),
+        )
+
+    def _step(self) -> bool:
+        """Says whether any line has bid."""
+        lines, self._steps = self._lines, self._steps + 1
+        bids = [line.bid() for line in lines]
+        self._count([bid or () for bid in bids])
+        if not any(bids):
+            return False
+        tones, won, worth = award(bids)
+        on_sale = np.packbits(np.isin(np.arange(self._problem.tones), tones))
+        self._count([(on_sale, np.packbits(own)) for own in won])
+
+        bits = np.array([line.bits for line in lines])
+        bits[:, tones] += won
+        trials = zip(lines, won, self._held(bits, tones), strict=True)
+        costs = [line.trial(tones, own, interference) for line, own, interference in trials]
+        self._count([(cost,) for cost in costs])
+        ranking = ranked(costs, worth)
+        self._count([(ranking.astype("<u2"),)] * len(lines))
+
+        counts = [line.affords(ranking) for line in lines]
+        self._count([(count,) for count in counts])
+        self._count([(min(counts),)] * len(lines))
+        for line in lines:
+            line.keep(ranking, min(counts))
+        return True
+
+    def _held(self, bits: Bits, tones: Chosen) -> Floats:
+        return held_interference(self._problem, snr_for(bits), self._fixed, self._near, tones)
+
+    def _count(self, contents: Sequence[Sequence[Any]]) -> None:
+        """One message from each line, or to each."""
+        self._messages += len(contents)
+        self._bytes += sum(
+            len(pack_settling(line, self._steps, fields)) for line, fields in enumerate(contents)
+        )
