@@ -41,9 +41,14 @@ class Cap(NamedTuple):
         return np.where(snr > KNEE * self.snr, rounded, 1.0)
 
     def stiffness(self, snr: Tones) -> Tones:
-        """The slope of the sensitivity in the interference I, at a weight of 1 and times I²."""
-        snr = np.minimum(snr, self.snr)
-        return np.where(snr > KNEE * self.snr, self.steepness * snr * (3 * snr - 2 * self.snr), 0.0)
+        """The slope of the sensitivity in the interference I, at a weight of 1 and times I².
+
+        Beyond the cap, as an unmanaged line may be, it is the slope at the I where the cap is met.
+        """
+        beyond = np.maximum(snr / self.snr, 1.0)
+        snr = snr / beyond
+        slope = self.steepness * snr * (3 * snr - 2 * self.snr) / np.square(beyond)
+        return np.where(snr > KNEE * self.snr, slope, 0.0)
 
     def ceiling(self, weight: float | Tones, cost: Tones, interference: Tones) -> Tones:
         """The power beyond which one more mW earns less than `cost` because of the cap."""

@@ -59,6 +59,8 @@ class Line:
         if role.measurement_noise_db:
             error_db = self._rng.normal(0.0, role.measurement_noise_db, len(interference))
             interference = interference * 10 ** (error_db / 10)
+        if time != state.time:
+            state.woke_with = None
         state.time, state.interference = time, interference
         if role.presence and role.present(time) != state.present:
             state.present = not state.present
@@ -161,7 +163,11 @@ class Line:
         power, state.dual, state.gain = reply
         if state.quote is not None and state.quote.stiffness is not None:
             stiffness = (1 + _CAUTION * lag) * state.quote.stiffness
-            power, state.dual = role.careful(self._weight, g, state.interference, reply, stiffness)
+            # No victim has answered the earlier passes of this update, so their steps count too.
+            state.woke_with = since = g.point if state.woke_with is None else state.woke_with
+            power, state.dual = role.careful(
+                self._weight, g, state.interference, reply, stiffness, since
+            )
         return power
 
     def _by_rule(self, rule: UpdateRule, g: Bands, lag: int) -> Tones:

@@ -165,14 +165,20 @@ class Role:
         return capped_reply(g, own, budget, dual, scale)
 
     def careful(
-        self, weight: float, g: Bands, interference: Tones, reply: Reply, stiffness: Tones
+        self,
+        weight: float,
+        g: Bands,
+        interference: Tones,
+        reply: Reply,
+        stiffness: Tones,
+        since: Tones,
     ) -> tuple[Tones, float]:
-        """The reply and its dual, where the price rises by `stiffness` with each mW that it adds.
+        """The reply and its dual, where the price rises by `stiffness` for each mW over `since`.
 
         At rest the two are the same. On such tones every method is IASB1, since no term is quoted.
         """
         price = g.price(g.point)
-        filling = StiffFilling(weight, interference, price, self.mask, self.cap, stiffness, g.point)
+        filling = StiffFilling(weight, interference, price, self.mask, self.cap, stiffness, since)
         power, dual = filling.fill(self.budget, reply.dual, self.typical_dual(weight))
         if any(solver is not WATER_FILLING for solver in g.solvers):
             power = fitted(np.where(stiffness > 0, power, reply.power), self.mask, self.budget)

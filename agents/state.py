@@ -53,6 +53,7 @@ class LineState:
     price: Tones | None = None  # at the last update, under a bit cap
     bidding: Bidding | None = None
     last_orders: Orders | None = None
+    woke_with: Tones | None = None  # its power before this update's first pass, if it takes care
 
     def copy(self) -> "LineState":
         return dataclasses.replace(self)

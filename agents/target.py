@@ -2,6 +2,7 @@
 
 It first searches by itself. That can stick in a local optimum, or swing across a jump in the rate.
 The line then opens the auction, and searches again from its own weight, one step for each sale.
+If that does not settle either, its weight only rises from then on, until it has its target.
 If it is still short at its highest weight, it gives up, and takes its weight back.
 """
 
@@ -26,6 +27,8 @@ _LAG_FOR_HALF = 5  # with quotes so many updates behind, an update counts as hal
 _SALE_MARGIN = 0.002
 _FIRST_SALE_STEP, _LONGEST_SALE_STEP = 0.3, 2.0
 _FIRST_LOAN, _LOAN_DECAY = 0.2, 0.85  # of the target
+_SALES_TO_SEARCH = 100  # after so many, its weight only rises
+_RATCHET = 0.05  # by this share for each sale beyond those, whenever one finds it short
 _AT_THE_END = 1.05  # a weight within this factor of its limit counts as at it
 
 
@@ -120,6 +123,9 @@ class WeightSearch(NamedTuple):
             return self
         if rate < self.target and self.weight * _AT_THE_END >= self.highest:
             return self._replace(weight=own_weight, given_up=True)
+        if (beyond := self.sales - _SALES_TO_SEARCH) > 0:  # they circle, and this has to end
+            weight = self.weighing(1 + _RATCHET * beyond * (rate < self.target)).weight
+            return self._replace(weight=weight, lowest=weight, sales=self.sales + 1)
         widest = max(_WIDEST_MARGIN, largest / self.target)
         return self._replace(widest=widest, sales=self.sales + 1)._stepped(
             rate, _LONGEST_SALE_STEP, 2.0

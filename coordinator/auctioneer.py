@@ -100,7 +100,8 @@ class Auctioneer:
     def _open_if_due(self, waited: int) -> None:
         state = self.state
         standings = [standing for _, standing in state.standings.values() if standing.present]
-        if waited < state.pause and not any(standing.eager for standing in standings):
+        idle = waited < state.pause or len(standings) < 2  # one line has nobody to buy from
+        if idle and not any(standing.eager for standing in standings):
             return
         calm = sum(each.gain for each in standings) <= _CALM * sum(each.value for each in standings)
         if (calm or waited > _LONGEST_UNREST) and self._all_have_heard():

@@ -39,3 +39,8 @@ def test_a_stiff_reply_agrees_with_scipys_search(seed, stiff):
     found = filling.respond(0.0)[0]
     assert 0 <= found <= top
     assert loss(found) <= best.fun + 1e-9
+
+
+def test_beyond_the_cap_the_stiffness_is_that_at_the_interference_where_the_cap_is_met():
+    at_cap, beyond = CAP.stiffness(np.array([255.0, 2550.0]))
+    assert beyond / 0.1**2 == pytest.approx(at_cap)  # both are times their own I²

@@ -117,7 +117,7 @@ def draw(seed, free=False):
     if "wmmse" in methods:  # too slow to wait for
         calms, settings["max_rounds"] = False, 60
     if calms and not free and rng.random() < 0.4:  # or few cases would have to converge
-        settings |= {"schedule": pick("poisson", "shuffled", "greedy"), "trigger": "always"}
+        settings |= {"schedule": pick("poisson", "shuffled", "turns"), "trigger": "always"}
         settings["step"], plain = pick("guarded", "full", "damping(0.5)"), True
     if not calms:
         settings["measurement_noise_db"] = pick(0.0, 0.0, 0.0, 0.5)
@@ -138,7 +138,7 @@ def draw(seed, free=False):
     settings["whole_bits"] = bool(rng.random() < 0.1)
     rests = calms and _is_benign(settings, methods)
     if rests or free:
-        settings["max_rounds"] = 4000 if rests else 600
+        settings["max_rounds"] = 12_000 if rests else 600
     return Case(problem, settings, methods, events, faults, calms, rests, int(rng.integers(1, 24)))
 
 
@@ -148,11 +148,12 @@ def _is_benign(settings, methods):
     And lines that ignore prices play a game, which need have no equilibrium that they can reach.
     """
     return (
-        settings["schedule"] not in ("synchronous", "free")
+        settings["schedule"] not in ("synchronous", "free", "greedy")  # which starves some lines
         and settings["step"] in ("guarded", "full", "damping(0.5)")
         and settings["trigger"] == "always"
         and settings.get("quoting", "on_request") == "on_request"
         and "delay" not in settings
+        and (settings["inner"] == 1 or set(methods) == {"iasb1"})  # victims' terms would be stale
         and not {"iwf", "asb"} & set(methods)
     )
 

@@ -88,7 +88,8 @@ def test_two_upstream_lines_follow_a_published_rate_region(method):
     for long, short in ((5.2, 51.29), (10.05, 45.33), (11.33, 40.99)):
         held = problem.replace(target_bps=[0, 1e6 * long])
         result = dsmsim.run(held, method=method, auction=True)
-        assert result.rates_bps / 1e6 == pytest.approx([short, long], rel=0.01)
+        assert result.rates_bps[0] / 1e6 == pytest.approx(short, rel=0.01)
+        assert long <= result.rates_bps[1] / 1e6 <= 1.03 * long  # the widest margin in sales
 
 
 def test_of_two_targets_that_exclude_each_other_one_is_met():
