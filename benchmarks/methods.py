@@ -1,27 +1,43 @@
-"""Prints the table of docs/methods.md: every method with the defaults, on the ten scenarios."""
+"""Prints the table of all methods in docs/methods.md: ten scenarios, three seeds each."""
 
 import statistics
 
+from optima import best_of_paper, over
+
 import dsmsim
 from dsmsim.agents.methods import METHODS
-from dsmsim.studies.solvers.multistart import multistart
 
-problems = [dsmsim.load(f"paper-{number}") for number in range(1, 11)]
-best = [multistart(problem).weighted_rate_bps for problem in problems]
-numbers = " | ".join(map(str, range(1, 11)))
-print(f"| Method | {numbers} | Rounds | Seconds | MB |\n|{' --- |' * 14}")
-print("| Best known, Mbit/s |", " | ".join(f"{rate / 1e6:.3f}" for rate in best), "| | | |")
-for method in METHODS:
-    results = [dsmsim.run(problem, method=method, max_rounds=500) for problem in problems]
-    shares = [
-        f"{100 * result.weighted_rate_bps / rate:.1f}" + "†" * (result.status != "converged")
-        for result, rate in zip(results, best, strict=True)
-    ]
-    rounds, seconds, size = (
-        statistics.median(getattr(result, key) for result in results)
-        for key in ("rounds", "seconds", "bytes")
-    )
-    print(
-        f"| `{method}` | {' | '.join(shares)} | {rounds:.0f} | {seconds:.2f} | {size / 1e6:.1f} |",
-        flush=True,
-    )
+NAMES = [*METHODS, "iasb1-ahead", "wmmse"]
+
+
+def measured(number):
+    """For each method, without and with the auction: a row for each seed."""
+    problem, best = dsmsim.load(f"paper-{number + 1}"), best_of_paper(number)
+    return {
+        (method, auction): [
+            (100 * run.weighted_rate_bps / best, run.status, run.rounds, run.seconds, run.bytes)
+            for seed in range(3)
+            for run in [
+                dsmsim.run(problem, method=method, auction=auction, seed=seed, max_rounds=500)
+            ]
+        ]
+        for method in NAMES
+        for auction in (False, True)[: 1 if method in ("iwf", "asb") else 2]
+    }
+
+
+if __name__ == "__main__":
+    found = over(measured, 10)
+    for method in NAMES:
+        cells, costs = [], ""
+        for auction in (True, False):
+            if not (rows := [row for each in found for row in each.get((method, auction), [])]):
+                cells.append("")
+                continue
+            shares, status, *rest = zip(*rows, strict=True)
+            unfinished = len(rows) - status.count("converged")
+            late = f" ({unfinished}†)" * bool(unfinished)
+            cells.append(f"{statistics.median(shares):.1f}, {min(shares):.1f}{late}")
+            rounds, seconds, size = map(statistics.median, rest)
+            costs = f"{rounds:.0f} | {seconds:.2f} | {size / 1e6:.1f}"
+        print(f"| `{method}` | {cells[1]} | {cells[0]} | {costs} |")

@@ -1,4 +1,4 @@
-"""Prints the figures of docs/auction.md and of the bit cap. Name some groups to run only those."""
+"""Prints the figures on optima, targets, caps and whole bits. Name groups to run only those."""
 
 import concurrent.futures
 import statistics
@@ -13,7 +13,8 @@ import dsmsim
 from dsmsim.studies.solvers.multistart import multistart
 from dsmsim.studies.solvers.osb import osb
 
-SPREADSHEET = Path(__file__).parents[1] / "examples/lines.csv"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SPREADSHEET = EXAMPLES / "lines.csv"
 
 
 def over(function, count):
@@ -48,9 +49,12 @@ WAYS = {
 }
 
 
+def best_of_paper(number):
+    return multistart(dsmsim.load(f"paper-{number + 1}")).weighted_rate_bps
+
+
 def _paper(number):
-    problem = dsmsim.load(f"paper-{number + 1}")
-    best = multistart(problem).weighted_rate_bps
+    problem, best = dsmsim.load(f"paper-{number + 1}"), best_of_paper(number)
     return [
         outcomes(problem, best, *(way | {"seed": n} for n in range(20))) for way in WAYS.values()
     ]
@@ -126,7 +130,50 @@ def targets():
         )
 
 
+def region():
+    problem = dsmsim.load(EXAMPLES / "two-upstream.toml", crosstalk_offset_db=-0.95)
+    print(f"Alone: {dsmsim.run(problem.replace(weight=[1, 0])).rates_bps[0] / 1e6:.2f}")
+    for long in (5.2, 8.23, 10.05, 11.33, 11.78):
+        for name, way in list(WAYS.items())[:2]:
+            held = problem.replace(target_bps=[0, 1e6 * long])
+            short = [dsmsim.run(held, seed=n, **way).rates_bps[0] / 1e6 for n in range(10)]
+            print(f"Long line at {long}, {name}: median {np.median(short):.2f}, {min(short):.2f}")
+
+
+def _whole(seed):
+    """Two lines on 4 to 32 of their tones, with that share of their budgets."""
+    rng, step = np.random.default_rng(seed), 2 ** (2 + seed % 4)
+    full = binders.binder(rng, 2, ["vdsl-us", "adsl-ds"][seed // 4 % 2], uneven=True)
+    tones = np.linspace(0, full.tones // 2, step).astype(int)
+    problem = dsmsim.Problem.from_arrays(
+        full.crosstalk[:, :, tones],
+        full.noise[:, tones],
+        full.mask[:, tones],
+        full.budget * step / full.tones,
+        full.weight,
+    )
+    best = binders.best_whole_bits(problem)
+    return outcomes(problem, best, *({"whole_bits": True, "auction": on} for on in (False, True)))
+
+
+def whole_bits():
+    for name, rows in zip(WAYS, zip(*over(_whole, 100), strict=True), strict=False):
+        show(f"Two lines, {name}", rows)
+        print(f"{sum(share >= 99 for share, _, _ in rows)} of 100 are within 1%")
+    for problem in (dsmsim.load(SPREADSHEET, profile="vdsl2-17a-ds"), dsmsim.load("binder-50")):
+        plain, whole = (dsmsim.run(problem, whole_bits=on) for on in (False, True))
+        down = problem.symbol_rate * problem.weight @ np.floor(plain.bits).sum(axis=1)
+        print(
+            f"{problem.title}: {plain.weighted_rate_bps / 1e6:.2f} Mbit/s, in whole bits "
+            f"{whole.weighted_rate_bps / 1e6:.2f}, rounded down {down / 1e6:.2f}. "
+            f"{whole.seconds / plain.seconds:.1f} times the time, "
+            f"and {whole.bytes / plain.bytes:.2f} times the bytes"
+        )
+
+
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (paper, coupled, large, caps, targets)}
+    groups = {
+        each.__name__: each for each in (paper, coupled, large, caps, targets, region, whole_bits)
+    }
     for name in sys.argv[1:] or groups:
         groups[name]()

@@ -1,32 +1,11 @@
 """Prints the figures of docs/findings.md on uneven binders, on seeds and on bytes."""
 
 import numpy as np
+from binders import BAD_NETWORK, binder
 
 import dsmsim
-from dsmsim.scenarios.geometry import build
-from dsmsim.scenarios.layout import Layout
 
-# For each profile: the shortest and longest line, and where lines may start, in metres.
-KINDS = {
-    "adsl2plus-ds": (800, 4500, [0, 0, 1000, 2000]),
-    "vdsl-us": (300, 1200, [0]),
-    "adsl-ds": (1000, 5000, [0, 0, 2500]),
-}
-BAD_NETWORK = {"delay": 3, "loss": 0.2}
-
-
-def uneven(seed: int, lines: int, profile: str) -> dsmsim.Problem:
-    rng, (shortest, longest, starts) = np.random.default_rng(seed), KINDS[profile]
-    tables = [
-        {
-            "length_m": rng.uniform(shortest, longest),
-            "start_m": int(rng.choice(starts)),
-            "weight": rng.uniform(0.2, 2),
-        }
-        for _ in range(lines)
-    ]
-    layout = {"profile": profile, "crosstalk_spread_db": 20, "crosstalk_seed": seed, "line": tables}
-    return build(Layout.model_validate(layout), f"{profile}, {lines} lines")
+PROFILES = ("adsl2plus-ds", "vdsl-us", "adsl-ds")
 
 
 def shares(problem: dsmsim.Problem, *settings: dict) -> list[tuple[float, dsmsim.Result]]:
@@ -41,7 +20,9 @@ def outcome(share: float, result: dsmsim.Result) -> str:
 
 found = []
 for seed, lines in enumerate(np.repeat([8, 12, 20, 30, 50], 6).tolist()):
-    problem = uneven(seed, lines, list(KINDS)[seed % 3])
+    problem = binder(
+        np.random.default_rng(seed), lines, PROFILES[seed % 3], uneven=True, spread_db=20
+    )
     ((share, result),) = shares(problem, BAD_NETWORK)
     found.append(share)
     print(f"{problem.title}: {outcome(share, result)}", flush=True)

@@ -18,7 +18,7 @@ Model = TypeVar("Model", bound=pydantic.BaseModel)
 _STRAY = re.compile("[\udc80-\udcff]")
 # Other code pages show as runs of accented letters, or as signs in the midst of a word.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4,}|\b[À-ÿ]{3}\b|[£¥¯³¹¿¾¼¶±¦¬ƒ‚ˆ‰†‡](?=[^\W\d])|[^\W\d][£¥¯¹¿¾¼¶±¦¬]"
+    r"[^\0-\x7f]{4,}|\b[À-ÿ]{3}\b|[£¥¯³¹¿¾¼¶±¦¬ƒ‚ˆ‰†‡](?=[^\W\d])|[^\W\d][£¥¯¹¿¾¼¶±¦¬]"
 )
 _ASK_FOR_ENCODING = "Name its code page, as in --encoding cp1251, or save it as UTF-8"
 

@@ -1,7 +1,12 @@
+import contextlib
 import csv
+import warnings
 
+import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import dsmsim
 from dsmsim.scenarios.spreadsheet import write_csv
@@ -101,6 +106,7 @@ def test_other_numbers_decide_what_a_mark_means(tmp_path, text, lengths):
         ('length_m,name\n300,"North\n450,East\n600,"South\n', "row 2: a quote"),
         ("name,length_m\nСевер,450\n".encode("cp1251"), "--encoding"),
         ("name,length_m\n北通り、一丁目,450\n".encode("cp932"), "--encoding"),
+        ("name,length_m\n黎佰岗藏,450\n".encode("gbk"), "--encoding"),
         ("name,length_m\nŁódź,450\n".encode("cp1250"), "--encoding"),
         ("name,length_m\na,450\nname,length_m\nb,600\n", "rows 1 and 3 are both headers"),
         ("length_m,target\n450,2 MBps\n", "not a number"),
@@ -178,3 +184,25 @@ def test_a_workbook_is_read_under_its_title_whatever_its_numbers_are_kept_as(tmp
         dsmsim.load(path, profile="adsl-ds")
     with pytest.raises(dsmsim.InputError, match=r"row 2: target_mbps: '=2\*3' is not a number"):
         dsmsim.load(path, profile="adsl-ds", sheet="South")
+
+
+CELLS = st.one_of(
+    st.none(),
+    st.booleans(),
+    st.integers(-5, 10**5),
+    st.floats(-1e6, 1e6),
+    st.dates(),
+    st.sampled_from(["450", "0,45", "1.200", "450 m", "km", "Total", "=A1", "#N/A", "yes"]),
+)
+
+
+@given(st.lists(st.lists(CELLS, max_size=5), max_size=4))
+def test_any_cells_in_a_workbook_give_a_valid_problem_or_our_own_error(tmp_path, rows):
+    book, path = openpyxl.Workbook(), tmp_path / "a.xlsx"
+    for row in (["Length (m)", "name", "weight", "unmanaged"], [800, "first"], *rows):
+        book.active.append(row)
+    book.save(path)
+    with contextlib.suppress(dsmsim.InputError), warnings.catch_warnings(action="ignore"):
+        problem = dsmsim.load(path, profile="adsl-ds")
+        assert problem.length_m[0] == 800
+        assert np.isfinite(problem.rates_bps(problem.flat())).all()

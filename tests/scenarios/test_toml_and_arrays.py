@@ -1,8 +1,11 @@
+import functools
 import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
+import scipy.io
 from helpers import random_problem
 from hypothesis import given
 from hypothesis import strategies as st
@@ -158,29 +161,39 @@ EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 255)), max_size=3)
 KEEP = st.just(1.0) | st.floats(0, 1)
 
 
-@pytest.mark.parametrize("suffix", ["toml", "npz", "mat", "csv", "net"])
-@given(edits=EDITS, keep=KEEP)
-def test_a_damaged_file_gives_a_valid_problem_or_our_own_error(tmp_path, suffix, edits, keep):
-    import scipy.io
-
-    binary = io.BytesIO()
-    if suffix == "npz":
+@functools.cache
+def sound_file(name):
+    binary, channel = io.BytesIO(), np.full((223, 2, 2), 0.01j)
+    if name == "a.npz":
         np.savez(binary, **arrays())
-    elif suffix == "mat":
-        scipy.io.savemat(binary, {"H": np.full((223, 2, 2), 0.01j)}, do_compression=True)
+    elif name == "a.mat":
+        scipy.io.savemat(binary, {"H": channel}, do_compression=True)
+    elif name == "struct.mat":
+        scipy.io.savemat(binary, {"meas": {"who": "lab", "H": channel[:, 0, 0]}})
+    elif name == "a.xlsx":
+        book = openpyxl.Workbook()
+        for row in (["Length (m)", "weight"], [1200, "0,5"]):
+            book.active.append(row)
+        book.save(binary)
     text = {
-        "toml": NEAR_FAR,
-        "csv": "Length (m);weight\n1200,5;1\n800;0,5\n",
-        "net": "0,5000,400\n4000,7000\n",
+        "a.toml": NEAR_FAR,
+        "a.csv": "Length (m);weight\n1200,5;1\n800;0,5\n",
+        "a.net": "0,5000,400\n4000,7000\n",
     }
-    data = damaged(text.get(suffix, "").encode() or binary.getvalue(), edits, keep)
+    return text.get(name, "").encode() or binary.getvalue()
+
+
+@pytest.mark.parametrize(
+    "name", ["a.toml", "a.npz", "a.mat", "struct.mat", "a.csv", "a.net", "a.xlsx"]
+)
+@given(edits=EDITS, keep=KEEP)
+def test_a_damaged_file_gives_a_valid_problem_or_our_own_error(tmp_path, name, edits, keep):
+    data = damaged(sound_file(name), edits, keep)
     try:
-        problem = load_bytes(
-            tmp_path / f"a.{suffix}", data, profile=None if suffix == "npz" else "adsl-ds"
-        )
+        problem = load_bytes(tmp_path / name, data, profile=None if name == "a.npz" else "adsl-ds")
     except dsmsim.InputError as error:
         message = str(error)
-        assert f"a.{suffix}: " in message
+        assert f"{name}: " in message
     else:
         assert np.isfinite(problem.rates_bps(problem.flat())).all()
 
