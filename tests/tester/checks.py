@@ -124,6 +124,7 @@ def _check_result(case, result):
     if result.status == "max_rounds":
         assert not case.rests, "the faults stopped, but the run did not converge"
         frozen = np.ptp(result.history.rates_bps[-100:], axis=0).max() == 0
+        frozen &= case.settings["inner"] == 1  # or its passes may undo each other
         assert not (case.calms and frozen and result.gap > 1e-3), "the run hangs"
         return
     there = np.array([model.present(case, line, math.inf) for line in lines])
