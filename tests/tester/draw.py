@@ -95,7 +95,7 @@ def draw(seed, free=False):
     methods = [pick("iasb1", "iasb1", pick(*METHODS_AND_RULES))] * lines
     if rng.random() < 0.1:
         methods[pick(*range(lines))] = pick(*METHODS_AND_RULES)
-    events = _events(rng, lines, [150.9] if free else [3, 8.5, 12, *[50.5] * calms], free)
+    events = _events(rng, lines, [150.9] if free else [3, 8.5, 12, *[60.9, 60.9] * calms], free)
     some = f"@{rng.integers(1, lines + 1)}"
     settings = {
         "seed": seed,
@@ -176,9 +176,11 @@ def _binder(rng, seed, lines):
         changes["weight"] = problem.weight * (np.arange(lines) != one)
     problem = problem.replace(**changes)
     if rng.random() < 0.25:
-        share = rng.choice([0.5, 0.9, 1.2, 20])  # of its rate with flat spectra
-        targets = share * problem.rates_bps(problem.flat()) * (np.arange(lines) == other)
-        problem = problem.replace(target_bps=targets)
+        held = np.arange(lines) == other
+        among, alone = (problem.rates_bps(problem.flat() * on) for on in (1, held[:, None]))
+        # Only a weight that has grown large brings the line near its rate alone.
+        rates = [0.5 * among, 0.9 * among, 1.2 * among, 20 * among, 0.9 * alone, 0.99 * alone]
+        problem = problem.replace(target_bps=rates[rng.integers(len(rates))] * held)
     return problem
 
 
