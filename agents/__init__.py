@@ -1,4 +1,4 @@
-"""One line: its approximation, its reply within its budget, and its step rule.
+"""One line: its approximation, its reply within its budget, its step rule and its bids.
 
 It may import `messaging` alone, so a line cannot see the binder or another line.
 """

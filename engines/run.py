@@ -208,7 +208,7 @@ def _drive(job: Job, keep_journal: bool) -> Result:
             TimedLoop(job, Parties(job.plan, job.state)).run()
         else:
             _drive_on_ray(job, keep_journal)
-        return job.observer.result(job.seconds, job.restarts, job.nodes)
+        return job.observer.result(job.seconds, job.restarts, job.nodes, job.monitor)
 
 
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:

@@ -12,6 +12,7 @@ from ...agents.state import Snapshot
 from ...messaging.auction import Order
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
+from ..monitor import Monitor
 from ..parts.tally import Count
 from ..result import History, Result
 from ..setup.plan import Plan
@@ -167,13 +168,13 @@ class Observer:
             self._record(time, snapshots, counts)
         self.status = status if status == "interrupted" else self._verdict(self.look()) or status
 
-    def result(self, seconds: float, restarts: int, nodes: int) -> Result:
+    def result(self, seconds: float, restarts: int, nodes: int, monitor: Monitor) -> Result:
         assert self.status is not None
         look, gain = self.look(), self._auction_gain(_TRIAL_SALES)
         status, rows, bits = self.status, self._rows, None
         if self._plan.settings.whole_bits and status != "interrupted":
             began = perf_counter()
-            look, rows, bits = self._settled()
+            look, rows, bits = self._settled(monitor)
             seconds += perf_counter() - began
             if status in ("converged", "targets_unmet"):
                 status = "targets_unmet" if self._short_lines(look) else "converged"
@@ -208,10 +209,10 @@ class Observer:
             settings=self._plan.settings.record(),
         )
 
-    def _settled(self) -> tuple[Assessment, "array[float]", NDArray[np.int8]]:
+    def _settled(self, monitor: Monitor) -> tuple[Assessment, "array[float]", NDArray[np.int8]]:
         """With whole bits: the last look, the history with one more row, and the table."""
         problem, look = self._problem, self._assessor.assess(self.snapshots, self._power)
-        end = settle(self._assessor, self.snapshots, look, self._plan.settings.seed)
+        end = settle(self._assessor, self.snapshots, look, self._plan.settings.seed, monitor)
         rates_bps = problem.symbol_rate * end.bits.sum(axis=1)
         time = self._rows[-len(_COLUMNS) - problem.lines] + end.rounds
         totals = map(sum, zip(*self.counts, end.sent, strict=True))

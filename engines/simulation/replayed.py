@@ -101,7 +101,7 @@ class ReplayedLoop:
                 status = "max_rounds" if out_of_rounds else "schedule_ended"
                 status = original.status if original.status == "interrupted" else status
                 observer.cut_short(status, entry.time, self._snapshots, self._counts())
-                return observer.result(wall.perf_counter() - began, original.restarts, nodes=1)
+                return observer.result(wall.perf_counter() - began, original.restarts, 1, monitor)
             else:
                 self._step(entry)
         raise LookupError("the journal has no end")

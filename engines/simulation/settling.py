@@ -29,6 +29,7 @@ from ...messaging.wire import pack_settling
 from ...scenarios.crosstalk import Floats
 from ...scenarios.least_power import held_interference
 from ...scenarios.problem import Problem
+from ..monitor import Monitor
 from ..parts.streams import stream
 from ..parts.tally import Count
 from .gap import Assessment, Assessor
@@ -48,7 +49,7 @@ class Settled(NamedTuple):
 
 
 def settle(
-    assessor: Assessor, snapshots: Sequence[Snapshot], look: Assessment, seed: int
+    assessor: Assessor, snapshots: Sequence[Snapshot], look: Assessment, seed: int, monitor: Monitor
 ) -> Settled:
     """`look` is the assessor's latest."""
     problem, loaders = assessor.problem, []
@@ -67,12 +68,12 @@ def settle(
                 stream(seed, "whole bits", line),
             )
         )
-    return _Settling(problem, loaders).run(stream(seed, "whole bits", problem.lines))
+    return _Settling(problem, loaders, monitor).run(stream(seed, "whole bits", problem.lines))
 
 
 class _Settling:
-    def __init__(self, problem: Problem, loaders: Sequence[Loader]) -> None:
-        self._problem, self._lines = problem, loaders
+    def __init__(self, problem: Problem, loaders: Sequence[Loader], monitor: Monitor) -> None:
+        self._problem, self._lines, self._monitor = problem, loaders, monitor
         self._fixed = np.array([line.fixed for line in loaders])
         self._near = np.array([line.interference for line in loaders])
         self._steps = self._messages = self._bytes = 0
@@ -111,6 +112,8 @@ class _Settling:
     def _step(self) -> bool:
         """Says whether any line has bid."""
         lines, self._steps = self._lines, self._steps + 1
+        stop = ". Another Ctrl-C stops it" * self._monitor.stopping
+        self._monitor.show("Settling on whole bits", detail=f"step {self._steps}{stop}")
         bids = [line.bid() for line in lines]
         self._count([bid or () for bid in bids])
         if not any(bids):
