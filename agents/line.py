@@ -17,7 +17,7 @@ from .target import WEIGHT_RANGE, WeightSearch
 
 _LONGEST_LAG = 20  # updates; a quote that is further behind counts as this far
 _CAUTION = 1 / 3  # more stiffness for each update of lag, since it steps again on the same price
-_BOLD_UPDATES = 1000  # after so many its steps shrink, since several disturbers overshoot together
+_BOLD_UPDATES = 1000  # then it doubles the stiffness, since disturbers can overshoot together
 _RAREST_FAREWELL = 16  # updates between the repeats of a farewell that nothing acknowledges
 
 
@@ -163,7 +163,7 @@ class Line:
         reply = role.reply(self._weight, g, state.interference, state.dual)
         power, state.dual, state.gain = reply
         if state.quote is not None and state.quote.stiffness is not None:
-            caution = (1 + _CAUTION * lag) * max(state.version / _BOLD_UPDATES, 1.0)
+            caution = (1 + _CAUTION * lag) * (1 + (state.version > _BOLD_UPDATES))
             stiffness = caution * state.quote.stiffness
             # No victim has answered the earlier passes of this update, so their steps count too.
             state.woke_with = since = g.point if state.woke_with is None else state.woke_with

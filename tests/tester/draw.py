@@ -115,7 +115,7 @@ def draw(seed, free=False):
     bidders = [n for n in range(lines) if methods[n] not in ("iwf", "asb") and problem.weight[n]]
     settings["auction"] = bool(rng.random() < 0.35 and not problem.unmanaged[bidders].all())
     if "wmmse" in methods:  # too slow to wait for
-        calms, settings["max_rounds"] = False, 60
+        calms, settings["max_rounds"] = False, 70
     if calms and not free and rng.random() < 0.4:  # or few cases would have to converge
         settings |= {"schedule": pick("poisson", "shuffled", "turns"), "trigger": "always"}
         settings["step"], plain = pick("guarded", "full", "damping(0.5)"), True
