@@ -67,7 +67,7 @@ def best_whole_bits(problem: dsmsim.Problem) -> float:
     """Two lines' best weighted rate in whole bits, from all pairs of bits on all tones."""
     from scipy.optimize import LinearConstraint, milp
 
-    counts = [np.arange(1 + int(cap or 20)) for cap in problem.max_bits]
+    counts = [np.arange(1 + int(cap or 32)) for cap in problem.max_bits]
     one, two, tone = (each.ravel() for each in np.meshgrid(*counts, np.arange(problem.tones)))
     bits = np.array([one, two])
     snr, noise = 2.0**bits - 1, problem.noise[:, tone]
