@@ -74,7 +74,8 @@ class Line:
         if not (state.present or role.quoted or self._farewell_due()):
             return None
         standing = state.bidding and bidder.standing(role, state, self._weight)
-        interference = bidder.interference_ahead(role, state)
+        if state.bidding is not None:
+            interference = bidder.interference_ahead(role, state)
         heading, holding = None, state.search is not None and state.search.holding
         if state.price is not None and state.present:
             # Its power still fits the old interference, and the rounding is too steep for that.

@@ -52,11 +52,11 @@ class Role:
     auction: bool = False  # it opens the auction at once
     soundings: tuple[Sounding, ...] = ()  # none if it can never come to bid
 
-    @property
+    @functools.cached_property
     def capped(self) -> bool:
         return self.max_snr < math.inf
 
-    @property
+    @functools.cached_property
     def cap(self) -> Cap | None:
         return Cap(self.max_snr) if self.capped else None
 
@@ -64,7 +64,7 @@ class Role:
     def few_tones(self) -> bool:
         return len(self.mask) <= FEW_TONES
 
-    @property
+    @functools.cached_property
     def passive(self) -> bool:
         """Whether the line has nothing to decide."""
         return self.unmanaged or self.weight == 0 or self.budget == 0
@@ -146,6 +146,10 @@ class Role:
         if self.capped:
             power = np.minimum(power, self.max_snr * interference)
         harms = [Harm()] * len(self.bands) if quote is None else quote.bands
+        if len(harms) == 1:  # the usual case, which needs no slices
+            method = self.bands[0][0]
+            g = approximate(method, weight, power, interference, self.mask, harms[0])
+            return Bands([g], [solver_for(method, g)])
         parts, solvers = [], []
         for (method, needs), harm in zip(self.bands, harms, strict=True):
             band = needs.tones

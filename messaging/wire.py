@@ -1,6 +1,6 @@
 """Messages as msgpack: a list that starts with the format and the kind."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgpack
@@ -13,20 +13,27 @@ from .messages import Harm, Quote, Report, Term, Tones
 FORMAT = 1
 _REPORT, _QUOTE, _SETTLING = 0, 1, 2
 _LARGEST = float(np.finfo("f4").max)
-_pack = msgpack.Packer().pack  # a new packer for each message would cost more than the packing
+# A new packer for each message would cost more than the packing.
+_pack: Callable[[object], bytes] = msgpack.Packer().pack
 
 
 def pack_report(report: Report, codec: Codec) -> bytes:
+    line, version, sensitivity, power, interference, weight, stiffness, standing, left = report
+    stateless = power is None and interference is None and weight is None
+    if stateless and stiffness is None and standing is None and not left:
+        news = None if sensitivity is None else codec.encode(sensitivity)  # the usual report
+        return _pack((FORMAT, _REPORT, line, version, news, None, None, None))
     fields = [None if each is None else _field(each, codec) for each in report[2:6]]
-    more = _optional(report.stiffness, report.standing, codec)
-    fields += [*more, *[None] * (2 - len(more)), True] if report.left else more
-    data: bytes = _pack((FORMAT, _REPORT, report.line, report.version, *fields))
-    return data
+    more = _optional(stiffness, standing, codec)
+    fields += [*more, *[None] * (2 - len(more)), True] if left else more
+    return _pack((FORMAT, _REPORT, line, version, *fields))
 
 
 def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
     """`codecs` holds each line's, since the sender is known only once the message is open."""
     line, version, *fields = _unpack(data, _REPORT)
+    if fields[1:] == [None, None, None]:
+        return Report(line, version, _value(fields[0], codecs[line], tones))
     fields += [None] * (len(Report._fields) - 2 - len(fields))
     *vectors, standing, left = fields
     values = [_value(each, codecs[line], tones) for each in vectors]
@@ -44,8 +51,7 @@ def pack_quote(quote: Quote, codec: Codec) -> bytes:
         for price, added, subtracted, curvature in quote.bands
     ]
     more = _optional(quote.stiffness, quote.call, codec)
-    data: bytes = _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands, *more))
-    return data
+    return _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands, *more))
 
 
 def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
@@ -59,15 +65,16 @@ def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
         )
         for (price, added, subtracted, curvature), tones in zip(bands, band_tones, strict=True)
     ]
-    stiffness = _value(more[0], codec, sum(band_tones)) if more else None
+    if not more:
+        return Quote(line, version, heard, tuple(harms))
+    stiffness = _value(more[0], codec, sum(band_tones))
     return Quote(line, version, heard, tuple(harms), stiffness, *map(_call, more[1:]))
 
 
 def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:
     """Any message of the settling on whole bits. An array goes as its bytes."""
     plain = [each.tobytes() if isinstance(each, np.ndarray) else each for each in fields]
-    data: bytes = _pack((FORMAT, _SETTLING, line, step, *plain))
-    return data
+    return _pack((FORMAT, _SETTLING, line, step, *plain))
 
 
 def _optional(stiffness: Tones | None, part: Standing | Call | None, codec: Codec) -> list[object]:

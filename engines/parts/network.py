@@ -67,7 +67,13 @@ class Network:
     def send(self, route: Route, time: float, data: bytes) -> tuple[int, int]:
         """Gives the message's number, and how many copies of it go on."""
         number = self._numbers[route] = self._numbers[route] + 1
-        return number, self._pass(route, number, time, data, 0, 0.0)
+        if route in self._links or time > self._horizon:
+            return number, self._pass(route, number, time, data, 0, 0.0)
+        line, direction = route  # the usual case: nothing befalls it
+        self._parcels += 1
+        queue = self._reports if direction == REPORTS else self._quotes[line]
+        heapq.heappush(queue, Parcel(time, self._parcels, line, number, time, data))
+        return number, 1
 
     def _pass(
         self, route: Route, number: int, sent: float, data: bytes, stage: int, so_far: float

@@ -92,7 +92,8 @@ class Routine:
     ) -> None:
         """`hosts` has the host of each line that this routine updates."""
         self._hosts, self._binder, self._coordinator = hosts, binder, coordinator
-        self._network, self._clock, self._tally, self._note = network, clock, tally, journal.note
+        self._network, self._clock, self._tally = network, clock, tally
+        self._note = journal.note if journal.kept else None  # making entries takes time
 
     def update(self, lines: Sequence[int], ends_update: bool = True) -> list[Snapshot]:
         """One pass for lines that wake together. An update with inner iterations has several."""
@@ -104,10 +105,9 @@ class Routine:
     def measure_and_report(self, line: int) -> None:
         report = self._measure(line)
         now = self._clock.now
-        if report is None:
-            self._note(log.Measured(now, line))
-        else:
-            self._note(log.Measured(now, line, *self._send((line, REPORTS), now, report)))
+        sent = () if report is None else self._send((line, REPORTS), now, report)
+        if self._note:
+            self._note(log.Measured(now, line, *sent))
 
     def deliver(self, until: float) -> None:
         for time, parcels in self._network.reports_due(until):
@@ -116,40 +116,48 @@ class Routine:
 
     def answer(self, time: float, parcels: Sequence[Parcel]) -> list[MadeQuote]:
         time, quotes = self._coordinator.answer([parcel.data for parcel in parcels], time)
-        self._clock.now = max(self._clock.now, time)
-        for parcel in parcels:
-            self._note(log.ReportArrived(time, parcel.line, parcel.number))
-        self._note(log.Answered(time))
+        if time > self._clock.now:
+            self._clock.now = time
+        if self._note:
+            for parcel in parcels:
+                self._note(log.ReportArrived(time, parcel.line, parcel.number))
+            self._note(log.Answered(time))
         return quotes
 
     def send_quote(self, line: int, made: float, data: bytes) -> None:
-        self._note(log.QuoteSent(made, line, *self._send((line, QUOTES), made, data)))
+        sent = self._send((line, QUOTES), made, data)
+        if self._note:
+            self._note(log.QuoteSent(made, line, *sent))
 
     def collect_and_choose(self, line: int) -> Snapshot:
-        now, quotes = self._clock.now, []
-        for parcel in self._network.quotes_due(line, now):
-            self._note(log.QuoteArrived(parcel.due, line, parcel.number, parcel.due - parcel.sent))
-            quotes.append((parcel.sent, parcel.data))
-        snapshot = self._hosts[line].update(line, quotes, now)
-        self._note(log.Chose(now, line))
+        now = self._clock.now
+        parcels = self._network.quotes_due(line, now)
+        snapshot = self._hosts[line].update(line, [(each.sent, each.data) for each in parcels], now)
+        if self._note:
+            for each in parcels:
+                self._note(log.QuoteArrived(each.due, line, each.number, each.due - each.sent))
+            self._note(log.Chose(now, line))
         return snapshot
 
     def transmit(self, line: int, snapshot: Snapshot, ends_update: bool) -> Snapshot:
         if ends_update:
             self._tally.updated(line)
         self._binder.transmit(line, snapshot)
-        age = math.nan if snapshot.quote_age is None else snapshot.quote_age
-        self._note(log.Transmitted(self._clock.now, line, snapshot.gain, age, ends_update))
+        if self._note:
+            age = math.nan if snapshot.quote_age is None else snapshot.quote_age
+            self._note(log.Transmitted(self._clock.now, line, snapshot.gain, age, ends_update))
         return snapshot
 
     def refresh(self, waking: int) -> None:
         """The ideal of `sequential`: every other line's report goes straight onto the board."""
-        self._note(log.Refreshed(self._clock.now, waking))
+        if self._note:
+            self._note(log.Refreshed(self._clock.now, waking))
         for line in self._hosts:
             if line != waking and (report := self._measure(line)) is not None:
                 self._coordinator.post(report)
                 self._tally.sent(line, len(report))
-                self._note(log.ReportPosted(self._clock.now, line, len(report)))
+                if self._note:
+                    self._note(log.ReportPosted(self._clock.now, line, len(report)))
 
     def _measure(self, line: int) -> bytes | None:
         interference = self._binder.measure(line)  # a free run's binder sets the clock
