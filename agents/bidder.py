@@ -10,16 +10,18 @@ from .reply import Bands
 from .role import Role, Sounding
 from .state import Bidding, LineState, Snapshot
 
+_REVALUED = 8  # updates. A rate costs a logarithm a tone, and a standing's need only be rough
+
 
 def join_if_due(role: Role, state: LineState) -> None:
     """A line joins when it hears a call, or when its own search for a target is stuck."""
-    search, sounding = state.search, role.sounding(state.time)
+    search = state.search
     if state.bidding is None:
         called = state.quote is not None and state.quote.call is not None
         if not (called or (search and search.stuck(role.rate(state.power, state.interference)))):
             return
         state.bidding = Bidding()
-    if search is not None and search.bidding_since != sounding.since:
+    if search is not None and search.bidding_since != (sounding := role.sounding(state.time)).since:
         reachable = rate_alone(role, sounding) >= role.target
         state.search = search.in_sales(role.weight, sounding.since, reachable)
 
@@ -34,12 +36,16 @@ def rate_alone(role: Role, sounding: Sounding) -> float:
 
 def standing(role: Role, state: LineState, weight: float) -> Standing:
     assert state.bidding is not None
-    rate, search = role.rate(state.power, state.interference), state.search
-    eager = state.present and search is not None and not search.settled(rate, can_bid=True)
-    spare = search.spare(rate) if search and state.present else None
-    return state.bidding.answer._replace(
-        gain=state.gain, value=weight * rate, present=state.present, eager=eager, spare=spare
-    )
+    search, answer = state.search, state.bidding.answer
+    value, eager, spare = answer.value, False, None
+    if search or not value or state.version % _REVALUED == 0:
+        rate = role.rate(state.power, state.interference)
+        value = weight * rate
+        if search is None:
+            state.bidding = state.bidding._replace(answer=answer._replace(value=value))
+        elif state.present:
+            eager, spare = not search.settled(rate, can_bid=True), search.spare(rate)
+    return Standing(state.gain, value, state.present, eager, spare, *answer[5:])
 
 
 def interference_ahead(role: Role, state: LineState) -> Tones:
@@ -59,7 +65,7 @@ def position(
 ) -> Position:
     search = line.search
     pursuing = search is not None and not search.given_up
-    met = role.rate(line.power, interference) >= role.target
+    met = pursuing and role.rate(line.power, interference) >= role.target
     return Position(
         role,
         role.weight if search is None else search.weight,
@@ -68,9 +74,9 @@ def position(
         interference,
         price,
         sounding,
-        np.zeros_like(price) if bystanders is None else bystanders,
+        np.broadcast_to(0.0, price.shape) if bystanders is None else bystanders,
         target=role.target * pursuing,
-        content=search is not None and pursuing and met and search.raised,
+        content=search is not None and met and search.raised,
     )
 
 
@@ -79,9 +85,10 @@ def answer(role: Role, state: LineState, g: Bands) -> tuple[NDArray[np.bool_], T
     assert state.bidding is not None
     call = (state.quote and state.quote.call) or Call(0, Step.IDLE)
     bidding = state.bidding
-    if call.answered or call.step == Step.IDLE:
+    carrying = bidding.answer.offers is not None or bidding.answer.margin is not None
+    if carrying and (call.answered or call.step == Step.IDLE):
         bidding = bidding._replace(answer=bidding.answer._replace(offers=None, margin=None))
-    if call.step != Step.MOVE:
+    if call.step != Step.MOVE and bidding.orders is not None:
         bidding = bidding._replace(orders=None)
     new = (
         call.step != Step.IDLE

@@ -6,6 +6,7 @@ of one line leads there, but each line can price both moves from what it knows.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,30 +39,35 @@ class Position(NamedTuple):
     def quiet(self) -> Tones:
         return np.minimum(self.sounding.quiet, self.interference)
 
-    def gain_from(self, power: Tones, interference: Tones, price: Tones, dual: float) -> Tones:
-        now = self.role.nats(self.power, self.interference)
-        rise = self.weight * (self.role.nats(power, interference) - now)
+    def nats(self, power: Tones, interference: Tones) -> Tones:
+        """A bid does not need the last digits of `log1p`, which takes twice as long."""
+        role = self.role
+        return role.nats(power, interference) if role.capped else np.log(1 + power / interference)
+
+    def gain_from(
+        self, now: Tones, power: Tones, interference: Tones, price: Tones, dual: float
+    ) -> Tones:
+        """`now` is its present rate on each tone."""
+        rise = self.weight * (self.nats(power, interference) - now)
         return rise - (dual + price) * (power - self.power)
 
-    def _terms(self, orders: Orders) -> tuple[Tones, Tones, Tones]:
-        """The interference, the price and the mask that the orders bring."""
+    def _terms(self, order: int) -> tuple[Tones, Tones, Tones]:
+        """The interference, the price and the mask that an order brings."""
         role = self.role
-        masks = [
-            role.mask,
-            0 * role.mask,
-            role.mask,
-            *(level * role.flat for level in CROWD_LEVELS),
-        ]
-        price = np.where(orders == Order.FREE, self.price, self.bystanders)
-        return expected(orders, self.interference, self.sounding), price, np.choose(orders, masks)
+        mask = 0 * role.mask if order == Order.SILENT else role.mask
+        if order >= Order.CROWD:
+            mask = CROWD_LEVELS[order - Order.CROWD] * role.flat
+        price = self.price if order == Order.FREE else self.bystanders
+        return _under(order, self.interference, self.sounding), price, mask
 
     def offers(self) -> Tones:
         """What each order but FREE would gain it on each tone. Silence costs a tone's worth."""
-        rows = []
-        for order in range(Order.SILENT, ORDERS):
-            interference, price, mask = self._terms(np.full(len(self.power), order, np.uint8))
+        now = self.nats(self.power, self.interference)
+        rows = [(self.dual + self.bystanders) * self.power - self.weight * now]
+        for order in range(Order.ALONE, ORDERS):
+            interference, price, mask = self._terms(order)
             power = self.role.filling(self.weight, interference, price, mask).respond(self.dual)
-            rows.append(self.gain_from(power, interference, price, self.dual))
+            rows.append(self.gain_from(now, power, interference, price, self.dual))
         if self.content:
             rows[1] = rows[0]
         return np.concatenate(rows)
@@ -84,8 +90,8 @@ class Position(NamedTuple):
         """Once a bid meets its target, the share of its weight that just pays for the last tone."""
         role, wanted = self.role, margin > 0
         alone = role.filling(self.weight, self.quiet, self.bystanders, role.mask).respond(self.dual)
-        now = role.nats(self.power, self.interference)
-        rise = (role.nats(alone, self.quiet) - now)[wanted].sum()
+        now = self.nats(self.power, self.interference)
+        rise = (self.nats(alone, self.quiet) - now)[wanted].sum()
         if not now.sum() < self.target <= now.sum() + rise:
             return 1.0
         return min(float((reserve[wanted] / (reserve + margin)[wanted]).max()) * (1 + HURDLE), 1.0)
@@ -94,7 +100,7 @@ class Position(NamedTuple):
         """Its best spectrum under the orders, and the dual."""
         role = self.role
         silence = _SCALE_SILENCE * any(method.scale for method, _ in role.bands)
-        filling = role.filling(self.weight, *self._terms(orders))
+        filling = role.filling(self.weight, *_by_order(orders, self._terms))
         power, dual = filling.fill(role.budget, self.dual, role.typical_dual(self.weight))
         floor = silence * role.mask * (orders == Order.SILENT)
         return fitted(np.maximum(power, floor), role.mask, role.budget), dual
@@ -102,10 +108,25 @@ class Position(NamedTuple):
 
 def expected(orders: Orders, interference: Tones, sounding: Sounding) -> Tones:
     """The interference once all lines have obeyed."""
-    quiet = np.minimum(sounding.quiet, interference)
-    crosstalk = sounding.crowded - sounding.quiet
-    crowds = [sounding.quiet + level * crosstalk for level in CROWD_LEVELS]
-    return np.choose(orders, [interference, interference, quiet, *crowds])
+    return _by_order(orders, lambda order: [_under(order, interference, sounding)])[0]
+
+
+def _by_order(orders: Orders, vectors: Callable[[int], Sequence[Tones]]) -> list[Tones]:
+    """On each tone, the entries of the vectors that its order has."""
+    chosen = [each.copy() for each in vectors(Order.FREE)]
+    for order in range(Order.SILENT, ORDERS):
+        if (tones := orders == order).any():
+            for into, each in zip(chosen, vectors(order), strict=True):
+                np.copyto(into, each, where=tones)
+    return chosen
+
+
+def _under(order: int, interference: Tones, sounding: Sounding) -> Tones:
+    if order < Order.ALONE:
+        return interference
+    if order == Order.ALONE:
+        return np.minimum(sounding.quiet, interference)
+    return sounding.quiet + CROWD_LEVELS[order - Order.CROWD] * (sounding.crowded - sounding.quiet)
 
 
 class _Choice:
@@ -114,22 +135,24 @@ class _Choice:
     def __init__(self, position: Position, reserve: Tones) -> None:
         role, weight = position.role, position.weight
         self._position, self._quiet = position, position.quiet
-        self._now = role.nats(position.power, position.interference)
+        self._now = position.nats(position.power, position.interference)
         self._cost = np.where(
             reserve > 0, reserve + HURDLE * (reserve + weight * self._now), np.inf
         )
         self._alone = role.filling(weight, self._quiet, position.bystanders, role.mask)
         self._among = role.filling(weight, position.interference, position.price, role.mask)
-        self._missing = position.target - role.rate(position.power, position.interference)
+        self._missing = position.target and position.target - role.rate(
+            position.power, position.interference
+        )
 
     def margin_at(self, dual: float) -> Tones:
         at = self._position
         self._powers = alone, among = self._alone.respond(dual), self._among.respond(dual)
-        margin = at.gain_from(alone, self._quiet, at.bystanders, dual) - self._cost
-        margin -= at.gain_from(among, at.interference, at.price, dual)
+        margin = at.gain_from(self._now, alone, self._quiet, at.bystanders, dual) - self._cost
+        margin -= at.gain_from(self._now, among, at.interference, at.price, dual)
         wanted = np.flatnonzero(margin > 0)
         if self._missing > 0:  # the cheapest tones first, and no more than it needs
-            rise = np.maximum(at.role.nats(alone, self._quiet) - self._now, 1e-12)[wanted]
+            rise = np.maximum(at.nats(alone, self._quiet) - self._now, 1e-12)[wanted]
             order = np.argsort(-margin[wanted] / rise, kind="stable")
             wanted = wanted[order][np.cumsum(rise[order]) - rise[order] < self._missing]
         else:

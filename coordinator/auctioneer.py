@@ -13,10 +13,8 @@ from .sale import Sale
 _CALM = 1e-3  # the lines' gains, as a share of their weighted rates, at which worths can be trusted
 # Times are in a line's reports, since the coordinator has no clock.
 _LONGEST_UNREST = 100  # a board that is never calm has its sale all the same
-_PAUSE = (
-    2  # for each earlier sale that no line was eager for: so sales that cycle leave time to rest
-)
-_EMPTY_SALE = 4  # one that sells nothing counts as so many
+_PAUSE = 2  # for each earlier sale that no line was eager for, so that cycles leave time to rest
+_EMPTY_SALE = 16  # one that sells nothing counts as so many
 _FIRST_PATIENCE = 60  # with a line that does not answer. It doubles with each sale that is given up
 
 
@@ -25,9 +23,8 @@ class AuctionState:
     standings: dict[int, tuple[int, Standing]]  # each line's newest, after its report's version
     sale: int = 0
     step: int = Step.IDLE
-    began: dict[int, int] = dataclasses.field(
-        default_factory=dict
-    )  # the versions at this step's start
+    # each line's version at this step's start
+    began: dict[int, int] = dataclasses.field(default_factory=dict)
     pause: int = 0
     patience: int = _FIRST_PATIENCE
     offers: dict[int, Tones] = dataclasses.field(default_factory=dict)
@@ -52,16 +49,15 @@ class Auctioneer:
         known, before = state.standings.get(line, (0, None))
         if version <= known:
             return
-        state.standings[line] = version, standing._replace(offers=None, margin=None)
+        bare = standing.offers is None and standing.margin is None
+        state.standings[line] = version, standing if bare else Standing(*standing[:-2])
+        answers = standing.sale == state.sale and standing.step == state.step
         if before is None or before.present != standing.present or standing.sale > state.sale:
             state.sale = max(state.sale, standing.sale)
             self._begin(Step.IDLE)  # the sale was among other lines, or another coordinator's
         elif state.step == Step.IDLE:
             self._open_if_due(version - state.began.get(line, version))
-        elif (standing.sale, standing.step) == (
-            state.sale,
-            state.step,
-        ) and line not in state.answered:
+        elif answers and line not in state.answered:
             self._take_answer(line, standing)
         elif version - state.began.get(line, version) > state.patience:
             state.patience *= 2

@@ -1,7 +1,7 @@
 """The sums and comparisons of one sale."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,16 +19,18 @@ class Sale:
     def __init__(self, problem: Problem, offers: Mapping[int, Tones]) -> None:
         self._lines, self._tones = sorted(offers), problem.tones
         self._offers = [offers[line].reshape(-1, problem.tones) for line in self._lines]
-        self._worth = np.maximum(-self._gains(Order.SILENT), 0.0)  # [line, tone]
+        self._worth = np.empty((len(offers), problem.tones))
+        for worth, gain in zip(self._worth, self._gains(Order.SILENT), strict=True):
+            np.maximum(-gain, 0.0, out=worth)
         coupled = problem.coupling.coupled[np.ix_(self._lines, self._lines)]
         self._rivals = coupled | coupled.T
 
-    def _gains(self, order: int) -> Tones:
-        return np.array([offer[order - Order.SILENT] for offer in self._offers])
+    def _gains(self, order: int) -> Iterator[Tones]:
+        return (offer[order - Order.SILENT].astype(np.float64) for offer in self._offers)
 
     def reserve(self, line: int) -> Tones:
         """The summed worth of the lines that would have to fall silent for this one."""
-        reserve: Tones = self._worth[self._rivals[self._lines.index(line)]].sum(axis=0)
+        reserve: Tones = self._rivals[self._lines.index(line)] @ self._worth
         return reserve
 
     def orders(
@@ -47,7 +49,7 @@ class Sale:
             best[better], orders[:, better] = margin[better], plan[:, better]
 
         for crowd in range(Order.CROWD, ORDERS):
-            consider(_best_few(self._gains(crowd).sum(axis=0) - hurdle), np.array(crowd, np.uint8))
+            consider(_best_few(sum(self._gains(crowd), -hurdle)), np.array(crowd, np.uint8))
         if (~self._rivals).sum() > len(self._rivals):
             margin, plan = self._team()
             consider(_best_few(margin - hurdle), plan)
@@ -78,7 +80,7 @@ class Sale:
 
         On each tone they are taken one by one, the highest offer first.
         """
-        alone, tones = self._gains(Order.ALONE), np.arange(self._tones)
+        alone, tones = np.array(list(self._gains(Order.ALONE))), np.arange(self._tones)
         # A line that couples with all others could only win by itself, and bids for that.
         eligible = np.broadcast_to(((~self._rivals).sum(axis=1) > 1)[:, None], alone.shape)
         winners = np.zeros(alone.shape, bool)

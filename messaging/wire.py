@@ -5,6 +5,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 from .auction import Call, Standing
 from .codecs import Codec
@@ -20,9 +21,10 @@ _pack: Callable[[object], bytes] = msgpack.Packer().pack
 def pack_report(report: Report, codec: Codec) -> bytes:
     line, version, sensitivity, power, interference, weight, stiffness, standing, left = report
     stateless = power is None and interference is None and weight is None
-    if stateless and stiffness is None and standing is None and not left:
-        news = None if sensitivity is None else codec.encode(sensitivity)  # the usual report
-        return _pack((FORMAT, _REPORT, line, version, news, None, None, None))
+    if stateless and stiffness is None and not left:  # the usual report
+        news = None if sensitivity is None else codec.encode(sensitivity)
+        last = () if standing is None else (None, _auction_fields(standing))
+        return _pack((FORMAT, _REPORT, line, version, news, None, None, None, *last))
     fields = [None if each is None else _field(each, codec) for each in report[2:6]]
     more = _optional(stiffness, standing, codec)
     fields += [*more, *[None] * (2 - len(more)), True] if left else more
@@ -32,8 +34,12 @@ def pack_report(report: Report, codec: Codec) -> bytes:
 def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
     """`codecs` holds each line's, since the sender is known only once the message is open."""
     line, version, *fields = _unpack(data, _REPORT)
-    if fields[1:] == [None, None, None]:
-        return Report(line, version, _value(fields[0], codecs[line], tones))
+    match fields:
+        case [news, None, None, None]:
+            return Report(line, version, _value(news, codecs[line], tones))
+        case [news, None, None, None, None, standing]:
+            news = _value(news, codecs[line], tones)
+            return Report(line, version, news, standing=_standing(standing))
     fields += [None] * (len(Report._fields) - 2 - len(fields))
     *vectors, standing, left = fields
     values = [_value(each, codecs[line], tones) for each in vectors]
@@ -67,7 +73,7 @@ def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
     ]
     if not more:
         return Quote(line, version, heard, tuple(harms))
-    stiffness = _value(more[0], codec, sum(band_tones))
+    stiffness = None if more[0] is None else codec.decode(more[0], sum(band_tones))
     return Quote(line, version, heard, tuple(harms), stiffness, *map(_call, more[1:]))
 
 
@@ -85,12 +91,17 @@ def _optional(stiffness: Tones | None, part: Standing | Call | None, codec: Code
     return [] if first is None else [first]
 
 
-def _auction_fields(part: Standing | Call) -> list[object]:
-    """No codec touches these: a bid turns on a difference of a few parts in a thousand."""
+def as_sent(vector: NDArray[Any]) -> NDArray[Any]:
+    """A vector of the auction. No codec touches these: a bid turns on a few parts in a thousand."""
+    narrow: NDArray[Any] = np.clip(vector, -_LARGEST, _LARGEST).astype("<f4")
+    return narrow
+
+
+def _auction_fields(part: Standing | Call) -> Sequence[object]:
+    if np.ndarray not in map(type, part):  # between sales
+        return part
     return [
-        (
-            each if each.dtype == np.uint8 else np.clip(each, -_LARGEST, _LARGEST).astype("<f4")
-        ).tobytes()
+        (each if each.dtype == np.uint8 else as_sent(each)).tobytes()
         if isinstance(each, np.ndarray)
         else each
         for each in part
@@ -102,10 +113,14 @@ def _vector(field: Any) -> Any:
 
 
 def _standing(fields: Sequence[Any]) -> Standing:
-    return Standing._make(map(_vector, fields))
+    if bytes not in map(type, fields):
+        return Standing(*fields)
+    return Standing._make([*fields[:-2], _vector(fields[-2]), _vector(fields[-1])])
 
 
 def _call(fields: Sequence[Any]) -> Call:
+    if bytes not in map(type, fields):
+        return Call(*fields)
     *others, orders = fields
     return Call._make([*map(_vector, others), orders and np.frombuffer(orders, np.uint8)])
 

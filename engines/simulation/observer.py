@@ -140,8 +140,7 @@ class Observer:
         return self._plan.settings.auction or any(search.bidding for search in searches)
 
     def _auction_gain(self, sales: int) -> float:
-        look = self._assessor.assess(self.snapshots, self._power)  # a trial changes its board
-        return auction_gain(self._assessor, self.snapshots, look, self.rounds, sales)
+        return auction_gain(self._assessor, self.snapshots, self._power, self.rounds, sales)
 
     def _event_pending(self) -> bool:
         """A line learns that it has left or joined, or that another has, only when it wakes."""
