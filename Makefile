@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 SEEDS ?= 0-9999
+# Compiled before the tests, or with PYTHONDONTWRITEBYTECODE set every actor would compile it anew.
+SOURCE := *.py agents cli coordinator engines messaging scenarios studies
 
-.PHONY: run test test-hosts test-oldest soak bench
+.PHONY: run test test-long test-hosts test-oldest soak bench
 
 run: .venv/installed
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
@@ -13,7 +15,11 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/dsmsim
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q $(SOURCE)
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not long'
+
+test-long: .venv/installed-test
+	$(BIN)/pytest -n 2 --dist load -m long
 
 # Needs root, for network namespaces. Nothing inside them has a route out.
 test-hosts: .venv/installed-test

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
@@ -166,3 +167,8 @@ def wait_until(condition, seconds=60):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
     return found
+
+
+def long_except(quick, cases):
+    """A test's cases, of which `make test` runs the quick ones and `make test-long` the rest."""
+    return [each if each in quick else pytest.param(each, marks=pytest.mark.long) for each in cases]

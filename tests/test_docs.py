@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 import typer.main
-from helpers import ROOT
+from helpers import ROOT, long_except
 
 from dsmsim.cli.main import app
 
@@ -27,9 +27,11 @@ def blocks(page):
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
-)
+WITH_CODE = [page for page in PAGES if blocks(page)]
+WITHOUT_SWEEPS = [page for page in WITH_CODE if "dsmsim sweep" not in str(blocks(page))]
+
+
+@pytest.mark.parametrize("page", long_except(WITHOUT_SWEEPS, WITH_CODE), ids=lambda page: page.name)
 def test_a_pages_commands_and_snippets_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -7,7 +7,7 @@ import sys
 import sysconfig
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, long_except
 
 
 def call(*words, cwd):
@@ -16,7 +16,7 @@ def call(*words, cwd):
     return ran.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", long_except(["wheel"], ["wheel", "git"]))
 def test_an_installed_copy_turns_a_spreadsheet_into_a_report_on_both_engines(tmp_path, source):
     copy, venv, python = tmp_path / "copy", tmp_path / "venv", tmp_path / "venv/bin/python"
     shutil.copytree(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SEQUENTIAL, assert_same_run, random_problem, rows_of
+from helpers import SEQUENTIAL, assert_same_run, long_except, random_problem, rows_of
 
 import dsmsim
 
@@ -18,7 +18,7 @@ def test_each_rule_reaches_the_defaults_rate(quoting, number, loss):
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[number - 1]
 
 
-@pytest.mark.parametrize("quoting", RULES)
+@pytest.mark.parametrize("quoting", long_except(["barrier"], RULES))
 def test_so_it_does_in_a_free_run_which_replays(ray_here, tmp_path, quoting):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "loss": 0.1}
     result = dsmsim.run(dsmsim.load("paper-5"), quoting=quoting, out=tmp_path, **free)

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 import ray
-from helpers import SEQUENTIAL, assert_same_run, finish, launch, wait_until
+from helpers import SEQUENTIAL, assert_same_run, finish, launch, long_except, wait_until
 
 import dsmsim
 from dsmsim.engines.cluster.launcher import loopback_cluster, ray_session
@@ -76,7 +76,7 @@ def test_two_runs_share_three_nodes_send_their_code_and_leave_no_actor(cluster, 
     socket.create_connection(cluster.address.split(":"), timeout=5).close()  # it is left running
 
 
-@pytest.mark.parametrize("schedule", ["free", "poisson"])
+@pytest.mark.parametrize("schedule", long_except(["free"], ["free", "poisson"]))
 def test_a_run_outlives_a_whole_node(cluster, schedule):
     doomed = [cluster.add_node()]
 

@@ -13,6 +13,7 @@ from helpers import (
     assert_feasible,
     assert_same_run,
     iasb1_gap,
+    long_except,
     random_problem,
     run_with,
     wait_until,
@@ -118,7 +119,7 @@ def test_a_timed_run_outlives_them_with_the_same_bits():
     assert_same_run(result, dsmsim.run(problem, **settings))
 
 
-@pytest.mark.parametrize("schedule", ["free", "poisson"])
+@pytest.mark.parametrize("schedule", long_except(["poisson"], ["free", "poisson"]))
 def test_a_run_that_cannot_recover_fails_and_keeps_its_checkpoint(tmp_path, schedule):
     def fatal(current, proposal, limits):
         return proposal if limits.time < 3 else os._exit(1)

@@ -1,12 +1,12 @@
 import binders
 import numpy as np
 import pytest
-from helpers import BEST_KNOWN, Killer, assert_same_run, iasb1_gap, run_with
+from helpers import BEST_KNOWN, Killer, assert_same_run, iasb1_gap, long_except, run_with
 
 import dsmsim
 
 
-@pytest.mark.parametrize("number", range(1, 11))
+@pytest.mark.parametrize("number", long_except([5, 7, 8, 9], range(1, 11)))
 @pytest.mark.parametrize(("network", "share"), [({}, 0.995), (binders.BAD_NETWORK, 0.99)])
 def test_the_papers_scenarios_reach_the_best_known_rate(number, network, share):
     problem = dsmsim.load(f"paper-{number}")
@@ -34,7 +34,7 @@ def test_so_does_paper_9_by_other_methods_and_means(settings):
     assert result.weighted_rate_bps / 1e6 >= 0.995 * BEST_KNOWN[8]
 
 
-@pytest.mark.parametrize("number", [5, 7])
+@pytest.mark.parametrize("number", long_except([7], [5, 7]))
 def test_so_does_a_free_run_that_loses_its_coordinator(ray_here, tmp_path, number):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 4, "auction": True}
     problem = dsmsim.load(f"paper-{number}")

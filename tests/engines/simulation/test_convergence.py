@@ -2,7 +2,15 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import PAPERS_WAY, SEQUENTIAL, assert_feasible, iasb1_gap, objective, random_problem
+from helpers import (
+    PAPERS_WAY,
+    SEQUENTIAL,
+    assert_feasible,
+    iasb1_gap,
+    long_except,
+    objective,
+    random_problem,
+)
 
 import dsmsim
 from dsmsim.scenarios.geometry import build
@@ -24,7 +32,7 @@ class TestThePapersScenarios:
         assert_feasible(result.problem, result.power)
 
 
-@pytest.mark.parametrize("number", [1, 2, 3, 4, 6])
+@pytest.mark.parametrize("number", long_except([6], [1, 2, 3, 4, 6]))
 def test_all_twelve_methods_reach_iasb1s_rate(number):
     problem = dsmsim.load(f"paper-{number}")
     base = dsmsim.run(problem).weighted_rate_bps
@@ -172,6 +180,7 @@ def test_uneven_binders_converge_over_a_bad_network(seed, lines, profile):
     )
 
 
+@pytest.mark.long
 def test_a_twentieth_of_the_bytes_is_enough_on_binder_50():
     problem = dsmsim.load("binder-50")
     sequential, default = dsmsim.run(problem, schedule="sequential"), dsmsim.run(problem)

@@ -2,6 +2,7 @@ import pytest
 from helpers import rows_of
 
 
+@pytest.mark.long
 def test_the_papers_tables_have_its_pattern(cli, tmp_path):
     assert cli("paper", "--out", "out").exit_code == 0
     counts = {row["method"]: row for row in rows_of(tmp_path / "out/table-2.csv")}

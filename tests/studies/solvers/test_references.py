@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from helpers import BEST_KNOWN, assert_feasible, objective, random_problem
+from helpers import BEST_KNOWN, assert_feasible, long_except, objective, random_problem
 
 import dsmsim
 from dsmsim.studies.solvers.multistart import multistart
 from dsmsim.studies.solvers.osb import osb
 
 
-@pytest.mark.parametrize("number", range(1, 11))
+@pytest.mark.parametrize("number", long_except(range(5, 10), range(1, 11)))
 def test_the_multi_start_reaches_the_best_known_rate(number):
     problem = dsmsim.load(f"paper-{number}")
     found = multistart(problem)
