@@ -78,10 +78,13 @@ def coupled():
 
 def large():
     problem = dsmsim.load("binder-50")
-    pairs = [[dsmsim.run(problem, auction=on, seed=n) for on in (False, True)] for n in range(5)]
+    pairs = [[dsmsim.run(problem, auction=on, seed=n) for on in (False, True)] for n in range(20)]
     for key in ("seconds", "bytes", "weighted_rate_bps"):
         ratios = [getattr(on, key) / getattr(off, key) for off, on in pairs]
-        print(f"binder-50, {key} with the auction over without: {statistics.median(ratios):.4f}")
+        print(
+            f"binder-50, {key} with the auction over without: median "
+            f"{statistics.median(ratios):.4f}, from {min(ratios):.4f} to {max(ratios):.4f}"
+        )
 
 
 def _capped(seed):
