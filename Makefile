@@ -48,10 +48,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
 
-# Each lower bound of pyproject.toml, as the very version.
+# Each lower bound of pyproject.toml, as the very version. That Typer needs a Click of its own time.
 .venv/oldest/installed: pyproject.toml | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
 	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/bounds.txt --editable . \
-		hypothesis pandas pytest pytest-timeout pytest-xdist
+		'click<8.3' hypothesis pandas pytest pytest-timeout pytest-xdist
 	touch $@

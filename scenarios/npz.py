@@ -57,9 +57,11 @@ def read_arrays(path: Path) -> Arrays:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    assert not any(np.asarray(each).dtype.hasobject for each in arrays.values())  # never pickled
-    with path.open("wb") as file:
-        np.savez(file, format=FORMAT, **arrays)
+    """Not by `savez`, which in NumPy 2.0 may pickle and leaves its archive open on a full disk."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, value in {"format": FORMAT, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
 
 
 def problem_from(arrays: Arrays, title: str) -> Problem:
