@@ -78,8 +78,6 @@ def test_two_runs_share_three_nodes_send_their_code_and_leave_no_actor(cluster, 
 
 @pytest.mark.parametrize("schedule", long_except(["free"], ["free", "poisson"]))
 def test_a_run_outlives_a_whole_node(cluster, schedule):
-    doomed = [cluster.add_node()]
-
     class NodeKiller(Monitor):
         def show(self, stage, done=0, total=None, detail=""):
             if detail.startswith("round 8,") and doomed:
@@ -91,7 +89,10 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
     settings = settings_from(
         {"address": cluster.address, "schedule": schedule, "lines_per_actor": 3, "step": step}
     )
-    result = start_run(problem, settings, NodeKiller(), None, force=False, trace=False)
+    # We connect first, since Ray 2.49 puts a driver on any node at its address, a doomed one too.
+    with ray_session(cluster.address):
+        doomed = [cluster.add_node()]
+        result = start_run(problem, settings, NodeKiller(), None, force=False, trace=False)
     assert (result.status, result.nodes, result.restarts) == ("converged", 4, 1)
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
     if schedule == "poisson":
