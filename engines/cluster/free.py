@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import time
 from collections import deque
 from typing import Any
@@ -163,6 +164,9 @@ class FreeLoop:
                     )
             except (ray.exceptions.RayError, ActorLost):
                 lost.append(name)
+        for answer in itertools.chain(*self._work.values()):
+            with contextlib.suppress(ray.exceptions.RayError):
+                ray.get(answer, timeout=0.01)  # or Ray prints its error later, as an unread one
         self._work = {}
         job.journal.rewind(0)
         job.journal.stamp = 0
@@ -170,6 +174,8 @@ class FreeLoop:
         job.checkpoint(self._state, now=True)
         if job.observer.status is None and not job.monitor.stopping:
             pool.replace(lost)
+        else:
+            pool.record_loss(lost, "The result stands, but the trace up to here is lost.")
 
     def _state(self) -> LoopState:
         """The lines' last known states, with the spectra of the observer's last round."""

@@ -134,12 +134,19 @@ class Pool:
                     f"{name} keeps dying, by round {max(rounds, 0)}. "
                     "Look for a lack of memory, or for a plug-in that ends its process"
                 )
+        self.record_loss(names, "Recovering.")
+        self.start(names)
+
+    def record_loss(self, names: Sequence[str], outcome: str) -> None:
+        """Count lost actors, and tell the user."""
+        job = self._job
         if names:
             places = ", ".join(dict.fromkeys(self._homes[name].name for name in names))
             listed = ", ".join(names) if len(names) <= _NAMED_LOSSES else f"{len(names)} actors"
-            self._job.monitor.notice(f"Lost {listed} on {places} in round {rounds}. Recovering.")
-        self._job.restarts += len(names)
-        self.start(names)
+            job.monitor.notice(
+                f"Lost {listed} on {places} in round {job.observer.rounds}. {outcome}"
+            )
+        job.restarts += len(names)
 
     def close(self) -> None:
         for actor in self.actors.values():

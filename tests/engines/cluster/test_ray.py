@@ -108,6 +108,15 @@ def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path):
     wait_until(lambda: not actors())
 
 
+def test_an_actor_lost_in_the_last_round_is_counted_and_told(tmp_path):
+    free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "step": "damping(0.1)"}
+    killer = Killer({5: "binder"})
+    with pytest.warns(UserWarning, match="Lost binder .* round 5. .* trace up to here is lost"):
+        result = run_with(killer, random_problem(0), tmp_path, tol=0, max_rounds=5, **free)
+    assert (result.status, result.restarts) == ("max_rounds", 1)
+    assert_same_run(dsmsim.replay(tmp_path), result)
+
+
 def test_a_timed_run_outlives_them_with_the_same_bits():
     problem = dsmsim.load("paper-8")
     settings = {"delay": 1, "loss": 0.1, "step": "momentum + guarded", "tol": 0, "max_rounds": 130}
