@@ -1,49 +1,16 @@
 """What dsmsim 0.1.0 stored, and what it computed."""
 
-import io
 import json
-import os
-import subprocess
-import sys
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_feasible, assert_same_run, rows_of
+from helpers import assert_feasible, assert_same_run, rows_of
 
 import dsmsim
 
-RELEASE = "2eb0297"
+FORMAT, RELEASE = 1, "2eb0297"
 UNTOUCHED = ["rough", "sequential", "target"]
 CORRECTED = ["capped", "unmanaged", "queue"]
-
-
-@pytest.fixture
-def stored(tmp_path, monkeypatch):
-    with tarfile.open(Path(__file__).with_name("format-1.tar.gz")) as archive:
-        archive.extractall(tmp_path, filter="data")
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
-
-
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """Runs code under the release itself, taken from the history."""
-    home = tmp_path_factory.mktemp("release")
-    archived = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archived.returncode:
-        pytest.skip("needs the repository's history")
-    with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
-        archive.extractall(home / "dsmsim", filter="data")
-    environment = os.environ | {"PYTHONPATH": str(home)}
-    return lambda code: subprocess.run([sys.executable, "-c", code], env=environment).returncode
-
-
-@pytest.fixture
-def same_arithmetic(stored, release):
-    if release("import dsmsim; dsmsim.replay('rough', plugins=['rule.py'])"):
-        pytest.skip("this processor or NumPy rounds otherwise than the one that wrote the folders")
 
 
 def test_every_folder_opens_and_reports(stored, cli):

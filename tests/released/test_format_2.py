@@ -1,0 +1,61 @@
+"""What dsmsim 0.2.0 stored, and what it computed."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import assert_same_run, rows_of
+
+import dsmsim
+
+FORMAT, RELEASE = 2, "3d72adb"
+TIMED = ["rough", "target", "capped", "sales", "whole", "coded", "endless"]
+FREE = ["free", "free-sales"]
+
+
+def test_every_folder_opens_and_reports(stored, cli):
+    runs = sorted(path.parent for path in stored.glob("*/summary.json"))
+    assert len(runs) == 19
+    for folder in runs:
+        summary, result = json.loads((folder / "summary.json").read_text()), dsmsim.read_run(folder)
+        assert (result.status, result.rates_bps.tolist()) == (
+            summary["status"],
+            summary["rates_bps"],
+        )
+        assert np.isnan(result.history.max_measurement_age).all() == folder.name.startswith("free")
+    assert cli("report", "free-sales", "sweep").exit_code == 0
+    assert "step rule.py:Cooling" in (stored / "report.html").read_text()
+
+
+@pytest.mark.usefixtures("same_arithmetic")
+def test_every_run_replays():
+    for name in [*TIMED, *FREE, *(f"{name}-cut" for name in TIMED + FREE), "free-resumed"]:
+        replayed, original = dsmsim.replay(name, plugins=["rule.py"]), dsmsim.read_run(name)
+        assert (replayed.status, replayed.bytes) == (original.status, original.bytes)
+        assert (replayed.power == original.power).all()
+    assert dsmsim.replay("free").history.mean_measurement_age.any()  # its journal has the order
+
+
+@pytest.mark.usefixtures("same_arithmetic")
+def test_checkpoints_resume_to_the_releases_bits():
+    for name in TIMED:
+        resumed, whole = dsmsim.resume(f"{name}-cut", plugins=["rule.py"]), dsmsim.read_run(name)
+        assert (resumed.rounds, resumed.bytes) == (whole.rounds, whole.bytes), name
+        assert (resumed.power == whole.power).all()
+        assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed)
+
+
+def test_free_checkpoints_go_on_with_their_own_step(stored, ray_here):
+    for name in FREE:
+        resumed, whole = dsmsim.resume(f"{name}-cut"), dsmsim.read_run(name)
+        assert (resumed.status, resumed.settings["step"]) == ("converged", "guarded")
+        assert (resumed.rates_bps >= whole.problem.target_bps).all()
+        assert_same_run(dsmsim.replay(f"{name}-cut"), resumed)
+
+
+def test_a_sweep_goes_on_in_its_folder(stored, cli, ray_here):
+    before = rows_of(stored / "sweep/results.csv")
+    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py")
+    assert (ran.exit_code, "dsmsim 0.2.0" in ran.stderr) == (0, True)
+    for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
+        assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])
