@@ -2,20 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 SEEDS ?= 0-9999
-# Compiled before the tests, or with PYTHONDONTWRITEBYTECODE set every actor would compile it anew.
 SOURCE := *.py agents cli coordinator engines messaging scenarios studies
 
-.PHONY: run test test-long test-hosts test-oldest soak bench
+.PHONY: run test test-long test-hosts test-oldest test-tokens soak bench compiled
 
-run: .venv/installed
+run: .venv/installed compiled
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
 
-test: .venv/installed-test
+test: .venv/installed-test compiled
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/dsmsim
 	$(BIN)/mypy
-	$(BIN)/python -m compileall -q $(SOURCE)
 	$(BIN)/pytest -n 2 --dist loadfile -m 'not long'
 
 test-long: .venv/installed-test
@@ -29,14 +27,24 @@ test-oldest: .venv/oldest/installed
 	.venv/oldest/bin/pytest -n 2 --dist loadfile tests/engines/cluster tests/engines/storage \
 		tests/scenarios tests/messaging tests/cli tests/studies/sweeps tests/studies/test_python.py
 
+# A Ray that has tokens, but does not ask for them unless it is told to.
+test-tokens: .venv/installed-test
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/tokens ray==2.55.1
+	PYTHONPATH=$(CURDIR)/.venv/tokens $(BIN)/pytest tests/engines/cluster/test_launcher.py -k embedded_ray
+
 soak: .venv/installed-test
 	$(BIN)/python tests/soak.py $(SEEDS)
 
-bench: .venv/installed
+bench: .venv/installed compiled
 	$(BIN)/python benchmarks/ratios.py
 
+# Or with PYTHONDONTWRITEBYTECODE set, every actor would compile the source anew.
+compiled: | $(BIN)/python
+	@$(BIN)/python -m compileall -q $(SOURCE)
+
+# Ray publishes no wheel for a later Python, and cannot be built from PyPI.
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("dsmsim needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 14) or sys.exit("dsmsim needs Python 3.11 to 3.14, for which Ray has wheels, and this is %d.%d. Name another: make PYTHON=python3.13" % sys.version_info[:2])'
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python

@@ -19,6 +19,7 @@ class Snapshot(NamedTuple):
     quote_age: float | None  # rounds; infinite before the first quote, None if it is due none
     search: WeightSearch | None
     last_orders: Orders | None = None  # on each tone, the last that any sale gave it
+    measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
 
 
 class Bidding(NamedTuple):

@@ -35,6 +35,19 @@ def strongly_coupled(seed):
     return problem.replace(max_bits=0)
 
 
+def crowded(seed, lines=50):
+    """Upstream lines with uneven couplings and weights, on every fourth tone of VDSL."""
+    full = binder(np.random.default_rng(seed), lines, "vdsl-us", uneven=True, spread_db=20)
+    return dsmsim.Problem.from_arrays(
+        full.crosstalk[:, :, ::4],
+        full.noise[:, ::4],
+        full.mask[:, ::4],
+        full.budget / 4,
+        full.weight,
+        tone_index=full.tone_index[::4],
+    )
+
+
 def capped(seed):
     rng = np.random.default_rng(seed)
     return binder(rng, rng.integers(3, 9), list(KINDS)[2 + seed % 2], uneven=seed % 4 > 1)

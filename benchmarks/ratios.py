@@ -8,14 +8,14 @@ import tempfile
 import time
 from pathlib import Path
 
+import actors
 import numpy as np
-import psutil
 import wmmse
 from threadpoolctl import threadpool_limits
 
 import dsmsim
 from dsmsim.engines.cluster.launcher import ray_session
-from dsmsim.engines.monitor import Monitor, showing_on
+from dsmsim.engines.monitor import Monitor
 from dsmsim.scenarios.npz import problem_arrays, write_arrays
 
 BINDER = dsmsim.load("binder-50")
@@ -110,37 +110,23 @@ def against_wmmse() -> None:
 
 
 def free() -> None:
-    import empty_actors
-    import ray
-
+    local = [update_seconds(BINDER) for _ in range(3)]
     with ray_session():
-        ray.cloudpickle.register_pickle_by_value(empty_actors)
-        ours = 1 / update_seconds(BINDER, engine="ray", schedule="free")
-        empty = empty_actors.updates_a_second(BINDER.lines, 8 * BINDER.tones, 15)
-    at_least(
-        "Free-running updates, in empty actors'",
-        ours / empty,
-        0.5,
-        f"{ours:.0f} against {empty:.0f} a second",
-    )
+        (ours, threads), (rays, _) = (actors.metered(BINDER, way) for way in ("sockets", "ray"))
+    local = statistics.median(local + [update_seconds(BINDER) for _ in range(3)])
+    detail = f"{ours:.0f} against {rays:.0f} a second"
+    at_least("Free updates by sockets, in those by Ray's calls", ours / rays, 2.5, detail)
+    for name, seconds in threads.items():
+        what = f"The {name.removesuffix('Actor').lower()}'s busiest thread, in local updates"
+        at_most(what, seconds / local, 0.4, f"{1e6 * seconds:.0f} against {1e6 * local:.0f} µs")
 
 
-def hubs() -> None:
-    """The CPU that an update costs the two actors that every line calls."""
-    used: dict[str, list[tuple[int, float]]] = {"ray::BinderActor": [], "ray::CoordinatorActor": []}
-
-    class Meter(Monitor):
-        def show(self, stage, done=0, total=None, detail=""):
-            for rounds in (n for n in (10, 70) if detail.startswith(f"round {n},")):
-                for process in psutil.Process().children(recursive=True):
-                    if (name := "".join(process.cmdline()[:1]).partition(".")[0].strip()) in used:
-                        used[name].append((rounds, sum(process.cpu_times()[:2])))
-
-    with showing_on(Meter()):
-        dsmsim.run(BINDER, engine="ray", schedule="free", lines_per_actor=5, tol=0, max_rounds=80)
-    for name, ((first, before), (last, after)) in used.items():
-        seconds = (after - before) / (last - first) / BINDER.lines
-        print(f"{name}: {1e3 * seconds:.2f} ms of CPU an update, or {1 / seconds:.0f} a second")
+def start() -> None:
+    empty = [actors.seconds_to_start_empty(BINDER.lines + 2)]
+    ours = actors.seconds_to_first_update("binder-50")
+    empty = statistics.mean([*empty, actors.seconds_to_start_empty(BINDER.lines + 2)])
+    detail = f"{ours:.1f} against {empty:.1f} s"
+    at_most("Time to the first update, in empty actors' start", ours / empty, 1.15, detail)
 
 
 def sweeps() -> None:
@@ -208,7 +194,7 @@ def scaling() -> None:
 
 
 GROUPS = {
-    each.__name__: each for each in (updates, cubics, against_wmmse, free, hubs, sweeps, scaling)
+    each.__name__: each for each in (updates, cubics, against_wmmse, free, start, sweeps, scaling)
 }
 
 if __name__ == "__main__":

@@ -121,6 +121,19 @@ Plugins = Annotated[
         help="A file or module of plug-ins that may be imported. Repeat for more.",
     ),
 ]
+Transport = Annotated[
+    str | None,
+    option(
+        "How a free run's lines reach the binder and the coordinator: sockets or ray.",
+        "NAME",
+        "Where it runs",
+        show_default="sockets",
+    ),
+]
+Ports = Annotated[
+    str | None,
+    option("Where those sockets may listen.", "FIRST-LAST", "Where it runs", show_default="any"),
+]
 Address = Annotated[
     str | None,
     option(

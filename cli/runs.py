@@ -10,7 +10,7 @@ from ..engines.monitor import Monitor
 from ..engines.replay import replay_run
 from ..engines.result import Interrupted, Result
 from ..engines.run import resume_run, start_run
-from ..engines.setup.settings import Settings, settings_from
+from ..engines.setup.settings import FREE_STEP, Settings, settings_from
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load
 from . import options as shared
@@ -71,7 +71,7 @@ def run(
             f"guarded, full, damping(share), momentum(strength) {_OWN}.",
             "NAME",
             _LINES,
-            show_default=_DEFAULT.step,
+            show_default=f"{_DEFAULT.step}; in a free run {FREE_STEP}",
         ),
     ] = None,
     inner: Annotated[int, option("Approximations in each update.", "N", _LINES)] = _DEFAULT.inner,
@@ -152,6 +152,8 @@ def run(
         ),
     ] = None,
     address: shared.Address = None,
+    transport: shared.Transport = None,
+    ports: shared.Ports = None,
     lines_per_actor: Annotated[
         int, option("Pack lines into fewer actors.", "N", _WHERE)
     ] = _DEFAULT.lines_per_actor,
@@ -181,6 +183,8 @@ def resume(
     plugins: shared.Plugins = None,
     engine: Annotated[str | None, option("local or ray.", "NAME", show_default="the run's")] = None,
     address: shared.Address = None,
+    transport: shared.Transport = None,
+    ports: shared.Ports = None,
     lines_per_actor: Annotated[
         int | None, option("Pack lines into fewer actors.", "N", show_default="the run's")
     ] = None,
@@ -188,7 +192,13 @@ def resume(
     json: shared.Json = False,
 ) -> None:
     """Go on from a run's last checkpoint."""
-    changes = {"engine": engine, "address": address, "lines_per_actor": lines_per_actor}
+    changes = {
+        "engine": engine,
+        "address": address,
+        "lines_per_actor": lines_per_actor,
+        "transport": transport,
+        "ports": ports,
+    }
     _finish(
         lambda monitor: resume_run(folder, plugins or [], changes, monitor), folder, json, report
     )

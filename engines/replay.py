@@ -84,7 +84,9 @@ def replay_run(
             raise InputError(
                 f"{folder}: the journal is corrupt: it does not fit this run"
             ) from error
-    result = dataclasses.replace(result, settings=original.settings, advice=original.advice)
+    result = dataclasses.replace(
+        result, settings=original.settings, advice=original.advice, transport=original.transport
+    )
     if out is not None:
         write_run(out, result, folder / JOURNAL, origin, plan.start, trace)
     if difference := _difference(result, original, with_ages=summary["format"] > 1):
@@ -107,9 +109,10 @@ def _difference(result: Result, original: Result, with_ages: bool) -> str | None
             values = f" is {stored}, where the replay gives {ours}"
             return f"the summary's {key}{' differ' if np.ndim(ours) else values}"
     for key, column in vars(result.history).items():
-        if (with_ages or "age" not in key.split("_")) and not _same(
-            column, getattr(original.history, key)
-        ):
+        stored = getattr(original.history, key)
+        if "measurement" in key:  # which earlier formats did not record in a free run
+            column = np.where(np.isnan(stored), stored, column) if len(stored) == len(column) else 0
+        if (with_ages or "quote_age" not in key) and not _same(column, stored):
             return f"the history differs in {key}"
     return None
 

@@ -28,6 +28,8 @@ class History:
     mean_quote_age: Floats  # rounds, over the lines that hold a quote; NaN if none does
     max_quote_age: Floats
     gap: Floats  # NaN in the rounds where it was not computed
+    mean_measurement_age: Floats  # rounds from a measurement until its spectrum is on the binder
+    max_measurement_age: Floats
 
     def __len__(self) -> int:
         return len(self.round)
@@ -61,6 +63,7 @@ class Result:
     auction_gain: float | None = None  # unknown in a folder of format 1
     tones_won: NDArray[np.int8] | None = None
     whole_bits: NDArray[np.int8] | None = None
+    transport: str | None = None  # that a free run came to use
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)

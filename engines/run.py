@@ -1,5 +1,6 @@
 """Running a problem, and going on with a run that was cut short."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,7 @@ from .plugins.permission import Permission
 from .result import Interrupted, Result, RunFailed
 from .setup.corrections import corrected_since_format_1
 from .setup.plan import Plan, make_plan
-from .setup.settings import PLUG_INS, Settings, settings_from
+from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from
 from .setup.starts import checked_start, is_named
 from .simulation.job import Job, unsaved_notice
 from .simulation.parties import Parties
@@ -25,8 +26,6 @@ from .simulation.timed import TimedLoop
 from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
 from .storage.run_folder import CHECKPOINT, SUMMARY, read_run, read_start, write_run
 from .storage.state import RunState
-
-_PLACEMENT = ("engine", "address", "lines_per_actor", "checkpoint_seconds")
 
 
 def run(
@@ -63,8 +62,8 @@ def resume(
 
     Args:
         plugins: the files or modules of the run's plug-ins that may be imported again.
-        changes: engine, address, lines_per_actor or checkpoint_seconds, and any plug-in that the
-            run had as a Python object, such as schedule=greedy.
+        changes: engine, address, transport, ports, lines_per_actor or checkpoint_seconds, and any
+            plug-in that the run had as a Python object, such as schedule=greedy.
     """
     with watching() as monitor:
         return resume_run(Path(folder), plugins, changes, monitor)
@@ -142,8 +141,8 @@ def stored_settings(
 ) -> Settings:
     """Settings from a run folder. They import no code and name no cluster unless the user does."""
     for key in changes:
-        if key not in (*PLUG_INS, *_PLACEMENT):
-            raise unknown("setting to change", key, (*PLUG_INS, *_PLACEMENT))
+        if key not in (*PLUG_INS, *PLACEMENT):
+            raise unknown("setting to change", key, (*PLUG_INS, *PLACEMENT))
     given = {key: value for key, value in changes.items() if value is not None}
     permission = Permission(plugins)
     vetted = {
@@ -208,7 +207,8 @@ def _drive(job: Job, keep_journal: bool) -> Result:
             TimedLoop(job, Parties(job.plan, job.state)).run()
         else:
             _drive_on_ray(job, keep_journal)
-        return job.observer.result(job.seconds, job.restarts, job.nodes, job.monitor)
+        result = job.observer.result(job.seconds, job.restarts, job.nodes, job.monitor)
+    return dataclasses.replace(result, transport=job.transport)
 
 
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:

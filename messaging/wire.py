@@ -34,9 +34,11 @@ def pack_report(report: Report, codec: Codec) -> bytes:
 def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
     """`codecs` holds each line's, since the sender is known only once the message is open."""
     line, version, *fields = _unpack(data, _REPORT)
+    if type(version) is not int or not 0 <= line < len(codecs):
+        raise ValueError("the report has no line or no version")
     match fields:
         case [news, None, None, None]:
-            return Report(line, version, _value(news, codecs[line], tones))
+            return Report(line, version, None if news is None else codecs[line].decode(news, tones))
         case [news, None, None, None, None, standing]:
             news = _value(news, codecs[line], tones)
             return Report(line, version, news, standing=_standing(standing))

@@ -1,7 +1,6 @@
 """The driver of a free run. It watches, saves and repairs, and never tells a line to update."""
 
 import contextlib
-import functools
 import itertools
 import time
 from collections import deque
@@ -15,10 +14,11 @@ from ..parts.line_host import LineHost
 from ..simulation.job import Job
 from ..simulation.parties import snapshots_at
 from ..storage.state import LoopState
-from . import actors
+from .actors import PATIENCE_SECONDS
 from .free_hubs import FreeBinder, FreeCoordinator
 from .free_lines import FreeLines, Pace
-from .pool import PATIENCE_SECONDS, ActorLost, Pool
+from .pool import ActorLost, Pool
+from .transport import connect
 
 _LOOKS_A_SECOND = 4  # at some actor's state, which costs as much as several updates
 _POLL_SECONDS = 0.05
@@ -74,19 +74,15 @@ class FreeLoop:
                 origin and origin.loop.coordinator,
             ),
         ]
-        hubs = tuple(
-            functools.partial(actors.relay, pool.actors[name]) for name in ("binder", "coordinator")
-        )
         for name, lines in self._groups.items():
             span = slice(lines.start, lines.stop)
             links = {key: chain for key, chain in plan.links.items() if key[0] in lines}
             states = origin and origin.loop.lines[span]
             hosting.append(
-                pool.host(
-                    name, FreeLines, plan.setups[span], links, self._pace, hubs, counts, states
-                )
+                pool.host(name, FreeLines, plan.setups[span], links, self._pace, counts, states)
             )
         pool.get(hosting)
+        connect(job, pool, ["binder", "coordinator"])
         if not self._solving:
             self._solving = True
             job.start_clock()

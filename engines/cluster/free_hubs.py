@@ -1,23 +1,26 @@
 """The binder and the coordinator of a free run, which stamp each call for the replay."""
 
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from msgpack import packb, unpackb
+from msgpack import Packer, unpackb
 
 from ...agents.state import Snapshot
 from ...scenarios.problem import Problem
+from ..parts.ages import MeasurementAges
 from ..parts.binder import Binder
 from ..parts.coordinator_host import CoordinatorHost
 from ..parts.tally import Count
 from ..parts.update import MadeQuote
 from .free_lines import unflattened
+from .sockets import opening_a_frame
 
 # Ray takes many seconds to notice a lost node, and the other lines would use up the run's rounds
 # meanwhile. So while a line has been silent for this long by both measures, they are slowed.
 _SILENT_ROUNDS, _SILENT_SECONDS, _PAUSE_SECONDS = 50, 0.5, 0.1
+_STAMPS = range(2**32)  # that a journal's row can hold
 
 
 class Round(NamedTuple):
@@ -27,7 +30,10 @@ class Round(NamedTuple):
 
 
 class FreeBinder:
-    """Also the run's clock: a round is N updates, and it keeps a snapshot of each."""
+    """Also the run's clock: a round is N updates, and it keeps a snapshot of each.
+
+    `serve` may run in a thread of its own, beside the driver's calls of the other methods.
+    """
 
     def __init__(
         self,
@@ -40,15 +46,21 @@ class FreeBinder:
         self._counts = list(counts)
         self._updates, self._last_update = rounds.start * problem.lines, rounds.stop * problem.lines
         self._stamp = 0
-        self._rounds: list[Round] = []
+        self._rounds: deque[Round] = deque()
+        self._ages, self._pack = MeasurementAges(problem.lines), Packer().pack
+        self._lines, self._tones = range(problem.lines), problem.tones
         self._heard = [(self._updates, time.monotonic())] * problem.lines
 
     def serve(self, data: bytes) -> Any:
         """Take one line's spectrum and measure for the next. None tells the caller to stop."""
         if self._updates >= self._last_update:
-            return packb(None)
-        sent, line, stamp = unpackb(data)
-        stamp = max(self._stamp, stamp) + 1
+            return self._pack(None)
+        with opening_a_frame():
+            sent, line, stamp = unpackb(data)
+            line, stamp = _among(self._lines, line), max(self._stamp, _among(_STAMPS, stamp)) + 1
+            if sent is not None:
+                sender, snapshot = _among(self._lines, sent[0]), unflattened(sent[1], self._tones)
+                count = Count._make(map(int, sent[2]))
         self._stamp = stamp + 2
         lines, now = len(self._counts), time.monotonic()
         self._heard[line] = self._updates, now
@@ -56,19 +68,19 @@ class FreeBinder:
         if self._updates - updates > _SILENT_ROUNDS * lines and now - then > _SILENT_SECONDS:
             time.sleep(_PAUSE_SECONDS)
         if sent is not None:
-            sender, snapshot, count = sent[0], unflattened(sent[1]), Count(*sent[2])
-            self._binder.transmit(sender, snapshot)
             ends_update = count.updates > self._counts[sender].updates
+            age = self._ages.transmitted(sender, ends_update)
+            self._binder.transmit(sender, snapshot._replace(measurement_age=age))
             self._counts[sender] = count
             self._updates += ends_update
             if ends_update and self._updates % lines == 0:
                 self._rounds.append(Round(stamp + 1, self._binder.state(), list(self._counts)))
-        interference = self._binder.measure(line).astype("<f8", copy=False).tobytes()
-        return packb((stamp, self._updates / lines, interference))
+        self._ages.measured(line)
+        interference = self._binder.measure(line).astype("<f8", copy=False)
+        return self._pack((stamp, self._updates / lines, interference.data))
 
     def take_rounds(self) -> list[Round]:
-        rounds, self._rounds = self._rounds, []
-        return rounds
+        return [self._rounds.popleft() for _ in range(len(self._rounds))]
 
     def stop(self) -> None:
         self._last_update = 0
@@ -81,12 +93,23 @@ class FreeCoordinator(CoordinatorHost):
         super().__init__(*args)
         self._stamp, self._time = 0, 0.0
         self._outbox: defaultdict[int, list[MadeQuote]] = defaultdict(list)
+        self._lines, self._pack = range(len(self._quoted)), Packer().pack
 
     def serve(self, data: bytes) -> Any:
         """It cannot call a line. So a quote waits here for the next call of that line's actor."""
-        reports, time, stamp, lines = unpackb(data)
+        with opening_a_frame():
+            reports, time, stamp, lines = unpackb(data)
+            time, stamp = float(time), _among(_STAMPS, stamp)
+            lines = [_among(self._lines, line) for line in lines]
+            opened = self.opened(reports)
         self._stamp, self._time = max(self._stamp, stamp) + 1, max(self._time, time)
-        for quote in self.answer(reports, self._time)[1]:
+        for quote in self.quotes_for(opened, self._time):
             self._outbox[quote[0]].append(quote)
         quotes = [quote for line in lines for quote in self._outbox.pop(line, ())]
-        return packb((self._stamp, self._time, quotes))
+        return self._pack((self._stamp, self._time, quotes))
+
+
+def _among(numbers: range, number: object) -> int:
+    if type(number) is not int or number not in numbers:
+        raise ValueError(f"{number!r} is not in {numbers}")
+    return number

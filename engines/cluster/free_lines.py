@@ -17,7 +17,7 @@ from ..parts.tally import Count, Tally
 from ..parts.update import Clock, MadeQuote, Routine
 
 # Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
-Call = Callable[[bytes], bytes]
+Call = Callable[[bytes], Any]
 
 
 class Pace(NamedTuple):
@@ -44,15 +44,23 @@ def flattened(snapshot: Snapshot) -> list[Any]:
     """In terms that msgpack takes."""
     return [
         snapshot.power.astype("<f8", copy=False).tobytes(),
-        *snapshot[1:-1],
+        *snapshot[1:6],
         None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
     ]
 
 
-def unflattened(fields: list[Any]) -> Snapshot:
-    power, gain, dual, present, quote_age, search, orders = fields
-    search, orders = search and WeightSearch(*search), orders and np.frombuffer(orders, np.uint8)
-    return Snapshot(np.frombuffer(power, "<f8"), gain, dual, present, quote_age, search, orders)
+def unflattened(fields: list[Any], tones: int) -> Snapshot:
+    """Raises if the fields are no snapshot's."""
+    power, gain, dual, present, age, search, orders = fields
+    return Snapshot(
+        np.frombuffer(power, "<f8").reshape(tones),
+        float(gain),
+        float(dual),
+        bool(present),
+        None if age is None else float(age),
+        None if search is None else WeightSearch(*search),
+        None if orders is None else np.frombuffer(orders, np.uint8).reshape(tones),
+    )
 
 
 class _Hubs:
@@ -61,21 +69,16 @@ class _Hubs:
     An update makes two calls, since the one that transmits also measures for the next turn.
     """
 
-    def __init__(
-        self,
-        calls: tuple[Call, Call],
-        lines: list[int],
-        clock: Clock,
-        tally: Tally,
-        journal: Journal,
-    ) -> None:
-        self._binder, self._coordinator = calls
+    binder: Call
+    coordinator: Call
+
+    def __init__(self, lines: list[int], clock: Clock, tally: Tally, journal: Journal) -> None:
         self._clock, self._tally, self._journal = clock, tally, journal
         self._measured: tuple[int, float, bytes] | None = None
         self._lines, self.next_line = lines, 0
 
     def _call_binder(self, sent: list[Any] | None, line: int) -> tuple[int, float, bytes]:
-        self._measured = unpackb(self._binder(packb((sent, line, self._journal.stamp))))
+        self._measured = unpackb(self.binder(packb((sent, line, self._journal.stamp))))
         if self._measured is None:
             raise _Stopped
         return self._measured
@@ -91,7 +94,7 @@ class _Hubs:
 
     def answer(self, reports: Sequence[bytes], time: float) -> tuple[float, list[MadeQuote]]:
         asked = packb((reports, time, self._journal.stamp, self._lines))
-        self._journal.stamp, time, quotes = unpackb(self._coordinator(asked))
+        self._journal.stamp, time, quotes = unpackb(self.coordinator(asked))
         return time, quotes
 
     def post(self, data: bytes) -> None:
@@ -116,14 +119,13 @@ class FreeLines:
         setups: Sequence[LineSetup],
         links: Mapping[Route, Stages],
         pace: Pace,
-        calls: tuple[Call, Call],
         counts: Sequence[Count],
         saved: Sequence[SavedLine] | None,
     ) -> None:
         lines = [setup.role.line for setup in setups]
         clock, tally = Clock(), Tally(counts)
         self._host, self._journal = LineHost(setups, saved), Journal(keep=pace.keep_journal)
-        self._hubs = hubs = _Hubs(calls, lines, clock, tally, self._journal)
+        self._hubs = hubs = _Hubs(lines, clock, tally, self._journal)
         network = _FreeNetwork(links, pace.seed, pace.max_rounds, self._journal.note)
         network.always_calls = pace.unasked
         self._routine = Routine(
@@ -132,6 +134,9 @@ class FreeLines:
         self._turns = [(line, left == 0) for line in lines for left in reversed(range(pace.inner))]
         self._turn = 0
         self._stopped = False
+
+    def use(self, binder: Call, coordinator: Call) -> None:
+        self._hubs.binder, self._hubs.coordinator = binder, coordinator
 
     def work(self, seconds: float) -> Stretch:
         until = wall.monotonic() + seconds

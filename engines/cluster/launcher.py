@@ -26,6 +26,7 @@ CONFINEMENT = {
     "RAY_USAGE_STATS_REPORT_URL": "off",  # nor the ping that says they are off
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on loopback alone
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # no new environment for each worker under `uv run`
+    "RAY_AUTH_MODE": "token",  # before Ray 2.59, a token alone keeps no other user out
 }
 _EMBEDDED = "dsm-"  # starts the name of an embedded Ray's folder
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
@@ -83,6 +84,7 @@ def loopback_cluster(nodes: int) -> Iterator["LoopbackCluster"]:
 def host_node(address: str, token: str, **parameters: Any) -> Iterator[None]:
     """A node at an address of its own, for tests in network namespaces with no route out."""
     with _scratch_home() as home, _confined(home | {"RAY_AUTH_TOKEN": token}):
+        private.forget_token()
         head = {"temp_dir": home["HOME"], "include_dashboard": False}
         own = {} if "gcs_address" in parameters else head
         node = private.start_node(node_ip_address=address, **own, **parameters)
@@ -107,6 +109,8 @@ class LoopbackCluster:
     def add_node(self, settings: Mapping[str, str] | None = None, **resources: Any) -> Any:
         head = {"temp_dir": self._home["HOME"], "include_dashboard": False}
         with _confined(self._home), environment(settings or {}):
+            if not self._cluster.head_node:
+                private.forget_token()
             return self._cluster.add_node(**resources, **({} if self._cluster.head_node else head))
 
     def kill_node(self, node: Any) -> None:

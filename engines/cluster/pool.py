@@ -13,7 +13,7 @@ from ...scenarios.errors import InputError
 from ..plugins.guards import PluginError
 from ..result import RunFailed
 from ..simulation.job import Job
-from .actors import BinderActor, CoordinatorActor, LineActor
+from .actors import PATIENCE_SECONDS, BinderActor, CoordinatorActor, LineActor
 from .launcher import environment, ray_session
 from .nodes import (
     ACTOR_BYTES,
@@ -25,8 +25,8 @@ from .nodes import (
     on_node,
     sending_code_of,
 )
+from .sockets import Unanswered
 
-PATIENCE_SECONDS = 120  # an actor that is silent for longer counts as lost
 _HOPELESS_LOSSES, _HOPELESS_ROUNDS = 5, 100  # so many losses of one actor in so many rounds
 _NAMED_LOSSES = 4
 _ARRAYS_IN_PLAY = 40  # copies of a [line, tone] array, over all processes
@@ -98,6 +98,9 @@ class Pool:
         self.actors[name] = self._classes[name.partition("-")[0]].options(**options).remote()
         return self.actors[name].ping.remote()
 
+    def address_of(self, name: str) -> str:
+        return self._homes[name].address
+
     def host(self, name: str, build: Callable[..., Any], *args: Any) -> Any:
         """Have an actor build its guest. The problem crosses once, through the object store."""
         shared = [self._problem if arg is self._job.plan.problem else arg for arg in args]
@@ -117,7 +120,8 @@ class Pool:
                 cause = cause.cause
             if isinstance(cause, InputError):
                 raise PluginError(str(cause)) from None
-            if isinstance(cause, ray.exceptions.RayError):  # a hub died, or was killed for memory
+            # A hub has died, was killed for memory, or is cut off.
+            if isinstance(cause, ray.exceptions.RayError | Unanswered):
                 raise ActorLost from None
             raise RunFailed(f"an actor raised {type(cause).__name__}: {cause}") from error
         except ray.exceptions.RayError:

@@ -54,8 +54,9 @@ def without_notices() -> contextlib.AbstractContextManager[None]:
 
 
 def forget_token() -> None:
-    """Ray caches the first token that it reads, which the next Ray in this process would refuse."""
+    """Ray keeps the first token and RAY_AUTH_MODE that it reads, which the next Ray would refuse."""
     with contextlib.suppress(AttributeError):
+        _find("_raylet", "Config").initialize("")
         _find("_raylet", "AuthenticationTokenLoader").instance().reset_cache()
 
 

@@ -62,13 +62,18 @@ class CoordinatorHost:
 
         Gives the time at which they arrived, and each quote's line, time of making and content.
         """
-        opened = [unpack_report(data, self._codecs, self._tones) for data in reports]
+        return time, self.quotes_for(self.opened(reports), time)
+
+    def opened(self, reports: Sequence[bytes]) -> list[Report]:
+        return [unpack_report(data, self._codecs, self._tones) for data in reports]
+
+    def quotes_for(self, opened: Sequence[Report], time: float) -> list[tuple[int, float, bytes]]:
         news = sum(map(self._coordinator.post, opened))
         if self._dispatcher is None or not opened:
             lines = [report.line for report in opened]
         else:
             lines = self._dispatcher.lines_to_quote(opened, news, time)
-        return time, [(line, time, self._quote(line)) for line in lines if self._quoted[line]]
+        return [(line, time, self._quote(line)) for line in lines if self._quoted[line]]
 
     def _quote(self, line: int) -> bytes:
         if self._dispatcher is not None:

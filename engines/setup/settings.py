@@ -8,12 +8,17 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ...scenarios.errors import InputError, unknown
+from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.text import Table, validated
-from ..plugins.notation import describe, describe_method, names_free
+from ..plugins.notation import describe, describe_method, names_free, number_span
 
+_HIGHEST_PORT = 65535
 _SUMMED = ("schedule", "link", "trigger", "codec", "step", "quoting")
 PLUG_INS = ("method", *_SUMMED)
+PLACEMENT = ("engine", "address", "transport", "ports", "lines_per_actor", "checkpoint_seconds")
+# In a free run all lines are in mid-update at once, so each answers a measurement that is about a
+# round old. With full steps, a crowded binder can then swing for ever.
+FREE_STEP = "damping(0.8) + guarded"
 
 
 class Settings(Table):
@@ -25,6 +30,8 @@ class Settings(Table):
     schedule: Any = "poisson"
     engine: Literal["local", "ray"] = "local"
     address: str | None = None
+    transport: Literal["sockets", "ray"] = "sockets"
+    ports: str | None = None
     lines_per_actor: int = Field(default=1, ge=1)
     delay: float = Field(default=0.0, ge=0)
     loss: float = Field(default=0.0, ge=0, le=1)
@@ -50,6 +57,16 @@ class Settings(Table):
     @property
     def sequential(self) -> bool:
         return isinstance(self.schedule, str) and self.schedule.strip().lower() == "sequential"
+
+    @property
+    def port_range(self) -> range | None:
+        if self.ports is None:
+            return None
+        with within("ports"):
+            first, last = number_span(self.ports, "FIRST-LAST, such as 20000-20010")
+            if first < 1 or last > _HIGHEST_PORT:
+                raise InputError(f"a port lies from 1 to {_HIGHEST_PORT}, got '{self.ports}'")
+        return range(first, last + 1)
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""
@@ -81,7 +98,11 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
             given[key] = " + ".join(listed)
     if "address" in given and given.setdefault("engine", "ray") != "ray":
         raise InputError("address: a cluster needs --engine ray")
+    if names_free(given.get("schedule")):
+        given.setdefault("step", FREE_STEP)
     settings = validated(Settings, given)
+    if settings.port_range and not settings.free:
+        raise InputError("ports: only a run with --schedule free opens sockets of its own")
     if settings.free and settings.engine != "ray":
         raise InputError(
             "schedule: 'free' runs actors with no clock, so it needs --engine ray. "

@@ -31,6 +31,7 @@ class Job:
         self.origin = state.origin if state else None
         self.restarts = state.restarts if state else 0
         self.nodes = 1
+        self.transport: str | None = None
         self.seconds = state.seconds if state else 0.0
         self._save = save
         self.start_clock()

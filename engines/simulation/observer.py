@@ -30,6 +30,8 @@ _COLUMNS = (
     "bytes",
     "mean_quote_age",
     "max_quote_age",
+    "mean_measurement_age",
+    "max_measurement_age",
     "gap",
 )
 _TRIAL_SALES = 8  # for a result's estimate. Each may sell 15% of the tones to one line
@@ -99,9 +101,9 @@ class Observer:
         ages = (snapshot.quote_age for snapshot in snapshots)
         known = [age for age in ages if age is not None and age < math.inf] or [math.nan]
         totals = map(sum, zip(*counts, strict=True))
-        self._rows.extend(
-            (time, self.weighted_rate_bps, *totals, sum(known) / len(known), max(known), math.nan)
-        )
+        measured = [each.measurement_age for each in snapshots if each.present] or [0.0]
+        both = (each for ages in (known, measured) for each in (sum(ages) / len(ages), max(ages)))
+        self._rows.extend((time, self.weighted_rate_bps, *totals, *both, math.nan))
         self._rows.frombytes(rates_bps.tobytes())
         return rates_bps
 
@@ -215,7 +217,16 @@ class Observer:
         rates_bps = problem.symbol_rate * end.bits.sum(axis=1)
         time = self._rows[-len(_COLUMNS) - problem.lines] + end.rounds
         totals = map(sum, zip(*self.counts, end.sent, strict=True))
-        row = time, float(problem.weight @ rates_bps), *totals, *[math.nan] * 3, *rates_bps
+        row = (
+            time,
+            float(problem.weight @ rates_bps),
+            *totals,
+            *[math.nan] * 2,
+            0,
+            0,
+            math.nan,
+            *rates_bps,
+        )
         look = look._replace(power=end.power, rates_bps=rates_bps)
         return look, self._rows + array("d", row), end.bits.astype(np.int8)
 

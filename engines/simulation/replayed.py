@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..monitor import Monitor
 from ..parts import journal as log
+from ..parts.ages import MeasurementAges
 from ..parts.network import QUOTES, REPORTS, NetworkState, Parcel, Route
 from ..parts.tally import Count, Tally
 from ..parts.update import Clock, MadeQuote, Routine
@@ -76,6 +77,7 @@ class ReplayedLoop:
         self._tally, self._clock = Tally(self._booked), Clock()
         self._network = _RecordedNetwork(self._rows, origin.loop.network if origin else None)
         self._unsent: defaultdict[int, deque[MadeQuote]] = defaultdict(deque)
+        self._ages = MeasurementAges(plan.problem.lines)
         parties = Parties(plan, origin)
         self._routine = Routine(
             parties.hosts,
@@ -123,6 +125,7 @@ class ReplayedLoop:
             case log.Measured(line=line, number=number):
                 network.next_number = number
                 routine.measure_and_report(line)
+                self._ages.measured(line)
             case log.ReportArrived(time, line, number):
                 network.arrive((line, REPORTS), number, time)
             case log.QuoteSent(line=line, number=number):
@@ -133,5 +136,7 @@ class ReplayedLoop:
             case log.Chose(line=line):
                 self._chosen[line] = routine.collect_and_choose(line)
             case log.Transmitted(line=line, ends_update=ends_update):
-                self._snapshots[line] = routine.transmit(line, self._chosen[line], ends_update)
+                age = self._ages.transmitted(line, ends_update) * self._free
+                chosen = self._chosen[line]._replace(measurement_age=age)
+                self._snapshots[line] = routine.transmit(line, chosen, ends_update)
                 self._booked[line] = self._tally.of(line)

@@ -20,7 +20,7 @@ from ...version import __version__
 from ..parts.journal import ROW, has_end
 from ..plugins.notation import names_free
 from ..result import History, Result
-from . import exports
+from . import exports, format_2
 from .files import staged
 from .state import FORMAT, RunState
 from .state_file import read_state, write_state
@@ -33,7 +33,13 @@ RUN_FILES = (
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
 )  # fmt: skip
 _PER_LINE = ("rates_bps", "weights", "duals")
-_JSON_TYPES: dict[Any, Any] = {float: int | float, float | None: int | float, int: int, str: str}
+_JSON_TYPES: dict[Any, Any] = {
+    float: int | float,
+    float | None: int | float,
+    int: int,
+    str: str,
+    str | None: str | None,
+}
 _BY_TONE = ("power", "tones_won", "whole_bits")
 _ELSEWHERE = (*_BY_TONE, "history", "problem")
 
@@ -68,6 +74,7 @@ def write_run(
             write_trace(
                 new / "trace.csv",
                 np.fromfile(journal, ROW),
+                result.problem.lines,
                 names_free(result.settings.get("schedule")),
             )
         write_json(new / SUMMARY, summary_of(result))
@@ -112,7 +119,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
         )
         raise InputError(f"{folder}: {cause if folder.exists() else 'no such folder'}")
     summary = read_json(folder / SUMMARY)
-    problem = read_problem(folder / "problem.npz")
+    problem, older = read_problem(folder / "problem.npz"), summary["format"] < FORMAT
     with within(folder / "spectra.npz"), decoding("file of spectra"):
         arrays = read_arrays(folder / "spectra.npz")
         power, tables = arrays["power"], {key: arrays[key] for key in _BY_TONE if key in arrays}
@@ -122,7 +129,8 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
         ):
             raise InputError("power does not fit the problem's lines, tones and masks")
     with within(folder / "history.npz"), decoding("history"):
-        history = History(**read_arrays(folder / "history.npz"))
+        columns = read_arrays(folder / "history.npz")
+        history = History(**(format_2.history_from(columns, summary) if older else columns))
         rows = {len(column) for column in vars(history).values()}
         if len(rows) != 1 or history.rates_bps.shape != (len(history) or 1, problem.lines):
             raise InputError("its columns do not fit each other or the problem")
@@ -132,6 +140,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             for field in dataclasses.fields(Result)
             if field.name not in _ELSEWHERE
         }
+        summary = format_2.summary_from(summary) if older else summary
         if summary["format"] == 1:
             del fields["auction_gain"]
         values = {key: summary[key] for key in fields}

@@ -27,7 +27,7 @@ from ..parts.line_host import SavedLine
 from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
 from ..plugins.memory import CONTAINERS, FACTORIES, Memory
-from . import format_1
+from . import format_1, format_2
 from .state import FORMAT, LoopState, ObserverState, RunState
 
 # Their names and their fields' names are part of the format.
@@ -57,11 +57,11 @@ def read_state(path: Path) -> RunState:
         if zlib.crc32(data[1:-4]) != int.from_bytes(data[-4:], "little"):
             raise InputError("corrupt or truncated: its checksum does not match")
         if version == 1:
-            return format_1.state_from(data[1:-4])
+            return format_2.state_from(format_1.state_from(data[1:-4]))
         state = msgpack.unpackb(data[1:-4], list_hook=_value, strict_map_key=False)
         if not isinstance(state, RunState):
             raise TypeError("it holds no run")
-        return state
+        return format_2.state_from(state) if version == 2 else state
 
 
 def _pieces(value: Any, packer: Any) -> Iterator[bytes]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...scenarios.spreadsheet import write_csv
 from ..parts import journal as log
+from ..parts.ages import MeasurementAges
 
 
 class Event(NamedTuple):
@@ -19,13 +20,15 @@ class Event(NamedTuple):
     event: str
     bytes: int | None = None
     quote_age: float | None = None
+    measurement_age: float | None = None
 
 
-def write_trace(path: Path, rows: NDArray[np.void], free: bool) -> None:
-    write_csv(path, Event._fields, sorted(_events(rows, free), key=lambda event: event.time))
+def write_trace(path: Path, rows: NDArray[np.void], lines: int, free: bool) -> None:
+    events = sorted(_events(rows, lines, free), key=lambda event: event.time)
+    write_csv(path, Event._fields, events)
 
 
-def _events(rows: NDArray[np.void], free: bool) -> Iterator[Event]:
+def _events(rows: NDArray[np.void], lines: int, free: bool) -> Iterator[Event]:
     """A free run's counts end with each line's last spectrum, and so do its events."""
     gained: Counter[tuple[int, int, int]] = Counter()  # copies, in the later stages of the links
     last: dict[int, int] = {}
@@ -34,10 +37,16 @@ def _events(rows: NDArray[np.void], free: bool) -> Iterator[Event]:
             gained[entry.direction, entry.line, entry.number] += entry.copies - 1
         elif isinstance(entry, log.Transmitted):
             last[entry.line + 1] = at
+    ages = MeasurementAges(lines)
     for at, entry in enumerate(log.entries(rows)):
+        age = None
+        if isinstance(entry, log.Measured):
+            ages.measured(entry.line)
+        elif isinstance(entry, log.Transmitted):
+            age = ages.transmitted(entry.line, entry.ends_update) * free
         for event in _events_of(entry, gained):
             if not free or at <= last.get(event.line, -1):
-                yield event
+                yield event._replace(measurement_age=age)
 
 
 def _events_of(entry: log.Entry, gained: Counter[tuple[int, int, int]]) -> Iterator[Event]:

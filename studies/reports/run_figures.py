@@ -38,12 +38,13 @@ def of_runs(results: Mapping[str, Result]) -> dict[str, Figure]:
         "convergence-rounds": _convergence(results, "round", "Rounds", 1),
         "convergence-bytes": _convergence(results, "bytes", "Bytes sent (MB)", 1e6),
     }
-    aged = {
-        name: each
-        for name, each in results.items()
-        if np.isfinite(each.history.mean_quote_age).any()
-    }
-    return figures | ({"quote-age": _quote_age(aged, len(results) > 1)} if aged else {})
+    for kind, ylabel in (("quote", "when used"), ("measurement", "when answered")):
+        ages = {name: getattr(each.history, f"mean_{kind}_age") for name, each in results.items()}
+        # A timed run's measurements are always fresh, which needs no figure.
+        shown = np.isfinite if kind == "quote" else np.nan_to_num
+        if aged := {name: results[name] for name in results if shown(ages[name]).any()}:
+            figures[f"{kind}-age"] = _ages(aged, kind, ylabel, len(results) > 1)
+    return figures
 
 
 def _by_line(problem: Problem, xlabel: str, title: str) -> tuple[Figure, Axes]:
@@ -136,20 +137,20 @@ def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: 
     return figure
 
 
-def _quote_age(results: Mapping[str, Result], several: bool) -> Figure:
-    figure, axes = blank(
-        "Rounds", "Age when used (rounds)", "The age of quotes" + several * ", mean over the lines"
-    )
+def _ages(results: Mapping[str, Result], kind: str, ylabel: str, several: bool) -> Figure:
+    title = f"The age of {kind}s" + several * ", mean over the lines"
+    figure, axes = blank("Rounds", f"Age {ylabel} (rounds)", title)
     for index, (name, result) in enumerate(results.items()):
         history = result.history
         axes.plot(
             history.round,
-            history.mean_quote_age,
+            getattr(history, f"mean_{kind}_age"),
             label=label(name) if several else "Mean over the lines",
             **style(index),
         )
         if not several:
-            axes.fill_between(history.round, history.max_quote_age, alpha=0.2, label="Oldest")
+            oldest = getattr(history, f"max_{kind}_age")
+            axes.fill_between(history.round, oldest, alpha=0.2, label="Oldest")
     top = max(axes.get_ylim()[1], 1)
     axes.set_ylim(-0.03 * top, top)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -61,10 +61,11 @@ def headline(problem: Problem, found: Result | Yardstick) -> str:
 
 def outcome(result: Result) -> str:
     restarts = f", {result.restarts} restarts" if result.restarts else ""
+    by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
         f"{result.status} after {result.rounds:g} rounds and {result.seconds:.1f} s: gap "
         f"{result.gap:.1e}, "
-        f"{result.messages} messages, {result.bytes / 1e6:.1f} MB{restarts}."
+        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{restarts}."
     )
 
 

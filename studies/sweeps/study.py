@@ -17,7 +17,7 @@ from ...engines.plugins.identity import digest_of
 from ...engines.plugins.permission import Permission
 from ...engines.run import start_of
 from ...engines.setup.plan import Plan, Plugins, make_plan
-from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
+from ...engines.setup.settings import PLACEMENT, PLUG_INS, Settings, recorded, settings_from
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.loading import builtin_scenarios, load
@@ -27,7 +27,7 @@ from ...scenarios.text import Table, read_toml, validated
 from .folder import DRAW, binder_name
 
 MAX_CELLS = 100_000
-_NOT_IN_A_STUDY = ("engine", "address", "lines_per_actor", "seed", "checkpoint_seconds")
+_NOT_IN_A_STUDY = (*PLACEMENT, "seed")
 
 
 class Grid(Table):

@@ -18,7 +18,11 @@ import pytest
 from helpers import SEQUENTIAL, finish, launch, rows_of, wait_until
 
 HEAD, WORKERS = "10.77.0.1", ["10.77.0.2", "10.77.0.3"]
-TOKEN = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_USAGE_STATS_ENABLED": "0"}
+TOKEN = {
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    "RAY_AUTH_MODE": "token",
+    "RAY_USAGE_STATS_ENABLED": "0",
+}
 FREE = ["--address", f"{HEAD}:6379", "--schedule", "free", "--json"]
 
 
@@ -57,15 +61,40 @@ def hosts():
     for words in ("link set lo up", "link add cable type bridge", "link set cable up"):
         ip(words)
     ip(f"address add {HEAD}/24 dev cable")
-    with node(HEAD), node(WORKERS[0], "host0"), node(WORKERS[1], "host1"):
+    with node(HEAD), node(WORKERS[0], "host0"):
         socket.create_connection((HEAD, 6379), timeout=5).close()
         yield
+
+
+_JOINED = []
+
+
+@pytest.fixture(scope="module")
+def leaving(hosts):
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture(autouse=True)
+def cable(leaving):
+    """The link of the second worker. A new host takes the place of one that is cut off for good."""
+    links = subprocess.check_output(["ip", "link", "show", "master", "cable"], text=True)
+    if not _JOINED or f"{_JOINED[-1]}@" not in links:
+        leaving.close()
+        _JOINED.append(f"host{len(_JOINED) + 1}")
+        leaving.enter_context(node(WORKERS[1], _JOINED[-1]))
+        ip("neigh flush all")
+    return _JOINED[-1]
 
 
 def test_the_large_binder_converges_free():
     ran = finish(launch("run", "binder-50", *FREE, "--lines-per-actor", 5, env=TOKEN), 200)
     summary = json.loads(ran.stdout)
-    assert (summary["status"], summary["nodes"]) == ("converged", 2)
+    assert (summary["status"], summary["nodes"], summary["transport"]) == (
+        "converged",
+        2,
+        "sockets",
+    )
     assert summary["weighted_rate_bps"] / 1e6 == pytest.approx(41.879, rel=0.005)
 
 
@@ -84,23 +113,40 @@ def test_a_sweep_uses_every_worker(tmp_path):
     assert sorted(path.name[3:] for path in tmp_path.glob("at-*")) == WORKERS
 
 
+def test_behind_a_firewall_a_run_goes_on_by_ray_and_its_open_ports_serve():
+    rules = "add table bridge wall; add chain bridge wall across "
+    rules += "{ type filter hook forward priority 0; }"
+    subprocess.run(
+        ["nft", f"{rules}; add rule bridge wall across tcp dport 9100-9109 drop"], check=True
+    )
+    try:
+        shut, free = (
+            finish(launch("run", "paper-8", *FREE, "--ports", ports, env=TOKEN))
+            for ports in ("9100-9109", "9110-9119")
+        )
+    finally:
+        subprocess.run(["nft", "delete table bridge wall"], check=True)
+    assert ["do not get through" in ran.stderr for ran in (shut, free)] == [True, False]
+    for ran, transport in ((shut, "ray"), (free, "sockets")):
+        summary = json.loads(ran.stdout)
+        assert (summary["status"], summary["transport"]) == ("converged", transport)
+
+
+@pytest.mark.parametrize("transport", ["sockets", "ray"])
 @pytest.mark.parametrize("seconds", [8, None], ids=["for 8 s", "for good"])
-def test_a_run_survives_a_cut(seconds, tmp_path):
-    slow = [
-        "--step",
-        "damping(0.05) + guarded",
-        "--lines-per-actor",
-        2,
-    ]  # so that the cut is in time
+def test_a_run_survives_a_cut(seconds, transport, cable, tmp_path):
+    # Short steps, so that the cut is in time.
+    slow = ["--step", "damping(0.01) + guarded", "--lines-per-actor", 2, "--transport", transport]
+    slow += ["--max-rounds", 50_000]
     process = launch("run", "paper-5", *FREE, *slow, "--out", tmp_path, env=TOKEN)
     try:
         assert any(line.startswith("Solving") for line in process.stderr)
         wait_until(lambda: (tmp_path / "checkpoint/journal.bin").stat().st_size)
-        ip("link set host1 nomaster")
+        ip(f"link set {cable} nomaster")
         assert process.poll() is None
         if seconds:
             time.sleep(seconds)
-            ip("link set host1 master cable")
+            ip(f"link set {cable} master cable")
     finally:
         ran = finish(process, 200)
     summary = json.loads(ran.stdout)

@@ -75,6 +75,7 @@ def _check_free(case, scratch):
     victim = [None, "line-1", None, "coordinator", None, "binder"][case.settings["seed"] % 6]
     killer = Killer({case.cut_at: victim})
     result = run_with(killer, case.problem, scratch, trace=True, **case.settings)
+    assert result.transport == case.settings["transport"]
     with _limits_watched(case.problem):
         assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
     if case.settings["whole_bits"]:
@@ -119,6 +120,7 @@ def _check_result(case, result):
     rates = problem.symbol_rate * nats(problem, result.power).sum(axis=1) / math.log(2)
     np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-9)
     if not case.free:
+        assert not result.history.max_measurement_age.any()
         for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
             assert not any(row[line] for line in lines if not model.present(case, line, time))
     if result.status == "max_rounds":

@@ -136,6 +136,8 @@ def draw(seed, free=False):
             for route in np.ndindex(lines, 2):
                 faults[route].append(FAULTS[0])
     settings["whole_bits"] = bool(rng.random() < 0.1)
+    if free:
+        settings["transport"] = pick("sockets", "sockets", "ray")
     rests = calms and _is_benign(settings, methods)
     if rests or free:
         settings["max_rounds"] = 12_000 if rests else 600

@@ -43,7 +43,11 @@ def test_two_runs_share_three_nodes_send_their_code_and_leave_no_actor(cluster, 
         "    return helper.keep(proposal)\n"
         "os.remove(__file__), os.remove(helper.__file__)\n"  # no worker can read them from the disk
     )
-    token = {"RAY_AUTH_TOKEN": cluster.token, "PYTHONDONTWRITEBYTECODE": "1"}
+    token = {
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": cluster.token,
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
     free = ["--engine", "ray", "--schedule", "free", "--json"]
     processes = [
         launch(

@@ -4,6 +4,8 @@ import json
 import os
 import signal
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -46,6 +48,26 @@ def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
     assert dict(os.environ) == before
     assert not Path(worker["HOME"]).exists()
     assert not still_running(started)
+
+
+def test_an_embedded_ray_admits_nobody_without_its_token(monkeypatch):
+    """`make test-tokens` runs this on a Ray that has tokens, but does not ask for them unbidden."""
+    pytest.importorskip("ray._private.authentication", reason="this Ray has no tokens")
+    monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
+    knock = (
+        "import sys, ray\n"
+        "print(ray._raylet.GcsClient(address=sys.argv[1]).internal_kv_get(b'key', None, 5))"
+    )
+    with ray_session():
+        ray.experimental.internal_kv._internal_kv_put(b"key", b"inside")
+        token = ray.get(ray.remote(lambda: os.environ["RAY_AUTH_TOKEN"]).remote())
+        command = [sys.executable, "-c", knock, ray.get_runtime_context().gcs_address]
+        quick = {"RAY_py_gcs_connect_timeout_s": "1", "RAY_gcs_server_request_timeout_seconds": "1"}
+        answers = [
+            subprocess.run(command, env=os.environ | quick | own, capture_output=True, timeout=100)
+            for own in ({}, {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token})
+        ]
+    assert [b"inside" in answer.stdout for answer in answers] == [False, True]
 
 
 def still_running(processes):

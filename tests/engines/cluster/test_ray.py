@@ -89,7 +89,8 @@ def test_a_free_run_converges_and_replays_to_the_same_bits(tmp_path, settings):
     assert_same_run(dsmsim.replay(tmp_path), result)
 
 
-def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path):
+@pytest.mark.parametrize("transport", long_except(["sockets"], ["sockets", "ray"]))
+def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path, transport):
     killer = Killer({5: "line-1", 70: "coordinator", 140: "binder"})
     settings = settings_from(
         {
@@ -97,6 +98,7 @@ def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path):
             "schedule": "free",
             "lines_per_actor": 3,
             "tol": 1e-13,
+            "transport": transport,
             "step": "damping(0.1) + guarded",
             "max_rounds": 400,
         }
@@ -186,5 +188,5 @@ def test_a_hub_that_is_killed_for_memory_is_a_loss_like_any_other():
                 ray.get(ray.get_actor(name).__ray_call__.remote(run_out))
 
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "tol": 0, "max_rounds": 300}
-    result = run_with(Monitor({}), random_problem(0), **free)
+    result = run_with(Monitor({}), random_problem(0), transport="ray", **free)
     assert (result.rounds, result.gap < 1e-5) == (300, True)

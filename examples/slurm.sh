@@ -1,0 +1,19 @@
+#!/bin/bash
+#SBATCH --nodes=4 --ntasks-per-node=1 --cpus-per-task=8 --exclusive
+# Runs one dsmsim command on a Ray over all of the job's nodes. It needs Ray 2.52 or later.
+# Submit it from a folder that all nodes share: sbatch slurm.sh sweep study.toml --out runs/study
+set -euo pipefail
+
+export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_TOKEN
+head=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p)
+
+# The exit code of `ray symmetric-run` does not tell how the run ended, so a file carries dsmsim's.
+status=.dsmsim-status-$SLURM_JOB_ID
+echo 1 >"$status"
+trap 'rm -f "$status"' EXIT
+srun ray symmetric-run --address "$head:6379" --min-nodes "$SLURM_JOB_NUM_NODES" \
+    --num-cpus "$SLURM_CPUS_PER_TASK" -- \
+    bash -c 'dsmsim "$@" --address auto; echo $? >"$0"' "$status" "$@" || true
+exit "$(cat "$status")"
