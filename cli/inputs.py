@@ -9,8 +9,8 @@ from ..engines.storage import exports
 from ..engines.storage.files import atomic, check_vacant, check_writable
 from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError, unknown
+from ..scenarios.files.npz import problem_arrays, write_arrays
 from ..scenarios.loading import builtin_scenarios, load
-from ..scenarios.npz import problem_arrays, write_arrays
 from ..studies.reports import catalogue
 from . import options as shared
 from .options import option
@@ -44,7 +44,7 @@ def methods(
     print("The ending -fp asks for the fixed-point form, as in iasb3-fp. DSB is iasb1.")
 
 
-@shared.with_scenario_flags
+@shared.takes(reading=shared.READING)
 def export(
     source: Annotated[
         str, typer.Argument(metavar="SCENARIO|DIR", help="A scenario, or the folder of a run.")
@@ -57,13 +57,13 @@ def export(
     ],
     factors: Annotated[
         bool,
-        shared.flag(
+        shared.switch(
             "--factors", "Keep a large binder's crosstalk as factors, not as the full matrix."
         ),
     ] = False,
     force: shared.Force = False,
     *,
-    reading: shared.Reading,
+    reading: shared.Given,
 ) -> None:
     """Write the very problem that is solved as .npz, or a run's results as .mat."""
     result = (
@@ -90,24 +90,20 @@ def export(
     say(f"Wrote {file}")
 
 
+@shared.takes(reading=("profile", "encoding"))
 def inspect(
     file: Annotated[
         Path,
         typer.Argument(metavar="FILE", help="A modem's measurements of one line, tone by tone."),
     ],
-    profile: Annotated[
-        str | None,
-        option(
-            "A profile's name or .toml file.", "NAME", show_default="vdsl2-17a-ds, or adsl2plus-ds"
-        ),
-    ] = None,
-    encoding: Annotated[str | None, option("Of a text file in another code page.", "NAME")] = None,
     out: Annotated[
         Path | None,
-        option("The plot, as .png or .svg.", "FILE", show_default="FILE's name with .png, here"),
+        shared.out("The plot, as .png or .svg.", "FILE's name with .png, here", "FILE"),
     ] = None,
     force: shared.Force = False,
     json: shared.Json = False,
+    *,
+    reading: shared.Given,
 ) -> None:
     """Show what a modem's measurements say: the line's length, and the rate that they allow."""
     from ..studies.reports import drawing, inspection  # Matplotlib is slow to load
@@ -115,7 +111,7 @@ def inspect(
     plot = out or Path(f"{file.stem}.png")
     if plot.suffix[1:] not in drawing.FORMATS:
         raise InputError(f"{plot}: the plot's name must end in .png or .svg")
-    found = inspection.inspect(file, profile, encoding)
+    found = inspection.inspect(file, reading["profile"], reading["encoding"])
     if json:
         print_json(found.facts)
     else:

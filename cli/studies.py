@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..engines.setup.settings import settings_from
 from ..engines.storage.files import check_vacant, check_writable
 from ..scenarios.loading import load
 from ..studies.reports import tables
@@ -13,28 +14,31 @@ from .options import option
 from .printing import print_json, print_table, progress, say
 
 
+@shared.takes(where=["address"])
 def sweep(
     study: Annotated[
         Path,
         typer.Argument(metavar="STUDY.toml", help="The grid of scenarios, settings and seeds."),
     ],
     out: Annotated[
-        Path, option("A folder for the results. An interrupted sweep goes on in it.", "DIR")
+        Path, shared.out("A folder for the results. An interrupted sweep goes on in it.")
     ],
     plugins: shared.Plugins = None,
     workers: Annotated[
-        int | None, option("The most runs at once.", "N", min=1, show_default="every CPU")
+        int | None, option("The most runs at once.", "N", min=1, default="every CPU")
     ] = None,
-    address: shared.Address = None,
     force: shared.Force = False,
     with_report: shared.Report = False,
+    *,
+    where: shared.Given,
 ) -> None:
     """Run a grid of scenarios, settings and seeds as Ray tasks."""
     from ..studies.sweeps.study import read_study
     from ..studies.sweeps.sweep import run_study
 
     with progress() as monitor:
-        result = run_study(read_study(study, plugins or []), out, address, workers, force, monitor)
+        read = read_study(study, plugins or [])
+        result = run_study(read, out, where["address"], workers, force, monitor)
     print_table(tables.of_sweep(result))
     if "crosstalk_seed" in result.axes and result.line_rates:
         print_table(tables.of_line_rates(result))
@@ -51,16 +55,14 @@ def report(
     ],
     out: Annotated[
         Path | None,
-        option(
-            "The report.", "FILE.html", show_default="DIR/report.html; for several, report.html"
-        ),
+        shared.out("The report.", "DIR/report.html; for several, report.html", "FILE.html"),
     ] = None,
     figures: Annotated[
         str, option("The format of the figures saved beside it: svg or png.", "FORMAT")
     ] = "svg",
     map: Annotated[
         str | None,
-        option("Two settings of a sweep to draw a map over.", "A,B", show_default="the first two"),
+        option("Two settings of a sweep to draw a map over.", "A,B", default="the first two"),
     ] = None,
 ) -> None:
     """Draw runs or sweeps into one HTML file that works offline."""
@@ -72,22 +74,22 @@ def report(
     say(f"Figures: {figures_folder(page)}\nReport: {page}")
 
 
-@shared.with_scenario_flags
+@shared.takes(settings=["auction"], reading=shared.READING)
 def region(
     scenario: shared.Scenario,
-    out: Annotated[Path, option("A folder for region.csv, .svg and .png.", "DIR")] = Path("region"),
+    out: Annotated[Path, shared.out("A folder for region.csv, .svg and .png.")] = Path("region"),
     lines: Annotated[str, option("The first line or group, such as 1-3,7.", "LINES")] = "1",
     against: Annotated[
-        str | None, option("The second.", "LINES", show_default="all other lines")
+        str | None, option("The second.", "LINES", default="all other lines")
     ] = None,
     methods: Annotated[
         str, option("Methods, and osb for up to three lines. IWF is always drawn.", "A,B")
     ] = "iasb1,iasb3",
     points: Annotated[int, option("Points on each curve.", "N", min=2, max=1000)] = 17,
-    auction: shared.Auction = False,
     force: shared.Force = False,
     *,
-    reading: shared.Reading,
+    settings: shared.Given,
+    reading: shared.Given,
 ) -> None:
     """Draw the trade-off between the rates of two lines or groups, in Mbit/s."""
     from ..studies.region import region, table_of
@@ -100,7 +102,7 @@ def region(
             against=against,
             methods=methods,
             points=points,
-            auction=auction,
+            **settings,
             out=out,
             force=force,
         )
@@ -108,32 +110,28 @@ def region(
     say(f"Figure: {out / 'region.svg'}")
 
 
-@shared.with_scenario_flags
+@shared.takes(settings=["seed"], reading=shared.READING)
 def reference(
     scenario: shared.Scenario,
     solver: Annotated[
         str | None,
-        option(
-            "osb or multi-start.", "NAME", show_default="both up to three lines, else multi-start"
-        ),
+        option("osb or multi-start.", "NAME", default="both up to three lines, else multi-start"),
     ] = None,
-    seed: Annotated[int, option("Seeds the multi-start.", "N", min=0)] = 0,
     out: Annotated[
         Path | None,
-        option(
-            "A folder for reference.json and reference.npz.", "DIR", show_default="nothing is saved"
-        ),
+        shared.out("A folder for reference.json and reference.npz.", default="nothing is saved"),
     ] = None,
     force: shared.Force = False,
     json: shared.Json = False,
     *,
-    reading: shared.Reading,
+    settings: shared.Given,
+    reading: shared.Given,
 ) -> None:
     """Find the rates that a central solver reaches, in Mbit/s, as a yardstick."""
     from ..studies.solvers.reference import reference, save, solvers_for, summary
 
     problem = load(scenario, **reading)
-    solvers = solvers_for(problem, solver)
+    solvers, seed = solvers_for(problem, solver), settings_from(settings).seed
     if out is not None:
         check_vacant(out, ["reference.json", "reference.npz"], force)
         check_writable(out)
@@ -154,7 +152,7 @@ def reference(
 
 
 def paper(
-    out: Annotated[Path, option("A folder for the tables and figures.", "DIR")],
+    out: Annotated[Path, shared.out("A folder for the tables and figures.")],
     stride: Annotated[
         int, option("Count on every N-th tone only, for a quick look.", "N", min=1, max=100)
     ] = 1,

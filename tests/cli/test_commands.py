@@ -98,7 +98,9 @@ def test_methods_lists_degrees_and_measured_sizes(cli):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_help_has_an_example_and_explains_each_flag(cli, name):
-    assert f"Example: dsmsim {name}" in cli(name, "--help").stdout
+    shown = cli(name, "--help").stdout
+    assert f"Example: dsmsim {name}" in shown
+    assert [odd for odd in ("<bool>", "<str>", "[default: (", "{") if odd in shown] == []
     assert all(parameter.help for parameter in COMMANDS[name].params)
 
 
