@@ -3,10 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .engines.display import display as _display
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .agents.methods import Method
+    from .agents.methods.table import Method
     from .engines.replay import replay
     from .engines.result import Interrupted, Result, RunFailed
     from .engines.run import resume, run
@@ -55,6 +56,15 @@ __all__ = [
     "run",
     "sweep",
 ]
+
+
+def _drawing() -> Any:
+    from .studies.reports import display
+
+    return display
+
+
+_display.load = _drawing
 
 
 def __getattr__(name: str) -> Any:

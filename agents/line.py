@@ -1,4 +1,9 @@
-"""One line. It has no clock and no socket, and knows nothing of the binder but what it measures."""
+"""One line, as in Tsiaflakis and Glineur's paper.
+
+It measures, reports, approximates, bisects and steps. It has no clock and no socket, and knows
+nothing of the binder but what it measures. Whatever else a run asks of it is a part, which may
+amend a value on its way. The paper's line has no parts, and each `parts.…` gives back what it got.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,33 +11,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..messaging.messages import Quote, Report, Tones
-from ..messaging.triggers import News, Trigger
-from . import bidder
-from .reply import Bands
+from ..messaging.triggers import Trigger
+from .methods.reply import Bands
+from .methods.rules import LineView, UpdateRule
+from .parts.order import Parts
+from .parts.part import Aim, Kit, Measurement, Proposal, Stance
 from .role import Role
-from .rules import LineView, UpdateRule
-from .state import Bidding, LineState, Snapshot
+from .state import Snapshot
 from .steps import Limits, StepRule
-from .target import WEIGHT_RANGE, WeightSearch
 
-_LONGEST_LAG = 20  # updates; a quote that is further behind counts as this far
-_CAUTION = 1 / 3  # more stiffness for each update of lag, since it steps again on the same price
-_BOLD_UPDATES = 1000  # then it doubles the stiffness, since disturbers can overshoot together
-_RAREST_FAREWELL = 16  # updates between the repeats of a farewell that nothing acknowledges
-
-
-def first_state(role: Role) -> LineState:
-    present = role.present(0.0)
-    power = role.start if present else np.zeros_like(role.start)
-    state = LineState(present, power, power, np.ones_like(power))
-    if role.reports and not (present and role.quoted):
-        state.quote_age = None
-    if role.auction:
-        state.bidding = Bidding()
-    if role.target:
-        lowest = role.weight / WEIGHT_RANGE if role.yields else role.weight
-        state.search = WeightSearch(role.target, lowest, role.weight * WEIGHT_RANGE, role.weight)
-    return state
+_LONGEST_LAG = 20  # updates. After an outage, a longer one would stall all that waits by the lag
 
 
 class Line:
@@ -46,71 +34,26 @@ class Line:
         rng: np.random.Generator,
         rule: UpdateRule | None = None,
     ) -> None:
-        self._rule = rule
-        self.role, self._steps, self._triggers, self._rng = role, steps, triggers, rng
-        self.state = first_state(role)
-
-    @property
-    def _weight(self) -> float:
-        return self.role.weight if self.state.search is None else self.state.search.weight
+        self.role, self._steps, self._rng, self._rule = role, steps, rng, rule
+        self.parts = Parts(role, Kit(triggers, rng))
+        self.state = self.parts.first_state()
 
     def report(self, interference: Tones, time: float) -> Report | None:
-        """Take a measurement, and say what is to be sent."""
-        role, state = self.role, self.state
-        if role.measurement_noise_db:
-            error_db = self._rng.normal(0.0, role.measurement_noise_db, len(interference))
-            interference = interference * 10 ** (error_db / 10)
-        if time != state.time:
-            state.woke_with = None
-        state.time, state.interference = time, interference
-        if role.presence and role.present(time) != state.present:
-            state.present = not state.present
-            state.power = state.claim = role.start if state.present else np.zeros_like(role.start)
-            state.farewell = 0 if state.present else state.version + 1
-        if not role.reports or (not state.present and self._farewell_heard()):
-            return None
-
-        state.version += 1
-        if not (state.present or role.quoted or self._farewell_due()):
-            return None
-        standing = state.bidding and bidder.standing(role, state, self._weight)
-        if state.bidding is not None:
-            interference = bidder.interference_ahead(role, state)
-        heading, holding = None, state.search is not None and state.search.holding
-        if state.price is not None and state.present:
-            # Its power still fits the old interference, and the rounding is too steep for that.
-            filling = role.filling(self._weight, interference, state.price, role.mask)
-            heading = filling.respond(state.dual)
-        report = role.report(
-            state.version, self._weight, state.power, state.claim, interference, heading, holding
+        """Measure, and report what a mW of interference costs this line on each tone."""
+        role, state, parts = self.role, self.state, self.parts
+        state.time = time
+        state.interference, state.power, state.claim, state.present, speaks = parts.measure(
+            Measurement(interference, state.power, state.claim, state.present), state
         )
-        moving = state.bidding is not None and state.bidding.orders is not None
-        if self._triggers and state.present and not self._is_news(report) and not moving:
-            return Report(role.line, state.version, standing=standing) if role.quoted else None
-        if role.says_farewell and not state.present:
-            report = report._replace(left=True)
-        state.news = report
-        return report._replace(standing=standing) if standing else report
-
-    def _farewell_heard(self) -> bool:
-        """A line that has left reports its silence until a quote shows that the board has it."""
-        state = self.state
-        return (0 if state.quote is None else state.quote.heard) >= state.farewell
-
-    def _farewell_due(self) -> bool:
-        """A line that gets no quotes never learns that, so it repeats itself ever more rarely."""
-        count = self.state.version - self.state.farewell + 1
-        return count.bit_count() == 1 or count % _RAREST_FAREWELL == 0
-
-    def _is_news(self, report: Report) -> bool:
-        state, last = self.state, self.state.news
-        if last is None:
-            return True
-        assert report.sensitivity is not None
-        assert last.sensitivity is not None
-        since = report.version - last.version
-        news = News(report.sensitivity, last.sensitivity, since, state.time, report.line, self._rng)
-        return any([trigger(news) for trigger in self._triggers])  # noqa: C419, each keeps its state
+        if not (speaks and role.talk.reports):
+            return None
+        state.version += 1
+        stance = parts.weigh(Stance(role.weight, state.interference), state)
+        report = role.report(state.version, stance.weight, state.power, state.claim, *stance[1:4])
+        sent = parts.send(report, state, stance)
+        if sent is not None and sent.sensitivity is not None:
+            state.news = sent
+        return sent
 
     def receive(self, quote: Quote, made: float) -> None:
         state = self.state
@@ -120,80 +63,55 @@ class Line:
     def update(self, time: float) -> Snapshot:
         """Choose the next spectrum, from the last measurement and the newest quote."""
         role, state = self.role, self.state
-        due_none = role.reports and not (state.present and role.quoted)
+        due_none = role.talk.reports and not (state.present and role.quoted)
         state.quote_age = None if due_none else time - state.quote_made
         if role.passive or not state.present:
             state.gain = 0.0
-        elif role.quoted and time - state.quote_made > role.max_age:
+        elif role.quoted and time - state.quote_made > role.talk.max_age:
             state.gain = state.gain if state.gain < math.inf else 0.0
         else:
             self._move()
-        return state.snapshot()
+        return self.parts.snapshot(state)
 
     def _move(self) -> None:
-        role, state = self.role, self.state
+        role, state, parts = self.role, self.state, self.parts
         lag = 0 if state.quote is None else min(state.version - state.quote.heard, _LONGEST_LAG)
-        if role.soundings:
-            bidder.join_if_due(role, state)
-        if state.search is not None:
-            rate = role.rate(state.power, state.interference)
-            state.search = state.search.after(rate, lag)
-            if state.search.holding and role.few_tones:
-                state.search = state.search.following(rate)
-        g = role.approximation(self._weight, state.power, state.interference, state.quote)
-        proposal = self._reply(g, lag) if self._rule is None else self._by_rule(self._rule, g, lag)
-        state.price = g.price(proposal) if role.capped else None
-        ordered = None
-        if state.bidding is not None and (obeyed := bidder.answer(role, state, g)) is not None:
-            ordered, sold = obeyed
-            proposal = np.where(ordered, sold, np.minimum(proposal, sold))
-        power = proposal
+        aim = parts.prepare(Aim(role.weight, lag), state)
+        # Approximate.
+        g = role.approximation(aim.weight, state.power, state.interference, state.quote)
+        # Bisect.
+        reply = self._bisect(g, aim) if self._rule is None else self._by_rule(self._rule, g, aim)
+        proposal = parts.amend(Proposal(reply, state.dual, reply, g), state, aim)
+        # Step.
+        power = proposal.power
         limits = Limits(role.mask, role.budget, role.low, state.time, role.line, self._rng)
         for step in self._steps:
             power = step(state.power, power, limits)
-        if ordered is not None:  # a sale moves in one step, or old prices would undo it half way
-            power = np.where(ordered, proposal, np.minimum(power, proposal))
-        if role.capped:
-            power = np.minimum(power, role.max_snr * state.interference)
+        state.power, state.dual = parts.limit(power, state, proposal), proposal.dual
         # A line that its step rule holds back claims the power that it is heading for. Priced
         # at its current power, it would lose its tones to any line that climbs sooner.
-        state.power, state.claim = power, np.maximum(power, proposal)
+        state.claim = np.maximum(state.power, proposal.power)
 
-    def _reply(self, g: Bands, lag: int) -> Tones:
-        role, state = self.role, self.state
-        reply = role.reply(self._weight, g, state.interference, state.dual)
-        power, state.dual, state.gain = reply
-        if state.quote is not None and state.quote.stiffness is not None:
-            caution = (1 + _CAUTION * lag) * (1 + (state.version > _BOLD_UPDATES))
-            stiffness = caution * state.quote.stiffness
-            # No victim has answered the earlier passes of this update, so their steps count too.
-            state.woke_with = since = g.point if state.woke_with is None else state.woke_with
-            power, state.dual = role.careful(
-                self._weight, g, state.interference, reply, stiffness, since
-            )
+    def _bisect(self, g: Bands, aim: Aim) -> Tones:
+        """The least g within the budget. Keeps the dual that meets it, and the gain."""
+        state = self.state
+        reply = self.role.reply(aim.weight, g, state.interference, state.dual)
+        power, state.dual, state.gain = self.parts.reply(reply, state, aim, g)
         return power
 
-    def _by_rule(self, rule: UpdateRule, g: Bands, lag: int) -> Tones:
+    def _by_rule(self, rule: UpdateRule, g: Bands, aim: Aim) -> Tones:
         """The line's dual and gain are those of the rule's last water-filling, or else IASB1's."""
         role, state, (plain,) = self.role, self.state, g.parts
         filled = []
 
         def water_fill(price: Tones) -> Tones:
             filled.append(True)
-            return self._reply(Bands([plain._replace(price=price)], g.solvers), lag)
+            return self._bisect(Bands([plain._replace(price=price)], g.solvers), aim)
 
         assert state.quote_age is not None
-        measured = (
-            state.power,
-            state.interference,
-            plain.price,
-            self._weight,
-            role.mask,
-            role.budget,
-        )
-        proposal = rule(
-            LineView(*measured, state.quote_age, lag, state.time, role.line, self._rng, water_fill)
-        )
+        known = state.power, state.interference, plain.price, aim.weight, role.mask, role.budget
+        now = state.quote_age, aim.lag, state.time, role.line, self._rng
+        proposal = rule(LineView(*known, *now, water_fill))
         if not filled:
-            self._reply(g, lag)
+            self._bisect(g, aim)
         return proposal

@@ -1,4 +1,4 @@
-"""All that a line is told before a run, and the calculations that follow from it alone."""
+"""All that a line is told before a run, and the paper's formulas that follow from it alone."""
 
 import functools
 import math
@@ -8,15 +8,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..messaging.messages import Harm, Needs, Quote, Report, Tones
-from .approximation import approximate
-from .bit_cap import Cap
-from .methods import Method
-from .reply import Bands, Reply, best_reply, capped_reply
-from .solvers.choice import WATER_FILLING, solver_for
-from .solvers.stiff_filling import StiffFilling
-from .solvers.water_filling import WaterFilling
-from .steps import fitted
-from .target import FEW_TONES, weight_stiffness
+from .methods.approximation import approximate
+from .methods.reply import Bands, Reply
+from .methods.solvers.choice import solver_for
+from .methods.table import Method
+from .rate import Rate
+
+
+class Talk(NamedTuple):
+    """What the other lines and the coordinator need of this one, and how it takes their word."""
+
+    reports: bool = True  # some line's method uses prices or victims' terms
+    reports_state: bool = False  # some line's method needs powers and interference
+    says_farewell: bool = False  # a quoting rule has to know who has left
+    stiff: bool = False  # some victim's sensitivity may rise steeply with the crosstalk
+    max_age: float = math.inf  # of a quote on which it still moves
+
+
+class Target(NamedTuple):
+    nats: float  # a symbol
+    yields: bool  # a line without a target can use what this one leaves
 
 
 class Sounding(NamedTuple):
@@ -27,9 +38,19 @@ class Sounding(NamedTuple):
     crowded: Tones  # and while all lines send flat spectra
 
 
+class Market(NamedTuple):
+    """For a line that may come to bid."""
+
+    open: bool  # from the start
+    soundings: tuple[Sounding, ...]
+
+    def sounding(self, time: float) -> Sounding:
+        return [each for each in self.soundings if each.since <= time][-1]
+
+
 @dataclass(frozen=True, eq=False)
 class Role:
-    """Powers are in mW a tone, and rates in nats a symbol."""
+    """Powers are in mW a tone. Each of the last four fields calls for a part, if it is set."""
 
     line: int
     mask: Tones
@@ -39,30 +60,13 @@ class Role:
     flat: Tones
     low: Tones
     bands: tuple[tuple[Method, Needs], ...]
-    reports: bool = True  # some line's method uses the coordinator
-    reports_state: bool = False  # some line's method needs powers and interference
-    max_snr: float = math.inf
+    rate: Rate
+    talk: Talk
     unmanaged: bool = False
-    target: float = 0.0
-    yields: bool = False  # a line without a target can use what this one leaves
-    presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
     measurement_noise_db: float = 0.0
-    max_age: float = math.inf  # of a quote on which it still moves
-    says_farewell: bool = False  # a quoting rule has to know who has left
-    auction: bool = False  # it opens the auction at once
-    soundings: tuple[Sounding, ...] = ()  # none if it can never come to bid
-
-    @functools.cached_property
-    def capped(self) -> bool:
-        return self.max_snr < math.inf
-
-    @functools.cached_property
-    def cap(self) -> Cap | None:
-        return Cap(self.max_snr) if self.capped else None
-
-    @property
-    def few_tones(self) -> bool:
-        return len(self.mask) <= FEW_TONES
+    presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
+    target: Target | None = None
+    market: Market | None = None
 
     @functools.cached_property
     def passive(self) -> bool:
@@ -82,26 +86,6 @@ class Role:
                 present = there
         return present
 
-    def sounding(self, time: float) -> Sounding:
-        return [each for each in self.soundings if each.since <= time][-1]
-
-    def rate(self, power: Tones, interference: Tones) -> float:
-        snr = power / interference
-        return float(np.log1p(np.minimum(snr, self.max_snr) if self.capped else snr).sum())
-
-    def nats(self, power: Tones, interference: Tones) -> Tones:
-        """On each tone, the rate that the line optimises: under a bit cap, the rounded one."""
-        snr = power / interference
-        return self.cap.nats(snr) if self.cap else np.log1p(snr)
-
-    def filling(
-        self, weight: float, interference: Tones, price: Tones, mask: Tones
-    ) -> WaterFilling:
-        """IASB1's problem."""
-        if self.capped:
-            return StiffFilling(weight, interference, price, mask, self.cap)
-        return WaterFilling(weight, interference, price, mask)
-
     def typical_dual(self, weight: float) -> float:
         return weight * len(self.mask) / self.budget
 
@@ -113,40 +97,27 @@ class Role:
         claim: Tones,
         interference: Tones,
         heading: Tones | None = None,
-        holding: bool = False,
+        rising: Tones | None = None,
     ) -> Report:
         """The news of a line in this state, with its sensitivity taken at the power `claim`.
 
-        Under a bit cap, the rounding is that at the power `heading`, or else at the claim.
-        On few tones, a line that is `holding` to its target raises its weight as its rate falls.
+        `heading` and `rising` come from its parts: see `Stance`.
         """
-        useful = np.minimum(claim, self.max_snr * interference) if self.capped else claim
-        sensitivity = useful + interference
-        sensitivity *= interference
-        np.divide(useful, sensitivity, out=sensitivity)
-        sensitivity *= weight
-        report = Report(self.line, version, sensitivity)
-        stiffness = None
-        if cap := self.cap:
-            snr = (claim if heading is None else heading) / interference
-            sensitivity *= cap.share(snr)
-            stiffness = cap.stiffness(snr)
-        if holding and self.few_tones:
-            rising = weight_stiffness(self.nats(useful, interference), self.target)
+        sensitivity, stiffness = self.rate.sensitivity(weight, claim, interference, heading)
+        if rising is not None:
             stiffness = rising if stiffness is None else stiffness + rising
-        if stiffness is not None and stiffness.any():
-            report = report._replace(stiffness=weight * stiffness / np.square(interference))
-        if self.reports_state:
-            return report._replace(power=power, interference=interference, weight=weight)
-        return report
+        if stiffness is not None:
+            stiffness = weight * stiffness / np.square(interference) if stiffness.any() else None
+        if self.talk.reports_state:
+            return Report(self.line, version, sensitivity, power, interference, weight, stiffness)
+        return Report(self.line, version, sensitivity, None, None, None, stiffness)
 
     def approximation(
         self, weight: float, power: Tones, interference: Tones, quote: Quote | None
     ) -> Bands:
-        if self.capped:
-            power = np.minimum(power, self.max_snr * interference)
+        power = self.rate.useful(power, interference)
         harms = [Harm()] * len(self.bands) if quote is None else quote.bands
-        if len(harms) == 1:  # the usual case, which needs no slices
+        if not harms[1:]:  # the usual case, which needs no slices
             method = self.bands[0][0]
             g = approximate(method, weight, power, interference, self.mask, harms[0])
             return Bands([g], [solver_for(method, g)])
@@ -159,31 +130,6 @@ class Role:
         return Bands(parts, solvers)
 
     def reply(self, weight: float, g: Bands, interference: Tones, dual: float) -> Reply:
-        budget = self.budget
-        if self.target and not self.quoted:
-            budget *= min(weight / self.weight, 1.0)  # with no prices, a weight moves nothing
-        scale = weight * len(self.mask) / budget
-        if not self.capped:
-            return best_reply(g, budget, dual, scale)
-        own = StiffFilling(weight, interference, g.price(g.point), self.mask, self.cap)
-        return capped_reply(g, own, budget, dual, scale)
-
-    def careful(
-        self,
-        weight: float,
-        g: Bands,
-        interference: Tones,
-        reply: Reply,
-        stiffness: Tones,
-        since: Tones,
-    ) -> tuple[Tones, float]:
-        """The reply and its dual, where the price rises by `stiffness` for each mW over `since`.
-
-        At rest the two are the same. On such tones every method is IASB1, since no term is quoted.
-        """
-        price = g.price(g.point)
-        filling = StiffFilling(weight, interference, price, self.mask, self.cap, stiffness, since)
-        power, dual = filling.fill(self.budget, reply.dual, self.typical_dual(weight))
-        if any(solver is not WATER_FILLING for solver in g.solvers):
-            power = fitted(np.where(stiffness > 0, power, reply.power), self.mask, self.budget)
-        return power, dual
+        """With no prices a weight moves nothing, so there a lowered one lowers the budget."""
+        budget = self.budget if self.quoted else self.budget * min(weight / self.weight, 1.0)
+        return self.rate.reply(g, weight, interference, budget, dual)

@@ -2,11 +2,11 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..messaging.auction import Orders, Standing
+from ..messaging.auction import Orders
 from ..messaging.messages import Quote, Report, Tones
-from .target import WeightSearch
+from .parts.weights import Search
 
 
 class Snapshot(NamedTuple):
@@ -17,24 +17,16 @@ class Snapshot(NamedTuple):
     dual: float
     present: bool
     quote_age: float | None  # rounds; infinite before the first quote, None if it is due none
-    search: WeightSearch | None
+    search: Search | None = None
     last_orders: Orders | None = None  # on each tone, the last that any sale gave it
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
-
-
-class Bidding(NamedTuple):
-    """A line's part in the auction, once that has opened."""
-
-    answer: Standing = Standing(math.inf, 0.0, True, False)  # to the last call
-    bystanders: Tones | None = None
-    orders: Orders | None = None
 
 
 @dataclasses.dataclass(slots=True)
 class LineState:
     """With its random stream and its plug-ins, all that a line needs to go on bit for bit.
 
-    No array in it is ever changed in place, so a shallow copy is a whole one.
+    No array or record in it is ever changed in place, so a shallow copy is a whole one.
     """
 
     present: bool
@@ -49,37 +41,7 @@ class LineState:
     quote: Quote | None = None
     quote_made: float = -math.inf
     quote_age: float | None = math.inf  # at the last update
-    farewell: int = 0  # the version of the first report since it left
-    search: WeightSearch | None = None
-    price: Tones | None = None  # at the last update, under a bit cap
-    bidding: Bidding | None = None
-    last_orders: Orders | None = None
-    woke_with: Tones | None = None  # its power before this update's first pass, if it takes care
+    parts: dict[str, Any] = dataclasses.field(default_factory=dict)  # each one's record, by name
 
     def copy(self) -> "LineState":
-        return dataclasses.replace(self)
-
-    def snapshot(self) -> Snapshot:
-        return Snapshot(
-            self.power,
-            self.gain,
-            self.dual,
-            self.present,
-            self.quote_age,
-            self.search,
-            self.last_orders,
-        )
-
-    def moved_to(self, snapshot: Snapshot, time: float) -> "LineState":
-        """This state with the spectrum that the line had at `time`, a little earlier or later."""
-        return dataclasses.replace(
-            self,
-            present=snapshot.present,
-            power=snapshot.power,
-            claim=snapshot.power,
-            dual=snapshot.dual,
-            search=snapshot.search,
-            bidding=self.bidding and self.bidding._replace(orders=None),
-            farewell=self.farewell if self.present == snapshot.present else self.version + 1,
-            quote_made=min(self.quote_made, time),
-        )
+        return dataclasses.replace(self, parts=dict(self.parts))

@@ -3,8 +3,8 @@
 import numpy as np
 
 import dsmsim
-from dsmsim.scenarios.geometry import build
-from dsmsim.scenarios.layout import Layout
+from dsmsim.scenarios.cable.geometry import build
+from dsmsim.scenarios.cable.layout import Layout
 
 # For each profile: the shortest and longest line, and where lines may start, in metres.
 KINDS = {

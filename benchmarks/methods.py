@@ -5,7 +5,7 @@ import statistics
 from optima import best_of_paper, over
 
 import dsmsim
-from dsmsim.agents.methods import METHODS
+from dsmsim.agents.methods.table import METHODS
 
 NAMES = [*METHODS, "iasb1-ahead", "wmmse"]
 

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import actors
+import against_release
 import numpy as np
 import wmmse
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import dsmsim
 from dsmsim.engines.cluster.launcher import ray_session
 from dsmsim.engines.monitor import Monitor
-from dsmsim.scenarios.npz import problem_arrays, write_arrays
+from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
 
 BINDER = dsmsim.load("binder-50")
 SCRATCH = tempfile.TemporaryDirectory()
@@ -82,6 +83,18 @@ def updates() -> None:
 
     compare("IASB1's update on a dense matrix, in floors", 2, lambda: update_seconds(dense), floor)
     compare("IASB1's update from geometry, in floors", 1, lambda: update_seconds(BINDER), floor)
+
+
+def release() -> None:
+    ratio, times, calls = against_release.compared()
+    detail = f"{1e6 * times[0]:.0f} against {1e6 * times[1]:.0f} µs"
+    at_most("An update, in one of release 0.2", ratio, 0.9, detail)
+    at_most(
+        "Its Python calls, in the same",
+        calls[0] / calls[1],
+        1,
+        "{:.0f} against {:.0f}".format(*calls),
+    )
 
 
 def cubics() -> None:
@@ -194,7 +207,8 @@ def scaling() -> None:
 
 
 GROUPS = {
-    each.__name__: each for each in (updates, cubics, against_wmmse, free, start, sweeps, scaling)
+    each.__name__: each
+    for each in (updates, release, cubics, against_wmmse, free, start, sweeps, scaling)
 }
 
 if __name__ == "__main__":

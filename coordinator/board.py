@@ -63,18 +63,17 @@ class Coordinator:
         price = self._prices.at(line) if self._priced[line] else np.empty(0)
         stiffness = self._stiffness.at(line) if self._stiffness and can_bid(needs) else None
         stiffness = stiffness if stiffness is not None and stiffness.any() else None
-        harms = []
+        harms: tuple[Harm, ...] = ()
         for band in needs:
             band_price = price[band.tones] if band.price else None
             if self._victims is not None and band.victims:
                 plain = None if stiffness is None else stiffness[band.tones] > 0
                 if self.holding and can_bid(needs):
                     plain = np.ones(band.tones.stop - band.tones.start, bool)
-                harms.append(self._victims.harm(line, band, band_price, plain))
+                harms += (self._victims.harm(line, band, band_price, plain),)
             else:
-                harms.append(Harm(band_price))
+                harms += (Harm(band_price),)
         self.quoted[line] += 1
         heard = self.board[line].version
-        return Quote(
-            line, self.quoted[line], heard, tuple(harms), stiffness, self.auctioneer.call(line)
-        )
+        call = self.auctioneer.call(line) if self.auctioneer.state.standings else None
+        return Quote(line, self.quoted[line], heard, harms, stiffness, call)

@@ -1,12 +1,15 @@
 """Lets a result draw itself.
 
-The drawing lives in `studies`, which is above every class that has a `.plot()`. So it is looked up
-by name when it is called, and Matplotlib is loaded only then.
+The drawing lives in `studies`, above every class that has a `.plot()`. So the package's top hands
+it down, as a function that loads it. Matplotlib is then loaded only when something is drawn.
 """
 
-from importlib import import_module
+from collections.abc import Callable
 from typing import Any
 
 
-def displayed(how: str, value: object) -> Any:
-    return getattr(import_module("..studies.reports.display", __package__), how)(value)
+class _Display:
+    load: Callable[[], Any]
+
+
+display = _Display()

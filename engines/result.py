@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
 from ..scenarios.units import unit_for
-from .display import displayed
+from .display import display
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,11 +73,11 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return str(displayed("html_of_run", self))
+        return str(display.load().html_of_run(self))
 
     def plot(self) -> dict[str, "Figure"]:
         """The figures of its report, by name. The timeline needs a folder, and is left out."""
-        return cast(dict[str, "Figure"], displayed("plot_run", self))
+        return cast(dict[str, "Figure"], display.load().plot_run(self))
 
     @property
     def bits(self) -> Floats:

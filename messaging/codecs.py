@@ -23,7 +23,7 @@ class Codec(Protocol):
 
 class Float64:
     def encode(self, vector: Tones) -> bytes:
-        return vector.astype(_FLOAT64, copy=False).tobytes()
+        return (vector if vector.dtype == _FLOAT64 else vector.astype(_FLOAT64)).tobytes()
 
     def decode(self, data: bytes, tones: int) -> Tones:
         return np.frombuffer(data, _FLOAT64, tones)

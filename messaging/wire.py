@@ -34,11 +34,11 @@ def pack_report(report: Report, codec: Codec) -> bytes:
 def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
     """`codecs` holds each line's, since the sender is known only once the message is open."""
     line, version, *fields = _unpack(data, _REPORT)
-    if type(version) is not int or not 0 <= line < len(codecs):
+    if type(version) is not int or line < 0:
         raise ValueError("the report has no line or no version")
+    if fields[0] is not None and fields[1:] == [None, None, None]:  # the usual report
+        return Report(line, version, codecs[line].decode(fields[0], tones))
     match fields:
-        case [news, None, None, None]:
-            return Report(line, version, None if news is None else codecs[line].decode(news, tones))
         case [news, None, None, None, None, standing]:
             news = _value(news, codecs[line], tones)
             return Report(line, version, news, standing=_standing(standing))
@@ -58,7 +58,8 @@ def pack_quote(quote: Quote, codec: Codec) -> bytes:
         )
         for price, added, subtracted, curvature in quote.bands
     ]
-    more = _optional(quote.stiffness, quote.call, codec)
+    plain = quote.stiffness is None and quote.call is None
+    more = () if plain else _optional(quote.stiffness, quote.call, codec)
     return _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands, *more))
 
 

@@ -4,14 +4,16 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from .channel import Reading, problem_from_channel
-from .errors import InputError, unknown, within
-from .geometry import build, with_measurements
-from .layout import Layout
-from .line_list import read_line_list, read_net
-from .npz import problem_from, read_arrays
+from .cable.geometry import build, profiles_of
+from .cable.layout import Layout
+from .cable.measured import Measurement, fit_cable
+from .cable.profiles import Profile, find_profile, load_profile
+from .errors import InputError, note, unknown, within
+from .files.channel import Reading, problem_from_channel
+from .files.line_list import read_line_list, read_net
+from .files.modem_files import read_measurement
+from .files.npz import problem_from, read_arrays
 from .problem import Problem
-from .profiles import Profile, find_profile, load_profile
 from .text import read_toml, validated
 
 
@@ -26,6 +28,26 @@ def read_layout(path: Path, encoding: str | None = None) -> Layout:
     return validated(Layout, read_toml(path, encoding))
 
 
+def _with_measurements(
+    layout: Layout, profile: Profile | None, folder: Path, encoding: str | None
+) -> tuple[Layout, dict[int, Measurement]]:
+    """Read the files that lines name, and give each such line a length if it has none."""
+    lines, found = list(layout.line), {}
+    for at, (line, own) in enumerate(zip(layout.line, profiles_of(layout, profile), strict=True)):
+        if line.measured is None:
+            continue
+        with within(f"line {at + 1}: {line.measured}"):
+            upstream, highest = own.direction == "upstream", int(own.tones()[-1])
+            found[at] = read_measurement(folder / line.measured, upstream, highest, encoding)
+            if not line.length_m:
+                given = line.awg or line.cable or {"awg", "cable"} & layout.model_fields_set
+                fit = fit_cable(found[at], own, layout.cable_of(line) if given else None)
+                fitted = {"length_m": fit.length_m} | ({} if given else {"awg": fit.cable})
+                lines[at] = line.model_copy(update=fitted)
+                note(f"Line {at + 1}: {line.measured} fits {fit}.")
+    return layout.model_copy(update={"line": lines}), found
+
+
 def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading) -> Problem:
     if reading.crosstalk:
         layout = validated(Layout, layout.model_dump(exclude_unset=True) | dict(reading.crosstalk))
@@ -33,7 +55,7 @@ def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading
         layout.crosstalk_spread_db or layout.crosstalk == "typical"
     ):
         raise InputError("crosstalk_seed: nothing is drawn unless the crosstalk is typical")
-    layout, measurements = with_measurements(layout, profile, path.parent, reading.encoding)
+    layout, measurements = _with_measurements(layout, profile, path.parent, reading.encoding)
     return build(layout, path.stem, profile, measurements)
 
 
@@ -63,7 +85,7 @@ def _npz(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 
 
 def _mat(path: Path, profile: Profile | None, reading: Reading) -> Problem:
-    from .matlab import read_variables  # SciPy and h5py take a third of a second to import
+    from .files.matlab import read_variables  # SciPy and h5py take a third of a second to import
 
     return problem_from_channel(read_variables(path), profile, reading, path.stem)
 

@@ -15,6 +15,8 @@ from .limits import check_counts
 
 # Inside these bounds no product or square that a method forms leaves the range of float64.
 _SMALLEST, _LARGEST = 1e-60, 1e60
+_MANY_TONES, _GROUP = 1024, 16  # from so many tones on, 1 + SNR is multiplied in such groups
+_FEW_NATS = 0.1  # in a smaller rate, the digits that 1 + SNR loses would show
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,19 +166,35 @@ class Problem:
     def bits(self, power: Floats) -> Floats:
         """Bits a symbol under the given spectra: [line, tone]."""
         bits = np.empty_like(self.noise)
-        for lines, tones, nats in self._nats(power):
-            bits[lines, tones] = nats / np.log(2)
+        for lines, tones, snr in self._snr(power):
+            bits[lines, tones] = np.log1p(snr, out=snr) / np.log(2)
         return bits
 
     @unbuffered()
     def rates_bps(self, power: Floats) -> Floats:
         """Each line's rate under the given spectra."""
         total = np.zeros(self.lines)
-        for lines, _, nats in self._nats(power):
-            total[lines] += nats.sum(axis=1)
+        for lines, _, snr in self._snr(power):
+            total[lines] += np.log1p(snr, out=snr).sum(axis=1)
         return total * (self.symbol_rate / math.log(2))
 
-    def _nats(self, power: Floats) -> Iterator[Block]:
+    @unbuffered()
+    def quick_rates_bps(self, power: Floats) -> Floats:
+        """The same to 13 digits, for a run's history. It takes far fewer logarithms."""
+        if self.tones < _MANY_TONES:
+            return self.rates_bps(power)
+        total = np.zeros(self.lines)
+        with np.errstate(over="ignore"):
+            for lines, _, ratio in self._snr(power):
+                ratio += 1
+                rest = ratio.shape[1] % _GROUP
+                products = ratio[:, rest:].reshape(len(ratio), _GROUP, -1).prod(axis=1)
+                total[lines] += np.log(products).sum(axis=1) + np.log(ratio[:, :rest]).sum(axis=1)
+        if total.max() == np.inf or power[total < _FEW_NATS].any():
+            return self.rates_bps(power)
+        return total * (self.symbol_rate / math.log(2))
+
+    def _snr(self, power: Floats) -> Iterator[Block]:
         power = np.asarray(power, dtype=np.float64)
         if power.shape != self.noise.shape:
             raise InputError(f"power: expected shape {self.noise.shape}, got shape {power.shape}")
@@ -186,7 +204,7 @@ class Problem:
             np.divide(power[lines, tones], values, out=values)
             if max_snr is not None:
                 np.minimum(values, max_snr[lines], out=values)
-            yield lines, tones, np.log1p(values, out=values)
+            yield lines, tones, values
 
 
 def _numbers(key: str, values: ArrayLike) -> Floats:

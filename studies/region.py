@@ -18,8 +18,8 @@ from ..engines.storage.files import check_vacant, check_writable, staged
 from ..messaging.messages import can_bid
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
+from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.problem import Problem, expect_problem
-from ..scenarios.spreadsheet import write_csv
 from .reports.display import as_html, as_text
 from .reports.drawing import Figures, blank, label, legend, save
 from .reports.tables import Tabulated

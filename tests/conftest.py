@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import pytest
@@ -19,11 +20,22 @@ settings.load_profile("seeded")
 os.environ.pop("RAY_ADDRESS", None)  # tests use no cluster but their own
 
 
+@pytest.fixture(scope="session")
+def shared_ray():
+    """Holds the embedded Ray that the modules share, since each start takes some seconds."""
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
 @pytest.fixture(scope="module")
-def ray_here():
-    """One embedded Ray for a module's tests."""
-    with ray_session():
-        yield
+def ray_here(shared_ray):
+    shared_ray.enter_context(ray_session())
+
+
+@pytest.fixture(scope="module")
+def no_ray(shared_ray):
+    """For a module that starts Rays of its own."""
+    shared_ray.close()
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ def blocks(page):
 
 
 WITH_CODE = [page for page in PAGES if blocks(page)]
-WITHOUT_SWEEPS = [page for page in WITH_CODE if "dsmsim sweep" not in str(blocks(page))]
+WITHOUT_SWEEPS = [page for page in WITH_CODE if not re.search("dsmsim.sweep", str(blocks(page)))]
 
 
 @pytest.mark.parametrize("page", long_except(WITHOUT_SWEEPS, WITH_CODE), ids=lambda page: page.name)
@@ -86,6 +86,7 @@ def test_each_example_study_is_valid(name, runs):
     assert [cell.fault for cell in study.cells] == [None] * runs
 
 
+@pytest.mark.long
 def test_the_notebook_runs_in_a_real_kernel_and_shows_its_figures(tmp_path):
     import nbclient
     import nbformat

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -26,6 +27,8 @@ ROWS = [
     "scenarios messaging",
     "version",
 ]
+# These import by name, but only users' plug-ins and Ray's private modules.
+MAY_LOOK_UP = ("engines.plugins.user_code", "engines.cluster.private")
 DEPTH = {place: depth for depth, row in enumerate(ROWS) for place in row.split()}
 FOLDERS = sorted(path.parent for path in ROOT.glob("[a-z]*/**/__init__.py"))
 FILES = [path for folder in FOLDERS for path in folder.glob("*.py") if path.stem != "__init__"]
@@ -54,13 +57,45 @@ def imports_of(path):
     return own, foreign
 
 
+def hides_an_import(source):
+    """Whether it names a way to import by a string."""
+    nodes = list(ast.walk(ast.parse(source)))
+    names = {getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")}
+    return bool(names & {"import_module", "__import__", "exec", "eval"})
+
+
+def test_an_import_in_a_string_is_seen():
+    assert hides_an_import("from importlib import import_module as load\nload('..studies')")
+    assert hides_an_import("__import__('dsmsim.studies')")
+    assert not hides_an_import("from ..studies import region")
+
+
+def test_the_rooms_of_a_folder_keep_their_order():
+    for lower, upper in [
+        ("scenarios.cable", "scenarios.files"),
+        ("scenarios.files", "scenarios.loading"),
+        ("agents.methods", "agents.parts"),
+        ("agents.parts", "agents.line"),
+    ]:
+        imported = [imports_of(path)[0] for path in FILES if dotted(path).startswith(lower)]
+        assert imported
+        assert [name for names in imported for name in names if name.startswith(upper)] == []
+
+
+def test_no_folder_is_crowded_and_the_line_is_the_papers_alone():
+    assert [folder for folder in FOLDERS if len(list(folder.glob("*.py"))) > 14] == []
+    line = (ROOT / "agents/line.py").read_text(encoding="utf-8")
+    assert re.findall(r"(?i)\b(?:cap|bid|search|farewell|target|sale)", line) == []
+
+
 @pytest.mark.parametrize("path", FILES, ids=dotted)
 def test_imports_point_down_and_only_the_cluster_folder_imports_ray(path):
     here, (own, foreign) = place_of(dotted(path)), imports_of(path)
     others = set(map(place_of, own)) - {here}
     assert {place for place in others if DEPTH[place] <= DEPTH[here]} == set()
     assert here != "agents" or others <= {"messaging"}
-    assert "dsmsim" not in foreign
+    assert "dsmsim" not in foreign or dotted(path) == "engines.cluster.nodes"  # asks other nodes
+    assert not hides_an_import(path.read_text(encoding="utf-8")) or dotted(path) in MAY_LOOK_UP
     assert "ray" not in foreign or here == "engines.cluster"
 
 

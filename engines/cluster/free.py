@@ -8,6 +8,7 @@ from typing import Any
 
 import ray
 
+from ...agents.parts.order import Parts
 from ..parts.coordinator_host import SavedCoordinator
 from ..parts.journal import RunEnded
 from ..parts.line_host import LineHost
@@ -28,7 +29,7 @@ class FreeLoop:
     def __init__(self, job: Job, pool: Pool, keep_journal: bool) -> None:
         settings = job.plan.settings
         self._job, self._pool, self._groups = job, pool, job.plan.groups
-        unasked = job.plan.coordinator.quoting is not None and job.plan.setups[0].role.reports
+        unasked = job.plan.coordinator.quoting is not None and job.plan.setups[0].role.talk.reports
         self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal, unasked)
         self._states = (
             list(job.state.loop.lines) if job.state else LineHost(job.plan.setups).state()
@@ -177,9 +178,11 @@ class FreeLoop:
         """The lines' last known states, with the spectra of the observer's last round."""
         observer = self._job.observer
         lines = [
-            saved._replace(line=saved.line.moved_to(snapshot, observer.rounds))
-            for saved, snapshot in zip(self._states, observer.snapshots, strict=True)
+            saved._replace(line=Parts(setup.role).recovered(saved.line, snapshot, observer.rounds))
+            for setup, saved, snapshot in zip(
+                self._job.plan.setups, self._states, observer.snapshots, strict=True
+            )
         ]
-        board = [saved.line.news for saved in lines if saved.line.news is not None]
+        board = [news._replace(standing=None) for saved in lines if (news := saved.line.news)]
         quoted = [saved.line.quote.version if saved.line.quote else 0 for saved in lines]
         return LoopState(lines, SavedCoordinator(board, quoted), observer.counts, None)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgpack import packb, unpackb
 
+from ...agents.parts.weights import SEARCHES
 from ...agents.state import Snapshot
-from ...agents.target import WeightSearch
 from ...messaging.messages import Tones
 from ..parts.journal import Journal
 from ..parts.line_host import LineHost, LineSetup, SavedLine
@@ -42,9 +42,11 @@ class _Stopped(Exception):
 
 def flattened(snapshot: Snapshot) -> list[Any]:
     """In terms that msgpack takes."""
+    search = snapshot.search
     return [
         snapshot.power.astype("<f8", copy=False).tobytes(),
-        *snapshot[1:6],
+        *snapshot[1:5],
+        search and [SEARCHES.index(type(search)), *vars(search).values()],
         None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
     ]
 
@@ -58,7 +60,7 @@ def unflattened(fields: list[Any], tones: int) -> Snapshot:
         float(dual),
         bool(present),
         None if age is None else float(age),
-        None if search is None else WeightSearch(*search),
+        None if search is None else SEARCHES[search[0]](*search[1:]),
         None if orders is None else np.frombuffer(orders, np.uint8).reshape(tones),
     )
 

@@ -109,7 +109,9 @@ class Workers:
             try:
                 import psutil
 
-                return __import__("dsmsim").__version__, psutil.virtual_memory().available
+                import dsmsim  # that node's own
+
+                return dsmsim.__version__, psutil.virtual_memory().available
             except (ImportError, AttributeError):
                 return None, 0
 

@@ -54,7 +54,7 @@ def without_notices() -> contextlib.AbstractContextManager[None]:
 
 
 def forget_token() -> None:
-    """Ray keeps the first token and RAY_AUTH_MODE that it reads, which the next Ray would refuse."""
+    """Ray keeps the first token and RAY_AUTH_MODE that it reads, which another Ray would refuse."""
     with contextlib.suppress(AttributeError):
         _find("_raylet", "Config").initialize("")
         _find("_raylet", "AuthenticationTokenLoader").instance().reset_cache()

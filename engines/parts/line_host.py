@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...agents.line import Line
+from ...agents.methods.rules import UpdateRule
 from ...agents.role import Role
-from ...agents.rules import UpdateRule
 from ...agents.state import LineState, Snapshot
 from ...agents.steps import StepRule
 from ...messaging.codecs import Codec

@@ -165,5 +165,5 @@ class Routine:
 
     def _send(self, route: Route, time: float, data: bytes) -> tuple[int, int, int]:
         number, copies = self._network.send(route, time, data)
-        self._tally.sent(route[0], len(data))
-        return number, len(data), copies
+        self._tally.sent(route[0], size := len(data))
+        return number, size, copies

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.rules import UPDATE_RULES
+from ...agents.methods.rules import UPDATE_RULES
 from ...agents.steps import STEP_RULES
 from ...messaging.codecs import CODECS, Chained, Codec, Float64
 from ...messaging.links import DIRECTIONS, KEEPING_ORDER, LINKS, Bandwidth, Link

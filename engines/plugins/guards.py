@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.rules import LineView
+from ...agents.methods.rules import LineView
 from ...agents.steps import Limits, fitted
 from ...messaging.codecs import Codec
 from ...messaging.links import Envelope
@@ -112,14 +112,13 @@ class GuardedSchedule(Guard):
         wakes = self._call(view)
         if not isinstance(wakes, Iterable):
             raise self._fault("must yield (time, line)")
-        wakes, done = iter(wakes), object()
         last, at_once, in_round = 0.0, 0, 0
-        while (wake := self._try(next, wakes, done)) is not done:
+        for wake in self._each(wakes):
             time, lines = self._wake(wake, view.lines)
             if time < last:
                 raise self._fault(f"went back in time, from round {last:g} to {time:g}")
-            at_once = at_once * (time == last) + len(lines)
-            in_round = in_round * (int(time) == int(last)) + len(lines)
+            at_once = at_once * (time == last) + (woken := len(lines))
+            in_round = in_round * (time // 1 == last // 1) + woken
             if at_once > 20 * view.lines + 100 or in_round > 200 * view.lines + 1000:
                 raise self._fault(
                     f"does not advance the clock: {in_round} wakes in round {int(time)}"
@@ -129,9 +128,18 @@ class GuardedSchedule(Guard):
         if not in_round:
             raise self._fault("names no line: it yielded nothing")
 
+    def _each(self, wakes: Iterable[Any]) -> Iterator[Any]:
+        try:
+            yield from wakes
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"{self.name} {raised(error)}") from error
+
     def _wake(self, wake: Any, count: int) -> tuple[float, list[int]]:
         try:
             time, named = wake
+            usual = type(named) is int and type(time) is float
+            if usual and 0 <= named < count and 0 <= time < math.inf:
+                return time, [named]
             finite = math.isfinite(time)
             several = type(named) is not int and np.ndim(named) > 0
             lines = [operator.index(line) for line in (named if several else [named])]

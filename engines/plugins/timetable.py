@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...messaging.schedules import Timetable
 from ...scenarios.errors import InputError, within
-from ...scenarios.spreadsheet import decimal_mark, number, read_sheet
+from ...scenarios.files.spreadsheet import decimal_mark, number, read_sheet
 
 _TIME = ("time", "round", "rounds", "timerounds")
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.methods import METHODS, Method, find_method
-from ...agents.rules import UPDATE_RULES
+from ...agents.methods.rules import UPDATE_RULES
+from ...agents.methods.table import METHODS, Method, find_method
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.problem import Problem
 from ..plugins.notation import Part, line_numbers, method_parts, number_span

@@ -83,20 +83,19 @@ class Plan:
             view = View(
                 activity, np.array(choice.lines), stream(self.settings.seed, "schedule", number)
             )
-            for time, lines in copy.deepcopy(choice.plugin)(view):
-                yield time, [choice.lines[line] for line in lines]
+            wakes: Iterator[tuple[float, list[int]]] = copy.deepcopy(choice.plugin)(view)
+            if len(choice.lines) == len(self.setups):
+                return wakes
+            return ((time, [choice.lines[line] for line in lines]) for time, lines in wakes)
 
         events: dict[float, set[int]] = {}
         for setup in self.setups:
             for time, _ in setup.role.presence:
                 events.setdefault(time, set()).add(setup.role.line)
-        return iter(
-            heapq.merge(
-                [(time, sorted(lines)) for time, lines in sorted(events.items())],
-                *(of(number, choice) for number, choice in enumerate(self.plugins.schedules)),
-                key=lambda wake: wake[0],
-            )
-        )
+        merged = [of(number, choice) for number, choice in enumerate(self.plugins.schedules)]
+        if events:
+            merged.insert(0, ((time, sorted(lines)) for time, lines in sorted(events.items())))
+        return iter(heapq.merge(*merged, key=lambda wake: wake[0])) if merged[1:] else merged[0]
 
 
 def _plugins_of(problem: Problem, settings: Settings) -> Plugins:

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.methods import Method, VictimCount
-from ...agents.role import Role, Sounding
+from ...agents.methods.table import Method, VictimCount
+from ...agents.parts.cap import CappedRate
+from ...agents.parts.target import FEW_TONES
+from ...agents.rate import Rate
+from ...agents.role import Market, Role, Sounding, Talk, Target
 from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
 from ...messaging.parameters import require
@@ -43,6 +46,16 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     bidders = [can_bid(needs for _, needs in line) for line in bands]
     if settings.auction and not any(bidders):
         raise InputError("auction: no line can bid, since none has a method with prices")
+    talk = Talk(
+        reports=victims or priced,
+        reports_state=victims,
+        says_farewell=settings.quoting != "on_request",
+        stiff=bool(
+            problem.max_bits.any() or (problem.target_bps.any() and problem.tones <= FEW_TONES)
+        ),
+        max_age=math.inf if settings.max_age is None else settings.max_age,
+    )
+    targets = (problem.target_bps / problem.symbol_rate * math.log(2)).tolist()
     seen: dict[bytes, Floats] = {}
 
     def shared(vector: Floats) -> Floats:
@@ -57,17 +70,12 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
             weight=float(problem.weight[line]),
             start=_start(problem, line, spectra[line], flat[line], methods[line]),
             flat=shared(flat[line]),
-            max_age=math.inf if settings.max_age is None else settings.max_age,
-            says_farewell=settings.quoting != "on_request",
-            auction=settings.auction and bidders[line],
             low=shared(LOW_START * flat[line]),
             bands=bands[line],
-            reports=victims or priced,
-            reports_state=victims,
-            max_snr=float(max_snr[line]),
+            rate=CappedRate(float(max_snr[line])) if problem.max_bits[line] else Rate(),
+            talk=talk,
             unmanaged=bool(problem.unmanaged[line]),
-            target=float(problem.target_bps[line] / problem.symbol_rate * math.log(2)),
-            yields=yields,
+            target=Target(targets[line], yields) if targets[line] else None,
             presence=presence[line],
             measurement_noise_db=settings.measurement_noise_db,
         )
@@ -78,7 +86,9 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
     soundings = [soundings_at(problem, roles, time) for time in times]
     return [
-        dataclasses.replace(role, soundings=tuple(each[role.line] for each in soundings))
+        dataclasses.replace(
+            role, market=Market(settings.auction, tuple(each[role.line] for each in soundings))
+        )
         if bidders[role.line]
         else role
         for role in roles

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ...agents.bidder import rate_alone
+from ...agents.parts.target import rate_alone
 from ...agents.state import Snapshot
 from ...scenarios.units import unit_for
 from ..setup.plan import Plan
@@ -43,8 +43,9 @@ def _shortfall(plan: Plan, line: int, look: Assessment) -> str:
     words = (
         f"line {line + 1}{name} reached {unit.digits(look.rates_bps[line])} of {unit.text(target)}"
     )
-    if role.soundings and (alone := rate_alone(role, role.soundings[-1])) < role.target:
-        words += f", and could carry at most {unit.digits(alone / role.target * target)} alone"
+    if role.market and role.target:
+        alone = rate_alone(role, role.market.soundings[-1].quiet) / role.target.nats
+        words += f", and could carry at most {unit.digits(alone * target)} alone" * (alone < 1)
     return words
 
 
@@ -56,7 +57,7 @@ def _remedy(status: str, plan: Plan, snapshots: Sequence[Snapshot], look: Assess
         return "The schedule ran out before the gap closed: let it yield more wakes."
     if not settings.tol:
         return "--tol 0 never stops early. Give a tolerance to stop at convergence."
-    if plan.setups[0].role.reports and any(each.quote_age == math.inf for each in snapshots):
+    if plan.setups[0].role.talk.reports and any(each.quote_age == math.inf for each in snapshots):
         return "Some line never used a quote: lower the loss or delay, or wake every line."
     if settings.max_age is not None and any(
         (each.quote_age or 0) > settings.max_age for each in snapshots

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.parts.target import rising
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
@@ -44,12 +45,13 @@ class Assessor:
             ]
         )
         lines = list(zip(self.roles, snapshots, weights.tolist(), power, interference, strict=True))
-        holders = [bool(each.present and each.search and each.search.holding) for each in snapshots]
-        self.board.told_holding = any(holders)
-        for (role, _, weight, own, measured), holding in zip(lines, holders, strict=True):
-            self.board.post(role.report(version, weight, own, own, measured, None, holding))
+        searches = [each.search if each.present else None for each in snapshots]
+        self.board.told_holding = any(search and search.holding for search in searches)
+        for (role, _, weight, own, measured), search in zip(lines, searches, strict=True):
+            stiffness = rising(role, search, own, measured)
+            self.board.post(role.report(version, weight, own, own, measured, None, stiffness))
         gains, duals = np.transpose([self._gain(*line) for line in lines])
-        nats = np.array([role.rate(own, measured) for role, _, _, own, measured in lines])
+        nats = np.array([role.rate.total(own, measured) for role, _, _, own, measured in lines])
 
         # A weight that has grown to meet a target must not hide what the other lines have to gain.
         objective = float(np.minimum(weights, problem.weight) @ nats)
@@ -72,7 +74,7 @@ class Assessor:
 
 def is_settled(role: Role, snapshot: Snapshot, rate: float) -> bool:
     search = snapshot.search
-    return search is None or not snapshot.present or search.settled(rate, bool(role.soundings))
+    return search is None or not snapshot.present or search.settled(rate, bool(role.market))
 
 
 def _within_caps(problem: Problem, power: Floats) -> tuple[Floats, Floats]:

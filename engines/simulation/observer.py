@@ -96,7 +96,7 @@ class Observer:
             if snapshot is not before:
                 row[:] = snapshot.power
         self.snapshots, self.counts, self._assessment = list(snapshots), list(counts), None
-        rates_bps = self._problem.rates_bps(self._power)
+        rates_bps = self._problem.quick_rates_bps(self._power)
         self.weighted_rate_bps = float(self._problem.weight @ rates_bps)
         ages = (snapshot.quote_age for snapshot in snapshots)
         known = [age for age in ages if age is not None and age < math.inf] or [math.nan]
@@ -139,7 +139,7 @@ class Observer:
 
     def _bidding(self) -> bool:
         searches = [snapshot.search for snapshot in self.snapshots if snapshot.search]
-        return self._plan.settings.auction or any(search.bidding for search in searches)
+        return self._plan.settings.auction or any(each.since is not None for each in searches)
 
     def _auction_gain(self, sales: int) -> float:
         return auction_gain(self._assessor, self.snapshots, self._power, self.rounds, sales)
@@ -152,7 +152,8 @@ class Observer:
                 snapshot.present
                 and snapshot.search is not None
                 and snapshot.search.given_up
-                and snapshot.search.bidding_since != role.soundings[-1].since
+                and role.market is not None
+                and snapshot.search.since != role.market.soundings[-1].since
             )
             for role, snapshot in zip(self._roles, self.snapshots, strict=True)
         )

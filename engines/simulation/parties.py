@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...agents.line import first_state
+from ...agents.parts.order import Parts
 from ...agents.state import Snapshot
 from ..parts.binder import Binder
 from ..parts.coordinator_host import CoordinatorHost
@@ -20,9 +20,10 @@ def here(name: str, build: Callable[..., Any], args: tuple[Any, ...], state: Any
 
 
 def snapshots_at(plan: Plan, state: RunState | None) -> list[Snapshot]:
-    if state is None:
-        return [first_state(setup.role).snapshot() for setup in plan.setups]
-    return [saved.line.snapshot() for saved in state.loop.lines]
+    return [
+        parts.snapshot(state.loop.lines[line].line if state else parts.first_state())
+        for line, parts in enumerate(Parts(setup.role) for setup in plan.setups)
+    ]
 
 
 class Parties:

@@ -21,8 +21,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...agents.parts.whole_bits import Bits, Chosen, Loader, snr_for
 from ...agents.state import Snapshot
-from ...agents.whole_bits import Bits, Chosen, Loader, snr_for
 from ...coordinator.bit_sale import award, ranked
 from ...messaging.bit_bids import Score
 from ...messaging.wire import pack_settling

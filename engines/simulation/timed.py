@@ -67,7 +67,8 @@ class TimedLoop:
 
     def _wake(self, time: float, lines: list[int]) -> None:
         self._clock.now = time
-        self._job.journal.note(log.Woke(time, lines[0]))
+        if self._job.journal.kept:
+            self._job.journal.note(log.Woke(time, lines[0]))
         for left in reversed(range(self._inner)):
             if self._sequential:
                 self._routine.refresh(lines[0])

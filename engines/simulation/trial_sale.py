@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...agents.bidder import position
-from ...agents.bids import Position
+from ...agents.parts.bids import Position, position
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.auctioneer import bystanders_price
@@ -44,7 +43,7 @@ def auction_gain(
             g.price(g.point),
             soundings[line],
             bystanders_price(problem, line, bidders, assessor.board.board),
-        ), (None if search is None else search.spare(role.rate(own, measured)))
+        ), (None if search is None else search.spare(role.rate.total(own, measured)))
 
     best = 0.0
     for _ in range(sales):
@@ -63,7 +62,7 @@ def auction_gain(
 
 def _rates(assessor: Assessor, look: Assessment) -> Floats:
     lines = zip(assessor.roles, look.power, look.interference, strict=True)
-    return np.array([role.nats(own, measured).sum() for role, own, measured in lines])
+    return np.array([role.rate.nats(own, measured).sum() for role, own, measured in lines])
 
 
 def _after_a_sale(

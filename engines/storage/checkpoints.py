@@ -11,7 +11,7 @@ import numpy as np
 
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
-from ...scenarios.npz import problem_arrays, write_arrays
+from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ..parts.journal import Journal
 from .files import atomic, check_vacant, check_writable, staged, writing

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
+from ...scenarios.files.spreadsheet import write_csv
 from ...scenarios.limits import FORMAT
-from ...scenarios.spreadsheet import write_csv
 from ..result import Result
 
 

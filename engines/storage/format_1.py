@@ -7,14 +7,14 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ...agents.state import LineState, Snapshot
-from ...agents.target import WeightSearch
+from ...agents.state import Snapshot
 from ...messaging.messages import Harm, Quote, Report
 from ..parts.coordinator_host import SavedCoordinator
 from ..parts.line_host import SavedLine
 from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
 from ..plugins.memory import Memory
+from .format_2 import line_from, search_from
 from .state import LoopState, ObserverState, RunState
 
 _ARRAY, _SCALAR, _TUPLE = 0, 1, 2
@@ -25,7 +25,7 @@ def _report(weight: Any, **fields: Any) -> Report:
     return Report(weight=None if weight is None else float(np.max(weight)), **fields)
 
 
-_RECORDS: dict[int, Any] = {3: _report, 4: Quote, 5: Harm, 6: dict, 7: WeightSearch, 8: dict}
+_RECORDS: dict[int, Any] = {3: _report, 4: Quote, 5: Harm, 6: dict, 7: search_from, 8: dict}
 _SAME_FIELDS = (
     "present", "power", "claim", "interference", "time", "gain", "dual", "version", "news", "quote",
     "farewell", "price",
@@ -74,11 +74,11 @@ def _counts(counts: list[list[Any]]) -> list[Count]:
 
 
 def _line(old: dict[str, Any], quote_made: float, quote_age: float) -> SavedLine:
-    state = LineState(
+    state = line_from(
         **{key: old[key] for key in _SAME_FIELDS},
         quote_made=-math.inf if old["quote"] is None else quote_made,
         quote_age=quote_age,
-        search=old["pursuit"] and WeightSearch(**old["pursuit"]),
+        search=old["pursuit"] and search_from(**old["pursuit"]),
     )
     return SavedLine(state, old["rng"], [Memory(kept, {}) for kept in old["plugins"]])
 

@@ -1,11 +1,20 @@
 """What dsmsim 0.2 stored, read into today's records. Format 1 passes through here too."""
 
+import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...scenarios.npz import Arrays
+from ...agents.parts.bidder import Bidding
+from ...agents.parts.cap import LastPrice
+from ...agents.parts.caution import Waking
+from ...agents.parts.presence import Farewell
+from ...agents.parts.triggers import LastNews
+from ...agents.parts.weights import Fixed, InSales, Search, Searching
+from ...agents.state import LineState
+from ...scenarios.files.npz import Arrays
 from ..plugins.notation import names_free
 from .state import RunState
 
@@ -26,6 +35,38 @@ def history_from(columns: Arrays, summary: dict[str, Any]) -> Arrays:
 def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     free = names_free(summary["settings"].get("schedule"))
     return summary | {"transport": "ray" if free else None}
+
+
+def search_from(bidding_since: float | None = None, given_up: bool = False, **old: Any) -> Search:
+    """One record stood for all three kinds."""
+    kind = Searching if bidding_since is None else Fixed if given_up else InSales
+    own = {field.name for field in dataclasses.fields(kind)}
+    return kind(since=bidding_since, **{key: old[key] for key in own & old.keys()})
+
+
+def line_from(
+    farewell: int,
+    search: Search | None,
+    price: Any,
+    bidding: Bidding | None = None,
+    last_orders: Any = None,
+    woke_with: Any = None,
+    **kept: Any,
+) -> LineState:
+    """The parts' fields lay among the line's own. A record that no part asks for does no harm."""
+    news = kept["news"]
+    parts = {
+        "presence": Farewell(farewell),
+        "triggers": news and LastNews(news.version, news.sensitivity),
+        "bidder": bidding and bidding._replace(last_orders=last_orders),
+        "target": search,
+        "caution": None if woke_with is None else Waking(kept["time"], woke_with),
+        "cap": None if price is None else LastPrice(price),
+    }
+    return LineState(**kept, parts=parts)
+
+
+RECORDS: dict[str, Callable[..., Any]] = {"WeightSearch": search_from, "LineState": line_from}
 
 
 def state_from(old: RunState) -> RunState:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
+from ...scenarios.files.npz import problem_arrays, problem_from, read_arrays, write_arrays
 from ...scenarios.limits import check_file, check_format
-from ...scenarios.npz import problem_arrays, problem_from, read_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ...version import __version__
 from ..parts.journal import ROW, has_end

@@ -5,6 +5,7 @@ A value that msgpack lacks is a list that starts with its type's name, as an ext
 
 import collections
 import dataclasses
+import functools
 import json
 import zlib
 from collections.abc import Callable, Iterator
@@ -14,8 +15,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ...agents.state import Bidding, LineState, Snapshot
-from ...agents.target import WeightSearch
+from ...agents.parts.order import RECORDS
+from ...agents.state import LineState, Snapshot
 from ...coordinator.auctioneer import AuctionState
 from ...coordinator.dispatch import DispatchState
 from ...messaging.auction import Call, Standing
@@ -33,8 +34,8 @@ from .state import FORMAT, LoopState, ObserverState, RunState
 # Their names and their fields' names are part of the format.
 _RECORDS = (
     RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
-    Memory, LineState, Snapshot, WeightSearch, Report, Quote, Harm, Bidding, Standing, Call,
-    AuctionState, SavedDispatcher, DispatchState,
+    Memory, LineState, Snapshot, Report, Quote, Harm, Standing, Call,
+    AuctionState, SavedDispatcher, DispatchState, *RECORDS,
 )  # fmt: skip
 
 
@@ -58,7 +59,9 @@ def read_state(path: Path) -> RunState:
             raise InputError("corrupt or truncated: its checksum does not match")
         if version == 1:
             return format_2.state_from(format_1.state_from(data[1:-4]))
-        state = msgpack.unpackb(data[1:-4], list_hook=_value, strict_map_key=False)
+        makers = _MAKERS | {key: _by_fields(make) for key, make in format_2.RECORDS.items()}
+        value = functools.partial(_value, makers if version == 2 else _MAKERS)
+        state = msgpack.unpackb(data[1:-4], list_hook=value, strict_map_key=False)
         if not isinstance(state, RunState):
             raise TypeError("it holds no run")
         return format_2.state_from(state) if version == 2 else state
@@ -127,7 +130,7 @@ _MAKERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _value(items: list[Any]) -> Any:
+def _value(makers: dict[str, Callable[..., Any]], items: list[Any]) -> Any:
     if items and isinstance(items[0], msgpack.ExtType):
-        return _MAKERS[items[0].data.decode()](*items[1:])
+        return makers[items[0].data.decode()](*items[1:])
     return items

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenarios.spreadsheet import write_csv
+from ...scenarios.files.spreadsheet import write_csv
 from ..parts import journal as log
 from ..parts.ages import MeasurementAges
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...agents.approximation import Approximation
-from ...agents.methods import METHODS
-from ...agents.solvers.choice import solver_for
+from ...agents.methods.approximation import Approximation
+from ...agents.methods.solvers.choice import solver_for
+from ...agents.methods.table import METHODS
 from ...coordinator.board import Coordinator
 from ...engines.result import Result
 from ...engines.run import solve

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...agents.methods import METHODS
+from ...agents.methods.table import METHODS
 from ...engines.result import Result
 from ...scenarios.crosstalk import Floats
 from ..reports.drawing import blank, legend, over_frequency, style

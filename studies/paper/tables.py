@@ -9,8 +9,8 @@ from ...engines.monitor import Monitor
 from ...engines.result import Result
 from ...engines.run import one_thread
 from ...engines.storage.files import check_vacant, check_writable, staged
+from ...scenarios.files.spreadsheet import write_csv
 from ...scenarios.loading import load
-from ...scenarios.spreadsheet import write_csv
 from ..reports.drawing import save
 from ..reports.tables import Tabulated
 from . import figures as paper_figures

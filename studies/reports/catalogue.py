@@ -1,13 +1,13 @@
 """The built-in scenarios, profiles and methods, as tables."""
 
-from ...agents.methods import METHODS
-from ...agents.rules import UPDATE_RULES
+from ...agents.methods.rules import UPDATE_RULES
+from ...agents.methods.table import METHODS
 from ...engines.setup.plan import make_plan
 from ...engines.setup.settings import Settings
 from ...engines.simulation.parties import Parties
+from ...scenarios.cable.profiles import builtin_profiles
 from ...scenarios.loading import builtin_scenarios, read_layout
 from ...scenarios.problem import Problem
-from ...scenarios.profiles import builtin_profiles
 from .tables import Tabulated
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...engines.run import solve
-from ...scenarios.cable import Cable
+from ...scenarios.cable.geometry import build
+from ...scenarios.cable.layout import Layout, Line
+from ...scenarios.cable.measured import fit_cable, on_tones
+from ...scenarios.cable.pair import Cable
+from ...scenarios.cable.profiles import load_profile
 from ...scenarios.errors import within
-from ...scenarios.geometry import build
-from ...scenarios.layout import Layout, Line
-from ...scenarios.measured import fit_cable, on_tones
-from ...scenarios.modem_files import read_measurement
-from ...scenarios.profiles import load_profile
+from ...scenarios.files.modem_files import read_measurement
 from .drawing import Drawing, label, legend, over_frequency
 
 _ADSL_TONES = 511

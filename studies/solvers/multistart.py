@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...agents.bit_cap import Cap
+from ...agents.methods.bit_cap import Cap
 from ...engines.monitor import Monitor
 from ...engines.run import one_thread, solve
 from ...scenarios.crosstalk import Floats

@@ -9,8 +9,8 @@ from ...engines.monitor import Monitor, watching
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import write_json
 from ...scenarios.errors import unknown
+from ...scenarios.files.npz import write_arrays
 from ...scenarios.limits import FORMAT
-from ...scenarios.npz import write_arrays
 from ...scenarios.problem import Problem, expect_problem
 from ...version import __version__
 from .multistart import multistart

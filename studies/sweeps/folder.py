@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ...engines.display import displayed
+from ...engines.display import display
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import read_json
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import decoding, within
-from ...scenarios.spreadsheet import write_csv
+from ...scenarios.files.spreadsheet import write_csv
 from .intervals import Estimate, estimate
 
 if TYPE_CHECKING:
@@ -83,13 +83,13 @@ class Sweep:
 
     def plot(self) -> dict[str, "Figure"]:
         """The figures of its report, by name."""
-        return cast(dict[str, "Figure"], displayed("plot_sweep", self))
+        return cast(dict[str, "Figure"], display.load().plot_sweep(self))
 
     def __repr__(self) -> str:
-        return str(displayed("text_of_sweep", self))
+        return str(display.load().text_of_sweep(self))
 
     def _repr_html_(self) -> str:
-        return str(displayed("html_of_sweep", self))
+        return str(display.load().html_of_sweep(self))
 
     def name(self, group: Group) -> str:
         """What sets the group apart from the others."""

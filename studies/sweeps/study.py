@@ -20,8 +20,8 @@ from ...engines.setup.plan import Plan, Plugins, make_plan
 from ...engines.setup.settings import PLACEMENT, PLUG_INS, Settings, recorded, settings_from
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
+from ...scenarios.files.npz import problem_arrays
 from ...scenarios.loading import builtin_scenarios, load
-from ...scenarios.npz import problem_arrays
 from ...scenarios.problem import Problem
 from ...scenarios.text import Table, read_toml, validated
 from .folder import DRAW, binder_name

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dsmsim
-from dsmsim.agents.approximation import Approximation
 from dsmsim.agents.line import Line
-from dsmsim.agents.methods import METHODS
-from dsmsim.agents.reply import Bands, best_reply
-from dsmsim.agents.solvers.choice import CLOSED_FORM, FIXED_POINT, GRID
+from dsmsim.agents.methods.approximation import Approximation
+from dsmsim.agents.methods.reply import Bands, best_reply
+from dsmsim.agents.methods.solvers.choice import CLOSED_FORM, FIXED_POINT, GRID
+from dsmsim.agents.methods.table import METHODS
 from dsmsim.agents.steps import Damping, Full, Guarded, Limits, Momentum
 from dsmsim.engines.setup.roles import roles_for
 from dsmsim.engines.setup.settings import Settings

@@ -79,6 +79,7 @@ SAME_AS_RELEASED = [
 ]
 
 
+@pytest.mark.long
 def test_runs_that_no_correction_touches_keep_the_releases_bits(release, tmp_path):
     assert not release(
         f"import dsmsim\nassert dsmsim.__version__ == '0.1.0'\n"

@@ -45,6 +45,7 @@ def test_checkpoints_resume_to_the_releases_bits():
         assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed)
 
 
+@pytest.mark.long
 def test_free_checkpoints_go_on_with_their_own_step(stored, ray_here):
     for name in FREE:
         resumed, whole = dsmsim.resume(f"{name}-cut"), dsmsim.read_run(name)
@@ -59,3 +60,19 @@ def test_a_sweep_goes_on_in_its_folder(stored, cli, ray_here):
     assert (ran.exit_code, "dsmsim 0.2.0" in ran.stderr) == (0, True)
     for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
         assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])
+
+
+@pytest.mark.long
+def test_large_timed_runs_keep_the_releases_bits(release, tmp_path):
+    cases = [{}, {"schedule": "greedy", "max_rounds": 30}, {"auction": True, "delay": 0.5}]
+    assert not release(
+        f"import dsmsim\nassert dsmsim.__version__ == '0.2.0'\n"
+        f"for n, settings in enumerate({cases}):\n"
+        f"    dsmsim.run(dsmsim.load('binder-50'), out={str(tmp_path)!r} + f'/{{n}}', **settings)"
+    )
+    for number, settings in enumerate(cases):
+        old = dsmsim.read_run(tmp_path / str(number))
+        new = dsmsim.run(old.problem, **settings)
+        assert (new.status, new.rounds, new.bytes) == (old.status, old.rounds, old.bytes)
+        assert np.array_equal(new.power, old.power)
+        np.testing.assert_allclose(new.history.rates_bps, old.history.rates_bps, rtol=1e-13)

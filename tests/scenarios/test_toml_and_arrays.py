@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dsmsim
+from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
 from dsmsim.scenarios.loading import builtin_scenarios
-from dsmsim.scenarios.npz import problem_arrays, write_arrays
 
 NEAR_FAR = builtin_scenarios()["paper-8"].read_text()
 ONE_LINE = 'profile = "adsl-ds"\n[[line]]\nlength_m = 1000\n'

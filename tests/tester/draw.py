@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import random_problem
 
-from dsmsim.agents.methods import METHODS
+from dsmsim.agents.methods.table import METHODS
 from dsmsim.messaging import links
 
 CALM = 15  # the round at which the faults of a calming case stop

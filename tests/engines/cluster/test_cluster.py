@@ -5,13 +5,15 @@ import socket
 
 import pytest
 import ray
-from helpers import SEQUENTIAL, assert_same_run, finish, launch, long_except, wait_until
+from helpers import SEQUENTIAL, assert_same_run, finish, launch, wait_until
 
 import dsmsim
 from dsmsim.engines.cluster.launcher import loopback_cluster, ray_session
 from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.run import start_run
 from dsmsim.engines.setup.settings import settings_from
+
+pytestmark = pytest.mark.usefixtures("no_ray")
 
 # Ray takes some 20 s to notice a lost node, which the tests need not wait for.
 QUICK_TO_NOTICE = {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
@@ -80,7 +82,8 @@ def test_two_runs_share_three_nodes_send_their_code_and_leave_no_actor(cluster, 
     socket.create_connection(cluster.address.split(":"), timeout=5).close()  # it is left running
 
 
-@pytest.mark.parametrize("schedule", long_except(["free"], ["free", "poisson"]))
+@pytest.mark.long
+@pytest.mark.parametrize("schedule", ["free", "poisson"])
 def test_a_run_outlives_a_whole_node(cluster, schedule):
     class NodeKiller(Monitor):
         def show(self, stage, done=0, total=None, detail=""):
@@ -107,6 +110,7 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
     ("source", "message"),
     [("__version__ = '0.0.1'", "has dsmsim 0.0.1"), ("raise ImportError", "has no dsmsim")],
 )
+@pytest.mark.long
 def test_a_node_with_another_dsmsim_or_none_is_named(cluster, tmp_path, source, message):
     (tmp_path / "dsmsim.py").write_text(source)
     node = cluster.add_node({"PYTHONPATH": str(tmp_path)})

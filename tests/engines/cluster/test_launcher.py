@@ -11,10 +11,12 @@ from pathlib import Path
 import psutil
 import pytest
 import ray
-from helpers import finish, launch, wait_until
+from helpers import finish, launch, long_except, wait_until
 
 import dsmsim
 from dsmsim.engines.cluster.launcher import ray_session
+
+pytestmark = pytest.mark.usefixtures("no_ray")
 
 
 def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
@@ -50,6 +52,7 @@ def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
     assert not still_running(started)
 
 
+@pytest.mark.long
 def test_an_embedded_ray_admits_nobody_without_its_token(monkeypatch):
     """`make test-tokens` runs this on a Ray that has tokens, but does not ask for them unbidden."""
     pytest.importorskip("ray._private.authentication", reason="this Ray has no tokens")
@@ -75,7 +78,7 @@ def still_running(processes):
     return [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
 
 
-@pytest.mark.parametrize("stage", ["Starting actors", "Solving"])
+@pytest.mark.parametrize("stage", long_except(["Solving"], ["Starting actors", "Solving"]))
 def test_ctrl_c_keeps_the_result_and_ends_every_process(tmp_path, stage):
     flags = ["--engine", "ray", "--schedule", "free", "--tol", 0, "--max-rounds", 10**6, "--json"]
     process = launch("run", "paper-8", *flags, "--out", tmp_path, start_new_session=True)
@@ -94,7 +97,7 @@ def test_ctrl_c_keeps_the_result_and_ends_every_process(tmp_path, stage):
     assert not still_running(started)
 
 
-@pytest.mark.parametrize("listening", [False, True])
+@pytest.mark.parametrize("listening", long_except([False], [False, True]))
 def test_an_address_that_does_not_answer_is_a_clear_error(listening, monkeypatch):
     with socket.socket() as mute:
         mute.bind(("127.0.0.1", 0))
@@ -105,6 +108,7 @@ def test_an_address_that_does_not_answer_is_a_clear_error(listening, monkeypatch
             dsmsim.run(dsmsim.load("paper-8"), engine="ray")
 
 
+@pytest.mark.long
 def test_an_embedded_ray_counts_only_the_cores_that_it_may_use():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})

@@ -57,6 +57,7 @@ def test_so_they_do_with_other_methods_and_users_plugins(settings):
     assert_same_run(dsmsim.run(problem, engine="ray", **settings), dsmsim.run(problem, **settings))
 
 
+@pytest.mark.long
 def test_so_they_do_on_the_large_binder():
     problem, settings = (
         dsmsim.load("binder-50"),
@@ -119,6 +120,7 @@ def test_an_actor_lost_in_the_last_round_is_counted_and_told(tmp_path):
     assert_same_run(dsmsim.replay(tmp_path), result)
 
 
+@pytest.mark.long
 def test_a_timed_run_outlives_them_with_the_same_bits():
     problem = dsmsim.load("paper-8")
     settings = {"delay": 1, "loss": 0.1, "step": "momentum + guarded", "tol": 0, "max_rounds": 130}
@@ -130,7 +132,8 @@ def test_a_timed_run_outlives_them_with_the_same_bits():
     assert_same_run(result, dsmsim.run(problem, **settings))
 
 
-@pytest.mark.parametrize("schedule", long_except(["poisson"], ["free", "poisson"]))
+@pytest.mark.long
+@pytest.mark.parametrize("schedule", ["free", "poisson"])
 def test_a_run_that_cannot_recover_fails_and_keeps_its_checkpoint(tmp_path, schedule):
     def fatal(current, proposal, limits):
         return proposal if limits.time < 3 else os._exit(1)
@@ -174,6 +177,7 @@ def test_actors_that_cannot_fit_are_refused_with_the_remedy():
     check_memory(nodes, lines=500, lines_per_actor=3, data_bytes=0)
 
 
+@pytest.mark.long
 def test_a_hub_that_is_killed_for_memory_is_a_loss_like_any_other():
     def run_out(actor):
         def serve(data):

@@ -129,6 +129,7 @@ def test_without_a_free_port_the_run_goes_on_by_ray_and_says_so(ray_here, cli):
     assert dsmsim.read_run("out").transport == "ray"
 
 
+@pytest.mark.long
 def test_a_free_run_resumes_on_the_other_transport_and_records_its_ages(ray_here, tmp_path):
     settings = FREE | {"lines_per_actor": 1, "tol": 0, "max_rounds": 600}
     with pytest.raises(dsmsim.Interrupted) as stop:

@@ -11,6 +11,8 @@ import dsmsim
 from dsmsim.engines.cluster.launcher import loopback_cluster, ray_session
 from dsmsim.engines.monitor import Monitor, showing_on
 
+pytestmark = pytest.mark.usefixtures("no_ray")
+
 QUICK_TO_NOTICE = {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
 GB = 10**9
 
@@ -65,6 +67,7 @@ def test_the_head_gets_no_actor_and_workers_get_them_by_their_room(add_worker):
     assert collections.Counter(homes.found) == {small.node_id: 2, large.node_id: 6}
 
 
+@pytest.mark.long
 def test_workers_with_many_threads_use_one_and_give_the_same_bits(add_worker):
     add_worker({"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"})
     threads = Watcher("Solving", lambda: ask_actors(lambda _: threadpoolctl.threadpool_info()))
@@ -94,6 +97,7 @@ def pending_cpus():
     )
 
 
+@pytest.mark.long
 def test_a_run_waits_for_a_worker_and_then_for_one_that_replaces_it(head, add_worker):
     class Autoscaler(Watcher):
         def show(self, stage, done=0, total=None, detail=""):
@@ -109,6 +113,7 @@ def test_a_run_waits_for_a_worker_and_then_for_one_that_replaces_it(head, add_wo
     assert_same_run(result, dsmsim.run(problem, max_rounds=8))
 
 
+@pytest.mark.long
 def test_a_sweep_waits_for_a_worker_and_widens_when_another_joins(add_worker, tmp_path):
     def step(current, proposal, limits):
         """The first node's two runs go on only once four have begun, which takes more nodes."""
@@ -143,6 +148,7 @@ def test_a_sweep_waits_for_a_worker_and_widens_when_another_joins(add_worker, tm
     assert [row["error"] for row in found.rows] == [None] * 4
 
 
+@pytest.mark.long
 def test_the_command_says_when_it_passes_over_a_running_ray(head):
     ran = finish(
         launch("run", "paper-8", "--engine", "ray", "--max-rounds", 1, "--lines-per-actor", 2)

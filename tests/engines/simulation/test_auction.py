@@ -34,7 +34,8 @@ def test_so_does_paper_9_by_other_methods_and_means(settings):
     assert result.weighted_rate_bps / 1e6 >= 0.995 * BEST_KNOWN[8]
 
 
-@pytest.mark.parametrize("number", long_except([7], [5, 7]))
+@pytest.mark.long
+@pytest.mark.parametrize("number", [5, 7])
 def test_so_does_a_free_run_that_loses_its_coordinator(ray_here, tmp_path, number):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 4, "auction": True}
     problem = dsmsim.load(f"paper-{number}")
@@ -71,6 +72,7 @@ def test_without_the_flag_the_command_says_what_bids_would_add(cli):
     assert cli("run", "paper-5", "--method", "iwf", "--auction").exit_code == 2
 
 
+@pytest.mark.long
 def test_with_nothing_to_win_few_bytes_cross_and_no_rate_is_lost():
     problem = dsmsim.load("binder-50")
     plain, bidding = dsmsim.run(problem), dsmsim.run(problem, auction=True)

@@ -7,14 +7,13 @@ from helpers import (
     SEQUENTIAL,
     assert_feasible,
     iasb1_gap,
-    long_except,
     objective,
     random_problem,
 )
 
 import dsmsim
-from dsmsim.scenarios.geometry import build
-from dsmsim.scenarios.layout import Layout
+from dsmsim.scenarios.cable.geometry import build
+from dsmsim.scenarios.cable.layout import Layout
 
 
 @pytest.mark.parametrize("number", range(1, 11))
@@ -32,7 +31,8 @@ class TestThePapersScenarios:
         assert_feasible(result.problem, result.power)
 
 
-@pytest.mark.parametrize("number", long_except([6], [1, 2, 3, 4, 6]))
+@pytest.mark.long
+@pytest.mark.parametrize("number", [1, 2, 3, 4, 6])
 def test_all_twelve_methods_reach_iasb1s_rate(number):
     problem = dsmsim.load(f"paper-{number}")
     base = dsmsim.run(problem).weighted_rate_bps

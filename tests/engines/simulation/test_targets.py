@@ -5,9 +5,9 @@ import pytest
 from helpers import ROOT
 
 import dsmsim
-from dsmsim.scenarios.geometry import build
-from dsmsim.scenarios.layout import Layout
-from dsmsim.scenarios.npz import problem_arrays, write_arrays
+from dsmsim.scenarios.cable.geometry import build
+from dsmsim.scenarios.cable.layout import Layout
+from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
 from dsmsim.studies.solvers.osb import osb
 
 

@@ -1,0 +1,94 @@
+"""A binder as a person describes it: the tables of a scenario file."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..limits import MAX_LINES
+from ..text import Table
+from .profiles import Band, BudgetDbm, Mask, MaxBits, NoiseDbmHz, Profile
+
+CableName = Literal["B05a", "T05u", "T05h", "CAT5"]
+
+
+class Tap(Table):
+    at_m: float = Field(ge=0)  # from the line's own start
+    length_m: float = Field(gt=0, le=1e4)
+
+
+class Noise(Table):
+    tones: Band
+    dbm_hz: NoiseDbmHz
+
+
+class BandMethod(Table):
+    tones: Band
+    method: str
+
+
+class Line(Table):
+    length_m: float = Field(default=0.0, gt=0, le=1e9)  # 0 until it is fitted
+    measured: str | None = None  # a file beside the scenario
+    qln_has_neighbours: bool = True
+    start_m: float = Field(default=0.0, ge=0, le=1e6)
+    weight: float | None = Field(default=None, ge=0)
+    name: str = ""
+    awg: Literal[24, 26] | None = None
+    cable: CableName | None = None
+    taps: list[Tap] = Field(default=[], max_length=100)
+    profile: str | None = None
+    budget_dbm: BudgetDbm | None = None
+    mask_dbm_hz: Mask | None = None
+    max_bits: MaxBits | None = None
+    extra_noise: list[Noise] = Field(default=[])
+    unmanaged: bool = False
+    target_mbps: float = Field(default=0.0, ge=0)
+    method: str | None = None
+    band_methods: list[BandMethod] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _taps_lie_on_the_line(self) -> Self:
+        if not (self.length_m or self.measured):
+            raise ValueError("length_m: missing")
+        if self.awg and self.cable:
+            raise ValueError("give awg or cable, not both")
+        for tap in self.taps:
+            if tap.at_m > self.length_m:
+                raise ValueError(f"taps: at_m = {tap.at_m:g} lies beyond the line's end")
+        return self
+
+    @property
+    def end_m(self) -> float:
+        return self.start_m + self.length_m
+
+
+class Layout(Table):
+    line: list[Line] = Field(min_length=1, max_length=MAX_LINES)
+    profile: str | None = None
+    profiles: dict[str, Profile] = Field(default={})
+    description: str = ""
+    awg: Literal[24, 26] = 24
+    cable: CableName | None = None
+    crosstalk: Literal["worst", "typical"] = "worst"
+    crosstalk_offset_db: float = Field(default=0.0, ge=-100, le=30)
+    crosstalk_spread_db: float = Field(default=0.0, ge=0, le=100)
+    crosstalk_seed: int = Field(default=0, ge=0)
+    reference_lines: list[int] = Field(default=[])
+    method: str | None = None
+    band_methods: list[BandMethod] = Field(default=[])
+
+    def cable_of(self, line: Line) -> int | str:
+        """A gauge, or a cable's name."""
+        return line.cable or line.awg or self.cable or self.awg
+
+    def method_rules(self) -> str:
+        """Every choice of method, in the notation of `--method`. A later rule wins."""
+        rules = []
+        places: list[tuple[str, Layout | Line]] = [("", self)]
+        places += [(str(number), line) for number, line in enumerate(self.line, 1)]
+        for number, table in places:
+            if table.method:
+                rules.append(f"{table.method}@{number}".removesuffix("@"))
+            for band in table.band_methods:
+                rules.append(f"{band.method}@{number}:{band.tones[0]}-{band.tones[1]}")
+        return " + ".join(rules)

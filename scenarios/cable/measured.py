@@ -1,0 +1,77 @@
+"""A line's gain and noise from its modem's measurements, and the cable that fits them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..crosstalk import Floats
+from ..errors import InputError
+from .pair import GAUGES, Cable
+from .profiles import Profile
+
+_LONGEST_GAP = 16  # tones without a measurement that are filled in from their neighbours
+_FLOOR_DB = -60  # under this, a modem's Hlog shows its own noise more than the cable
+_FEWEST_TONES, _FITTED_TONES = 8, 256
+
+
+class Measurement(NamedTuple):
+    """One direction of a line. Each array is by tone from 0, with NaN for no measurement."""
+
+    form: str
+    hlog_db: Floats
+    qln_dbm_hz: Floats
+    snr_db: Floats
+    attainable_bps: float | None  # by the modem's own word
+
+
+class Fit(NamedTuple):
+    length_m: float
+    cable: int | str
+    error_db: float  # root mean square
+
+    def __str__(self) -> str:
+        cable = f"{self.cable} AWG" if isinstance(self.cable, int) else self.cable
+        return f"{self.length_m:.0f} m of {cable}, within {self.error_db:.2f} dB rms"
+
+
+def on_tones(measurement: Measurement, tones: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Hlog and QLN on the given tones. Both are NaN where either is still missing."""
+    hlog, qln = (_filled(each, tones) for each in (measurement.hlog_db, measurement.qln_dbm_hz))
+    missing = np.isnan(hlog + qln)
+    if missing.all():
+        raise InputError("none of the profile's tones has both an Hlog and a QLN")
+    return np.where(missing, np.nan, hlog), np.where(missing, np.nan, qln)
+
+
+def _filled(table: Floats, tones: NDArray[np.int64]) -> Floats:
+    known = np.flatnonzero(~np.isnan(table))
+    after = np.searchsorted(known, tones).clip(max=len(known) - 1)
+    before = (np.searchsorted(known, tones, "right") - 1).clip(min=0)
+    inside = (known[0] <= tones) & (tones <= known[-1])
+    near = inside & (known[after] - known[before] <= _LONGEST_GAP + 1)
+    return np.where(near, np.interp(tones, known, table[known]), np.nan)
+
+
+def fit_cable(measurement: Measurement, profile: Profile, cable: int | str | None) -> Fit:
+    """The length whose loss is nearest to Hlog. Without a cable, that of the nearer gauge."""
+    import scipy.optimize  # slow to load
+
+    tones = profile.tones()
+    hlog = on_tones(measurement, tones)[0]
+    used = np.flatnonzero(hlog > _FLOOR_DB)
+    if len(used) < _FEWEST_TONES:
+        raise InputError(f"too few tones have an Hlog above {_FLOOR_DB} dB to fit: give length_m")
+    used = used[:: max(len(used) // _FITTED_TONES, 1)]
+
+    def fit(kind: int | str) -> Fit:
+        pair = Cable(kind, tones[used].astype(np.float64) * profile.tone_spacing_hz)
+
+        def error(length_m: float) -> float:
+            loss = 10 * np.log10(np.maximum(pair.gain(length_m), 1e-300))
+            return float(np.sqrt(np.mean(np.square(loss - hlog[used]))))
+
+        best = scipy.optimize.minimize_scalar(error, bounds=(1, 15_000), options={"xatol": 0.01})
+        return Fit(round(float(best.x), 1), kind, float(best.fun))
+
+    return min(map(fit, GAUGES if cable is None else [cable]), key=lambda each: each.error_db)
