@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .studies.region import region
     from .studies.reports.page import report
     from .studies.solvers.reference import reference
+    from .studies.stability.analysis import stability
     from .studies.sweeps.sweep import sweep
 
 # Names are imported on first use, so that a line's actor never loads what it does not need.
@@ -36,6 +37,7 @@ _HOMES = {
     "report": "studies.reports.page",
     "resume": "engines.run",
     "run": "engines.run",
+    "stability": "studies.stability.analysis",
     "sweep": "studies.sweeps.sweep",
 }
 
@@ -54,6 +56,7 @@ __all__ = [
     "report",
     "resume",
     "run",
+    "stability",
     "sweep",
 ]
 

@@ -76,6 +76,8 @@ class Line:
     def _move(self) -> None:
         role, state, parts = self.role, self.state, self.parts
         lag = 0 if state.quote is None else min(state.version - state.quote.heard, _LONGEST_LAG)
+        if state.quote is not None or not role.quoted:
+            state.informed = state.time if state.quote is None else state.quote.basis
         aim = parts.prepare(Aim(role.weight, lag), state)
         # Approximate.
         g = role.approximation(aim.weight, state.power, state.interference, state.quote)

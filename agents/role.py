@@ -15,6 +15,15 @@ from .methods.table import Method
 from .rate import Rate
 
 
+def is_present(events: tuple[tuple[float, bool], ...], time: float) -> bool:
+    """A line whose first event is to join is absent until then."""
+    present = not (events and events[0][1])
+    for since, there in events:
+        if since <= time:
+            present = there
+    return present
+
+
 class Talk(NamedTuple):
     """What the other lines and the coordinator need of this one, and how it takes their word."""
 
@@ -28,14 +37,16 @@ class Talk(NamedTuple):
 class Target(NamedTuple):
     nats: float  # a symbol
     yields: bool  # a line without a target can use what this one leaves
+    may_race: bool  # others have targets too, and a line without one may be at its bit cap
 
 
 class Sounding(NamedTuple):
-    """Two measurements for the auction, which a line takes again whenever the binder changes."""
+    """Measurements for the auction, which a line takes again whenever the binder changes."""
 
     since: float  # rounds
     quiet: Tones  # its interference while all lines that can bid are silent
     crowded: Tones  # and while all lines send flat spectra
+    least: Tones  # and, as the least that it can ever be, while only unmanaged lines send
 
 
 class Market(NamedTuple):
@@ -79,12 +90,12 @@ class Role:
         return any(needs.anything for _, needs in self.bands)
 
     def present(self, time: float) -> bool:
-        """A line whose first event is to join is absent until then."""
-        present = not (self.presence and self.presence[0][1])
-        for since, there in self.presence:
-            if since <= time:
-                present = there
-        return present
+        return is_present(self.presence, time)
+
+    @functools.cached_property
+    def loose(self) -> bool:
+        """Whether its method's bound lies above IASB1's, so that it can hide a gain."""
+        return any(method.scale or method.received for method, _ in self.bands)
 
     def typical_dual(self, weight: float) -> float:
         return weight * len(self.mask) / self.budget

@@ -20,6 +20,7 @@ class Snapshot(NamedTuple):
     search: Search | None = None
     last_orders: Orders | None = None  # on each tone, the last that any sale gave it
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
+    informed: float = -math.inf  # the time of the oldest measurement behind its last move
 
 
 @dataclasses.dataclass(slots=True)
@@ -41,6 +42,7 @@ class LineState:
     quote: Quote | None = None
     quote_made: float = -math.inf
     quote_age: float | None = math.inf  # at the last update
+    informed: float = -math.inf
     parts: dict[str, Any] = dataclasses.field(default_factory=dict)  # each one's record, by name
 
     def copy(self) -> "LineState":

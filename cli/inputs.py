@@ -46,9 +46,7 @@ def methods(
 
 @shared.takes(reading=shared.READING)
 def export(
-    source: Annotated[
-        str, typer.Argument(metavar="SCENARIO|DIR", help="A scenario, or the folder of a run.")
-    ],
+    source: shared.ScenarioOrRun,
     file: Annotated[
         Path,
         typer.Argument(

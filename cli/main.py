@@ -12,7 +12,7 @@ import typer
 from ..engines.result import RunFailed
 from ..scenarios.errors import InputError, InputNote
 from ..version import __version__
-from . import inputs, runs, studies
+from . import inputs, runs, stability, studies
 from .help import Command
 from .printing import say
 
@@ -20,6 +20,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     runs.run: "paper-8 --method iasb3 --delay 2 --loss 0.1 --out runs/near-far",
     runs.resume: "runs/near-far",
     runs.replay: "runs/near-far --out runs/again --trace",
+    stability.stability: "paper-9 --schedule synchronous --delays 0,1,3",
     studies.sweep: "examples/schedules.toml --out runs/schedules",
     studies.report: "runs/near-far runs/again --out both.html",
     studies.region: "paper-8 --methods iasb1,iasb3 --out runs/region",

@@ -33,6 +33,9 @@ Scenario = Annotated[
         help="A built-in's name, or a .toml, .csv, .xlsx, .npz, .mat or .net file.",
     ),
 ]
+ScenarioOrRun = Annotated[
+    str, typer.Argument(metavar="SCENARIO|DIR", help="A scenario, or the folder of a run.")
+]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
 Force = Annotated[bool, switch("--force", "Replace results that are already there.")]
 Json = Annotated[bool, switch("--json", "Print the summary as JSON instead of a table.")]
@@ -94,10 +97,12 @@ _TOPICS: dict[str, dict[str, Flag]] = {
                                      "error."),
         "seed": Flag(int, "N", "Seeds every random stream."),
     },
-    "Stopping": {
+    "Stopping and watching": {
         "tol": Flag(float, "SHARE", "Stop at this gap, a share of the objective. With 0, the run "
                     "never stops early."),
         "max_rounds": Flag(int, "ROUNDS", "A round is one update a line, on average."),
+        "gap_every": Flag(int, "N", "Record the gap, and each line's share of it, in every N-th "
+                          "round. It changes nothing else.", "when a verdict is near"),
     },
     "Where it runs": {
         "engine": Flag(str, "NAME", "local, or ray for one actor a line.",

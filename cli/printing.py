@@ -58,6 +58,8 @@ def print_result(result: Result, as_json: bool, out: Path | None) -> None:
         print_table(tables.of_lines(result.problem, result))
         print(f"Status: {tables.outcome(result)}")
         print(tables.headline(result.problem, result), flush=True)
+    if result.diagnosis and not as_json:
+        print(f"Diagnosis: {result.diagnosis}", flush=True)
     if result.advice:
         say(result.advice)
     if out is not None:

@@ -60,6 +60,7 @@ def resume(
     )
 
 
+@shared.takes(looking=["gap_every"])
 def replay(
     folder: shared.RunFolder,
     out: Annotated[
@@ -70,10 +71,14 @@ def replay(
     force: shared.Force = False,
     trace: shared.Trace = False,
     json: shared.Json = False,
+    *,
+    looking: shared.Given,
 ) -> None:
     """Repeat a stored run on the local engine, and check its spectra, history and summary."""
     _finish(
-        lambda monitor: replay_run(folder, out, force, trace, plugins or [], {}, monitor),
+        lambda monitor: replay_run(
+            folder, out, force, trace, plugins or [], {}, monitor, **looking
+        ),
         out,
         json,
         report=False,

@@ -40,6 +40,7 @@ def sweep(
         read = read_study(study, plugins or [])
         result = run_study(read, out, where["address"], workers, force, monitor)
     print_table(tables.of_sweep(result))
+    print(*tables.terms(result))
     if "crosstalk_seed" in result.axes and result.line_rates:
         print_table(tables.of_line_rates(result))
     for error in tables.failures(result):

@@ -14,8 +14,9 @@ from ..version import __version__
 from .monitor import Monitor, watching
 from .plugins.notation import names_free
 from .result import Result, RunFailed
-from .run import one_thread, stored_settings, stored_start
+from .run import checked_watch, one_thread, stored_settings, stored_start
 from .setup.plan import make_plan
+from .simulation.history import Watch
 from .simulation.replayed import ReplayedLoop
 from .storage.checkpoints import claim
 from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_json, read_run, write_run
@@ -24,6 +25,14 @@ _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
     "weights", "duals", "auction_gain", "tones_won", "whole_bits",
 )  # fmt: skip
+_KEPT = ("advice", "restarts", "transport", "confirmation_rounds", "confirmation_seconds")
+_MAY_BE_UNKNOWN = (
+    "mean_measurement_age",
+    "max_measurement_age",
+    "expected_gap",
+    "gap",
+    "line_gaps",
+)
 _ROUNDING = 1e-12  # a logarithm's last bit may differ between processors where no spectrum does
 
 
@@ -34,19 +43,24 @@ def replay(
     force: bool = False,
     trace: bool = False,
     plugins: Sequence[str] = (),
+    gap_every: int | None = None,
+    watch: Watch | None = None,
     **objects: Any,
 ) -> Result:
     """Compute a stored run again, and check its spectra, its history and its summary.
 
     The journal stands in for the schedule and the links. Any other plug-in of your own must be
-    allowed in `plugins`, by file or module, or passed again as in step=my_rule.
+    allowed in `plugins`, by file or module, or passed again as in step=my_rule. `gap_every` and
+    `watch` look at the run as they do in `run`.
 
     Raises:
         RunFailed: something differs. `out` is written all the same.
     """
     new = None if out is None else Path(out)
     with watching() as monitor:
-        return replay_run(Path(folder), new, force, trace, plugins, objects, monitor)
+        return replay_run(
+            Path(folder), new, force, trace, plugins, objects, monitor, gap_every, watch
+        )
 
 
 def replay_run(
@@ -57,6 +71,8 @@ def replay_run(
     plugins: Sequence[str],
     objects: Mapping[str, Any],
     monitor: Monitor,
+    gap_every: int | None = None,
+    watch: Watch | None = None,
 ) -> Result:
     if trace and out is None:
         raise InputError("trace: it is written into the new folder, so give --out")
@@ -67,14 +83,16 @@ def replay_run(
         version != __version__
     )
     with within(folder):
-        journalled = {"schedule": "turns", "link": None, "engine": "local"}
-        settings = stored_settings(original.settings | journalled, plugins, objects)
+        asked = original.settings | ({} if gap_every is None else {"gap_every": gap_every})
+        journalled = {"schedule": "turns", "link": None, "engine": "local", "ports": None}
+        settings = stored_settings(asked | journalled, plugins, objects)
         plan = make_plan(
             original.problem, settings, stored_start(original.problem, settings, folder)
         )
     if out is not None:
         claim(out, original.problem, force)
-    loop = ReplayedLoop(plan, rows, origin, names_free(original.settings.get("schedule")))
+    free = names_free(original.settings.get("schedule"))
+    loop = ReplayedLoop(plan, rows, origin, free, checked_watch(watch), summary["format"] < 3)
     with one_thread():
         try:
             result = loop.run(original, monitor)
@@ -85,8 +103,10 @@ def replay_run(
                 f"{folder}: the journal is corrupt: it does not fit this run"
             ) from error
     result = dataclasses.replace(
-        result, settings=original.settings, advice=original.advice, transport=original.transport
+        result, settings=asked, **{key: getattr(original, key) for key in _KEPT}
     )
+    if plan.problem.target_bps.any():  # where it is what a run with the auction added
+        result = dataclasses.replace(result, auction_gain=original.auction_gain)
     if out is not None:
         write_run(out, result, folder / JOURNAL, origin, plan.start, trace)
     if difference := _difference(result, original, with_ages=summary["format"] > 1):
@@ -110,8 +130,8 @@ def _difference(result: Result, original: Result, with_ages: bool) -> str | None
             return f"the summary's {key}{' differ' if np.ndim(ours) else values}"
     for key, column in vars(result.history).items():
         stored = getattr(original.history, key)
-        if "measurement" in key:  # which earlier formats did not record in a free run
-            column = np.where(np.isnan(stored), stored, column) if len(stored) == len(column) else 0
+        if key in _MAY_BE_UNKNOWN and stored.shape == column.shape:
+            column = np.where(np.isnan(stored), stored, column)
         if (with_ages or "quote_age" not in key) and not _same(column, stored):
             return f"the history differs in {key}"
     return None

@@ -30,12 +30,29 @@ class History:
     gap: Floats  # NaN in the rounds where it was not computed
     mean_measurement_age: Floats  # rounds from a measurement until its spectrum is on the binder
     max_measurement_age: Floats
+    expected_gap: Floats  # the gap by what the lines saw to gain at their last updates
+    line_gaps: Floats  # [row, line]: each line's share of the gap
 
     def __len__(self) -> int:
         return len(self.round)
 
     def __repr__(self) -> str:
         return f"<History of {len(self)} rows: {', '.join(vars(self))}>"
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Why a run ended as it did. docs/api.md explains each field."""
+
+    kind: str  # settled, creeping, swinging or stuck
+    factor: float | None
+    period: float | None
+    lines: tuple[int, ...]
+    tones: tuple[int, ...]
+    words: str
+
+    def __str__(self) -> str:
+        return self.words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +81,11 @@ class Result:
     tones_won: NDArray[np.int8] | None = None
     whole_bits: NDArray[np.int8] | None = None
     transport: str | None = None  # that a free run came to use
+    present: NDArray[np.bool_] | None = None  # whether each line is in the binder at the end
+    confirmation_rounds: int | None = None  # for which it went on, to confirm its verdict
+    confirmation_seconds: float | None = None
+    diagnosis: Diagnosis | None = None  # unknown in a folder before format 3
+    watched: list[Any] | None = None
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
@@ -90,6 +112,10 @@ class Result:
         """The spectra in dBm/Hz, with minus infinity on a tone that is off: [line, tone]."""
         with np.errstate(divide="ignore"):
             return 10 * np.log10(self.power / self.problem.tone_spacing_hz)
+
+
+# A run that has come to rest, and stayed there.
+VERDICTS = ("converged", "targets_unmet")
 
 
 class RunFailed(RuntimeError):

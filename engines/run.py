@@ -15,12 +15,16 @@ from ..scenarios.problem import Problem, expect_problem
 from .monitor import Monitor, watching
 from .parts.journal import Journal, RunEnded
 from .plugins.permission import Permission
+from .remedies import tried
 from .result import Interrupted, Result, RunFailed
-from .setup.corrections import corrected_since_format_1
+from .setup.corrections import corrected_since
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from
 from .setup.starts import checked_start, is_named
+from .simulation.advice import advised, impossible_targets
+from .simulation.history import Watch
 from .simulation.job import Job, unsaved_notice
+from .simulation.outcome import result_of
 from .simulation.parties import Parties
 from .simulation.timed import TimedLoop
 from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
@@ -34,6 +38,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     trace: bool = False,
+    watch: Watch | None = None,
     **settings: Any,
 ) -> Result:
     """Simulate the lines until the gap closes or the rounds run out.
@@ -42,6 +47,8 @@ def run(
         out: a folder for the result and for checkpoints.
         force: replace a run that the folder already holds.
         trace: also write every event to trace.csv there.
+        watch: a function that sees the state at the start and after each round. What it returns
+            is in the result's `watched`.
         settings: the flags of `dsmsim run`, such as method="iasb3", delay=2 or loss=0.1.
 
     Raises:
@@ -52,11 +59,15 @@ def run(
     expect_problem(problem)
     folder = None if out is None else Path(out)
     with watching() as monitor:
-        return start_run(problem, settings_from(settings), monitor, folder, force, trace)
+        return start_run(problem, settings_from(settings), monitor, folder, force, trace, watch)
 
 
 def resume(
-    folder: str | os.PathLike[str], *, plugins: Sequence[str] = (), **changes: Any
+    folder: str | os.PathLike[str],
+    *,
+    plugins: Sequence[str] = (),
+    watch: Watch | None = None,
+    **changes: Any,
 ) -> Result:
     """Go on from a run's last checkpoint. A timed run ends on the bits that it would have.
 
@@ -66,7 +77,7 @@ def resume(
             plug-in that the run had as a Python object, such as schedule=greedy.
     """
     with watching() as monitor:
-        return resume_run(Path(folder), plugins, changes, monitor)
+        return resume_run(Path(folder), plugins, changes, monitor, watch)
 
 
 def start_of(problem: Problem, start: Any, beside: Path | None = None) -> Floats | None:
@@ -93,7 +104,13 @@ def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -
 
 
 def solve_plan(plan: Plan) -> Result:
-    return _drive(Job(plan, Monitor(), Journal()), keep_journal=False)
+    return _drive(Job(plan, Monitor(), Journal()), keep_journal=False, try_remedies=False)
+
+
+def checked_watch(watch: Watch | None) -> Watch | None:
+    if watch is not None and not callable(watch):
+        raise InputError(f"watch: expected a function of the state, got {type(watch).__name__}")
+    return watch
 
 
 def start_run(
@@ -103,17 +120,25 @@ def start_run(
     out: Path | None,
     force: bool,
     trace: bool,
+    watch: Watch | None = None,
 ) -> Result:
+    checked_watch(watch)
     if trace and out is None:
         raise InputError("trace: it is written into the run's folder, so give --out")
     plan = make_plan(problem, settings, start_of(problem, settings.start))
     if out is not None:
         claim(out, problem, force)
-    return _execute(plan, monitor, out, trace, fresh=True, state=None)
+    if impossible := impossible_targets(plan):
+        monitor.notice(impossible)
+    return _execute(plan, monitor, out, trace, watch, fresh=True, state=None)
 
 
 def resume_run(
-    out: Path, plugins: Sequence[str], changes: Mapping[str, Any], monitor: Monitor
+    out: Path,
+    plugins: Sequence[str],
+    changes: Mapping[str, Any],
+    monitor: Monitor,
+    watch: Watch | None = None,
 ) -> Result:
     if (out / SUMMARY).exists() and not has_checkpoint(out):
         return read_run(out)
@@ -124,12 +149,14 @@ def resume_run(
     if state is not None:
         if plan.settings.free != (state.loop.network is None):
             raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
-        if state.format == 1 and corrected_since_format_1(plan):
+        if corrected_since(state.format, plan):
             state = state._replace(origin=state)  # what came before it cannot be replayed
         if notice := unsaved_notice(plan, state):
             monitor.notice(notice)
             state = state if plan.settings.free else None
-    return _execute(plan, monitor, out, bool(asked.get("trace")), fresh=False, state=state)
+    return _execute(
+        plan, monitor, out, bool(asked.get("trace")), checked_watch(watch), fresh=False, state=state
+    )
 
 
 def stored_start(problem: Problem, settings: Settings, folder: Path) -> Floats | None:
@@ -153,11 +180,17 @@ def stored_settings(
 
 
 def _execute(
-    plan: Plan, monitor: Monitor, out: Path | None, trace: bool, fresh: bool, state: RunState | None
+    plan: Plan,
+    monitor: Monitor,
+    out: Path | None,
+    trace: bool,
+    watch: Watch | None,
+    fresh: bool,
+    state: RunState | None,
 ) -> Result:
     with monitor.catching_interrupts():
         if out is None:
-            result = _drive(Job(plan, monitor, Journal()), keep_journal=False)
+            result = _drive(Job(plan, monitor, Journal(), watch=watch), keep_journal=False)
         else:
             asked = {"settings": plan.settings.record(), "trace": trace}
             with checkpoints_in(
@@ -165,7 +198,7 @@ def _execute(
             ) as checkpoints:
                 if state is None:
                     checkpoints.journal.rewind(0)
-                job = Job(plan, monitor, checkpoints.journal, checkpoints.save, state)
+                job = Job(plan, monitor, checkpoints.journal, checkpoints.save, state, watch)
                 try:
                     result = _drive(job, keep_journal=True)
                     monitor.show("Saving")
@@ -201,14 +234,20 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-def _drive(job: Job, keep_journal: bool) -> Result:
+def _drive(job: Job, keep_journal: bool, try_remedies: bool = True) -> Result:
     with one_thread():
         if job.plan.settings.engine == "local":
             TimedLoop(job, Parties(job.plan, job.state)).run()
         else:
             _drive_on_ray(job, keep_journal)
-        result = job.observer.result(job.seconds, job.restarts, job.nodes, job.monitor)
-    return dataclasses.replace(result, transport=job.transport)
+        result = result_of(job.observer, job.seconds, job.monitor)
+        attempt = (
+            functools.partial(tried, job.plan, job.monitor) if try_remedies else lambda _: None
+        )
+        result = advised(result, job.plan, job.observer.snapshots, attempt)
+    return dataclasses.replace(
+        result, restarts=job.restarts, nodes=job.nodes, transport=job.transport
+    )
 
 
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:

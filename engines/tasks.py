@@ -1,5 +1,6 @@
 """Many independent runs as Ray tasks, each on the local engine of some worker."""
 
+import math
 from collections.abc import Generator, Iterable
 from typing import Any
 
@@ -10,7 +11,7 @@ from .cluster.workers import on_workers
 from .monitor import Monitor
 from .run import solve_plan
 from .setup.plan import Plan
-from .simulation.observer import short_of
+from .simulation.verdict import short_of
 from .storage.run_folder import summary_of
 
 _CURVES = ("round", "weighted_rate_bps", "messages", "bytes")
@@ -30,10 +31,18 @@ def _outcome(plan: Plan) -> dict[str, Any]:
         return {"error": str(error) if isinstance(error, InputError) else repr(error)}
     history = result.history
     curves = {key: getattr(history, key).tolist() for key in _CURVES}
-    if plan.problem.target_bps.any():
+    problem, roles = plan.problem, [setup.role for setup in plan.setups]
+    if problem.target_bps.any():
+        stays = np.array([role.present(math.inf) for role in roles])
+        curves["targets_met"] = (
+            ~(short_of(problem, history.rates_bps) & stays).any(axis=1)
+        ).tolist()
+        # What a line has above its target is rate that the others still lack.
+        counted = np.minimum(
+            history.rates_bps, np.where(problem.target_bps, problem.target_bps, np.inf)
+        )
+        curves["weighted_rate_bps"] = (counted @ problem.weight).tolist()
+    if events := [time for role in roles for time, _ in role.presence]:
         # A row shows the lines just before its time, so an event at that very time is yet to come.
-        times = np.nextafter(history.round, 0).tolist()
-        present = [[setup.role.present(time) for setup in plan.setups] for time in times]
-        short = short_of(plan.problem, history.rates_bps) & np.array(present)
-        curves["targets_met"] = (~short.any(axis=1)).tolist()
+        curves["final_binder"] = (history.round > max(events)).tolist()
     return summary_of(result) | {"curves": curves}

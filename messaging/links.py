@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Envelope(NamedTuple):
     line: int  # from 0
     direction: str  # "reports" or "quotes"
     rng: np.random.Generator  # this line's and direction's own stream
+    view: Any = None  # a schedule's view, of all lines. It is an oracle
 
 
 DIRECTIONS = ("reports", "quotes")

@@ -75,3 +75,4 @@ class Quote(NamedTuple):
     bands: tuple[Harm, ...]
     stiffness: Tones | None = None  # the price's slope in the line's own power
     call: Call | None = None  # once there is an auction
+    basis: float = -np.inf  # a postmark: the time of the oldest measurement behind its prices

@@ -1,5 +1,8 @@
 """What a schedule may read of a run."""
 
+from collections.abc import Callable
+from typing import NoReturn
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +12,8 @@ from .messages import Tones as Floats
 class Activity:
     """The lines' latest updates, as the engine records them."""
 
-    def __init__(self, lines: int) -> None:
+    def __init__(self, lines: int, line_gaps: Callable[[], Floats] | None = None) -> None:
+        self.line_gaps = line_gaps  # computes each line's share of the true gap now
         self.time = 0.0
         self.total = 0
         # Lists, since every update writes them and few schedules read them.
@@ -18,11 +22,14 @@ class Activity:
         self.woke_at, self.quoted_at = [-np.inf] * lines, [-np.inf] * lines
 
     def record(self, time: float, line: int, gain: float, quote_age: float | None) -> None:
+        self.gain[line] = gain
+        self.note_times(time, line, quote_age)
+
+    def note_times(self, time: float, line: int, quote_age: float | None) -> None:
         """A line that is due no quotes has nothing stale, so it counts as freshly quoted."""
         self.time = time
         self.total += 1
         self.updates[line] += 1
-        self.gain[line] = gain
         self.woke_at[line] = time
         self.woke_after[line] = self.total
         self.quoted_at[line] = time - (quote_age or 0.0)
@@ -69,6 +76,12 @@ class View:
         return expected
 
     @property
+    def true_gain(self) -> Floats:
+        """Each line's share of the true gap now. Asking after each update costs N times as much."""
+        assert self._activity.line_gaps is not None
+        return np.take(self._activity.line_gaps(), self._members)
+
+    @property
     def idle(self) -> Floats:
         """Rounds since each line's last update."""
         idle: Floats = self.time - np.take(self._activity.woke_at, self._members)
@@ -79,3 +92,12 @@ class View:
         """Rounds since the quote that each line last used was made."""
         age: Floats = self.time - np.take(self._activity.quoted_at, self._members)
         return age
+
+
+class NoView:
+    """A free run has no moment at which all lines stand still."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"a free run has no view.{name}: use a timed schedule, such as poisson"
+        )

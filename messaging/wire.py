@@ -63,7 +63,9 @@ def pack_quote(quote: Quote, codec: Codec) -> bytes:
     return _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands, *more))
 
 
-def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
+def unpack_quote(
+    data: bytes, codec: Codec, band_tones: Sequence[int], basis: float = -np.inf
+) -> Quote:
     line, version, heard, bands, *more = _unpack(data, _QUOTE)
     harms = [
         Harm(
@@ -75,9 +77,10 @@ def unpack_quote(data: bytes, codec: Codec, band_tones: Sequence[int]) -> Quote:
         for (price, added, subtracted, curvature), tones in zip(bands, band_tones, strict=True)
     ]
     if not more:
-        return Quote(line, version, heard, tuple(harms))
+        return Quote(line, version, heard, tuple(harms), None, None, basis)
     stiffness = None if more[0] is None else codec.decode(more[0], sum(band_tones))
-    return Quote(line, version, heard, tuple(harms), stiffness, *map(_call, more[1:]))
+    call = _call(more[1]) if more[1:] else None
+    return Quote(line, version, heard, tuple(harms), stiffness, call, basis)
 
 
 def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:

@@ -16,6 +16,7 @@ from .limits import check_counts
 # Inside these bounds no product or square that a method forms leaves the range of float64.
 _SMALLEST, _LARGEST = 1e-60, 1e60
 _MANY_TONES, _GROUP = 1024, 16  # from so many tones on, 1 + SNR is multiplied in such groups
+_FEWEST_BITS = 1e-9  # of a cap. Under this, 2**bits - 1 has few digits left or none
 _FEW_NATS = 0.1  # in a smaller rate, the digits that 1 + SNR loses would show
 
 
@@ -108,6 +109,10 @@ class Problem:
             raise InputError("weight: every line has weight 0, so there is nothing to maximise")
         if self.max_bits.max() > 60:
             raise InputError(f"max_bits: {self.max_bits.max():g} is more than the limit of 60")
+        if (tiny := self.max_bits[(self.max_bits > 0) & (self.max_bits < _FEWEST_BITS)]).size:
+            raise InputError(
+                f"max_bits: {tiny[0]:g} is less than the limit of {_FEWEST_BITS:g}. 0 means no cap"
+            )
         for clash, cause in (
             (self.unmanaged, "is unmanaged, so it cannot pursue a target"),
             (self.weight == 0, "needs a weight above 0 for its target to start from"),

@@ -78,7 +78,9 @@ class Parts:
         return state
 
     def snapshot(self, line: LineState) -> Snapshot:
-        plain = Snapshot(line.power, line.gain, line.dual, line.present, line.quote_age)
+        plain = Snapshot(
+            line.power, line.gain, line.dual, line.present, line.quote_age, informed=line.informed
+        )
         return self._show(plain, line) if self.all else plain
 
     def recovered(self, line: LineState, snapshot: Snapshot, time: float) -> LineState:

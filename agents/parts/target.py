@@ -8,7 +8,7 @@ If it is still short at its highest weight, it gives up. weights.py has those th
 import numpy as np
 
 from ...messaging.messages import Tones
-from ..role import Role
+from ..role import Role, Sounding
 from ..state import LineState, Snapshot
 from .part import Aim, Part, Proposal, Stance
 from .weights import FOOTING, SEARCHES, Fixed, InSales, Search, Searching
@@ -17,12 +17,20 @@ _WEIGHT_RANGE = 1e5  # enough to silence all others, for a target near the line'
 # Up to here, one tone can be most of a line's rate. No fixed weights may then hold the lines where
 # all meet their targets, so in sales a weight follows the rate, and victims report that stiffness.
 FEW_TONES = 10
+# Lines with targets can lower their weights against each other for ever, where the line without one
+# is at its bit cap. Under this share of its own weight, a line's surplus costs the others little.
+_CHEAP = 0.1
 
 
-def rate_alone(role: Role, quiet: Tones) -> float:
-    """The most that the line can carry under that interference."""
-    filling = role.rate.filling(role.weight, quiet, np.zeros_like(role.mask), role.mask)
-    return role.rate.total(filling.fill(role.budget, 0.0, role.typical_dual(role.weight))[0], quiet)
+def beyond_reach(role: Role, sounding: Sounding) -> float | None:
+    """The share of its target that the line could carry alone, if that is not all of it."""
+    assert role.target is not None
+    if role.passive:
+        return 0.0
+    filling = role.rate.filling(role.weight, sounding.least, np.zeros_like(role.mask), role.mask)
+    power, _ = filling.fill(role.budget, 0.0, role.typical_dual(role.weight))
+    alone = role.rate.total(power, sounding.least)
+    return alone / role.target.nats if alone < role.target.nats else None
 
 
 def rising(role: Role, search: Search | None, power: Tones, interference: Tones) -> Tones | None:
@@ -44,7 +52,8 @@ class Pursuit(Part[Search]):
         target, weight = self.role.target, self.role.weight
         assert target is not None
         lowest = weight / _WEIGHT_RANGE if target.yields else weight
-        return Searching(target.nats, lowest, weight * _WEIGHT_RANGE, weight)
+        kind = Fixed if self.role.passive else Searching
+        return kind(target.nats, lowest, weight * _WEIGHT_RANGE, weight)
 
     def weigh(self, own: Search, stance: Stance, line: LineState) -> tuple[Search, Stance]:
         stiffness = rising(self.role, own, line.claim, stance.interference)
@@ -58,6 +67,8 @@ class Pursuit(Part[Search]):
             own = own.after(rate, aim.lag)
         elif isinstance(own, InSales) and len(role.mask) <= FEW_TONES:
             own = own.following(rate)
+        if own.weary and own.weight < _CHEAP * role.weight and role.target and role.target.may_race:
+            own = own.no_lower()
         aim = aim._replace(weight=own.weight, search=own)
         if aim.sale_opens and isinstance(own, InSales):
             largest = float(role.rate.nats(line.power, line.interference).max())
@@ -74,7 +85,7 @@ class Pursuit(Part[Search]):
             return own
         if (sounding := market.sounding(line.time)).since == own.since:
             return own
-        kind = InSales if rate_alone(role, sounding.quiet) >= own.target else Fixed
+        kind = InSales if beyond_reach(role, sounding) is None else Fixed
         return kind(own.target, own.lowest, own.highest, role.weight, sounding.since)
 
     def limit(

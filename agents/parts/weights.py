@@ -44,6 +44,14 @@ class Search:
         """Whether a lower weight is left to try."""
         return self.weight > self.lowest
 
+    @property
+    def weary(self) -> bool:
+        """Whether it has searched for long, and may still lower its weight."""
+        return False
+
+    def no_lower(self) -> Self:
+        return replace(self, lowest=self.weight)
+
     def on_target(self, rate: float) -> bool:
         return self.target <= rate and (rate <= self.target * (1 + self.margin) or not self.raised)
 
@@ -94,6 +102,13 @@ class Searching(Search):
     def margin(self) -> float:
         return min(_MARGIN * _MARGIN_GROWTH**self.crossings, _WIDEST_MARGIN)
 
+    @property
+    def weary(self) -> bool:
+        return self.spent >= _PATIENCE and self.raised
+
+    def no_lower(self) -> Self:
+        return replace(self, lowest=self.weight, spent=_PATIENCE / 2)
+
     def stuck(self, rate: float) -> bool:
         return (rate < self.target and self.weight >= self.highest) or self.spent >= _PATIENCE
 
@@ -108,6 +123,7 @@ class Searching(Search):
 _SALE_MARGIN = 0.002  # wider, since a sale moves whole tones
 _LONGEST_SALE_STEP, _SALE_STEP_GROWTH = 2.0, 2.0  # longer, since sales are many rounds apart
 _FIRST_LOAN, _LOAN_DECAY = 0.2, 0.85  # of the target. Without it, two held lines cannot swap tones
+_SALES_TO_YIELD = 12  # about as long as its patience before
 _SALES_TO_SEARCH = 100  # after so many they circle, and its weight only rises
 _RATCHET = 0.05  # by this share for each sale beyond those, whenever one finds it short
 _AT_THE_END = 1.05  # a weight within this factor of its limit counts as at it, since bids trim it
@@ -132,6 +148,10 @@ class InSales(Search):
     @property
     def raised(self) -> bool:
         return self.weight > self.lowest * _AT_THE_END
+
+    @property
+    def weary(self) -> bool:
+        return self.sales >= _SALES_TO_YIELD and self.raised
 
     def spare(self, rate: float) -> float:
         """Its surplus, and a shrinking loan."""
@@ -164,6 +184,9 @@ class Fixed(Search):
 
     def settled(self, rate: float, can_bid: bool) -> bool:
         return True
+
+    def weighing(self, factor: float) -> Self:
+        return self
 
 
 SEARCHES = (Searching, InSales, Fixed)

@@ -4,12 +4,13 @@ engines/simulation/settling.py has the protocol.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...messaging.bit_bids import BitBid, Score, Urgency
-from ...messaging.messages import Tones
+from ...messaging.messages import Tones, can_bid
 from ..role import Role
 
 Bits = NDArray[np.int64]
@@ -45,12 +46,18 @@ class Loader:
         """The arguments are those at the end of the run. `target` is in bits, or 0."""
         self.role, self._price, self._dual, self._rng = role, price, dual, rng
         self.worth, self._target = weight * math.log(2), target
-        self._most = role.rate.most_bits
+        self._most: Any = role.rate.most_bits
         self._yields = bool(target and role.target and role.target.yields)
         self.fixed = power * role.passive
         self.bits = np.minimum(bits_held(power, interference), self._most)
         self._guarded = snr_for(self.bits) * (role.passive and role.weight > 0)
         self.bits *= not role.passive
+        self._most_in_all = math.inf
+        if not role.passive and not can_bid(needs for _, needs in role.bands):
+            # A line without prices only rounds the spectrum that it chose. Were it to take up all
+            # the room that the settling makes, it would gain by a cooperation that it lacks.
+            chosen = np.minimum(np.log2(1 + power / interference), self._most)
+            self._most, self._most_in_all = np.ceil(chosen), max(int(chosen.sum()), target)
         self._dither = np.ones_like(power)
         self.begin(interference)
 
@@ -84,7 +91,7 @@ class Loader:
         added, left = (snr_for(self.bits + 1) - snr_for(self.bits)) * self.interference, self._left
         self._open &= (self.bits < self._most) & (added <= left)
         self._open &= self.power + added <= self.role.mask
-        if not self._open.any():
+        if not self._open.any() or self.bits.sum() >= self._most_in_all:
             return None
         merit = self.worth / ((self._dual_for(left) + self._price) * added)
         sated = Urgency.SURPLUS if self._yields else Urgency.PLAIN
@@ -108,7 +115,7 @@ class Loader:
         """How many of the trial's tones, in that order. It can always have the first."""
         _, won, _, added = self._trial
         count = np.searchsorted(np.cumsum(added[ranking]), _SPENT_AT_ONCE * self._left, "right")
-        if missing := self.missing:
+        if missing := self.missing or self._most_in_all - self.bits.sum():
             count = min(count, np.searchsorted(np.cumsum(won[ranking]), missing) + 1)
         return max(int(count), 1)
 
@@ -123,7 +130,8 @@ class Loader:
 
     def table(self) -> Bits:
         if self.role.passive:
-            return np.minimum(bits_held(self.fixed * (1 + _MARGIN), self.interference), self._most)
+            held = bits_held(self.fixed * (1 + _MARGIN), self.interference)
+            return np.minimum(held, self.role.rate.most_bits)
         return self.bits
 
     def score(self) -> Score:

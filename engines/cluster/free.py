@@ -10,7 +10,6 @@ import ray
 
 from ...agents.parts.order import Parts
 from ..parts.coordinator_host import SavedCoordinator
-from ..parts.journal import RunEnded
 from ..parts.line_host import LineHost
 from ..simulation.job import Job
 from ..simulation.parties import snapshots_at
@@ -56,12 +55,13 @@ class FreeLoop:
         if observer.status is None:
             job.checkpoint(self._state, now=True)
             observer.cut_short("interrupted", observer.rounds, observer.snapshots, observer.counts)
-        job.journal.note(RunEnded(observer.rounds))
+        job.end(observer.rounds)
 
     def _begin(self) -> None:
         """Build every party afresh from the origin, and set the lines going."""
         job, pool, plan = self._job, self._pool, self._job.plan
         origin, counts = job.origin, job.observer.counts
+        job.observer.candidate = None  # its messages in flight are lost, and so is its journal
         rounds = range(job.observer.rounds, plan.settings.max_rounds)
         hosting = [
             pool.host(

@@ -12,8 +12,8 @@ from ...scenarios.problem import Problem
 from ..parts.ages import MeasurementAges
 from ..parts.binder import Binder
 from ..parts.coordinator_host import CoordinatorHost
+from ..parts.network import MadeQuote
 from ..parts.tally import Count
-from ..parts.update import MadeQuote
 from .free_lines import unflattened
 from .sockets import opening_a_frame
 

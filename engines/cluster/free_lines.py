@@ -12,9 +12,9 @@ from ...agents.state import Snapshot
 from ...messaging.messages import Tones
 from ..parts.journal import Journal
 from ..parts.line_host import LineHost, LineSetup, SavedLine
-from ..parts.network import Network, Parcel, Route, Stages
+from ..parts.network import MadeQuote, Network, Parcel, Route, Sent, Stages
 from ..parts.tally import Count, Tally
-from ..parts.update import Clock, MadeQuote, Routine
+from ..parts.update import Clock, Routine
 
 # Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
 Call = Callable[[bytes], Any]
@@ -46,6 +46,7 @@ def flattened(snapshot: Snapshot) -> list[Any]:
     return [
         snapshot.power.astype("<f8", copy=False).tobytes(),
         *snapshot[1:5],
+        snapshot.informed,
         search and [SEARCHES.index(type(search)), *vars(search).values()],
         None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
     ]
@@ -53,7 +54,7 @@ def flattened(snapshot: Snapshot) -> list[Any]:
 
 def unflattened(fields: list[Any], tones: int) -> Snapshot:
     """Raises if the fields are no snapshot's."""
-    power, gain, dual, present, age, search, orders = fields
+    power, gain, dual, present, age, informed, search, orders = fields
     return Snapshot(
         np.frombuffer(power, "<f8").reshape(tones),
         float(gain),
@@ -62,6 +63,7 @@ def unflattened(fields: list[Any], tones: int) -> Snapshot:
         None if age is None else float(age),
         None if search is None else SEARCHES[search[0]](*search[1:]),
         None if orders is None else np.frombuffer(orders, np.uint8).reshape(tones),
+        informed=float(informed),
     )
 
 
@@ -94,12 +96,12 @@ class _Hubs:
         sent = [line, flattened(snapshot), self._tally.of(line)]
         self._journal.stamp = self._call_binder(sent, self.next_line)[0]
 
-    def answer(self, reports: Sequence[bytes], time: float) -> tuple[float, list[MadeQuote]]:
+    def answer(self, reports: Sequence[Sent], time: float) -> tuple[float, list[MadeQuote]]:
         asked = packb((reports, time, self._journal.stamp, self._lines))
         self._journal.stamp, time, quotes = unpackb(self.coordinator(asked))
         return time, quotes
 
-    def post(self, data: bytes) -> None:
+    def post(self, data: bytes, time: float) -> None:
         raise TypeError("a free run has no ideal of fresh reports")
 
 

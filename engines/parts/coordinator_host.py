@@ -1,9 +1,13 @@
 """The coordinator as an engine holds it: behind its wire format, with a state that can be saved."""
 
 import copy
+import itertools
 import json
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ...coordinator.auctioneer import AuctionState
 from ...coordinator.board import Coordinator
@@ -14,7 +18,12 @@ from ...messaging.quoting import QuotingRule
 from ...messaging.wire import pack_quote, unpack_report
 from ...scenarios.problem import Problem
 from ..plugins.memory import Memory, memory_of, recall
+from .network import MadeQuote, Sent
 from .streams import stream
+
+# A line that has found no news in so many reports stands by its last, which then counts as fresh.
+# Or a trigger without a heartbeat would keep every verdict from being confirmed.
+_STANDING_BY = 50
 
 
 class CoordinatorSetup(NamedTuple):
@@ -22,6 +31,7 @@ class CoordinatorSetup(NamedTuple):
     codecs: list[Codec]
     quoting: QuotingRule | None  # None answers each report
     at_start: list[bool]  # whether each line is in the binder
+    at_end: list[bool]
     seed: int
 
 
@@ -36,6 +46,7 @@ class SavedCoordinator(NamedTuple):
     quoted: list[int]  # the version of each line's last quote
     auction: AuctionState | None = None
     dispatcher: SavedDispatcher | None = None
+    measured: list[float] | None = None
 
 
 class CoordinatorHost:
@@ -45,6 +56,9 @@ class CoordinatorHost:
         self._coordinator = Coordinator(problem, setup.needs)
         self._codecs, self._tones = [copy.deepcopy(each) for each in setup.codecs], problem.tones
         self._quoted = [any(band.anything for band in line) for line in setup.needs]
+        self._at_end = setup.at_end
+        # When each line's report on the board was measured. A leaver's silence never grows old.
+        self._measured = [-math.inf if stays else math.inf for stays in setup.at_end]
         self._original, self._dispatcher = setup.quoting, None
         if setup.quoting is not None:
             rule, rng = copy.deepcopy(setup.quoting), stream(setup.seed, "quoting", 0)
@@ -52,28 +66,34 @@ class CoordinatorHost:
         if saved is not None:
             self._restore(copy.deepcopy(saved))
 
-    def post(self, data: bytes) -> None:
-        self._coordinator.post(unpack_report(data, self._codecs, self._tones))
+    def post(self, data: bytes, time: float) -> None:
+        self._post(*self.opened([(time, data)])[0])
 
-    def answer(
-        self, reports: Sequence[bytes], time: float
-    ) -> tuple[float, list[tuple[int, float, bytes]]]:
-        """Post reports that arrive together, and only then quote.
+    def _post(self, measured: float, report: Report) -> bool:
+        line, news = report.line, self._coordinator.post(report)
+        held = self._coordinator.board[line]
+        if news or report.version - held.version >= _STANDING_BY:
+            gone = not (self._at_end[line] or np.any(held.sensitivity))
+            self._measured[line] = math.inf if gone else measured
+        return news
 
-        Gives the time at which they arrived, and each quote's line, time of making and content.
-        """
+    def answer(self, reports: Sequence[Sent], time: float) -> tuple[float, list[MadeQuote]]:
+        """Post reports that arrive together, and only then quote. Also gives the time."""
         return time, self.quotes_for(self.opened(reports), time)
 
-    def opened(self, reports: Sequence[bytes]) -> list[Report]:
-        return [unpack_report(data, self._codecs, self._tones) for data in reports]
+    def opened(self, reports: Sequence[Sent]) -> list[tuple[float, Report]]:
+        return [
+            (float(sent), unpack_report(data, self._codecs, self._tones)) for sent, data in reports
+        ]
 
-    def quotes_for(self, opened: Sequence[Report], time: float) -> list[tuple[int, float, bytes]]:
-        news = sum(map(self._coordinator.post, opened))
+    def quotes_for(self, opened: Sequence[tuple[float, Report]], time: float) -> list[MadeQuote]:
+        news = sum(itertools.starmap(self._post, opened))
         if self._dispatcher is None or not opened:
-            lines = [report.line for report in opened]
+            lines = [report.line for _, report in opened]
         else:
-            lines = self._dispatcher.lines_to_quote(opened, news, time)
-        return [(line, time, self._quote(line)) for line in lines if self._quoted[line]]
+            lines = self._dispatcher.lines_to_quote([report for _, report in opened], news, time)
+        basis = min(self._measured)
+        return [(line, time, self._quote(line), basis) for line in lines if self._quoted[line]]
 
     def _quote(self, line: int) -> bytes:
         if self._dispatcher is not None:
@@ -83,7 +103,10 @@ class CoordinatorHost:
     def state(self) -> SavedCoordinator:
         coordinator, dispatcher = self._coordinator, self._dispatcher
         saved = SavedCoordinator(
-            list(coordinator.board), list(coordinator.quoted), coordinator.auctioneer.saved()
+            list(coordinator.board),
+            list(coordinator.quoted),
+            coordinator.auctioneer.saved(),
+            measured=list(self._measured),
         )
         if dispatcher is None:
             return saved
@@ -93,7 +116,8 @@ class CoordinatorHost:
 
     def _restore(self, saved: SavedCoordinator) -> None:
         for report in saved.board:
-            self._coordinator.post(report)
+            self._post(-math.inf, report)
+        self._measured = saved.measured or self._measured
         self._coordinator.quoted = saved.quoted
         if saved.auction is not None:
             self._coordinator.auctioneer.state = saved.auction

@@ -97,6 +97,17 @@ class Transmitted(NamedTuple):
 
 class RoundEnded(NamedTuple):
     time: float
+    line: int = 0  # unused
+    only_recorded: bool = False  # its gap was computed for the history alone, and not for a verdict
+
+
+class Foreseen(NamedTuple):
+    """A plug-in asked for a line's share of the true gap."""
+
+    time: float
+    line: int
+    updates: int  # of all lines so far
+    share: float
 
 
 class RunEnded(NamedTuple):
@@ -105,11 +116,12 @@ class RunEnded(NamedTuple):
 
 Entry = (
     Woke | Refreshed | ReportPosted | Measured | QuoteSent | Relayed | ReportArrived | Answered
-    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded
+    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded | Foreseen
 )  # fmt: skip
 
 # A row has 32 bytes: the kind's code, a small count, the line, the stamp, the time, and 16 bytes of
 # the kind's own. The stamp is a Lamport clock, which puts a free run's rows in a valid order.
+# In a timed run it is the round.
 ROW = np.dtype([("code", "u1"), ("", "V3"), ("stamp", "<u4"), ("", "V24")])
 _CHUNK = 2**16
 _MOST_COPIES = 255
@@ -138,8 +150,9 @@ _LAYOUTS = {
     for code, (kind, own, small) in enumerate([
         (Woke, "", False), (Refreshed, "", False), (Measured, "dd", True), (QuoteSent, "dd", True),
         (ReportArrived, "d", False), (QuoteArrived, "dd", False), (Chose, "", False),
-        (Transmitted, "dd", True), (RoundEnded, "", False), (RunEnded, "", False),
+        (Transmitted, "dd", True), (RoundEnded, "", True), (RunEnded, "", False),
         (Answered, "", False), (ReportPosted, "d", False), (Relayed, "dIHH", True),
+        (Foreseen, "dd", False),
     ])
 }  # fmt: skip
 _BY_CODE = list(_LAYOUTS.values())
@@ -199,7 +212,7 @@ def has_end(rows: NDArray[np.void]) -> bool:
 
 
 def entries(rows: NDArray[np.void]) -> Iterator[Entry]:
-    """In order, up to the end of the run. A free run's lines go on for a moment after it."""
+    """In order, up to the end of the run. The lines go on after it, to confirm its verdict."""
     order = np.argsort(rows["stamp"], kind="stable")
     for first in range(0, len(order), _CHUNK):
         chunk = rows[order[first : first + _CHUNK]].tobytes()

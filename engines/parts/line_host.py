@@ -16,6 +16,7 @@ from ...messaging.messages import Tones
 from ...messaging.triggers import Trigger
 from ...messaging.wire import pack_report, unpack_quote
 from ..plugins.memory import Memory, memory_of, recall
+from .network import Parcel
 from .streams import stream
 
 
@@ -80,11 +81,12 @@ class LineHost:
         report = hosted.line.report(interference, time)
         return None if report is None else pack_report(report, hosted.codec)
 
-    def update(self, line: int, quotes: Sequence[tuple[float, bytes]], time: float) -> Snapshot:
-        """Each quote comes with the time at which it was made, as a letter with its postmark."""
+    def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot:
+        """The parcels' times are the simulator's knowledge, like postmarks, and cost no bytes."""
         hosted = self._lines[line]
-        for made, data in quotes:
-            hosted.line.receive(unpack_quote(data, hosted.codec, hosted.band_tones), made)
+        for each in quotes:
+            quote = unpack_quote(each.data, hosted.codec, hosted.band_tones, each.basis)
+            hosted.line.receive(quote, each.sent)
         return hosted.line.update(time)
 
     def state(self) -> list[SavedLine]:

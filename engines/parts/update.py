@@ -48,15 +48,18 @@ from typing import Protocol
 from ...agents.state import Snapshot
 from ...messaging.messages import Tones
 from . import journal as log
-from .line_host import LineHost
-from .network import QUOTES, REPORTS, Parcel, Route
+from .network import QUOTES, REPORTS, MadeQuote, Parcel, Route, Sent
 from .tally import Tally
-
-MadeQuote = tuple[int, float, bytes]  # its line, when it was made, and its content
 
 
 class Clock:
     now = 0.0  # rounds
+
+
+class AnyHost(Protocol):
+    def report(self, line: int, interference: Tones, time: float) -> bytes | None: ...
+
+    def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot: ...
 
 
 class AnyBinder(Protocol):
@@ -66,13 +69,13 @@ class AnyBinder(Protocol):
 
 
 class AnyCoordinator(Protocol):
-    def post(self, data: bytes) -> None: ...
+    def post(self, data: bytes, time: float) -> None: ...
 
-    def answer(self, reports: Sequence[bytes], time: float) -> tuple[float, list[MadeQuote]]: ...
+    def answer(self, reports: Sequence[Sent], time: float) -> tuple[float, list[MadeQuote]]: ...
 
 
 class AnyNetwork(Protocol):
-    def send(self, route: Route, time: float, data: bytes) -> tuple[int, int]: ...
+    def send(self, route: Route, time: float, data: bytes, basis: float) -> tuple[int, int]: ...
 
     def reports_due(self, now: float) -> Iterable[tuple[float, list[Parcel]]]: ...
 
@@ -82,7 +85,7 @@ class AnyNetwork(Protocol):
 class Routine:
     def __init__(
         self,
-        hosts: Mapping[int, LineHost],
+        hosts: Mapping[int, AnyHost],
         binder: AnyBinder,
         coordinator: AnyCoordinator,
         network: AnyNetwork,
@@ -105,7 +108,7 @@ class Routine:
     def measure_and_report(self, line: int) -> None:
         report = self._measure(line)
         now = self._clock.now
-        sent = () if report is None else self._send((line, REPORTS), now, report)
+        sent = () if report is None else self._send((line, REPORTS), now, report, now)
         if self._note:
             self._note(log.Measured(now, line, *sent))
 
@@ -115,7 +118,7 @@ class Routine:
                 self.send_quote(*quote)
 
     def answer(self, time: float, parcels: Sequence[Parcel]) -> list[MadeQuote]:
-        time, quotes = self._coordinator.answer([parcel.data for parcel in parcels], time)
+        time, quotes = self._coordinator.answer([(each.sent, each.data) for each in parcels], time)
         if time > self._clock.now:
             self._clock.now = time
         if self._note:
@@ -124,15 +127,15 @@ class Routine:
             self._note(log.Answered(time))
         return quotes
 
-    def send_quote(self, line: int, made: float, data: bytes) -> None:
-        sent = self._send((line, QUOTES), made, data)
+    def send_quote(self, line: int, made: float, data: bytes, basis: float) -> None:
+        sent = self._send((line, QUOTES), made, data, basis)
         if self._note:
             self._note(log.QuoteSent(made, line, *sent))
 
     def collect_and_choose(self, line: int) -> Snapshot:
         now = self._clock.now
         parcels = self._network.quotes_due(line, now)
-        snapshot = self._hosts[line].update(line, [(each.sent, each.data) for each in parcels], now)
+        snapshot = self._hosts[line].update(line, parcels, now)
         if self._note:
             for each in parcels:
                 self._note(log.QuoteArrived(each.due, line, each.number, each.due - each.sent))
@@ -154,7 +157,7 @@ class Routine:
             self._note(log.Refreshed(self._clock.now, waking))
         for line in self._hosts:
             if line != waking and (report := self._measure(line)) is not None:
-                self._coordinator.post(report)
+                self._coordinator.post(report, self._clock.now)
                 self._tally.sent(line, len(report))
                 if self._note:
                     self._note(log.ReportPosted(self._clock.now, line, len(report)))
@@ -163,7 +166,7 @@ class Routine:
         interference = self._binder.measure(line)  # a free run's binder sets the clock
         return self._hosts[line].report(line, interference, self._clock.now)
 
-    def _send(self, route: Route, time: float, data: bytes) -> tuple[int, int, int]:
-        number, copies = self._network.send(route, time, data)
+    def _send(self, route: Route, time: float, data: bytes, basis: float) -> tuple[int, int, int]:
+        number, copies = self._network.send(route, time, data, basis)
         self._tally.sent(route[0], size := len(data))
         return number, size, copies

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -64,6 +65,7 @@ class Plan:
             [setup.codec for setup in self.setups],
             next((choice.plugin for choice in self.plugins.quoting), None),
             [setup.role.present(0.0) for setup in self.setups],
+            [setup.role.present(math.inf) for setup in self.setups],
             self.settings.seed,
         )
 

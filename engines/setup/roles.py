@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,12 +13,10 @@ from ...agents.rate import Rate
 from ...agents.role import Market, Role, Sounding, Talk, Target
 from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
-from ...messaging.parameters import require
 from ...scenarios.crosstalk import Floats
-from ...scenarios.errors import InputError, unknown, within
+from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem
-from ..plugins.choice import instantiate
-from ..plugins.notation import line_numbers, parts_of
+from ..plugins.events import presence_of
 from .methods import Banded, methods_for
 from .settings import Settings
 from .starts import LOW_START, SCALE_START, named_start
@@ -30,7 +27,7 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     methods = [each.bands for each in methods_for(problem, settings)]
     spectra = named_start(problem, settings.start, settings.seed) if start is None else start
     with within("events"):
-        presence = _presence(settings.events, problem.lines)
+        presence = presence_of(settings.events, problem.lines)
     bands = [
         tuple(
             (method, _needs(method, tones, line, problem, references)) for method, tones in banded
@@ -56,6 +53,7 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
         max_age=math.inf if settings.max_age is None else settings.max_age,
     )
     targets = (problem.target_bps / problem.symbol_rate * math.log(2)).tolist()
+    may_race = sum(map(bool, targets)) > 1 and bool(problem.max_bits[problem.target_bps == 0].any())
     seen: dict[bytes, Floats] = {}
 
     def shared(vector: Floats) -> Floats:
@@ -75,7 +73,7 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
             rate=CappedRate(float(max_snr[line])) if problem.max_bits[line] else Rate(),
             talk=talk,
             unmanaged=bool(problem.unmanaged[line]),
-            target=Target(targets[line], yields) if targets[line] else None,
+            target=Target(targets[line], yields, may_race) if targets[line] else None,
             presence=presence[line],
             measurement_noise_db=settings.measurement_noise_db,
         )
@@ -96,13 +94,16 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
 
 
 def soundings_at(problem: Problem, roles: Sequence[Role], time: float) -> list[Sounding]:
-    """Lines that cannot bid are taken to send flat spectra in both measurements."""
+    """Lines that cannot bid are taken to send flat spectra in the first two."""
     flat = np.array(
         [role.flat * (role.present(time) and (role.unmanaged or role.weight > 0)) for role in roles]
     )
     bystanders = [[not can_bid(needs for _, needs in role.bands)] for role in roles]
     quiet = problem.interference(flat * bystanders) if np.any(bystanders) else problem.noise
-    return [Sounding(time, *each) for each in zip(quiet, problem.interference(flat), strict=True)]
+    fixed = problem.unmanaged[:, None]
+    least = problem.interference(flat * fixed) if fixed.any() else problem.noise
+    measured = zip(quiet, problem.interference(flat), least, strict=True)
+    return [Sounding(time, *each) for each in measured]
 
 
 def _start(problem: Problem, line: int, power: Floats, flat: Floats, banded: Banded) -> Floats:
@@ -158,24 +159,3 @@ def _needs(
         received=take("all" if method.received else 0, 0, ()),
         curvature=method.beta or method.quadratic,
     )
-
-
-def _presence(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]:
-    def event(present: bool) -> Callable[[float], tuple[float, bool]]:
-        def at(round: float) -> tuple[float, bool]:
-            require("round", round)
-            return float(round), present
-
-        return at
-
-    kinds = {"join": event(True), "leave": event(False)}
-    presence: list[list[tuple[float, bool]]] = [[] for _ in range(lines)]
-    for part in parts_of(events):
-        if part.source.lower() not in kinds:
-            raise unknown("event", part.source, kinds)
-        with within(part.label):
-            if not part.where:
-                raise InputError("name the lines, as in leave(40)@3")
-            for line in line_numbers(part.where, lines):
-                presence[line].append(instantiate(kinds[part.source.lower()], part))
-    return [tuple(sorted(events)) for events in presence]

@@ -47,6 +47,7 @@ class Settings(Table):
     measurement_noise_db: float = Field(default=0.0, ge=0, le=30)
     seed: int = Field(default=0, ge=0, lt=2**63)
     tol: float = Field(default=1e-5, ge=0)
+    gap_every: int | None = Field(default=None, ge=1)
     max_rounds: int = Field(default=2000, ge=1)
     checkpoint_seconds: float = Field(default=10.0, gt=0)
 

@@ -1,70 +1,212 @@
-"""What a user can do about the way that a run ended."""
+"""What a user can do about the way that a run ended.
 
+Advice is a claim. So where that is cheap, a remedy is first tried on the very run, and the words
+give what it did. Where it could not be tried, they say that.
+"""
+
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from ...agents.parts.target import rate_alone
+from ...agents.parts.target import beyond_reach
 from ...agents.state import Snapshot
+from ...scenarios.baselines import FLAT, baseline_rates
 from ...scenarios.units import unit_for
+from ..result import VERDICTS, Result
 from ..setup.plan import Plan
-from .gap import Assessment
+from ..setup.roles import soundings_at
+from .diagnosis import rounds_needed
+from .verdict import short_lines
+
+Changes = dict[str, Any]  # of the settings
+Attempt = Callable[[Changes], Result | None]  # None if it cannot be tried
 
 _WORTH_BIDDING = 0.005  # of the objective
+_UNDER_FLAT = 1e-4  # a smaller shortfall is the tolerance's
+_CALMER = 0.1  # a remedy that leaves this share of the gap helps, though it has not converged
 
 
-def advice_for(
-    status: str,
-    plan: Plan,
-    snapshots: Sequence[Snapshot],
-    look: Assessment,
-    short_lines: Sequence[int],
-    auction_gain: float,
-) -> str:
-    short = ", ".join(_shortfall(plan, line, look) for line in short_lines)
+def advised(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: Attempt) -> Result:
+    status, short = result.status, short_lines(plan.problem, snapshots, result.rates_bps)
+    shortfalls = ", ".join(_shortfall(plan, line, result) for line in short)
     if status == "converged":
-        words = ""
+        words = [_under_flat(result, plan, attempt)]
     elif status == "targets_unmet":
-        words = f"Targets not met: {short}. Lower them."
-        if any(snapshots[line].search.given_up for line in short_lines):  # type: ignore[union-attr]
-            words += " A line that gives up its target takes its own weight back."
-        elif plan.settings.whole_bits:
-            words += " They were met before the lines settled on whole bits."
+        words = [f"Targets not met: {shortfalls}.", _unmet(plan, snapshots, short)]
     else:
-        words = _remedy(status, plan, snapshots, look) + f" Below target: {short}." * bool(short)
-    if auction_gain > _WORTH_BIDDING and not plan.settings.auction and look.gap < _WORTH_BIDDING:
-        words += f" Bids for whole tones would add about {auction_gain:.1%}: run with --auction."
-    return words.strip()
+        words = [_remedy(result, plan, snapshots, attempt)]
+        words += [f"Below target: {shortfalls}."] * bool(short)
+    gain, bids = _bids(result, plan, attempt)
+    advice = " ".join(filter(None, [*words, bids]))
+    return dataclasses.replace(result, advice=advice, auction_gain=gain)
 
 
-def _shortfall(plan: Plan, line: int, look: Assessment) -> str:
-    problem, role = plan.problem, plan.setups[line].role
+def impossible_targets(plan: Plan) -> str:
+    """Those that a line could not meet even alone. That is known before the run."""
+    problem, roles = plan.problem, [setup.role for setup in plan.setups]
+    held = [role for role in roles if role.target and role.present(math.inf)]
+    soundings = soundings_at(problem, roles, math.inf) if held else []
+    return " ".join(
+        f"Line {role.line + 1} cannot meet its target of {unit.text(target)}: even alone it could "
+        f"carry at most {unit.digits(share * target)}."
+        for role in held
+        if (share := beyond_reach(role, soundings[role.line])) is not None
+        for target in [problem.target_bps[role.line]]
+        for unit in [unit_for(target)]
+    )
+
+
+def _flags(changes: Changes) -> str:
+    def flag(key: str, value: object) -> str:
+        text = f" '{value}'" if "(" in str(value) else f" {value}"
+        return f"--{key.replace('_', '-')}{text * (value is not True)}"
+
+    return " ".join(flag(*each) for each in changes.items())
+
+
+def _shortfall(plan: Plan, line: int, result: Result) -> str:
+    problem, roles = plan.problem, [setup.role for setup in plan.setups]
     unit, target = unit_for(problem.target_bps[line]), problem.target_bps[line]
     name = f" ({problem.names[line]})" if problem.names[line] else ""
-    words = (
-        f"line {line + 1}{name} reached {unit.digits(look.rates_bps[line])} of {unit.text(target)}"
+    reached = unit.digits(result.rates_bps[line])
+    words = f"line {line + 1}{name} reached {reached} of {unit.text(target)}"
+    share = beyond_reach(roles[line], soundings_at(problem, roles, result.rounds)[line])
+    alone = (
+        "" if share is None else f", and could carry at most {unit.digits(share * target)} alone"
     )
-    if role.market and role.target:
-        alone = rate_alone(role, role.market.soundings[-1].quiet) / role.target.nats
-        words += f", and could carry at most {unit.digits(alone * target)} alone" * (alone < 1)
+    return words + alone
+
+
+def _unmet(plan: Plan, snapshots: Sequence[Snapshot], short: list[int]) -> str:
+    searches = [snapshots[line].search for line in short]
+    if any(search and search.given_up for search in searches):
+        return "Lower them. A line that gives up its target takes its own weight back."
+    met = plan.settings.whole_bits and all(s and s.weight < s.highest for s in searches)
+    return "Lower them." + " They were met before the lines settled on whole bits." * met
+
+
+def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> str:
+    """With targets, a lower weighted rate may be their price."""
+    problem, rate = plan.problem, result.weighted_rate_bps
+    flat = (
+        problem.weight
+        @ baseline_rates(problem, result.whole_bits is not None, result.present)[FLAT]
+    )
+    if problem.target_bps.any() or rate >= flat * (1 - _UNDER_FLAT):
+        return ""
+    words = f"It ended {1 - rate / flat:.2%} under flat spectra, that is, under doing nothing."
+    ways: list[Changes] = [
+        {"start": "flat"},
+        {"start": "flat", "method": "iasb1"},
+        {"auction": True},
+    ]
+    for changes in ways:
+        if (tried := attempt(changes)) is None:
+            return f"{words} {_flags(changes)} may do better, but was not tried."
+        if tried.weighted_rate_bps >= flat * (1 - _UNDER_FLAT):
+            over = max(tried.weighted_rate_bps / flat - 1, 0.0)
+            return f"{words} With {_flags(changes)} the same run ends at {over:+.1%}."
     return words
 
 
-def _remedy(status: str, plan: Plan, snapshots: Sequence[Snapshot], look: Assessment) -> str:
-    settings = plan.settings
-    if status == "interrupted":
+def _bids(result: Result, plan: Plan, attempt: Attempt) -> tuple[float, str]:
+    """What the auction would add, and the words for that."""
+    gain, held = result.auction_gain or 0.0, plan.problem.target_bps.any()
+    if plan.settings.auction or gain <= _WORTH_BIDDING or result.status not in VERDICTS:
+        return gain, ""
+    if (tried := attempt({"auction": True})) is None:
+        words = f"Trial sales of whole tones add {gain:.1%} here. --auction may, but was not tried."
+        return gain, words * (not held)  # with targets, the weights would move again
+    true = tried.weighted_rate_bps / (result.weighted_rate_bps or math.inf) - 1
+    if true <= _WORTH_BIDDING or (result.status == "converged" != tried.status):
+        return 0.0 if held else gain, ""
+    words = f"Bids for whole tones would add about {true:.1%}: run with --auction."
+    return true if held else gain, words
+
+
+def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: Attempt) -> str:
+    settings, diagnosis = plan.settings, result.diagnosis
+    assert diagnosis is not None
+    if result.status == "interrupted":
         return "`dsmsim resume DIR` goes on with a run that had --out DIR."
-    if status == "schedule_ended":
+    if result.status == "unconfirmed":
+        return (
+            "The gap closed, but the verdict is not confirmed: the run ended before fresh prices "
+            "had twice reached every line, and old ones may yet undo it. Raise --max-rounds, and "
+            "let every line wake, report and hear."
+        )
+    if result.status == "schedule_ended":
         return "The schedule ran out before the gap closed: let it yield more wakes."
-    if not settings.tol:
+    if not settings.tol and diagnosis.kind in ("settled", "creeping"):
         return "--tol 0 never stops early. Give a tolerance to stop at convergence."
-    if plan.setups[0].role.talk.reports and any(each.quote_age == math.inf for each in snapshots):
-        return "Some line never used a quote: lower the loss or delay, or wake every line."
-    if settings.max_age is not None and any(
-        (each.quote_age or 0) > settings.max_age for each in snapshots
-    ):
-        return "Some line keeps its spectrum for want of a fresh quote: raise --max-age."
-    if look.gap <= settings.tol:
+    if cause := _cause(plan, snapshots, result):
+        return cause
+    if diagnosis.kind == "swinging":
+        return _calming(result, plan, attempt)
+    if result.gap <= settings.tol:
         return "The gap is closed, but targets or bids are not yet settled: raise --max-rounds."
-    if settings.record()["codec"] != "float64" or settings.measurement_noise_db:
-        return "Coarse or noisy vectors put a floor under the gap: raise --tol, or --max-rounds."
-    return "Raise --max-rounds. If the rate swings, try --step 'damping(0.5) + guarded'."
+    if diagnosis.kind == "stuck":
+        return "Their prices or their steps are not the true ones. Look at what holds those back."
+    more = rounds_needed(result.gap, settings.tol, diagnosis.factor)
+    return f"Raise --max-rounds{f' to {settings.max_rounds + 2 * more}' if more else ''}."
+
+
+def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
+    """Why the lines that hold the gap cannot close it, if the run shows that."""
+    settings, diagnosis = plan.settings, result.diagnosis
+    assert diagnosis is not None
+    for line in diagnosis.lines:
+        snapshot, quoted = snapshots[line], plan.setups[line].role.quoted
+        if snapshot.gain == math.inf:
+            return f"Line {line + 1} was never woken: let the schedule wake every line."
+        if quoted and snapshot.quote_age == math.inf:
+            return f"Line {line + 1} never used a quote: lower the loss or the delay."
+        if (
+            diagnosis.kind == "stuck"
+            and (snapshot.quote_age or 0) > plan.setups[line].role.talk.max_age
+        ):
+            return f"Line {line + 1} keeps its spectrum for want of a fresh quote: raise --max-age."
+    if diagnosis.kind != "creeping" and settings.measurement_noise_db:
+        return "Noisy measurements put a floor under the gap: raise --tol, or lower the noise."
+    if diagnosis.kind == "stuck" and settings.record()["codec"] != "float64":
+        return "Coarse prices put a floor under the gap: raise --tol, or use a finer --codec."
+    if diagnosis.kind == "stuck":
+        stalest = min(diagnosis.lines, key=lambda line: snapshots[line].informed, default=0)
+        if snapshots[stalest].informed < result.rounds / 2:
+            return (
+                f"Line {stalest + 1} last moved on old or incomplete prices: let every line wake, "
+                "and let its reports and quotes get through."
+            )
+    return ""
+
+
+def _calming(result: Result, plan: Plan, attempt: Attempt) -> str:
+    settings, record = plan.settings, plan.settings.record()
+    ways: list[tuple[str, Changes]] = [
+        ("independent clocks", {"schedule": "poisson"}),
+        ("damping", {"step": "damping(0.5) + guarded"}),
+        ("prices", {"method": "iasb1"}),
+        ("finer prices", {"codec": "float64"}),
+        ("strong damping", {"step": "damping(0.15) + guarded"}),
+    ]
+    if all(
+        needs.price or setup.role.passive for setup in plan.setups for _, needs in setup.role.bands
+    ):
+        del ways[2]
+    ways = [way for way in ways if not way[1].items() <= record.items()]
+    helping = []
+    for name, changes in ways:
+        if (tried := attempt(changes)) is None:
+            listed = " or ".join(f"{name} ({_flags(changes)})" for name, changes in ways[:2])
+            return f"Try {listed}. Neither was tried on this run."
+        if tried.status == "converged":
+            helping.append(f"{name}: with {_flags(changes)} it converges in {tried.rounds} rounds")
+        elif tried.gap < _CALMER * result.gap and tried.diagnosis.kind != "swinging":  # type: ignore[union-attr]
+            helping.append(f"{name}: with {_flags(changes)} the gap falls to {tried.gap:.0e}")
+        if len(helping) == 2:
+            break
+    if helping:
+        return f"Try {'. Or try '.join(helping)}."
+    names = ", ".join(name for name, _ in ways)
+    return f"These were tried, and do not calm it in {settings.max_rounds} rounds: {names}."

@@ -7,12 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.methods.approximation import approximate
+from ...agents.methods.reply import Bands, Reply
+from ...agents.methods.solvers.choice import WATER_FILLING
+from ...agents.methods.table import METHODS
 from ...agents.parts.target import rising
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
+from ...messaging.messages import Harm
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
+
+# SCALE's bound hides any gain near zero power. CA-DSB's is as a rule only a little more cautious
+# than IASB1's, and its own gain stands unless IASB1 shows over so many times as much.
+_CAUTIOUS = 2
 
 
 class Assessment(NamedTuple):
@@ -24,13 +33,16 @@ class Assessment(NamedTuple):
     weights: Floats
     duals: Floats
     settled: bool  # every line with a target is on it, or can do no more
+    line_gaps: Floats  # each line's share of the gap
+    replies: Sequence[Floats]  # the spectrum by which each would gain that
 
 
 class Assessor:
     """Has a board of its own, which sees every line at once."""
 
-    def __init__(self, problem: Problem, roles: Sequence[Role]) -> None:
-        self.problem, self.roles = problem, roles
+    def __init__(self, problem: Problem, roles: Sequence[Role], own_bounds: bool = False) -> None:
+        """With `own_bounds` it judges each line by its own method alone, as release 0.2 did."""
+        self.problem, self.roles, self._own_bounds = problem, roles, own_bounds
         self.board = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
         self._versions = itertools.count(1)
 
@@ -50,7 +62,8 @@ class Assessor:
         for (role, _, weight, own, measured), search in zip(lines, searches, strict=True):
             stiffness = rising(role, search, own, measured)
             self.board.post(role.report(version, weight, own, own, measured, None, stiffness))
-        gains, duals = np.transpose([self._gain(*line) for line in lines])
+        replies = [self._reply(*line) for line in lines]
+        duals, gains = np.transpose([reply[1:] for reply in replies])
         nats = np.array([role.rate.total(own, measured) for role, _, _, own, measured in lines])
 
         # A weight that has grown to meet a target must not hide what the other lines have to gain.
@@ -59,17 +72,27 @@ class Assessor:
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
         settled = all(map(is_settled, self.roles, snapshots, nats))
         rates_bps = nats * (problem.symbol_rate / math.log(2))
-        return Assessment(power, interference, rates_bps, gap, gain, weights, duals, settled)
+        shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
+        wanted = [reply.power for reply in replies]
+        return Assessment(
+            power, interference, rates_bps, gap, gain, weights, duals, settled, shares, wanted
+        )
 
-    def _gain(
+    def _reply(
         self, role: Role, snapshot: Snapshot, weight: float, power: Floats, measured: Floats
-    ) -> tuple[float, float]:
-        """One line's gain, and its dual."""
+    ) -> Reply:
+        """By the line's own method, or by IASB1 where that shows more to gain."""
         if role.passive or not snapshot.present:
-            return 0.0, 0.0
+            return Reply(power, 0.0, 0.0)
         g = role.approximation(weight, power, measured, self.board.quote(role.line))
-        _, dual, gain = role.reply(weight, g, measured, snapshot.dual)
-        return gain, dual
+        reply = role.reply(weight, g, measured, snapshot.dual)
+        if self._own_bounds or not role.loose:
+            return reply
+        price = Harm(np.maximum(g.price(g.point), 0.0))
+        plain = approximate(METHODS["iasb1"], weight, g.point, measured, role.mask, price)
+        true = role.reply(weight, Bands([plain], [WATER_FILLING]), measured, reply.dual)
+        allowed = 1 if any(method.scale for method, _ in role.bands) else _CAUTIOUS
+        return true._replace(dual=reply.dual) if true.gain > allowed * reply.gain else reply
 
 
 def is_settled(role: Role, snapshot: Snapshot, rate: float) -> bool:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from ...agents.state import Snapshot
 from ...scenarios.units import unit_for
 from ..monitor import Monitor
-from ..parts.journal import Journal, RoundEnded
+from ..parts.journal import Journal, RoundEnded, RunEnded
 from ..parts.tally import Count
 from ..setup.plan import Plan
 from ..storage.state import LoopState, RunState
+from .history import Watch
 from .observer import Observer
 from .parties import snapshots_at
 
@@ -24,10 +25,11 @@ class Job:
         journal: Journal,
         save: Callable[[RunState], None] | None = None,
         state: RunState | None = None,
+        watch: Watch | None = None,
     ) -> None:
         """`save` writes a checkpoint, and `state` is the one to go on from."""
         self.plan, self.monitor, self.journal, self.state = plan, monitor, journal, state
-        self.observer = Observer(plan, snapshots_at(plan, state), state.observer if state else None)
+        self.observer = Observer(plan, snapshots_at(plan, state), state and state.observer, watch)
         self.origin = state.origin if state else None
         self.restarts = state.restarts if state else 0
         self.nodes = 1
@@ -47,12 +49,22 @@ class Job:
 
     def end_round(self, snapshots: Sequence[Snapshot], counts: Sequence[Count]) -> None:
         observer = self.observer
-        observer.end_round(snapshots, counts)
-        self.journal.note(RoundEnded(observer.rounds))
+        self.read_clock()
+        rounds = observer.rounds + 1
+        observer.end_round(snapshots, counts, self.journal.stamp, self.seconds)
+        self.journal.note(RoundEnded(rounds, only_recorded=observer.only_recorded))
         rate = observer.weighted_rate_bps
-        detail = f"round {observer.rounds}, {unit_for(rate).text(rate)}"
+        detail = f"round {rounds}, {unit_for(rate).text(rate)}"
         gap = f", gap {observer.gap:.1e}" if observer.gap < 1e9 else ""
-        self.monitor.show("Solving", detail=detail + gap)
+        self.monitor.show(
+            "Solving", detail=detail + gap + ", confirming" * bool(observer.candidate)
+        )
+
+    def end(self, time: float) -> None:
+        """Where the result is an earlier round, the journal's end goes there by its stamp."""
+        if (candidate := self.observer.candidate) is not None:
+            time, self.journal.stamp = candidate.rounds, min(candidate.stamp, self.journal.stamp)
+        self.journal.note(RunEnded(time))
 
     def state_with(self, loop: LoopState) -> RunState:
         self.read_clock()

@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from ..monitor import Monitor
 from ..parts import journal as log
 from ..parts.ages import MeasurementAges
-from ..parts.network import QUOTES, REPORTS, NetworkState, Parcel, Route
+from ..parts.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route
 from ..parts.tally import Count, Tally
-from ..parts.update import Clock, MadeQuote, Routine
-from ..result import Result
+from ..parts.update import Clock, Routine
+from ..result import VERDICTS, Result
 from ..setup.plan import Plan
 from ..storage.state import RunState
+from .history import Watch
 from .observer import Observer
+from .outcome import result_of
 from .parties import Parties, snapshots_at
 
 
@@ -42,10 +44,12 @@ class _RecordedNetwork:
             for way, parcels in ((REPORTS, in_flight.reports), (QUOTES, quotes)):
                 self._messages |= {((each.line, way), each.number): each for each in parcels}
 
-    def send(self, route: Route, time: float, data: bytes) -> tuple[int, int]:
+    def send(self, route: Route, time: float, data: bytes, basis: float) -> tuple[int, int]:
         key = route, self.next_number
         if self._arrivals[key]:
-            self._messages[key] = Parcel(time, 0, route[0], self.next_number, time, data)
+            self._messages[key] = Parcel(
+                time, 0, route[0], self.next_number, time, data, basis=basis
+            )
         return self.next_number, self._arrivals[key]
 
     def arrive(self, route: Route, number: int, time: float) -> None:
@@ -66,13 +70,22 @@ class ReplayedLoop:
     """Raises a LookupError where the journal does not fit the plan."""
 
     def __init__(
-        self, plan: Plan, rows: NDArray[np.void], origin: RunState | None, free: bool
+        self,
+        plan: Plan,
+        rows: NDArray[np.void],
+        origin: RunState | None,
+        free: bool,
+        watch: Watch | None,
+        own_bounds: bool,
     ) -> None:
         self._plan, self._free = plan, free
         self._rows = rows[origin.journal_bytes // log.ROW.itemsize :] if origin else rows
         self._snapshots = snapshots_at(plan, origin)
         self._chosen = list(self._snapshots)
-        self._observer = Observer(plan, self._snapshots, origin.observer if origin else None)
+        self._observer = Observer(
+            plan, self._snapshots, origin and origin.observer, watch, own_bounds
+        )
+        self._observer.candidate = None  # the journal ends at the one that was confirmed
         self._booked = list(origin.loop.counts if origin else self._observer.counts)
         self._tally, self._clock = Tally(self._booked), Clock()
         self._network = _RecordedNetwork(self._rows, origin.loop.network if origin else None)
@@ -96,14 +109,16 @@ class ReplayedLoop:
             if isinstance(entry, log.RoundEnded):
                 observer.record_round(self._snapshots, self._counts())
                 if not np.isnan(original.history.gap[observer.rounds :][:1]).all():
-                    observer.look()
+                    (observer.record_gap if entry.only_recorded else observer.look)()
                 monitor.show("Replaying", observer.rounds, original.rounds)
             elif isinstance(entry, log.RunEnded):
                 out_of_rounds = observer.rounds >= self._plan.settings.max_rounds
                 status = "max_rounds" if out_of_rounds else "schedule_ended"
                 status = original.status if original.status == "interrupted" else status
                 observer.cut_short(status, entry.time, self._snapshots, self._counts())
-                return observer.result(wall.perf_counter() - began, original.restarts, 1, monitor)
+                if original.status in VERDICTS:
+                    observer.take_as_confirmed()
+                return result_of(observer, wall.perf_counter() - began, monitor)
             else:
                 self._step(entry)
         raise LookupError("the journal has no end")

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...messaging.links import DIRECTIONS
 from ...messaging.view import Activity
+from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ..parts import journal as log
 from ..parts.network import QUOTES, REPORTS, Network, Route
@@ -23,7 +26,8 @@ class TimedLoop:
         self._job, self._parties, self._clock = job, parties, Clock()
         self._inner, self._sequential = settings.inner, settings.sequential
         self._snapshots = snapshots_at(plan, job.state)
-        self._activity = Activity(plan.problem.lines)
+        self._activity = Activity(plan.problem.lines, self._line_gaps)
+        self._foreseen: dict[int, Floats] = {}  # by the number of updates so far
         self._tally = Tally(saved.counts if saved else job.observer.counts)
         self._network = Network(
             plan.links,
@@ -31,6 +35,7 @@ class TimedLoop:
             settings.max_rounds,
             job.journal.note,
             saved.network if saved else None,
+            self._activity,
         )
         self._routine = Routine(
             parties.hosts,
@@ -47,11 +52,13 @@ class TimedLoop:
         wakes = job.plan.wakes(self._activity)
         if job.state is not None:
             self._catch_up(wakes, job.state)
+        job.journal.stamp = observer.rounds + 1
         job.start_clock()
         for time, lines in wakes:
             while observer.status is None and time >= observer.rounds + 1:
                 self._routine.deliver(math.nextafter(observer.rounds + 1, -math.inf))
                 job.end_round(self._snapshots, self._tally.counts())
+                job.journal.stamp += 1
             if observer.status is not None or job.monitor.stopping:
                 break
             job.checkpoint(self._state)
@@ -62,7 +69,7 @@ class TimedLoop:
                 job.checkpoint(self._state, now=True)
             status = "interrupted" if job.monitor.stopping else "schedule_ended"
             observer.cut_short(status, now, self._snapshots, self._tally.counts())
-        job.journal.note(log.RunEnded(now))
+        job.end(now)
         job.read_clock()
 
     def _wake(self, time: float, lines: list[int]) -> None:
@@ -76,6 +83,15 @@ class TimedLoop:
         for line, snapshot in zip(lines, snapshots, strict=True):
             self._snapshots[line] = snapshot
             self._activity.record(time, line, snapshot.gain, snapshot.quote_age)
+
+    def _line_gaps(self) -> Floats:
+        """For a plug-in that asks. The journal keeps the answer, for a resumed run's plug-ins."""
+        now, updates = self._activity.time, self._activity.total
+        if updates not in self._foreseen:
+            self._foreseen = {updates: self._job.observer.line_gaps(self._snapshots)}
+            for line, share in enumerate(self._foreseen[updates]):
+                self._job.journal.note(log.Foreseen(now, line, updates, share))
+        return self._foreseen[updates]
 
     def _state(self) -> LoopState:
         parties = self._parties
@@ -91,6 +107,10 @@ class TimedLoop:
         rows = self._job.journal.rewind(state.journal_bytes)
         # Before its origin, a run went by an earlier release's links.
         checked_from = state.origin.journal_bytes // log.ROW.itemsize if state.origin else 0
+        for entry in log.entries(rows):
+            if isinstance(entry, log.Foreseen):
+                shares = self._foreseen.setdefault(entry.updates, np.zeros(len(self._snapshots)))
+                shares[entry.line] = entry.share
         sizes: dict[tuple[Route, int], int] = {}
         for at, entry in enumerate(log.entries(rows)):
             match entry:

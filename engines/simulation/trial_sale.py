@@ -18,9 +18,18 @@ from .gap import Assessment, Assessor
 
 
 def auction_gain(
-    assessor: Assessor, snapshots: Sequence[Snapshot], power: Floats, time: float, sales: int
+    assessor: Assessor,
+    snapshots: Sequence[Snapshot],
+    power: Floats,
+    time: float,
+    sales: int,
+    strict: bool = False,
 ) -> float:
-    """The share of the objective that up to so many sales add, by the rates that they lead to."""
+    """The share of the objective that up to so many sales add, by the rates that they lead to.
+
+    The lines weigh that gain by their present weights. With `strict`, a weight that has grown to
+    meet a target counts in the objective as it was given, so that it hides no other line's gain.
+    """
     problem, roles = assessor.problem, assessor.roles
     bidders = [can_bid(needs for _, needs in role.bands) for role in roles]
     present = [role for role in roles if bidders[role.line] and snapshots[role.line].present]
@@ -28,7 +37,9 @@ def auction_gain(
         return 0.0
     soundings, look = soundings_at(problem, roles, time), assessor.assess(snapshots, power)
     first = _rates(assessor, look)
-    objective = float(np.minimum(look.weights, problem.weight) @ first)
+    objective = float(
+        (np.minimum(look.weights, problem.weight) if strict else look.weights) @ first
+    )
 
     def position_of(role: Role) -> tuple[Position, float | None]:
         """And what the line can spare."""

@@ -13,8 +13,10 @@ from ...agents.parts.caution import Waking
 from ...agents.parts.presence import Farewell
 from ...agents.parts.triggers import LastNews
 from ...agents.parts.weights import Fixed, InSales, Search, Searching
+from ...agents.role import is_present
 from ...agents.state import LineState
 from ...scenarios.files.npz import Arrays
+from ..plugins.events import presence_of
 from ..plugins.notation import names_free
 from .state import RunState
 
@@ -29,12 +31,23 @@ def _measurement_age(free: bool) -> float:
 def history_from(columns: Arrays, summary: dict[str, Any]) -> Arrays:
     free = names_free(summary["settings"].get("schedule"))
     age = np.full(len(columns["round"]), _measurement_age(free))
-    return columns | {"mean_measurement_age": age, "max_measurement_age": age}
+    return columns | {
+        "mean_measurement_age": age,
+        "max_measurement_age": age,
+        "expected_gap": np.full_like(age, math.nan),
+        "line_gaps": np.full_like(columns["rates_bps"], math.nan),
+    }
 
 
 def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     free = names_free(summary["settings"].get("schedule"))
-    return summary | {"transport": "ray" if free else None}
+    events = presence_of(summary["settings"].get("events"), len(summary["rates_bps"]))
+    just_before = math.nextafter(summary["rounds"], 0)
+    return summary | {
+        "transport": "ray" if free else None,
+        "present": [is_present(each, just_before) for each in events],
+        **dict.fromkeys(["confirmation_rounds", "confirmation_seconds", "diagnosis"]),
+    }
 
 
 def search_from(bidding_since: float | None = None, given_up: bool = False, **old: Any) -> Search:
@@ -72,7 +85,7 @@ RECORDS: dict[str, Callable[..., Any]] = {"WeightSearch": search_from, "LineStat
 def state_from(old: RunState) -> RunState:
     table = old.observer.rows.reshape(-1, _COLUMNS + len(old.loop.lines))
     age = _measurement_age(free=old.loop.network is None)
-    rows = np.insert(table, [_COLUMNS - 1] * 2, age, axis=1).ravel()
+    rows = np.insert(table, [_COLUMNS - 1] * 3, [age, age, math.nan], axis=1).ravel()
     return old._replace(
         observer=old.observer._replace(rows=rows), origin=old.origin and state_from(old.origin)
     )

@@ -19,7 +19,7 @@ from ...scenarios.problem import Problem
 from ...version import __version__
 from ..parts.journal import ROW, has_end
 from ..plugins.notation import names_free
-from ..result import History, Result
+from ..result import Diagnosis, History, Result
 from . import exports, format_2
 from .files import staged
 from .state import FORMAT, RunState
@@ -32,21 +32,20 @@ RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
 )  # fmt: skip
-_PER_LINE = ("rates_bps", "weights", "duals")
+_PER_LINE = {"rates_bps": float, "weights": float, "duals": float, "present": bool}
 _JSON_TYPES: dict[Any, Any] = {
     float: int | float,
-    float | None: int | float,
-    int: int,
-    str: str,
-    str | None: str | None,
+    float | None: int | float | None,
+    **{kind: kind for kind in (int, int | None, str, str | None, Diagnosis | None)},
 }
 _BY_TONE = ("power", "tones_won", "whole_bits")
-_ELSEWHERE = (*_BY_TONE, "history", "problem")
+_ELSEWHERE = (*_BY_TONE, "history", "problem", "watched")
 
 
 def summary_of(result: Result) -> dict[str, Any]:
     fields = {key: value for key, value in vars(result).items() if key not in _ELSEWHERE}
     fields |= {key: fields[key].tolist() for key in _PER_LINE}
+    fields["diagnosis"] = result.diagnosis and dataclasses.asdict(result.diagnosis)
     fields["gap"] = result.gap if math.isfinite(result.gap) else None
     return {"format": FORMAT, "version": __version__, "scenario": result.problem.title, **fields}
 
@@ -145,9 +144,12 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             del fields["auction_gain"]
         values = {key: summary[key] for key in fields}
         values["gap"] = math.inf if values["gap"] is None else values["gap"]
+        if found := values["diagnosis"]:
+            listed = {key: tuple(found[key]) for key in ("lines", "tones")}
+            values["diagnosis"] = Diagnosis(**found | listed)
         for key, kind in fields.items():
             if key in _PER_LINE:
-                values[key] = np.array(values[key], dtype=np.float64).reshape(problem.lines)
+                values[key] = np.array(values[key], _PER_LINE[key]).reshape(problem.lines)
             elif not isinstance(values[key], _JSON_TYPES.get(kind, dict)):
                 raise InputError(f"{key}: {values[key]!r} has the wrong type")
     values |= tables

@@ -12,6 +12,27 @@ from ..parts.tally import Count
 FORMAT = 3  # of run folders, checkpoints and sweeps. Scenario and array files have their own
 
 
+class Candidate(NamedTuple):
+    """A round in which the gap was closed. It is the result if the gap stays closed."""
+
+    status: str
+    rounds: int
+    snapshots: list[Snapshot]
+    counts: list[Count]
+    stamp: int  # the journal's
+    seconds: float
+    since: float  # the round in which the network's present turn began
+    turns: int = 0
+
+
+class Stretch(NamedTuple):
+    """How the spectra have moved since some round. Arrays are [line, tone]."""
+
+    began: int
+    start: Floats
+    path: Floats  # the sum of the lengths of all steps
+
+
 class ObserverState(NamedTuple):
     rows: Floats  # the history, row after row
     snapshots: list[Snapshot]
@@ -21,6 +42,9 @@ class ObserverState(NamedTuple):
     gap: float
     looked_at: int
     optimism: float
+    line_gaps: dict[int, Floats] | None = None  # by row
+    candidate: Candidate | None = None
+    stretches: list[Stretch] | None = None
 
 
 class LoopState(NamedTuple):

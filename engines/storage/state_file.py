@@ -29,13 +29,13 @@ from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
 from ..plugins.memory import CONTAINERS, FACTORIES, Memory
 from . import format_1, format_2
-from .state import FORMAT, LoopState, ObserverState, RunState
+from .state import FORMAT, Candidate, LoopState, ObserverState, RunState, Stretch
 
 # Their names and their fields' names are part of the format.
 _RECORDS = (
     RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
     Memory, LineState, Snapshot, Report, Quote, Harm, Standing, Call,
-    AuctionState, SavedDispatcher, DispatchState, *RECORDS,
+    AuctionState, SavedDispatcher, DispatchState, Candidate, Stretch, *RECORDS,
 )  # fmt: skip
 
 

@@ -69,11 +69,11 @@ class Profile(Table):
         return self
 
     def back_off_mw(self, tones: NDArray[np.int64], loss_at_1_mhz_db: float) -> Floats:
-        """The most that back-off lets a line send; infinite outside its bands."""
+        """What a line sends, which is 3.5 dB under the back-off's mask. Infinite off its bands."""
         limit, root = np.full(len(tones), np.inf), np.sqrt(tones * self.tone_spacing_hz / 1e6)
         for band in self.back_off:
             inside = (tones >= band.tones[0]) & (tones <= band.tones[1])
-            level = -band.a + (loss_at_1_mhz_db - band.b) * root[inside] + 3.5
+            level = -band.a + (loss_at_1_mhz_db - band.b) * root[inside]
             limit[inside] = self.tone_mw(np.minimum(level, 30))
         return limit
 

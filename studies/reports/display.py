@@ -3,10 +3,12 @@
 import html
 
 from ...engines.result import Result
+from ..stability.analysis import Stability
 from ..sweeps.folder import Sweep
 from . import tables
 from .drawing import Figures
 from .run_figures import of_one_run, of_runs
+from .stability_figure import growth_figure
 from .sweep_figures import of_sweep
 
 _MOST_ROWS = 12
@@ -20,21 +22,37 @@ def plot_sweep(sweep: Sweep) -> Figures:
     return Figures(of_sweep(sweep, None))
 
 
+def plot_stability(found: Stability) -> Figures:
+    return Figures(growth=growth_figure(found))
+
+
 def html_of_run(result: Result) -> str:
     sentences = [
-        f"{result.problem.title}: {tables.outcome(result)} {result.advice}",
+        f"{result.problem.title}: {tables.outcome(result)}",
+        f"{result.diagnosis or ''} {result.advice}".strip(),
         tables.headline(result.problem, result),
     ]
     return as_html(tables.of_lines(result.problem, result), sentences)
 
 
 def html_of_sweep(sweep: Sweep) -> str:
-    return as_html(tables.of_sweep(sweep), [f"Failed: {each}" for each in tables.failures(sweep)])
+    return as_html(
+        tables.of_sweep(sweep),
+        [
+            *tables.terms(sweep),
+            *sweep.doubts,
+            *(f"Failed: {each}" for each in tables.failures(sweep)),
+        ],
+    )
 
 
 def text_of_sweep(sweep: Sweep) -> str:
     return "\n".join(
-        [as_text(tables.of_sweep(sweep)), *(f"Failed: {each}" for each in tables.failures(sweep))]
+        [
+            as_text(tables.of_sweep(sweep)),
+            *sweep.doubts,
+            *(f"Failed: {each}" for each in tables.failures(sweep)),
+        ]
     )
 
 

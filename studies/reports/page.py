@@ -117,14 +117,23 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
             continue
         errors = [f"Failed: {error}" for error in tables.failures(found)]
         table, figures = tables.of_sweep(found), of_sweep(found, mapped)
-        sections.append(Section(f"Sweep {found.title}", errors, table, figures))
+        sections.append(
+            Section(
+                f"Sweep {found.title}",
+                [*tables.terms(found), *found.doubts, *errors],
+                table,
+                figures,
+            )
+        )
     if len(results) > 1:
         table, figures = tables.of_runs(results), run_figures.of_runs(results)
         sections.append(Section(f"{len(results)} runs", [], table, figures))
     for name, result in results.items():
         problem = result.problem
         sentences = [
-            f"Status: {tables.outcome(result)} {result.advice}",
+            f"Status: {tables.outcome(result)}",
+            *[f"Diagnosis: {result.diagnosis}"] * bool(result.diagnosis),
+            *[result.advice] * bool(result.advice),
             tables.headline(problem, result),
             f"{problem.lines} lines on {problem.tones} tones. Settings: "
             f"{tables.changed_settings(result) or 'the defaults'}.",

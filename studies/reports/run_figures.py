@@ -1,6 +1,7 @@
 """The figures of one run, and those that compare runs."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ def of_one_run(result: Result) -> dict[str, Figure]:
     title = "Spectra: blank where a tone is off"
     figures = {
         "rates": _rates(result),
+        "rates-rounds": _rates_by_round(result),
         "spectra": _by_tone(problem, result.psd_dbm_hz, "Power (dBm/Hz)", title, 60),
         "bits": _by_tone(problem, bits, "Bits a symbol", "Bit loading", np.inf),
     }
@@ -36,6 +38,7 @@ def of_one_run(result: Result) -> dict[str, Figure]:
 def of_runs(results: Mapping[str, Result]) -> dict[str, Figure]:
     figures = {
         "convergence-rounds": _convergence(results, "round", "Rounds", 1),
+        "gap": _gap(results),
         "convergence-bytes": _convergence(results, "bytes", "Bytes sent (MB)", 1e6),
     }
     for kind, ylabel in (("quote", "when used"), ("measurement", "when answered")):
@@ -69,14 +72,51 @@ def _layout(problem: Problem) -> Figure:
 
 def _rates(result: Result) -> Figure:
     problem, lines = result.problem, np.arange(1, result.problem.lines + 1)
-    figure, axes = _by_line(problem, "Rate (Mbit/s)", "Each line's rate")
+    figure, axes = _by_line(problem, "Rate (Mbit/s)", "Each line's final rate")
     axes.barh(lines, result.rates_bps / 1e6, 0.7, label="This run")
-    baselines = baseline_rates(problem, result.whole_bits is not None)
+    baselines = baseline_rates(problem, result.whole_bits is not None, result.present)
     for (name, rates), marks in zip(baselines.items(), ("C1D", "C2s"), strict=False):
         axes.plot(rates / 1e6, lines, marks, markersize=4, label=name.capitalize())
     if (held := problem.target_bps > 0).any():
         axes.plot(problem.target_bps[held] / 1e6, lines[held], "k|", markersize=11, label="Target")
     legend(figure, axes)
+    return figure
+
+
+def _rates_by_round(result: Result) -> Figure:
+    problem, history = result.problem, result.history
+    figure, axes = blank("Rounds", "Rate (Mbit/s)", "Each line's rate against rounds")
+    few, named = problem.lines <= _FEW_LINES, line_names(problem)
+    for line, rates in enumerate(history.rates_bps.T):
+        look = style(line) if few else {"color": "C0", "alpha": 0.45}
+        axes.plot(history.round, rates / 1e6, label=named[line], linewidth=1, **look)
+    axes.set_ylim(bottom=0)
+    if few:
+        legend(figure, axes)
+    return figure
+
+
+def _gap(results: Mapping[str, Result]) -> Figure:
+    figure, axes = blank("Rounds", "Gap, as a share of the objective", "The gap against rounds")
+    axes.set_yscale("log")
+    for index, (name, result) in enumerate(results.items()):
+        history, colour = result.history, style(index)["color"]
+        known, own = (np.isfinite(gap) & (gap > 0) for gap in (history.gap, history.expected_gap))
+        dense, one = known.mean() > 0.2, len(results) == 1
+        marks: dict[str, Any] = (
+            {"linewidth": 1} if dense else {"marker": "o", "markersize": 3.5, "linestyle": ""}
+        )
+        true = "True gap" if one else label(name)
+        axes.plot(history.round[known], history.gap[known], color=colour, label=true, **marks)
+        if not dense and own.any():
+            estimate = "As the lines estimate it" * (index == len(results) - 1)
+            faint: dict[str, Any] = {"color": colour, "alpha": 0.35, "linewidth": 1}
+            axes.plot(history.round[own], history.expected_gap[own], label=estimate, **faint)
+    for at, tol in enumerate({each.settings["tol"] for each in results.values()} - {0}):
+        axes.axhline(tol, color="0.4", linestyle=":", label="Tolerance" * (at == 0))
+    if axes.dataLim.ymax <= 0:
+        axes.set_ylim(1e-16, 1)
+    legend(figure, axes, below=True)
     return figure
 
 
@@ -128,7 +168,10 @@ def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: 
         rate.plot(x, rates / 1e6, label=label(name), **style(index))
         distance = np.abs(rates / (rates[-1] or 1) - 1)
         rest.semilogy(x, np.where(distance > 1e-7, 100 * distance, np.nan), **style(index))
-    rate.set(ylabel="Weighted rate (Mbit/s)", title="Convergence")
+    rate.set(
+        ylabel="Weighted rate (Mbit/s)",
+        title=f"The weighted rate against {xlabel.split()[0].lower()}",
+    )
     rest.set(xlabel=xlabel, ylabel="Off its final rate (%)", ylim=(1e-3, 200))
     for axes in (rate, rest):
         axes.grid(alpha=0.25)

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ...scenarios.errors import InputError, unknown
-from ..sweeps.folder import Group, Sweep, counted_rates
+from ..sweeps.folder import LEVELS, Group, Sweep, counted_rates
 from .drawing import Drawing, blank, label, legend, style
 
 _MOST_CURVES, _MOST_ROWS, _MOST_PANELS = 12, 40, 12
@@ -17,8 +17,13 @@ _MOST_CURVES, _MOST_ROWS, _MOST_PANELS = 12, 40, 12
 def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
     figures = {}
     for page, first in enumerate(range(0, len(sweep.groups), _MOST_ROWS), 1):
-        name = "rounds-to-reach" + f"-{page}" * (page > 1)
-        figures[name] = _rounds(sweep, sweep.groups[first : first + _MOST_ROWS])
+        groups, more = sweep.groups[first : first + _MOST_ROWS], f"-{page}" * (page > 1)
+        title = "Rounds to reach a share of the reference rate" + f", part {page}" * (page > 1)
+        levels = {f"{level}%": f"rounds_to_{level}" for level in LEVELS}
+        figures[f"rounds-to-reach{more}"] = _rounds(sweep, groups, title, levels, "never")
+        title = "Rounds to converge" + f", part {page}" * (page > 1)
+        verdicts = {"Converged": "rounds_to_converge"}
+        figures[f"rounds-to-converge{more}"] = _rounds(sweep, groups, title, verdicts, "did not")
     if len(sweep.groups) <= _MOST_CURVES:
         figures["convergence-rounds"] = _curves(sweep, "round", "Rounds", 1)
         figures["convergence-bytes"] = _curves(sweep, "bytes", "Bytes sent (MB)", 1e6)
@@ -54,16 +59,14 @@ def _map_axes(sweep: Sweep, mapped: str | None) -> list[str]:
     return axes
 
 
-def _rounds(sweep: Sweep, groups: list[Group]) -> Figure:
-    title = "Rounds to reach a share of the reference rate"
+def _rounds(
+    sweep: Sweep, groups: list[Group], title: str, measures: dict[str, str], never: str
+) -> Figure:
     figure, axes = blank(
         "Rounds: the median over seeds, and its interval", "", height=1.8 + 0.26 * len(groups)
     )
     figure.suptitle(title)
-    levels = {
-        level: [group.estimate(f"rounds_to_{level}") for group in groups]
-        for level in ("99", "99.9")
-    }
+    levels = {name: [group.estimate(key) for group in groups] for name, key in measures.items()}
     finite = [
         value
         for each in levels.values()
@@ -73,7 +76,7 @@ def _rounds(sweep: Sweep, groups: list[Group]) -> Figure:
     ]
     edge = 1.15 * max([*finite, 1])
     for index, (level, estimates) in enumerate(levels.items()):
-        rows = np.arange(len(groups)) + 0.3 * index - 0.15
+        rows = np.arange(len(groups)) + 0.3 * index - 0.15 * (len(levels) - 1)
         low, median, high = np.minimum(
             [(each.low, each.median, each.high) for each in estimates], edge
         ).T
@@ -84,14 +87,14 @@ def _rounds(sweep: Sweep, groups: list[Group]) -> Figure:
             "o",
             color=f"C{index}",
             markersize=4,
-            label=f"{level}%",
+            label=level,
         )
         for row, each in zip(rows, estimates, strict=True):
             if each.reached < each.runs:
                 axes.text(
                     edge,
                     row,
-                    f" {each.runs - each.reached} of {each.runs} never",
+                    f" {each.runs - each.reached} of {each.runs} {never}",
                     color=f"C{index}",
                     va="center",
                     fontsize=6.5,
@@ -108,7 +111,7 @@ def _curves(sweep: Sweep, column: str, xlabel: str, unit: float) -> Figure:
     figure, axes = blank(
         xlabel,
         "Under the reference rate (%)",
-        "Convergence: the median over seeds, and the middle half",
+        f"Convergence in {xlabel.split()[0].lower()}: the median over seeds, and the middle half",
         4.8,
     )
     for index, group in enumerate(sweep.groups):
@@ -119,7 +122,9 @@ def _curves(sweep: Sweep, column: str, xlabel: str, unit: float) -> Figure:
         rates += [np.zeros_like(x)] * group.failed
         under = np.maximum(100 * (1 - np.array(rates) / group.rows[0]["reference_bps"]), 1e-3)
         low, median, high = np.quantile(under, [0.25, 0.5, 0.75], axis=0)
-        axes.plot(x / unit, median, label=label(sweep.name(group), 56), **style(index))
+        unfinished = len(group.rows) - group.converged
+        name = label(sweep.name(group), 56) + f" ({unfinished} not converged)" * bool(unfinished)
+        axes.plot(x / unit, median, label=name, **style(index))
         axes.fill_between(x / unit, low, high, color=style(index)["color"], alpha=0.15, linewidth=0)
     axes.set(yscale="log", ylim=(5e-3, 120))
     legend(figure, axes, below=True)
@@ -157,7 +162,7 @@ def _maps(
         columns = min(len(shown), 2)
         rows = -(-len(shown) // columns)
         figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.42 * len(up))), layout="constrained")
-        figure.suptitle(title)
+        figure.suptitle(title + f", part {page}" * (page > 1))
         for place, heading in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, place, xlabel=mapped[0], ylabel=mapped[1])
             axes.set_title(label(heading, 52), fontsize=9)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ...engines.result import Result
+from ...engines.result import VERDICTS, Result
 from ...engines.setup.settings import Settings
 from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
@@ -14,6 +14,8 @@ from ..solvers.yardstick import Yardstick
 from ..sweeps.folder import Sweep
 from ..sweeps.intervals import Estimate
 
+_NAMED_RATES = 6
+
 
 class Tabulated(NamedTuple):
     title: str
@@ -22,7 +24,9 @@ class Tabulated(NamedTuple):
 
 
 def _baselines(problem: Problem, found: Result | Yardstick) -> dict[str, Floats]:
-    return baseline_rates(problem, isinstance(found, Result) and found.whole_bits is not None)
+    if isinstance(found, Result):
+        return baseline_rates(problem, found.whole_bits is not None, found.present)
+    return baseline_rates(problem, whole_bits=False)
 
 
 def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
@@ -61,11 +65,13 @@ def headline(problem: Problem, found: Result | Yardstick) -> str:
 
 def outcome(result: Result) -> str:
     restarts = f", {result.restarts} restarts" if result.restarts else ""
+    further = result.confirmation_rounds if result.status in VERDICTS else 0
+    confirmed = f" Confirmed over {further} more rounds." if further else ""
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
         f"{result.status} after {result.rounds:g} rounds and {result.seconds:.1f} s: gap "
         f"{result.gap:.1e}, "
-        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{restarts}."
+        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{restarts}.{confirmed}"
     )
 
 
@@ -120,9 +126,14 @@ def of_sweep(sweep: Sweep) -> Tabulated:
     rows = [
         [
             sweep.name(group) + f" ({group.failed} failed)" * bool(group.failed),
-            f"{group.converged}/{len(group.rows)}",
+            f"{group.converged}/{len(group.rows)}"
+            + "".join(
+                f", {n} {kind}" for kind, n in group.kinds.items() if n and kind != "settled"
+            ),
+            cell(group.estimate("rounds_to_converge"), lambda rounds: f"{rounds:.0f}"),
             f"{100 * group.estimate('share').median:.2f}",
             cell(group.estimate("rounds_to_99"), lambda rounds: f"{rounds:.0f}"),
+            cell(group.estimate("rounds_to_stay_99"), lambda rounds: f"{rounds:.0f}"),
             cell(group.estimate("rounds_to_99.9"), lambda rounds: f"{rounds:.0f}"),
             cell(group.estimate("bytes_to_99.9"), lambda size: f"{size / 1e6:.3g}"),
         ]
@@ -139,13 +150,28 @@ def of_sweep(sweep: Sweep) -> Tabulated:
         [
             "Settings",
             "Converged",
+            "Rounds to converge",
             "Final rate (%)",
             "Rounds to 99%",
+            "Stays from",
             "Rounds to 99.9%",
             "MB to 99.9%",
         ],
         rows,
     )
+
+
+def terms(sweep: Sweep) -> list[str]:
+    """What a sweep's figures are measured against."""
+    rates = [
+        f"{unit_for(rate).text(rate)} for {name}" for name, (rate, _) in sweep.references.items()
+    ]
+    more = f", and {len(rates) - _NAMED_RATES} more in results.csv" * (len(rates) > _NAMED_RATES)
+    limits = " or ".join(map(str, sweep.max_rounds))
+    return [
+        f"The reference rate, which counts as 100%, is {'; '.join(rates[:_NAMED_RATES])}{more}.",
+        *[f"A run had at most {limits} rounds (max_rounds)."] * bool(limits),
+    ]
 
 
 def failures(sweep: Sweep) -> list[str]:

@@ -2,9 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -21,11 +21,19 @@ if TYPE_CHECKING:
 
 INDEX, CELLS = "sweep.json", "cells"
 DRAW = "crosstalk_seed"  # the one axis that changes the binder, and not a setting
+_ALL = "all scenarios"
 _PERCENTILES = (1, 10, 50, 90, 99)
 LEVELS = {"99": 0.99, "99.9": 0.999}
 COSTS = {"rounds": "round", "messages": "messages", "bytes": "bytes"}
 MEASURES = [f"{cost}_to_{level}" for level in LEVELS for cost in COSTS]
+MEASURES += [*(f"rounds_to_stay_{level}" for level in LEVELS), "rounds_to_converge"]
+KINDS = ("settled", "creeping", "swinging", "stuck")
 _FINALS = ("weighted_rate_bps", "gap", "rounds", "messages", "bytes", "seconds")
+
+
+class Reference(NamedTuple):
+    rate_bps: float
+    status: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,11 @@ class Group:
     def converged(self) -> int:
         return sum(row["status"] == "converged" for row in self.rows)
 
+    @property
+    def kinds(self) -> dict[str, int]:
+        """How many runs have each kind of diagnosis."""
+        return {kind: sum(row["diagnosis"] == kind for row in self.rows) for kind in KINDS}
+
     def estimate(self, measure: str) -> Estimate:
         """A run that failed, or ended under a target, counts as one with no rate."""
         worst = 0.0 if measure == "share" else math.inf
@@ -59,6 +72,17 @@ class Sweep:
     title: str
     axes: dict[str, list[Any]]
     groups: list[Group]
+    references: dict[str, Reference] = field(default_factory=dict)  # by binder
+    max_rounds: tuple[int, ...] = ()  # the values that its runs had
+
+    @property
+    def doubts(self) -> list[str]:
+        return [
+            f"The reference run of {binder} ended as {each.status}, so the shares of its rate are "
+            "in doubt. Give it other settings in [reference], or give reference_mbps."
+            for binder, each in self.references.items()
+            if each.status not in ("converged", "given")
+        ]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -108,32 +132,45 @@ def read_sweep(folder: Path) -> Sweep:
     index = read_json(folder / INDEX)
     groups: dict[str, Group] = {}
     with within(folder), decoding("sweep"):
-        rates = {
-            scenario: read_json(folder / CELLS / f"{key}.json")["weighted_rate_bps"]
-            for scenario, key in index["references"].items()
-        }
+        references, limits = _references(folder, index), set()
         for cell in index["cells"]:
             outcome = _with_targets_known(read_json(folder / CELLS / f"{cell['key']}.json"))
             scenario, point = cell["scenario"], cell["point"]
             group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], [], []))
-            reference_bps = index["reference_bps"] or rates[binder_name(scenario, point.get(DRAW))]
+            binder = cell.get("reference") or binder_name(scenario, point.get(DRAW))
+            reference = references[_ALL if index["reference_bps"] else binder]
             group.rows.append(
                 {
                     "scenario": scenario,
                     **point,
                     "seed": cell["seed"],
-                    **_measured(outcome, reference_bps),
+                    **_measured(outcome, reference),
                 }
             )
             if "curves" in outcome:
+                limits.add(outcome["settings"]["max_rounds"])
                 group.curves.append(outcome["curves"])
                 group.rates_bps.append(outcome["rates_bps"])
-        return Sweep(index["title"], index["axes"], list(groups.values()))
+        found = list(groups.values())
+        return Sweep(index["title"], index["axes"], found, references, tuple(sorted(limits)))
+
+
+def _references(folder: Path, index: dict[str, Any]) -> dict[str, Reference]:
+    if index["reference_bps"]:
+        return {_ALL: Reference(index["reference_bps"], "given")}
+    runs = {
+        name: read_json(folder / CELLS / f"{key}.json") for name, key in index["references"].items()
+    }
+    return {
+        name: Reference(run["curves"]["weighted_rate_bps"][-1], run["status"])
+        for name, run in runs.items()
+    }
 
 
 def counted_rates(curves: dict[str, list[float]]) -> Floats:
-    """The weighted rate in each round, or 0 while some line is under its target."""
-    rates: Floats = np.multiply(curves["weighted_rate_bps"], curves.get("targets_met", True))
+    """The weighted rate in each round, or 0 while a target is unmet or an event is to come."""
+    counts = np.logical_and(curves.get("targets_met", True), curves.get("final_binder", True))
+    rates: Floats = np.multiply(curves["weighted_rate_bps"], counts)
     return rates
 
 
@@ -146,20 +183,26 @@ def _with_targets_known(outcome: dict[str, Any]) -> dict[str, Any]:
     return outcome
 
 
-def _measured(outcome: dict[str, Any], reference_bps: float) -> dict[str, Any]:
-    row = {"status": outcome.get("status", "failed"), "reference_bps": reference_bps}
+def _measured(outcome: dict[str, Any], reference: Reference) -> dict[str, Any]:
+    row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
     row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
-    if "curves" in outcome:
-        rates = counted_rates(outcome["curves"])
-        if outcome["curves"].get("targets_met", [True])[-1]:
-            row["share"] = outcome["weighted_rate_bps"] / reference_bps
+    if curves := outcome.get("curves"):
+        rates = counted_rates(curves)
+        if curves.get("targets_met", [True])[-1]:
+            row["share"] = curves["weighted_rate_bps"][-1] / reference.rate_bps
         for level, share in LEVELS.items():
-            for first in np.flatnonzero(rates >= share * reference_bps)[:1]:
-                row |= {
-                    f"{cost}_to_{level}": outcome["curves"][key][first]
-                    for cost, key in COSTS.items()
-                }
-    return row | {"error": outcome.get("error")}
+            there = rates >= share * reference.rate_bps
+            for first in np.flatnonzero(there)[:1]:
+                row |= {f"{cost}_to_{level}": curves[key][first] for cost, key in COSTS.items()}
+            for first in np.flatnonzero(np.logical_and.accumulate(there[::-1])[::-1])[:1]:
+                row[f"rounds_to_stay_{level}"] = curves["round"][first]
+        row["rounds_to_converge"] = row["rounds"] if row["status"] == "converged" else None
+    kind = (outcome.get("diagnosis") or {}).get("kind")
+    return row | {
+        "error": outcome.get("error"),
+        "diagnosis": kind,
+        "reference_status": reference.status,
+    }
 
 
 def write_tables(folder: Path, sweep: Sweep) -> None:
@@ -172,6 +215,7 @@ def write_tables(folder: Path, sweep: Sweep) -> None:
             group.failed,
             *group.estimate(measure),
             group.converged,
+            *group.kinds.values(),
         ]
         for group in sweep.groups
         for measure in ["share", *MEASURES]
@@ -182,6 +226,6 @@ def write_tables(folder: Path, sweep: Sweep) -> None:
         write_csv(new / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
         write_csv(
             new / "summary.csv",
-            ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields, "converged"],
+            ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields, "converged", *KINDS],
             summary,
         )

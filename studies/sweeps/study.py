@@ -1,5 +1,6 @@
 """A study: a grid of scenarios, settings and seeds, from a file or from Python."""
 
+import dataclasses
 import hashlib
 import itertools
 import json
@@ -13,6 +14,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
+from ...agents.role import is_present
+from ...engines.plugins.events import presence_of
 from ...engines.plugins.identity import digest_of
 from ...engines.plugins.permission import Permission
 from ...engines.run import start_of
@@ -65,6 +68,8 @@ class Cell:
     start: Floats | None
     fault: str | None  # why these settings cannot go together
 
+    reference: str = ""  # the name of the run that its rate is compared with
+
     def plan(self) -> Plan:
         settings = settings_from(self.options | {"seed": self.seed})
         return make_plan(self.problem, settings, self.start, self.plugins)
@@ -75,7 +80,7 @@ class Study:
     title: str
     axes: dict[str, list[Any]]
     cells: list[Cell]
-    references: dict[str, Cell]  # by scenario; empty if the rate is given
+    references: dict[str, Cell]  # by binder; empty if the rate is given
     reference_bps: float | None
 
 
@@ -130,12 +135,13 @@ class _Maker:
                 values = {axis: grid.grid[axis][at] for axis, at in zip(axes, places, strict=True)}
                 if values.pop(DRAW, None) == draw:
                     options = grid.settings | values
-                    cells += self._cells(name, problem, digest, point, options, grid.seeds)
-            if grid.reference_mbps is None:
-                (reference,) = self._cells(name, problem, digest, {}, grid.reference, [0])
-                references[binder_name(name, draw)] = reference
-                if reference.fault:
-                    raise InputError(f"reference: {reference.fault}")
+                    found = self._cells(name, problem, digest, point, options, grid.seeds)
+                    # A run is compared with one that has the lines that are left at its end.
+                    gone = "" if found[0].fault else _gone(options.get("events"), problem.lines)
+                    binder = binder_name(name, draw) + f", without lines {gone}" * bool(gone)
+                    cells += [dataclasses.replace(cell, reference=binder) for cell in found]
+                    if grid.reference_mbps is None and binder not in references:
+                        references[binder] = self._reference(name, problem, digest, gone)
         # Settings that clash in some cells fail there. A value that fits nowhere is a slip.
         parts = [cells] + [
             [cell for cell in cells if cell.point[axis] == value]
@@ -148,6 +154,13 @@ class _Maker:
         return Study(
             title, axes, cells, references, grid.reference_mbps and grid.reference_mbps * 1e6
         )
+
+    def _reference(self, scenario: str, problem: Problem, digest: str, gone: str) -> Cell:
+        options = ({"events": f"leave(0)@{gone}"} if gone else {}) | self.grid.reference
+        (cell,) = self._cells(scenario, problem, digest, {}, options, [0])
+        if cell.fault:
+            raise InputError(f"reference: {cell.fault}")
+        return cell
 
     def _problem(self, source: Any, draw: int | None) -> Problem:
         if isinstance(source, Problem):
@@ -203,6 +216,12 @@ class _Maker:
             )
             for seed in seeds
         ]
+
+
+def _gone(events: Any, lines: int) -> str:
+    """The numbers of the lines that have left in the end, unless all have."""
+    stays = [is_present(each, math.inf) for each in presence_of(events, lines)]
+    return ",".join(str(line) for line, there in enumerate(stays, 1) if any(stays) and not there)
 
 
 def _check_grid(grid: Grid) -> None:

@@ -55,6 +55,8 @@ def run_study(
             )
     result = read_sweep(out)
     write_tables(out, result)
+    for doubt in result.doubts:
+        monitor.notice(doubt)
     return result
 
 
@@ -100,7 +102,7 @@ def _claim(study: Study, out: Path, force: bool, monitor: Monitor) -> None:
         "reference_bps": study.reference_bps,
         "references": {scenario: cell.key for scenario, cell in study.references.items()},
         "cells": [
-            {key: getattr(cell, key) for key in ("key", "scenario", "point", "seed")}
+            {key: getattr(cell, key) for key in ("key", "scenario", "point", "seed", "reference")}
             for cell in study.cells
         ],
     }

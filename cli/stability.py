@@ -1,0 +1,102 @@
+"""The command that says before a run whether it can rest."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from ..engines.plugins.permission import Permission
+from ..engines.setup.settings import PLACEMENT, PLUG_INS
+from ..engines.storage.files import check_vacant, check_writable, staged
+from ..engines.storage.run_folder import read_run
+from ..scenarios.errors import InputError
+from ..scenarios.files.spreadsheet import write_csv
+from ..scenarios.loading import builtin_scenarios, load
+from ..scenarios.problem import Problem
+from ..scenarios.units import unit_for
+from ..studies.reports.tables import Tabulated
+from ..studies.stability import analysis
+from . import options as shared
+from .printing import print_json, print_table, progress, say
+
+_FILES = ("growth.csv", "growth.svg", "growth.png")
+_FACTS = ("verdict", "growth", "bound", "saddle", "lines", "tones", "weighted_rate_bps")
+
+
+@shared.takes(settings=shared.SETTINGS, reading=shared.READING)
+def stability(
+    source: shared.ScenarioOrRun,
+    delays: Annotated[
+        str | None, shared.option("Also find the growth at each of these delays.", "0,1,3")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        shared.out("A folder for growth.csv, .svg and .png.", "stability, with --delays"),
+    ] = None,
+    plugins: shared.Plugins = None,
+    force: shared.Force = False,
+    json: shared.Json = False,
+    *,
+    settings: shared.Given,
+    reading: shared.Given,
+) -> None:
+    """Say whether a run with these flags can come to rest.
+
+    A run's folder brings its problem, its spectra and its settings, and flags replace the last.
+    """
+    given = {
+        key: value for key, value in settings.items() if value is not None and value is not False
+    }
+    if Path(source).is_dir() and source not in builtin_scenarios():
+        problem, given = _of_a_run(Path(source), given, reading, plugins or [])
+    else:
+        problem = load(source, **reading)
+    if out is not None:
+        check_vacant(out, _FILES, force)
+        check_writable(out)
+    with progress():
+        listed: Any = delays.split(",") if delays else None
+        found = analysis.stability(problem, delays=listed, **given)
+    rows = [(delay, growth, analysis.verdict_of(growth)) for delay, growth in found.delays.items()]
+    if json:
+        print_json(
+            {key: getattr(found, key) for key in _FACTS} | {"delays": [row[:2] for row in rows]}
+        )
+    else:
+        rate = unit_for(found.weighted_rate_bps).text(found.weighted_rate_bps)
+        print(f"Verdict: {found.verdict}, at a resting point of {rate}.\n{found}")
+        if rows:
+            shown = [(f"{delay:g}", f"{growth:.3f}", words) for delay, growth, words in rows]
+            print_table(Tabulated(" ", ["Delay (rounds)", "Growth", "Verdict"], shown))
+    if rows or out:
+        _save(found, rows, out or Path("stability"), force)
+
+
+def _of_a_run(
+    folder: Path, given: shared.Given, reading: shared.Given, plugins: list[str]
+) -> tuple[Problem, shared.Given]:
+    result, permission = read_run(folder), Permission(plugins)
+    if others := [key for key, value in reading.items() if value is not None and key != "max_bits"]:
+        raise InputError(f"--{others[0].replace('_', '-')}: a run's folder has its problem already")
+    problem = result.problem
+    if reading["max_bits"] is not None:
+        problem = problem.replace(max_bits=reading["max_bits"])
+    stored = {
+        key: permission.vetted(key, value) if key in PLUG_INS else value
+        for key, value in result.settings.items()
+        if key not in (*given, *PLACEMENT[1:])
+    }
+    return problem, stored | {"start": result} | given
+
+
+def _save(
+    found: analysis.Stability, rows: list[tuple[float, float, str]], out: Path, force: bool
+) -> None:
+    from ..studies.reports.drawing import save  # Matplotlib is slow to load
+
+    if not force and any((out / name).exists() for name in _FILES):
+        say(f"{out} holds an earlier plot, which is kept: add --force to replace it.")
+        return
+    check_writable(out)
+    with staged(out) as new:
+        write_csv(new / "growth.csv", ["delay", "growth", "verdict"], rows)
+        save(found.plot(), new)
+    say(f"Plot: {out / 'growth.svg'}")

@@ -1,0 +1,111 @@
+"""A run's history as it grows, with what a user's own function makes of each row."""
+
+import functools
+import math
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...agents.state import Snapshot
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+from ..parts.tally import Count
+from ..plugins.guards import PluginError, raised
+from ..result import History
+
+# In front of each line's rate. Their order is part of a checkpoint's format.
+_COLUMNS = (
+    "round", "weighted_rate_bps", *Count._fields, "mean_quote_age", "max_quote_age",
+    "mean_measurement_age", "max_measurement_age", "expected_gap", "gap",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What `watch` is shown. The arrays are its own."""
+
+    round: float
+    power: Floats  # [line, tone]
+    rates_bps: Floats
+    _line_gaps: Callable[[], Floats] = field(repr=False)
+
+    @functools.cached_property
+    def line_gaps(self) -> Floats:
+        """Each line's share of the true gap. Asking costs about a round's work."""
+        return self._line_gaps()
+
+
+Watch = Callable[[State], Any]
+
+
+class Recorder:
+    def __init__(
+        self,
+        problem: Problem,
+        watch: Watch | None,
+        rows: Floats | None = None,
+        line_gaps: dict[int, Floats] | None = None,
+    ) -> None:
+        """Rows from a checkpoint were not watched, and have None for that."""
+        self._problem, self._watch, self._width = problem, watch, len(_COLUMNS) + problem.lines
+        self.rows = array("d", b"" if rows is None else rows.tobytes())
+        self.line_gaps = dict(line_gaps or {})
+        self.watched: list[Any] | None = None if watch is None else [None] * len(self)
+
+    def __len__(self) -> int:
+        return len(self.rows) // self._width
+
+    def add(
+        self, time: float, rates_bps: Floats, snapshots: Sequence[Snapshot], counts: Sequence[Count]
+    ) -> None:
+        """Without snapshots, no line has used a quote or expects a gain."""
+        rate = float(self._problem.weight @ rates_bps)
+        quotes = [age for each in snapshots if (age := each.quote_age) is not None]
+        quotes = [age for age in quotes if age < math.inf] or [math.nan]
+        measured = [each.measurement_age for each in snapshots if each.present] or [0.0]
+        ages = (each for ages in (quotes, measured) for each in (sum(ages) / len(ages), max(ages)))
+        gain = sum(each.gain for each in snapshots) * self._problem.symbol_rate / math.log(2)
+        expected = gain / rate if snapshots and rate and gain < math.inf else math.nan
+        totals = map(sum, zip(*counts, strict=True))
+        self.rows.extend((time, rate, *totals, *ages, expected, math.nan))
+        self.rows.frombytes(rates_bps.tobytes())
+
+    def show(self, power: Floats, line_gaps: Callable[[], Floats]) -> None:
+        """Let the user's function see the last row."""
+        if self._watch is not None and self.watched is not None:
+            rates_bps = np.array(self.rows[-self._problem.lines :])
+            try:
+                self.watched.append(
+                    self._watch(State(self.time, power.copy(), rates_bps, line_gaps))
+                )
+            except Exception as error:
+                raise PluginError(f"watch {raised(error)}") from error
+
+    @property
+    def time(self) -> float:
+        return self.rows[-self._width]
+
+    def set_gap(self, gap: float, line_gaps: Floats) -> None:
+        self.rows[-self._problem.lines - 1], self.line_gaps[len(self) - 1] = gap, line_gaps
+
+    def set_rates(self, rates_bps: Floats) -> None:
+        self.rows[-self._problem.lines :] = array("d", rates_bps)
+        self.rows[1 - self._width] = float(self._problem.weight @ rates_bps)
+
+    def keep(self, rows: int) -> None:
+        """Forget all but the first so many."""
+        del self.rows[rows * self._width :]
+        del (self.watched or [])[rows:]
+        self.line_gaps = {row: shares for row, shares in self.line_gaps.items() if row < rows}
+
+    def history(self) -> History:
+        table = np.array(self.rows).reshape(-1, self._width)
+        columns = dict(zip(_COLUMNS, table.T, strict=False))
+        columns |= {key: columns[key].astype(np.int64) for key in Count._fields}
+        line_gaps = np.full((len(table), self._problem.lines), math.nan)
+        for row, shares in self.line_gaps.items():
+            line_gaps[row] = shares
+        return History(rates_bps=table[:, len(_COLUMNS) :], line_gaps=line_gaps, **columns)

@@ -1,0 +1,79 @@
+"""From an observer whose run has ended to the result."""
+
+import math
+from collections.abc import Sequence
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...agents.state import Snapshot
+from ...messaging.auction import Order
+from ..monitor import Monitor
+from ..result import VERDICTS, Result
+from .diagnosis import diagnose
+from .observer import Observer
+from .settling import settle
+from .trial_sale import auction_gain
+from .verdict import is_bidding, short_lines
+
+_TRIAL_SALES = 8  # for a result's estimate. Each may sell 15% of the tones to one line
+
+
+def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
+    """It has no advice yet, and knows nothing of where it ran."""
+    plan, status, snapshots = observer.plan, observer.status, observer.snapshots
+    problem, assessor, recorder = plan.problem, observer.assessor, observer.recorder
+    assert status is not None
+    look, bits = observer.look(), None
+    diagnosis = diagnose(plan, status, snapshots, look, recorder.history(), observer.motion)
+    gain = auction_gain(assessor, snapshots, observer.power, observer.rounds, _TRIAL_SALES)
+    confirming = seconds - observer.candidate.seconds if observer.candidate else 0.0
+    if plan.settings.whole_bits and status != "interrupted":
+        began, latest = perf_counter(), assessor.assess(snapshots, observer.power)
+        end = settle(assessor, snapshots, latest, plan.settings.seed, monitor)
+        rates_bps, bits = problem.symbol_rate * end.bits.sum(axis=1), end.bits.astype(np.int8)
+        look = look._replace(power=end.power, rates_bps=rates_bps)
+        recorder.add(recorder.time + end.rounds, rates_bps, (), [*observer.counts, end.sent])
+        recorder.show(end.power, lambda: np.full(problem.lines, math.nan))
+        seconds += perf_counter() - began
+        if status in VERDICTS:
+            status = "targets_unmet" if short_lines(problem, snapshots, rates_bps) else "converged"
+    history, rounds = recorder.history(), recorder.time
+    return Result(
+        status=status,
+        weighted_rate_bps=float(history.weighted_rate_bps[-1]),
+        gap=look.gap,
+        rounds=int(rounds) if rounds.is_integer() else rounds,
+        updates=int(history.updates[-1]),
+        messages=int(history.messages[-1]),
+        bytes=int(history.bytes[-1]),
+        seconds=seconds - confirming,
+        restarts=0,
+        nodes=1,
+        advice="",
+        auction_gain=gain,
+        tones_won=_tones_won(snapshots) if is_bidding(plan, snapshots) else None,
+        whole_bits=bits,
+        rates_bps=look.rates_bps,
+        weights=look.weights,
+        duals=look.duals,
+        power=look.power,
+        history=history,
+        problem=problem,
+        settings=plan.settings.record(),
+        present=np.array([snapshot.present for snapshot in snapshots]),
+        confirmation_rounds=observer.confirmation_rounds,
+        confirmation_seconds=confirming,
+        diagnosis=diagnosis,
+        watched=recorder.watched,
+    )
+
+
+def _tones_won(snapshots: Sequence[Snapshot]) -> NDArray[np.int8]:
+    """1 where a line was last given a tone alone, and 2 where it was in a crowd."""
+    won = np.zeros((len(snapshots), len(snapshots[0].power)), np.int8)
+    for row, snapshot in zip(won, snapshots, strict=True):
+        if (orders := snapshot.last_orders) is not None:
+            row[:] = (orders == Order.ALONE) + 2 * (orders >= Order.CROWD)
+    return won

@@ -1,0 +1,92 @@
+"""Whether a snapshot is at rest, and whether it stays so while the network turns over.
+
+Spectra can have no gap while old quotes are on their way to undo them. So a closed gap only makes
+a candidate, and the run goes on. The network has turned over when every line has moved on prices
+made wholly from measurements that were taken since the turn began.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...agents.state import Snapshot
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+from ..setup.plan import Plan
+from ..storage.state import Candidate
+from .gap import Assessment, Assessor
+from .trial_sale import auction_gain
+
+SLACK = 10  # a candidate falls when the gap passes so many tolerances
+_TURNS = 2  # the first flushes what was in flight, and the second the answers to that
+_FEWEST_ROUNDS = 10
+# After its turns, a candidate waits for the gap to close again, so that a slow rise is not missed.
+# One that hovers within the slack for so many rounds stands all the same.
+PATIENCE = 200
+
+
+def short_of(problem: Problem, rates_bps: Floats) -> NDArray[np.bool_]:
+    """Which of the rates [..., line] are under their targets."""
+    return rates_bps < problem.target_bps * (1 - 1e-12)
+
+
+def short_lines(problem: Problem, snapshots: Sequence[Snapshot], rates_bps: Floats) -> list[int]:
+    short = np.flatnonzero(short_of(problem, rates_bps)).tolist()
+    return [line for line in short if snapshots[line].present]
+
+
+def is_bidding(plan: Plan, snapshots: Sequence[Snapshot]) -> bool:
+    searches = [snapshot.search for snapshot in snapshots if snapshot.search]
+    return plan.settings.auction or any(search.since is not None for search in searches)
+
+
+class Judge:
+    def __init__(self, plan: Plan, assessor: Assessor) -> None:
+        self._plan, self._assessor, self._roles = plan, assessor, assessor.roles
+
+    def verdict(
+        self,
+        snapshots: Sequence[Snapshot],
+        power: Floats,
+        look: Assessment,
+        time: int,
+        slack: int = 1,
+    ) -> str | None:
+        """What the snapshot would be if it lasted."""
+        tol = slack * self._plan.settings.tol
+        if not tol or not look.gap <= tol or not look.settled or self._event_pending(snapshots):
+            return None
+        if is_bidding(self._plan, snapshots) and (
+            auction_gain(self._assessor, snapshots, power, time, sales=1, strict=True) > tol
+        ):
+            return None
+        short = short_lines(self._plan.problem, snapshots, look.rates_bps)
+        return "targets_unmet" if short else "converged"
+
+    def _event_pending(self, snapshots: Sequence[Snapshot]) -> bool:
+        """A line learns that it has left or joined, or that another has, only when it wakes."""
+        return any(
+            snapshot.present != role.present(math.inf)
+            or (
+                snapshot.present
+                and snapshot.search is not None
+                and snapshot.search.given_up
+                and role.market is not None
+                and snapshot.search.since != role.market.soundings[-1].since
+            )
+            for role, snapshot in zip(self._roles, snapshots, strict=True)
+        )
+
+    def later(self, candidate: Candidate, snapshots: Sequence[Snapshot], time: int) -> Candidate:
+        """With the turn counted, if one has ended."""
+        turned = all(
+            snapshot.informed >= candidate.since or role.passive or not snapshot.present
+            for role, snapshot in zip(self._roles, snapshots, strict=True)
+        )
+        return candidate._replace(since=time, turns=candidate.turns + 1) if turned else candidate
+
+
+def is_ripe(candidate: Candidate, time: int) -> bool:
+    return candidate.turns >= _TURNS and time - candidate.rounds >= _FEWEST_ROUNDS

@@ -1,0 +1,129 @@
+"""IASB1's update near resting spectra, and what follows from it for every schedule.
+
+A tone is free if its power lies strictly between 0 and the mask. Only free tones answer a small
+change. All arrays are [line, tone], and no matrix is built.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...scenarios.crosstalk import Crosstalk, Floats, unbuffered
+from ...scenarios.problem import Problem
+
+_MOST_ITERATIONS = 150  # of the power iteration. Each gives a true bound, and later ones a tighter
+_TIGHT = 1e-4  # it stops where that bound is so near its limit
+_LANCZOS_STEPS = 60
+_AT_A_LIMIT = 1e-9  # a power this share from its mask, or this share of its interference from 0
+
+
+class Linearised:
+    """The symbols are those of docs/stability.md."""
+
+    def __init__(self, problem: Problem, power: Floats, replies: Floats, duals: Floats) -> None:
+        """`replies` are the spectra that the lines would propose, exactly on their limits."""
+        self.problem, interference = problem, problem.interference(power)
+        weight, self.unit = problem.weight[:, None], power + interference
+        deciding = (~problem.unmanaged & (problem.weight > 0) & (problem.budget > 0))[:, None]
+        inside = (replies > _AT_A_LIMIT * interference) & (
+            replies < problem.mask * (1 - _AT_A_LIMIT)
+        )
+        self.free = deciding & inside
+        self.beta = weight / self.unit**2
+        self.alpha = weight / interference**2 - self.beta
+        self.c = np.divide(1, self.beta, out=np.zeros_like(power), where=self.free)
+        binding = np.where(duals > 0, self.c.sum(axis=1), 0.0)[:, None]
+        self.sigma = np.divide(self.c, binding, out=np.zeros_like(power), where=binding > 0)
+
+    def sensitivity(self, line: int, power: Floats, interference: Floats) -> Floats:
+        """This and `reply` take changes, and give a change."""
+        change: Floats = self.beta[line] * power - self.alpha[line] * interference
+        return change
+
+    def reply(self, line: int, interference: Floats, price: Floats) -> Floats:
+        wanted = -(self.free[line] * interference + self.c[line] * price)
+        change: Floats = wanted - self.sigma[line] * wanted.sum()
+        return change
+
+    def disturbance(self, rng: np.random.Generator) -> Floats:
+        """A random change that keeps every binding budget."""
+        change: Floats = rng.normal(size=self.unit.shape) * self.unit * self.free
+        change -= self.sigma * change.sum(axis=1, keepdims=True)
+        return change
+
+    def bound(self) -> float:
+        """An upper bound on the spectral radius of the map with every sign made positive."""
+        if not self.free.any():
+            return 0.0
+        coupling, size, best = self.problem.coupling, self.unit * self.free, np.inf
+        for _ in range(_MOST_ITERATIONS):
+            interference = _mixed(coupling, size)
+            wanted = _mixed(coupling.transposed, self.beta * size + self.alpha * interference)
+            wanted *= self.c
+            wanted += self.free * interference
+            mapped = wanted + self.sigma * (wanted.sum(axis=1, keepdims=True) - 2 * wanted)
+            ratio = float((mapped[self.free] / size[self.free]).max())
+            best, mean = (
+                min(best, ratio),
+                float((mapped / self.unit).sum() / (size / self.unit).sum()),
+            )
+            if ratio - mean <= _TIGHT * ratio:
+                break
+            # A part of the old entries stays, so that none vanishes and none swings for ever.
+            size = np.maximum(mapped / ratio + 0.1 * size, 1e-200 * self.unit * self.free) / 1.1
+        return best
+
+    def curvature(self, rng: np.random.Generator) -> tuple[float, Floats]:
+        """The most by which the weighted rate curves upward along a direction within the limits.
+
+        It is in units of the lines' own downward curvature, and comes with that direction. Lanczos'
+        method approaches it from below, so a positive value shows a saddle.
+        """
+        start = self.disturbance(rng) * np.sqrt(self.beta)
+        if not np.abs(start).max() > 1e-9:
+            return -1.0, start
+        diagonal, beside = [], []
+        for _, on, off in self._lanczos(start):
+            diagonal.append(on)
+            beside.append(off)
+        values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[:-1], -1))
+        # The basis is made again, since keeping it would take sixty times the spectra's memory.
+        direction = np.zeros_like(start)
+        for share, (vector, _, _) in zip(vectors[:, -1], self._lanczos(start), strict=True):
+            direction += share * vector
+        return float(values[-1]), direction * np.sqrt(self.c)
+
+    def _lanczos(self, vector: Floats) -> Iterator[tuple[Floats, float, float]]:
+        before, vector, off = 0 * vector, vector / np.linalg.norm(vector), 0.0
+        for _ in range(_LANCZOS_STEPS):
+            image = self._hessian(vector) - off * before
+            on = float(np.vdot(image, vector))
+            image -= on * vector
+            off = float(np.linalg.norm(image))
+            yield vector, on, off
+            if off < 1e-6:
+                return
+            before, vector = vector, image / off
+
+    def _hessian(self, vector: Floats) -> Floats:
+        """In units of √c, in which it is symmetric. A change that breaks a budget is negated."""
+        root, budgets = np.sqrt(self.c), np.sqrt(self.sigma)
+
+        def within_budgets(each: Floats) -> Floats:
+            kept: Floats = each - budgets * np.vecdot(budgets, each)[:, None]
+            return kept
+
+        change = root * within_budgets(vector)
+        interference = _mixed(self.problem.coupling, change)
+        price = _mixed(
+            self.problem.coupling.transposed, self.beta * change - self.alpha * interference
+        )
+        return -within_budgets(root * (self.beta * interference + price)) - vector
+
+
+@unbuffered()
+def _mixed(crosstalk: Crosstalk, vectors: Floats) -> Floats:
+    received = np.empty_like(vectors)
+    for lines, tones, values in crosstalk.blocks(vectors):
+        received[lines, tones] = values
+    return received
