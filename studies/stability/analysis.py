@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 MARGIN = 0.005  # a growth so near 1 is within the error of the estimate, and of the resting point
 _SADDLE = 0.01  # a smaller curvature may come of tones that have not quite come to rest
 _ROUNDS_TO_REST = 5000
-_FINE_GAP = 1e-10
-_FINE_ROUNDS, _FINE_WORK = 150, 2e7  # toward it: so many rounds, or so many lines, tones and rounds
+_FINE_GAP = 1e-12
+_FINE_ROUNDS, _FINE_WORK = 100, 2e7  # further toward it: rounds, or lines times tones and rounds
 _SAME_POINT = 0.003  # of the rate. A run that gains more has slid off a saddle, which is the point
 
 
@@ -161,14 +161,15 @@ def _at_rest(plan: Plan, given: Floats | None) -> Assessment:
     def assessed(power: Floats) -> Assessment:
         return assessor.assess([Snapshot(row, 0.0, 0.0, True, None) for row in power], power)
 
-    def run(spectra: Floats | None, tol: float, rounds: int) -> Result:
-        start = settings.start if spectra is None else None
-        plain = {"method": "iasb1", "seed": settings.seed, "start": start}
-        return solve(problem, spectra, tol=tol, max_rounds=rounds, **plain)
+    def run(tol: float, rounds: int) -> Result:
+        plain = {"method": "iasb1", "seed": settings.seed, "start": settings.start}
+        return solve(problem, given, tol=tol, max_rounds=rounds, **plain)
 
-    rounds = max(settings.max_rounds, _ROUNDS_TO_REST)
+    rounds, taken = max(settings.max_rounds, _ROUNDS_TO_REST), 0
     if given is None or (look := assessed(given)).gap > tol:
-        look = assessed(run(given, tol, rounds).power)
+        first = run(tol, rounds)
+        look, taken = assessed(first.power), int(first.rounds)
+        del first
     if look.gap > tol:
         raise RunFailed(
             f"no resting point: even with no delay the gap is {look.gap:.1e} after {rounds} "
@@ -178,6 +179,6 @@ def _at_rest(plan: Plan, given: Floats | None) -> Assessment:
         return look
     # At a run's tolerance single tones are still on their way, and would pass for unstable.
     rounds = int(max(_FINE_WORK / problem.noise.size, _FINE_ROUNDS))
-    finer = assessed(run(look.power, _FINE_GAP, min(rounds, _ROUNDS_TO_REST)).power)
+    finer = assessed(run(_FINE_GAP, taken + min(rounds, _ROUNDS_TO_REST)).power)
     before, after = (problem.weight @ each.rates_bps for each in (look, finer))
     return finer if finer.gap < look.gap and abs(after - before) <= _SAME_POINT * before else look
