@@ -86,7 +86,9 @@ class Line:
         proposal = parts.amend(Proposal(reply, state.dual, reply, g), state, aim)
         # Step.
         power = proposal.power
-        limits = Limits(role.mask, role.budget, role.low, state.time, role.line, self._rng)
+        age = (role.quoted and state.quote_age) or 0.0
+        now = state.time, role.line, self._rng, age, lag
+        limits = Limits(role.mask, role.budget, role.low, *now)
         for step in self._steps:
             power = step(state.power, power, limits)
         state.power, state.dual = parts.limit(power, state, proposal), proposal.dual

@@ -32,6 +32,7 @@ class Talk(NamedTuple):
     says_farewell: bool = False  # a quoting rule has to know who has left
     stiff: bool = False  # some victim's sensitivity may rise steeply with the crosstalk
     max_age: float = math.inf  # of a quote on which it still moves
+    direct: bool = False  # there is no coordinator, and nothing acknowledges a report
 
 
 class Target(NamedTuple):

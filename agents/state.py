@@ -4,6 +4,9 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..messaging.auction import Orders
 from ..messaging.messages import Quote, Report, Tones
 from .parts.weights import Search
@@ -21,6 +24,7 @@ class Snapshot(NamedTuple):
     last_orders: Orders | None = None  # on each tone, the last that any sale gave it
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
     informed: float = -math.inf  # the time of the oldest measurement behind its last move
+    told: NDArray[np.int32] | None = None  # with no coordinator, how often it has told each line
 
 
 @dataclasses.dataclass(slots=True)

@@ -19,6 +19,8 @@ class Limits(NamedTuple):
     time: float  # rounds
     line: int  # from 0
     rng: np.random.Generator
+    quote_age: float = 0.0  # rounds; infinite before the first quote, 0 for a line that uses none
+    quote_lag: int = 0  # its reports that its newest quote does not yet reflect, at most 20
 
 
 class StepRule(Protocol):

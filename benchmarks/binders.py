@@ -37,15 +37,46 @@ def strongly_coupled(seed):
 
 def crowded(seed, lines=50):
     """Upstream lines with uneven couplings and weights, on every fourth tone of VDSL."""
-    full = binder(np.random.default_rng(seed), lines, "vdsl-us", uneven=True, spread_db=20)
+    rng = np.random.default_rng(seed)
+    return thinned(binder(rng, lines, "vdsl-us", uneven=True, spread_db=20), 4)
+
+
+def thinned(full, step):
+    """On one tone in so many, with that share of the budgets and no cap."""
     return dsmsim.Problem.from_arrays(
-        full.crosstalk[:, :, ::4],
-        full.noise[:, ::4],
-        full.mask[:, ::4],
-        full.budget / 4,
+        full.crosstalk[:, :, ::step],
+        full.noise[:, ::step],
+        full.mask[:, ::step],
+        full.budget / step,
         full.weight,
-        tone_index=full.tone_index[::4],
+        symbol_rate=full.symbol_rate * step,
+        tone_spacing_hz=full.tone_spacing_hz,
+        tone_index=full.tone_index[::step],
+        title=full.title,
     )
+
+
+def small(seed, fewest=2, most=6, kinds=4):
+    """ADSL with cabinets, VDSL both ways and G.fast in turn, each thinned to about 220 tones."""
+    rng = np.random.default_rng(seed)
+    profile = list(KINDS)[3 - seed % kinds]
+    full = binder(rng, rng.integers(fewest, most + 1), profile, uneven=seed % 8 > 3)
+    return thinned(full, max(full.tones // 220, 1))
+
+
+def beside(problem, power, nudge, rounds, **settings):
+    """A run from resting spectra that are nudged by that share, and its spectra in each round.
+
+    Its lines keep still until round 30, since their first quotes lack some victims.
+    """
+
+    def waiting(line):
+        return line.power if line.time < 30 else line.water_fill(line.price)
+
+    free = (power > 0) & (power < problem.mask)
+    start = power * (1 - nudge * free * np.random.default_rng(0).random(power.shape))
+    still = {"method": waiting, "start": start, "tol": 0, "max_rounds": 30 + rounds}
+    return np.array(dsmsim.run(problem, watch=lambda at: at.power, **still | settings).watched[30:])
 
 
 def capped(seed):

@@ -1,6 +1,8 @@
 """Prints the ratios of docs/performance.md. Name some of the groups to run only those."""
 
+import cProfile
 import json
+import pstats
 import statistics
 import subprocess
 import sys
@@ -95,6 +97,37 @@ def release() -> None:
         1,
         "{:.0f} against {:.0f}".format(*calls),
     )
+
+
+def looking() -> None:
+    """What it costs to confirm a verdict, to keep the diagnosis' sums, and to find the stability."""
+    runs = [dsmsim.run(BINDER, seed=seed) for seed in range(5)]
+    added = statistics.median(each.confirmation_seconds / each.seconds for each in runs)
+    rounds = statistics.median(each.confirmation_rounds / each.rounds for each in runs)
+    at_most("Confirming, in the time up to the verdict", added, 0.15, f"{rounds:.2f} of the rounds")
+
+    profile = cProfile.Profile(builtins=False)
+    profile.runcall(dsmsim.run, BINDER)
+    spent = {
+        (Path(key[0]).name, key[2]): row[3] for key, row in pstats.Stats(profile).stats.items()
+    }
+    own = spent["diagnosis.py", "follow"] + spent["diagnosis.py", "diagnose"]
+    at_most("The diagnosis, in a run's time", own / spent["run.py", "run"], 0.03)
+
+    (run_seconds, run_bytes), (seconds, peak) = (fresh(call) for call in ("run", "stability"))
+    at_most("Stability's time, in a run's", seconds / run_seconds, 5, f"{seconds:.1f} s")
+    at_most("Stability's peak memory, in a run's", peak / run_bytes, 2, f"{peak / 1e6:.0f} MB")
+
+
+def fresh(call: str) -> tuple[float, int]:
+    """The seconds and the peak memory of one call on binder-50, in a process of its own."""
+    code = (
+        f"import dsmsim, re, time\nproblem, call = dsmsim.load('binder-50'), dsmsim.{call}\n"
+        "began = time.perf_counter()\ncall(problem)\n"
+        "peak = 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])\n"
+        "print([time.perf_counter() - began, peak])"
+    )
+    return tuple(json.loads(subprocess.check_output([sys.executable, "-c", code])))
 
 
 def cubics() -> None:
@@ -208,7 +241,7 @@ def scaling() -> None:
 
 GROUPS = {
     each.__name__: each
-    for each in (updates, release, cubics, against_wmmse, free, start, sweeps, scaling)
+    for each in (updates, release, looking, cubics, against_wmmse, free, start, sweeps, scaling)
 }
 
 if __name__ == "__main__":

@@ -84,9 +84,12 @@ _TOPICS: dict[str, dict[str, Flag]] = {
                      f"bandwidth(bytes_per_round), outage(start, end) {_OWN}, in rounds."),
         "trigger": Flag(_SEVERAL, "NAME", "always, every(n), change(threshold, heartbeat) "
                         f"{_OWN}."),
-        "codec": Flag(_SEVERAL, "NAME", f"float64, float32, log(bits), groups(size) {_OWN}."),
+        "codec": Flag(_SEVERAL, "NAME", "float64, float32, log(bits), groups(size), top(share) "
+                      f"{_OWN}."),
         "quoting": Flag(str, "NAME", "When the coordinator quotes: on_request, every(rounds), "
                         f"buffered(reports), barrier, change(threshold, heartbeat) {_OWN}."),
+        "neighbours": Flag(_SEVERAL, "NAME", "No coordinator: a line tells its price to all, "
+                           f"strongest(k), gossip(k), graph('FILE.csv') {_OWN}."),
         "max_age": Flag(float, "ROUNDS", "A line whose newest quote is older reports, but keeps "
                         "its spectrum.", "no bound"),
     },

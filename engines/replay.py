@@ -23,7 +23,7 @@ from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_json, read_
 
 _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
-    "weights", "duals", "auction_gain", "tones_won", "whole_bits",
+    "weights", "duals", "auction_gain", "tones_won", "whole_bits", "told",
 )  # fmt: skip
 _KEPT = ("advice", "restarts", "transport", "confirmation_rounds", "confirmation_seconds")
 _MAY_BE_UNKNOWN = (
@@ -49,9 +49,9 @@ def replay(
 ) -> Result:
     """Compute a stored run again, and check its spectra, its history and its summary.
 
-    The journal stands in for the schedule and the links. Any other plug-in of your own must be
-    allowed in `plugins`, by file or module, or passed again as in step=my_rule. `gap_every` and
-    `watch` look at the run as they do in `run`.
+    The journal stands in for the schedule, the links and the neighbours. Any other plug-in of your
+    own must be allowed in `plugins`, by file or module, or passed again as in step=my_rule.
+    `gap_every` and `watch` look at the run as they do in `run`.
 
     Raises:
         RunFailed: something differs. `out` is written all the same.
@@ -85,6 +85,7 @@ def replay_run(
     with within(folder):
         asked = original.settings | ({} if gap_every is None else {"gap_every": gap_every})
         journalled = {"schedule": "turns", "link": None, "engine": "local", "ports": None}
+        journalled["neighbours"] = "all" if asked.get("neighbours") else None
         settings = stored_settings(asked | journalled, plugins, objects)
         plan = make_plan(
             original.problem, settings, stored_start(original.problem, settings, folder)

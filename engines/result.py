@@ -85,6 +85,7 @@ class Result:
     confirmation_rounds: int | None = None  # for which it went on, to confirm its verdict
     confirmation_seconds: float | None = None
     diagnosis: Diagnosis | None = None  # unknown in a folder before format 3
+    told: NDArray[np.int32] | None = None  # with no coordinator, the prices sent: [from, to]
     watched: list[Any] | None = None
 
     def __repr__(self) -> str:
@@ -115,7 +116,7 @@ class Result:
 
 
 # A run that has come to rest, and stayed there.
-VERDICTS = ("converged", "targets_unmet")
+VERDICTS = ("converged", "targets_unmet", "incomplete")
 
 
 class RunFailed(RuntimeError):

@@ -151,7 +151,9 @@ def resume_run(
             raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
         if corrected_since(state.format, plan):
             state = state._replace(origin=state)  # what came before it cannot be replayed
-        if notice := unsaved_notice(plan, state):
+        if state.format < 3 and not plan.settings.free and any(c.own for c in plan.plugins.codecs):
+            state = None  # its messages in flight do not say what the codec gave. The bits repeat
+        elif notice := unsaved_notice(plan, state):
             monitor.notice(notice)
             state = state if plan.settings.free else None
     return _execute(

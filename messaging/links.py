@@ -15,9 +15,11 @@ class Envelope(NamedTuple):
     time: float  # rounds
     size: int  # bytes
     line: int  # from 0
-    direction: str  # "reports" or "quotes"
+    direction: str  # "reports" or "quotes"; "prices" from line to line
     rng: np.random.Generator  # this line's and direction's own stream
     view: Any = None  # a schedule's view, of all lines. It is an oracle
+    sender: int | None = None  # from 0, or None for the coordinator
+    receiver: int | None = None
 
 
 DIRECTIONS = ("reports", "quotes")

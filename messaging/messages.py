@@ -76,3 +76,12 @@ class Quote(NamedTuple):
     stiffness: Tones | None = None  # the price's slope in the line's own power
     call: Call | None = None  # once there is an auction
     basis: float = -np.inf  # a postmark: the time of the oldest measurement behind its prices
+
+
+class Price(NamedTuple):
+    """With no coordinator: what a mW of one disturber's costs the victim that sends this."""
+
+    line: int  # the victim
+    version: int
+    price: Tones
+    stiffness: Tones | None = None

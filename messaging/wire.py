@@ -1,86 +1,112 @@
 """Messages as msgpack: a list that starts with the format and the kind."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
 from .auction import Call, Standing
-from .codecs import Codec
-from .messages import Harm, Quote, Report, Term, Tones
+from .messages import Harm, Price, Quote, Report, Term, Tones
 
 FORMAT = 1
-_REPORT, _QUOTE, _SETTLING = 0, 1, 2
+_REPORT, _QUOTE, _SETTLING, _PRICE = range(4)
+_ARRAYS = 8  # added to the kind where a user's last codec gave arrays, and not bytes
 _LARGEST = float(np.finfo("f4").max)
 # A new packer for each message would cost more than the packing.
 _pack: Callable[[object], bytes] = msgpack.Packer().pack
 
 
-def pack_report(report: Report, codec: Codec) -> bytes:
+class End(Protocol):
+    """The codecs at one end of a route. Each kind of vector is a stream of its own."""
+
+    ends_in_array: bool
+
+    def encode(self, vector: Tones, kind: str) -> Any: ...
+
+    def decode(self, data: Any, tones: int, kind: str) -> Tones: ...
+
+
+def pack_report(report: Report, end: End) -> bytes:
     line, version, sensitivity, power, interference, weight, stiffness, standing, left = report
-    stateless = power is None and interference is None and weight is None
-    if stateless and stiffness is None and not left:  # the usual report
-        news = None if sensitivity is None else codec.encode(sensitivity)
-        last = () if standing is None else (None, _auction_fields(standing))
-        return _pack((FORMAT, _REPORT, line, version, news, None, None, None, *last))
-    fields = [None if each is None else _field(each, codec) for each in report[2:6]]
-    more = _optional(stiffness, standing, codec)
-    fields += [*more, *[None] * (2 - len(more)), True] if left else more
-    return _pack((FORMAT, _REPORT, line, version, *fields))
+    fields = [
+        None if sensitivity is None else end.encode(sensitivity, "sensitivity"),
+        None if power is None else end.encode(power, "power"),
+        None if interference is None else end.encode(interference, "interference"),
+        weight,
+    ]
+    if left or standing is not None or stiffness is not None:
+        more = _optional(stiffness, standing, end)
+        fields += [*more, *[None] * (2 - len(more)), True] if left else more
+    return _pack((FORMAT, _REPORT + _ARRAYS * end.ends_in_array, line, version, *fields))
 
 
-def unpack_report(data: bytes, codecs: Sequence[Codec], tones: int) -> Report:
-    """`codecs` holds each line's, since the sender is known only once the message is open."""
-    line, version, *fields = _unpack(data, _REPORT)
+def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
+    """`ends` holds each line's, since the sender is known only once the message is open."""
+    arrays, line, version, sensitivity, power, interference, weight, *more = _unpack(data, _REPORT)
     if type(version) is not int or line < 0:
         raise ValueError("the report has no line or no version")
-    if fields[0] is not None and fields[1:] == [None, None, None]:  # the usual report
-        return Report(line, version, codecs[line].decode(fields[0], tones))
-    match fields:
-        case [news, None, None, None, None, standing]:
-            news = _value(news, codecs[line], tones)
-            return Report(line, version, news, standing=_standing(standing))
-    fields += [None] * (len(Report._fields) - 2 - len(fields))
-    *vectors, standing, left = fields
-    values = [_value(each, codecs[line], tones) for each in vectors]
-    return Report._make([line, version, *values, standing and _standing(standing), bool(left)])
+    end, (stiffness, standing, left) = ends[line], [*more, None, None, None][:3]
+    end.ends_in_array = arrays
+    return Report(
+        line,
+        version,
+        None if sensitivity is None else end.decode(sensitivity, tones, "sensitivity"),
+        None if power is None else end.decode(power, tones, "power"),
+        None if interference is None else end.decode(interference, tones, "interference"),
+        weight,
+        None if stiffness is None else end.decode(stiffness, tones, "stiffness"),
+        standing and _standing(standing),
+        left is True,
+    )
 
 
-def pack_quote(quote: Quote, codec: Codec) -> bytes:
+def pack_quote(quote: Quote, end: End) -> bytes:
     bands = [
         (
-            None if price is None else codec.encode(price),
-            added and _term_fields(added, codec),
-            subtracted and _term_fields(subtracted, codec),
-            None if curvature is None else codec.encode(curvature),
+            None if price is None else end.encode(price, f"price {band}"),
+            added and _term_fields(added, end, f"added {band}"),
+            subtracted and _term_fields(subtracted, end, f"subtracted {band}"),
+            None if curvature is None else end.encode(curvature, f"curvature {band}"),
         )
-        for price, added, subtracted, curvature in quote.bands
+        for band, (price, added, subtracted, curvature) in enumerate(quote.bands)
     ]
     plain = quote.stiffness is None and quote.call is None
-    more = () if plain else _optional(quote.stiffness, quote.call, codec)
-    return _pack((FORMAT, _QUOTE, quote.line, quote.version, quote.heard, bands, *more))
+    more = () if plain else _optional(quote.stiffness, quote.call, end)
+    return _pack((FORMAT, _QUOTE + _ARRAYS * end.ends_in_array, *quote[:3], bands, *more))
 
 
-def unpack_quote(
-    data: bytes, codec: Codec, band_tones: Sequence[int], basis: float = -np.inf
-) -> Quote:
-    line, version, heard, bands, *more = _unpack(data, _QUOTE)
-    harms = [
-        Harm(
-            None if price is None else codec.decode(price, tones),
-            added and _terms(added, codec, tones),
-            subtracted and _terms(subtracted, codec, tones),
-            None if curvature is None else codec.decode(curvature, tones),
+def unpack_quote(data: bytes, end: End, band_tones: Sequence[int], basis: float = -np.inf) -> Quote:
+    end.ends_in_array, line, version, heard, bands, *more = _unpack(data, _QUOTE)
+    harms: tuple[Harm, ...] = ()
+    for band, (price, added, subtracted, curvature) in enumerate(bands):
+        tones = band_tones[band]
+        harms += (
+            Harm(
+                None if price is None else end.decode(price, tones, f"price {band}"),
+                added and _terms(added, end, tones, f"added {band}"),
+                subtracted and _terms(subtracted, end, tones, f"subtracted {band}"),
+                None if curvature is None else end.decode(curvature, tones, f"curvature {band}"),
+            ),
         )
-        for (price, added, subtracted, curvature), tones in zip(bands, band_tones, strict=True)
-    ]
     if not more:
-        return Quote(line, version, heard, tuple(harms), None, None, basis)
-    stiffness = None if more[0] is None else codec.decode(more[0], sum(band_tones))
-    call = _call(more[1]) if more[1:] else None
-    return Quote(line, version, heard, tuple(harms), stiffness, call, basis)
+        return Quote(line, version, heard, harms, None, None, basis)
+    stiffness = None if more[0] is None else end.decode(more[0], sum(band_tones), "stiffness")
+    return Quote(
+        line, version, heard, harms, stiffness, _call(more[1]) if more[1:] else None, basis
+    )
+
+
+def pack_price(price: Price, end: End) -> bytes:
+    fields = end.encode(price.price, "price"), *_optional(price.stiffness, None, end)
+    return _pack((FORMAT, _PRICE + _ARRAYS * end.ends_in_array, *price[:2], *fields))
+
+
+def unpack_price(data: bytes, end: End, tones: int) -> Price:
+    end.ends_in_array, line, version, price, *more = _unpack(data, _PRICE)
+    decoded = end.decode(price, tones, "price")
+    return Price(line, version, decoded, *(end.decode(each, tones, "stiffness") for each in more))
 
 
 def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:
@@ -89,9 +115,9 @@ def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:
     return _pack((FORMAT, _SETTLING, line, step, *plain))
 
 
-def _optional(stiffness: Tones | None, part: Standing | Call | None, codec: Codec) -> list[object]:
+def _optional(stiffness: Tones | None, part: Standing | Call | None, end: End) -> list[object]:
     """A message's last two fields, which are left off where they are empty."""
-    first = None if stiffness is None else codec.encode(stiffness)
+    first = None if stiffness is None else end.encode(stiffness, "stiffness")
     if part is not None:
         return [first, _auction_fields(part)]
     return [] if first is None else [first]
@@ -131,24 +157,31 @@ def _call(fields: Sequence[Any]) -> Call:
     return Call._make([*map(_vector, others), orders and np.frombuffer(orders, np.uint8)])
 
 
-def _term_fields(terms: tuple[Term, ...], codec: Codec) -> list[tuple[object, object]]:
-    return [(_field(weight, codec), codec.encode(slope)) for weight, slope in terms]
+def _term_fields(terms: tuple[Term, ...], end: End, kind: str) -> list[tuple[object, object]]:
+    return [
+        (
+            weight if isinstance(weight, float) else end.encode(weight, f"{kind} weight {at}"),
+            end.encode(slope, f"{kind} slope {at}"),
+        )
+        for at, (weight, slope) in enumerate(terms)
+    ]
 
 
-def _terms(fields: Sequence[Any], codec: Codec, tones: int) -> tuple[Term, ...]:
-    return tuple((_value(c, codec, tones), codec.decode(slope, tones)) for c, slope in fields)
-
-
-def _field(value: float | Tones, codec: Codec) -> object:
-    return value if isinstance(value, float) else codec.encode(value)
-
-
-def _value(field: float | bytes | None, codec: Codec, tones: int) -> Any:
-    return codec.decode(field, tones) if isinstance(field, bytes) else field
+def _terms(fields: Sequence[Any], end: End, tones: int, kind: str) -> tuple[Term, ...]:
+    return tuple(
+        (
+            weight
+            if isinstance(weight, float)
+            else end.decode(weight, tones, f"{kind} weight {at}"),
+            end.decode(slope, tones, f"{kind} slope {at}"),
+        )
+        for at, (weight, slope) in enumerate(fields)
+    )
 
 
 def _unpack(data: bytes, kind: int) -> tuple[Any, ...]:
+    """Whether a user's last codec gave arrays, and then the message's fields."""
     content = msgpack.unpackb(data, use_list=False)
-    if type(content) is not tuple or content[:2] != (FORMAT, kind):
-        raise ValueError(f"not a {('report', 'quote')[kind]} of format {FORMAT}")
-    return content[2:]
+    if type(content) is not tuple or content[:2] not in ((FORMAT, kind), (FORMAT, kind + _ARRAYS)):
+        raise ValueError(f"not a {('report', 'quote', 'step', 'price')[kind]} of format {FORMAT}")
+    return content[1] != kind, *content[2:]

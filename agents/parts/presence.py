@@ -34,7 +34,7 @@ class Presence(Part[Farewell]):
             power = self.role.start if present else np.zeros_like(self.role.start)
             seen = seen._replace(power=power, claim=power, present=present)
             own = Farewell(0 if present else line.version + 1)
-        heard = 0 if line.quote is None else line.quote.heard
+        heard = 0 if line.quote is None or self.role.talk.direct else line.quote.heard
         return own, seen._replace(speaks=present or heard < own.version)
 
     def send(
@@ -43,7 +43,8 @@ class Presence(Part[Farewell]):
         if line.present:
             return own, report
         count = line.version - own.version + 1
-        due = self.role.quoted or count.bit_count() == 1 or count % _RAREST_FAREWELL == 0
+        answered = self.role.quoted and not self.role.talk.direct
+        due = answered or count.bit_count() == 1 or count % _RAREST_FAREWELL == 0
         return own, report._replace(left=self.role.talk.says_farewell) if due else None
 
     def recover(

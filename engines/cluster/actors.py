@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import ray
@@ -65,6 +65,23 @@ class _HubHost(_Host):
 
 
 class LineActor(_Host):
+    _peers: list[Any]
+
+    def host(self, build: Callable[..., Any], *args: Any) -> None:
+        super().host(build, *args)
+        self._peers = []
+
+    def listen(self, keys: Keys, host: str, ports: range | None) -> str | None:
+        """For other lines' prices. Gives its endpoint, or None if no port was free."""
+        from .free_peers import Peers  # which loads NumPy
+
+        self._peers = [peers := Peers(keys, host, ports)]
+        self._sockets.callback(peers.close)
+        return peers.endpoint
+
+    def meet(self, endpoints: Mapping[int, str]) -> bool:
+        return all(peers.meet(endpoints, 3 * _TRIAL_SECONDS) for peers in self._peers)
+
     def reach(self, hubs: Sequence[Hub], keys: Keys | None) -> bool:
         """Give the guest its calls to the hubs. Says whether they get through."""
         calls: list[Callable[[bytes], Any]] = []
@@ -77,7 +94,7 @@ class LineActor(_Host):
             if not caller.gets_through(_TRIAL_SECONDS):
                 return False
             calls.append(caller)
-        self._guest.use(*calls)
+        self._guest.use(*calls, *self._peers)
         return True
 
 

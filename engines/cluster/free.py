@@ -10,7 +10,7 @@ import ray
 
 from ...agents.parts.order import Parts
 from ..parts.coordinator_host import SavedCoordinator
-from ..parts.line_host import LineHost
+from ..parts.neighbour_host import host_for, with_streams_afresh
 from ..simulation.job import Job
 from ..simulation.parties import snapshots_at
 from ..storage.state import LoopState
@@ -31,7 +31,7 @@ class FreeLoop:
         unasked = job.plan.coordinator.quoting is not None and job.plan.setups[0].role.talk.reports
         self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal, unasked)
         self._states = (
-            list(job.state.loop.lines) if job.state else LineHost(job.plan.setups).state()
+            list(job.state.loop.lines) if job.state else host_for(job.plan.setups).state()
         )
         self._work: dict[str, deque[Any]] = {}
         self._heard: dict[str, float] = {}
@@ -67,14 +67,10 @@ class FreeLoop:
             pool.host(
                 "binder", FreeBinder, plan.problem, rounds, snapshots_at(plan, origin), counts
             ),
-            pool.host(
-                "coordinator",
-                FreeCoordinator,
-                plan.problem,
-                plan.coordinator,
-                origin and origin.loop.coordinator,
-            ),
         ]
+        if not plan.direct:
+            board = plan.problem, plan.coordinator, origin and origin.loop.coordinator
+            hosting.append(pool.host("coordinator", FreeCoordinator, *board))
         for name, lines in self._groups.items():
             span = slice(lines.start, lines.stop)
             links = {key: chain for key, chain in plan.links.items() if key[0] in lines}
@@ -83,7 +79,7 @@ class FreeLoop:
                 pool.host(name, FreeLines, plan.setups[span], links, self._pace, counts, states)
             )
         pool.get(hosting)
-        connect(job, pool, ["binder", "coordinator"])
+        connect(job, pool)
         if not self._solving:
             self._solving = True
             job.start_clock()
@@ -178,11 +174,14 @@ class FreeLoop:
         """The lines' last known states, with the spectra of the observer's last round."""
         observer = self._job.observer
         lines = [
-            saved._replace(line=Parts(setup.role).recovered(saved.line, snapshot, observer.rounds))
+            with_streams_afresh(saved)._replace(
+                line=Parts(setup.role).recovered(saved.line, snapshot, observer.rounds)
+            )
             for setup, saved, snapshot in zip(
                 self._job.plan.setups, self._states, observer.snapshots, strict=True
             )
         ]
         board = [news._replace(standing=None) for saved in lines if (news := saved.line.news)]
+        board *= not self._job.plan.direct
         quoted = [saved.line.quote.version if saved.line.quote else 0 for saved in lines]
         return LoopState(lines, SavedCoordinator(board, quoted), observer.counts, None)

@@ -11,10 +11,12 @@ from ...agents.parts.weights import SEARCHES
 from ...agents.state import Snapshot
 from ...messaging.messages import Tones
 from ..parts.journal import Journal
-from ..parts.line_host import LineHost, LineSetup, SavedLine
+from ..parts.line_host import LineSetup, SavedLine
+from ..parts.neighbour_host import host_for
 from ..parts.network import MadeQuote, Network, Parcel, Route, Sent, Stages
 from ..parts.tally import Count, Tally
 from ..parts.update import Clock, Routine
+from .free_peers import PeerNetwork, Peers
 
 # Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
 Call = Callable[[bytes], Any]
@@ -47,6 +49,7 @@ def flattened(snapshot: Snapshot) -> list[Any]:
         snapshot.power.astype("<f8", copy=False).tobytes(),
         *snapshot[1:5],
         snapshot.informed,
+        None if snapshot.told is None else snapshot.told.astype("<i4").tobytes(),
         search and [SEARCHES.index(type(search)), *vars(search).values()],
         None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
     ]
@@ -54,7 +57,7 @@ def flattened(snapshot: Snapshot) -> list[Any]:
 
 def unflattened(fields: list[Any], tones: int) -> Snapshot:
     """Raises if the fields are no snapshot's."""
-    power, gain, dual, present, age, informed, search, orders = fields
+    power, gain, dual, present, age, informed, told, search, orders = fields
     return Snapshot(
         np.frombuffer(power, "<f8").reshape(tones),
         float(gain),
@@ -64,6 +67,7 @@ def unflattened(fields: list[Any], tones: int) -> Snapshot:
         None if search is None else SEARCHES[search[0]](*search[1:]),
         None if orders is None else np.frombuffer(orders, np.uint8).reshape(tones),
         informed=float(informed),
+        told=None if told is None else np.frombuffer(told, "<i4"),
     )
 
 
@@ -106,12 +110,14 @@ class _Hubs:
 
 
 class _FreeNetwork(Network):
-    always_calls = False
+    def __init__(self, always_calls: bool, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._always_calls = always_calls
 
     def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
         """Nothing runs between an actor's updates. So what is due arrives now, in one call."""
         due = [parcel for _, parcels in super().reports_due(now) for parcel in parcels]
-        if due or self.always_calls:
+        if due or self._always_calls:
             yield now, due
 
 
@@ -128,10 +134,14 @@ class FreeLines:
     ) -> None:
         lines = [setup.role.line for setup in setups]
         clock, tally = Clock(), Tally(counts)
-        self._host, self._journal = LineHost(setups, saved), Journal(keep=pace.keep_journal)
+        self._host, self._journal = host_for(setups, saved), Journal(keep=pace.keep_journal)
         self._hubs = hubs = _Hubs(lines, clock, tally, self._journal)
-        network = _FreeNetwork(links, pace.seed, pace.max_rounds, self._journal.note)
-        network.always_calls = pace.unasked
+        known = links, pace.seed, pace.max_rounds, self._journal.note
+        self._network = network = (
+            PeerNetwork(lines, clock, self._journal, *known)
+            if setups[0].neighbourhood
+            else _FreeNetwork(pace.unasked, *known)
+        )
         self._routine = Routine(
             dict.fromkeys(lines, self._host), hubs, hubs, network, clock, tally, self._journal
         )
@@ -139,8 +149,13 @@ class FreeLines:
         self._turn = 0
         self._stopped = False
 
-    def use(self, binder: Call, coordinator: Call) -> None:
-        self._hubs.binder, self._hubs.coordinator = binder, coordinator
+    def use(self, binder: Call, other: Call | Peers) -> None:
+        """The other is the coordinator, or the lines' actors."""
+        self._hubs.binder = binder
+        if not isinstance(other, Peers):
+            self._hubs.coordinator = other
+        elif isinstance(self._network, PeerNetwork):
+            self._network.peers = other
 
     def work(self, seconds: float) -> Stretch:
         until = wall.monotonic() + seconds

@@ -170,8 +170,9 @@ def actors_for(job: Job) -> Iterator[Pool]:
     ):
         workers = Workers(job.monitor)
         data_bytes = _ARRAYS_IN_PLAY * plan.problem.noise.nbytes
+        data_bytes += sum(4 * known.gains.nbytes for s in plan.setups if (known := s.neighbourhood))
         size = plan.problem.lines, settings.lines_per_actor, data_bytes
         check_memory(workers.awaited(1, bytes_needed(*size)), *size)
         with contextlib.closing(Pool(job, workers)) as pool:
-            pool.start(["binder", "coordinator", *plan.groups])
+            pool.start([*plan.hubs, *plan.groups])
             yield pool

@@ -128,11 +128,13 @@ class Listener:
             return _FAULT, repr(error).encode(errors="replace")
 
 
-def connected(kind: int, keys: Keys, endpoint: str) -> "zmq.Socket[bytes]":
+def connected(kind: int, keys: Keys, endpoint: str, **options: int) -> "zmq.Socket[bytes]":
     own: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
     own.linger, own.ipv6 = 0, "[" in endpoint
     own.curve_serverkey = keys.listener_public
     own.curve_publickey, own.curve_secretkey = keys.caller_public, keys.caller_secret
+    for name, value in options.items():
+        setattr(own, name, value)
     own.connect(endpoint)
     return own
 

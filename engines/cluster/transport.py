@@ -1,43 +1,46 @@
-"""Connecting a free run's lines to its hubs: by sockets if they get through, or else by Ray."""
+"""Connecting a free run's actors: by sockets if they get through, or else by Ray's calls."""
 
-from collections.abc import Sequence
-
+from ..result import RunFailed
 from ..simulation.job import Job
 from .actors import Hub
 from .pool import Pool
 from .sockets import new_keys
 
 
-def connect(job: Job, pool: Pool, hubs: Sequence[str]) -> None:
+def connect(job: Job, pool: Pool) -> None:
     """All actors have their guests. Notes in the job which transport it came to."""
     job.transport = job.transport or job.plan.settings.transport
-    if job.transport == "sockets" and (obstacle := _by_sockets(job, pool, hubs)):
+    if job.transport == "sockets" and (obstacle := _by_sockets(job, pool)):
+        if job.plan.direct:
+            raise RunFailed(f"{obstacle}. With --neighbours, Ray's calls cannot stand in")
         job.transport = "ray"
         job.monitor.notice(f"{obstacle}. The run goes on by Ray's calls, which are slower.")
     if job.transport == "ray":
-        ways = [Hub(pool.actors[name]) for name in hubs]
+        ways = [Hub(pool.actors[name]) for name in job.plan.hubs]
         pool.get([pool.actors[name].reach.remote(ways, None) for name in job.plan.groups])
 
 
-def _by_sockets(job: Job, pool: Pool, hubs: Sequence[str]) -> str | None:
+def _by_sockets(job: Job, pool: Pool) -> str | None:
     """Gives what stood in the way, if anything did."""
-    settings, lines = job.plan.settings, list(job.plan.groups)
+    plan, actors, ports = job.plan, pool.actors, job.plan.settings.port_range
     if (keys := new_keys()) is None:
         return "This pyzmq cannot encrypt, so no socket is opened"
-    endpoints = pool.get(
-        [
-            pool.actors[name].listen.remote(keys, pool.address_of(name), settings.port_range)
-            for name in hubs
-        ]
-    )
-    if None in endpoints:
-        name, among = hubs[endpoints.index(None)], settings.ports and f" in {settings.ports}"
-        return f"The {name} found no free port{among or ''} at {pool.address_of(name)}"
-    ways = [Hub(pool.actors[name], at) for name, at in zip(hubs, endpoints, strict=True)]
-    reached = pool.get([pool.actors[name].reach.remote(ways, keys) for name in lines])
-    if all(reached):
-        return None
-    return (
-        f"The sockets do not get through from {pool.address_of(lines[reached.index(False)])} to "
-        f"{' and '.join(endpoints)}. If a firewall is in the way, name its open ports with --ports"
-    )
+    listeners = [*plan.hubs, *(plan.groups if plan.direct else ())]
+    asked = [actors[name].listen.remote(keys, pool.address_of(name), ports) for name in listeners]
+    endpoints = dict(zip(listeners, pool.get(asked), strict=True))
+    for name in (name for name in listeners if endpoints[name] is None):
+        among = f" in {plan.settings.ports}" * bool(ports)
+        return f"The actor {name} found no free port{among} at {pool.address_of(name)}"
+    ways = [Hub(actors[name], endpoints[name]) for name in plan.hubs]
+    trials = [(name, actors[name].reach.remote(ways, keys)) for name in plan.groups]
+    if plan.direct:
+        lines = {line: endpoints[name] for name, lines in plan.groups.items() for line in lines}
+        trials += [(name, actors[name].meet.remote(lines)) for name in plan.groups]
+    for (name, _), through in zip(trials, pool.get([trial for _, trial in trials]), strict=True):
+        if not through:
+            return (
+                f"The sockets do not get through from {pool.address_of(name)} to all of "
+                f"{', '.join(list(endpoints.values())[:3])}{' and more' * (len(listeners) > 3)}. "
+                "If a firewall is in the way, name its open ports with --ports"
+            )
+    return None

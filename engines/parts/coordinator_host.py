@@ -18,7 +18,8 @@ from ...messaging.quoting import QuotingRule
 from ...messaging.wire import pack_quote, unpack_report
 from ...scenarios.problem import Problem
 from ..plugins.memory import Memory, memory_of, recall
-from .network import MadeQuote, Sent
+from .codec_streams import Ends, SavedStreams
+from .network import QUOTES, REPORTS, MadeQuote, Route, Sent
 from .streams import stream
 
 # A line that has found no news in so many reports stands by its last, which then counts as fresh.
@@ -28,7 +29,7 @@ _STANDING_BY = 50
 
 class CoordinatorSetup(NamedTuple):
     needs: list[list[Needs]]  # by line and band
-    codecs: list[Codec]
+    codecs: dict[Route, list[Codec]]
     quoting: QuotingRule | None  # None answers each report
     at_start: list[bool]  # whether each line is in the binder
     at_end: list[bool]
@@ -47,6 +48,7 @@ class SavedCoordinator(NamedTuple):
     auction: AuctionState | None = None
     dispatcher: SavedDispatcher | None = None
     measured: list[float] | None = None
+    streams: SavedStreams | None = None
 
 
 class CoordinatorHost:
@@ -54,7 +56,11 @@ class CoordinatorHost:
         self, problem: Problem, setup: CoordinatorSetup, saved: SavedCoordinator | None = None
     ) -> None:
         self._coordinator = Coordinator(problem, setup.needs)
-        self._codecs, self._tones = [copy.deepcopy(each) for each in setup.codecs], problem.tones
+        self._ends, self._tones = (
+            Ends(setup.codecs, setup.seed, saved and saved.streams),
+            problem.tones,
+        )
+        self._reports = [end for (_, way), end in self._ends.items() if way == REPORTS]
         self._quoted = [any(band.anything for band in line) for line in setup.needs]
         self._at_end = setup.at_end
         # When each line's report on the board was measured. A leaver's silence never grows old.
@@ -83,7 +89,7 @@ class CoordinatorHost:
 
     def opened(self, reports: Sequence[Sent]) -> list[tuple[float, Report]]:
         return [
-            (float(sent), unpack_report(data, self._codecs, self._tones)) for sent, data in reports
+            (float(sent), unpack_report(data, self._reports, self._tones)) for sent, data in reports
         ]
 
     def quotes_for(self, opened: Sequence[tuple[float, Report]], time: float) -> list[MadeQuote]:
@@ -98,7 +104,7 @@ class CoordinatorHost:
     def _quote(self, line: int) -> bytes:
         if self._dispatcher is not None:
             self._dispatcher.quoted(line)
-        return pack_quote(self._coordinator.quote(line), self._codecs[line])
+        return pack_quote(self._coordinator.quote(line), self._ends[line, QUOTES])
 
     def state(self) -> SavedCoordinator:
         coordinator, dispatcher = self._coordinator, self._dispatcher
@@ -107,6 +113,7 @@ class CoordinatorHost:
             list(coordinator.quoted),
             coordinator.auctioneer.saved(),
             measured=list(self._measured),
+            streams=self._ends.saved(),
         )
         if dispatcher is None:
             return saved

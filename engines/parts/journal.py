@@ -49,6 +49,25 @@ class QuoteSent(NamedTuple):
     copies: int
 
 
+class Told(NamedTuple):
+    """A price went to a neighbour. The line's `Measured` follows these."""
+
+    time: float
+    line: int
+    receiver: int
+    number: int
+    size: int
+    copies: int
+
+
+class Heard(NamedTuple):
+    time: float
+    line: int
+    sender: int
+    number: int
+    age: float
+
+
 class Relayed(NamedTuple):
     """A copy of a message entered a later stage of its links."""
 
@@ -57,7 +76,7 @@ class Relayed(NamedTuple):
     delay: float  # so far
     number: int
     stage: int
-    direction: int  # its place in DIRECTIONS
+    direction: int  # its route's, as `way_of` gives it
     copies: int  # that passed the stage
 
 
@@ -116,7 +135,7 @@ class RunEnded(NamedTuple):
 
 Entry = (
     Woke | Refreshed | ReportPosted | Measured | QuoteSent | Relayed | ReportArrived | Answered
-    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded | Foreseen
+    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded | Foreseen | Told | Heard
 )  # fmt: skip
 
 # A row has 32 bytes: the kind's code, a small count, the line, the stamp, the time, and 16 bytes of
@@ -152,7 +171,7 @@ _LAYOUTS = {
         (ReportArrived, "d", False), (QuoteArrived, "dd", False), (Chose, "", False),
         (Transmitted, "dd", True), (RoundEnded, "", True), (RunEnded, "", False),
         (Answered, "", False), (ReportPosted, "d", False), (Relayed, "dIHH", True),
-        (Foreseen, "dd", False),
+        (Foreseen, "dd", False), (Told, "HdI", True), (Heard, "HId", False),
     ])
 }  # fmt: skip
 _BY_CODE = list(_LAYOUTS.values())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...agents.line import Line
 from ...agents.methods.rules import UpdateRule
+from ...agents.neighbours import Held, Neighbourhood, Told
 from ...agents.role import Role
 from ...agents.state import LineState, Snapshot
 from ...agents.steps import StepRule
@@ -16,7 +17,8 @@ from ...messaging.messages import Tones
 from ...messaging.triggers import Trigger
 from ...messaging.wire import pack_report, unpack_quote
 from ..plugins.memory import Memory, memory_of, recall
-from .network import Parcel
+from .codec_streams import Ends, SavedStreams
+from .network import QUOTES, REPORTS, Outgoing, Parcel, Route
 from .streams import stream
 
 
@@ -27,26 +29,38 @@ class LineSetup:
     role: Role
     steps: list[StepRule]
     triggers: list[Trigger]
-    codec: Codec
+    codecs: dict[Route, list[Codec]]  # of each route from it and to it
     seed: int
     rule: UpdateRule | None = None
+    neighbourhood: Neighbourhood | None = None
+    leavers: tuple[int, ...] = ()  # the lines that are absent in the end
 
     @property
     def plugins(self) -> list[object]:
-        """Those that may keep state."""
-        return [*self.steps, *self.triggers, *[self.rule] * (self.rule is not None)]
+        """Those that may keep state, but for the codecs."""
+        choices = self.neighbourhood.choices if self.neighbourhood else ()
+        return [*self.steps, *self.triggers, *[self.rule] * (self.rule is not None), *choices]
+
+
+class SavedNeighbours(NamedTuple):
+    told: Told
+    held: dict[int, Held]
+    rng: str
 
 
 class SavedLine(NamedTuple):
     line: LineState
     rng: str  # its stream's state as JSON, whose numbers may have 128 bits
     plugins: list[Memory]
+    streams: SavedStreams | None = None
+    neighbours: SavedNeighbours | None = None
 
 
-class _HostedLine:
+class HostedLine:
     def __init__(self, setup: LineSetup, saved: SavedLine | None) -> None:
-        own = copy.deepcopy(setup, {id(setup.role): setup.role})
-        self.codec = own.codec
+        shared = setup.role, setup.codecs, setup.neighbourhood and setup.neighbourhood.gains
+        self.own = own = copy.deepcopy(setup, {id(each): each for each in shared})
+        self.ends = Ends(setup.codecs, setup.seed, saved and saved.streams)
         self._rng = stream(setup.seed, "line", setup.role.line)
         self._plugins, self._originals = own.plugins, setup.plugins
         self.line = Line(setup.role, own.steps, own.triggers, self._rng, own.rule)
@@ -60,9 +74,8 @@ class _HostedLine:
 
     def saved(self) -> SavedLine:
         memories = list(map(memory_of, self._plugins, self._originals))
-        return SavedLine(
-            self.line.state.copy(), json.dumps(self._rng.bit_generator.state), memories
-        )
+        rng = json.dumps(self._rng.bit_generator.state)
+        return SavedLine(self.line.state.copy(), rng, memories, self.ends.saved())
 
 
 class LineHost:
@@ -72,20 +85,22 @@ class LineHost:
         self, setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = None
     ) -> None:
         self._lines = {
-            setup.role.line: _HostedLine(setup, saved[at] if saved else None)
+            setup.role.line: HostedLine(setup, saved[at] if saved else None)
             for at, setup in enumerate(setups)
         }
 
-    def report(self, line: int, interference: Tones, time: float) -> bytes | None:
+    def report(self, line: int, interference: Tones, time: float) -> Outgoing:
         hosted = self._lines[line]
         report = hosted.line.report(interference, time)
-        return None if report is None else pack_report(report, hosted.codec)
+        return None if report is None else pack_report(report, hosted.ends[line, REPORTS])
 
     def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot:
         """The parcels' times are the simulator's knowledge, like postmarks, and cost no bytes."""
         hosted = self._lines[line]
         for each in quotes:
-            quote = unpack_quote(each.data, hosted.codec, hosted.band_tones, each.basis)
+            quote = unpack_quote(
+                each.data, hosted.ends[line, QUOTES], hosted.band_tones, each.basis
+            )
             hosted.line.receive(quote, each.sent)
         return hosted.line.update(time)
 

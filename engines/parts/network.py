@@ -1,4 +1,4 @@
-"""Messages in flight between some lines and the coordinator."""
+"""Messages in flight between some lines and the coordinator, or between lines."""
 
 import copy
 import heapq
@@ -14,10 +14,32 @@ from .journal import Relayed
 from .streams import stream
 
 REPORTS, QUOTES = DIRECTIONS
-Route = tuple[int, str]  # a line and a direction
+Route = tuple[int, str | int]  # a line, and a direction or the line that it tells
+Outgoing = bytes | dict[int, bytes] | None  # a report, or prices by receiver
 Stages = Sequence[Sequence[Link]]
 Sent = tuple[float, bytes]  # a report, after the time at which it was measured and sent
 MadeQuote = tuple[int, float, bytes, float]  # its line, when it was made, its content, its basis
+
+
+def way_of(route: Route) -> int:
+    """The second half of a route as a number, for the journal and for seeds."""
+    return len(DIRECTIONS) + route[1] if isinstance(route[1], int) else DIRECTIONS.index(route[1])
+
+
+def route_of(line: int, way: int) -> Route:
+    return line, DIRECTIONS[way] if way < len(DIRECTIONS) else way - len(DIRECTIONS)
+
+
+def _envelope(route: Route, seed: int, activity: Activity | None) -> Envelope:
+    """All that a route's messages have in common."""
+    line, way = route
+    rng = stream(seed, "pair", line, way) if isinstance(way, int) else stream(seed, way, line)
+    view = View(activity, np.arange(len(activity.updates)), rng) if activity else NoView()
+    if isinstance(way, int):
+        return Envelope(0.0, 0, line, "prices", rng, view, line, way)
+    return Envelope(
+        0.0, 0, line, way, rng, view, *((line, None) if way == REPORTS else (None, line))
+    )
 
 
 class Parcel(NamedTuple):
@@ -25,7 +47,7 @@ class Parcel(NamedTuple):
 
     due: float  # at the next stage of its links, or after the last at its receiver
     order: int
-    line: int
+    line: int  # of a price, the sender
     number: int  # the message's, counted on its route
     sent: float
     data: bytes
@@ -55,14 +77,17 @@ class Network:
     ) -> None:
         """What would arrive after the round `horizon` is not kept. Links may read `activity`."""
         self._links = {route: copy.deepcopy(stages) for route, stages in links.items() if stages}
-        self._streams = {(line, way): stream(seed, way, line) for line, way in self._links}
-        self._views = {
-            route: View(activity, np.arange(len(activity.updates)), rng) if activity else NoView()
-            for route, rng in self._streams.items()
-        }
+        self._envelopes = {route: _envelope(route, seed, activity) for route in self._links}
         self._horizon, self._relayed = horizon, relayed
-        empty = NetworkState([], {line: [] for line, _ in links}, dict.fromkeys(links, 0), 0)
+        lines = {each for route in links for each in route if isinstance(each, int)}
+        empty = NetworkState([], {line: [] for line in sorted(lines)}, dict.fromkeys(links, 0), 0)
         self._reports, self._quotes, self._numbers, self._parcels = copy.deepcopy(state or empty)
+        self._queues = {
+            (line, way): self._reports
+            if way == REPORTS
+            else self._quotes[way if isinstance(way, int) else line]
+            for line, way in links
+        }
 
     def state(self) -> NetworkState:
         return NetworkState(self._reports, self._quotes, self._numbers, self._parcels)
@@ -73,7 +98,7 @@ class Network:
         """Each copy's whole delay once it has passed the stage."""
         if route not in self._links:
             return (0.0,)
-        envelope = Envelope(sent, size, *route, self._streams[route], self._views[route])
+        envelope = Envelope(sent, size, *self._envelopes[route][2:])
         return through(self._links[route][stage], envelope, delay)
 
     def send(
@@ -81,28 +106,30 @@ class Network:
     ) -> tuple[int, int]:
         """Gives the message's number, and how many copies of it go on."""
         number = self._numbers[route] = self._numbers[route] + 1
-        line, direction = route
+        line = route[0]
         if route in self._links or time > self._horizon:
             return number, self._pass(route, Parcel(time, 0, line, number, time, data, 0, 0, basis))
         self._parcels += 1  # the usual case: nothing befalls it
-        queue = self._reports if direction == REPORTS else self._quotes[line]
-        heapq.heappush(queue, Parcel(time, self._parcels, line, number, time, data, -1, 0.0, basis))
+        heapq.heappush(
+            self._queues[route],
+            Parcel(time, self._parcels, line, number, time, data, -1, 0.0, basis),
+        )
         return number, 1
 
     def _pass(self, route: Route, parcel: Parcel) -> int:
         """Through its stage."""
         _, _, line, number, sent, data, stage, so_far, basis = parcel
-        queue = self._reports if route[1] == REPORTS else self._quotes[line]
         delays = self.fate(route, sent, len(data), stage, float(so_far))
         onward = stage + 1 if stage + 1 < len(self._links.get(route, ())) else -1
         for delay in delays:
             if (due := sent + delay) <= self._horizon:
                 self._parcels += 1
                 copy = Parcel(due, self._parcels, line, number, sent, data, onward, delay, basis)
-                heapq.heappush(queue, copy)
+                heapq.heappush(self._queues[route], copy)
         return len(delays)
 
-    def _arrivals(self, queue: list[Parcel], direction: str, now: float) -> list[Parcel]:
+    def _arrivals(self, queue: list[Parcel], receiver: int | None, now: float) -> list[Parcel]:
+        """A receiver of None is the coordinator."""
         arrived = []
         while queue and queue[0].due <= now:
             parcel = heapq.heappop(queue)
@@ -110,16 +137,16 @@ class Network:
                 arrived.append(parcel)
                 continue
             _, _, line, number, sent, _, stage, delay, _ = parcel
-            copies = self._pass((line, direction), parcel)
-            way = DIRECTIONS.index(direction)
-            self._relayed(Relayed(sent, line, delay, number, stage, way, copies))
+            route = line, REPORTS if receiver is None else QUOTES if receiver == line else receiver
+            copies = self._pass(route, parcel)
+            self._relayed(Relayed(sent, line, delay, number, stage, way_of(route), copies))
         return arrived
 
     def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
         """The reports that have reached the coordinator, grouped by the time at which they did."""
         while self._reports and (time := self._reports[0].due) <= now:
-            if arrived := self._arrivals(self._reports, REPORTS, time):
+            if arrived := self._arrivals(self._reports, None, time):
                 yield time, arrived
 
     def quotes_due(self, line: int, now: float) -> list[Parcel]:
-        return self._arrivals(self._quotes[line], QUOTES, now)
+        return self._arrivals(self._quotes[line], line, now) if line in self._quotes else []

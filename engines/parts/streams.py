@@ -2,10 +2,21 @@
 
 import numpy as np
 
-_OWNERS = ("line", "reports", "quotes", "schedule", "quoting", "start", "whole bits")
+_OWNERS = (
+    "line",
+    "reports",
+    "quotes",
+    "schedule",
+    "quoting",
+    "start",
+    "whole bits",
+    "codec",
+    "pair",
+    "neighbours",
+)
 
 
-def stream(seed: int, owner: str, index: int) -> np.random.Generator:
+def stream(seed: int, owner: str, *index: int) -> np.random.Generator:
     return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(_OWNERS.index(owner), index))
+        np.random.SeedSequence(seed, spawn_key=(_OWNERS.index(owner), *index))
     )

@@ -14,7 +14,8 @@ An update has six steps. `Routine.update` puts them in order.
 5. **Choose.** The line makes its next spectrum from the measurement and its newest quote.
 6. **Transmit.** That spectrum goes onto the binder.
 
-Lines that wake together all measure before any of them transmits.
+Lines that wake together all measure before any of them transmits. With no coordinator, step 2 sends
+prices to some disturbers, step 4 collects the victims' prices, and step 3 has nothing to answer.
 
 Only steps 1 and 6 touch the binder, and only step 3 the coordinator. So a run is fixed by the order
 of those steps and by the fate of each message, and that is what the journal holds. The routine
@@ -48,7 +49,7 @@ from typing import Protocol
 from ...agents.state import Snapshot
 from ...messaging.messages import Tones
 from . import journal as log
-from .network import QUOTES, REPORTS, MadeQuote, Parcel, Route, Sent
+from .network import QUOTES, REPORTS, MadeQuote, Outgoing, Parcel, Route, Sent
 from .tally import Tally
 
 
@@ -57,7 +58,7 @@ class Clock:
 
 
 class AnyHost(Protocol):
-    def report(self, line: int, interference: Tones, time: float) -> bytes | None: ...
+    def report(self, line: int, interference: Tones, time: float) -> Outgoing: ...
 
     def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot: ...
 
@@ -108,7 +109,12 @@ class Routine:
     def measure_and_report(self, line: int) -> None:
         report = self._measure(line)
         now = self._clock.now
-        sent = () if report is None else self._send((line, REPORTS), now, report, now)
+        if type(report) is dict:
+            for receiver, data in report.items():
+                told = self._send((line, receiver), now, data, now)
+                if self._note:
+                    self._note(log.Told(now, line, receiver, *told))
+        sent = () if type(report) is not bytes else self._send((line, REPORTS), now, report, now)
         if self._note:
             self._note(log.Measured(now, line, *sent))
 
@@ -138,7 +144,11 @@ class Routine:
         snapshot = self._hosts[line].update(line, parcels, now)
         if self._note:
             for each in parcels:
-                self._note(log.QuoteArrived(each.due, line, each.number, each.due - each.sent))
+                which = each.number, each.due - each.sent
+                quoted = log.QuoteArrived(each.due, line, *which)
+                self._note(
+                    quoted if each.line == line else log.Heard(each.due, line, each.line, *which)
+                )
             self._note(log.Chose(now, line))
         return snapshot
 
@@ -156,13 +166,13 @@ class Routine:
         if self._note:
             self._note(log.Refreshed(self._clock.now, waking))
         for line in self._hosts:
-            if line != waking and (report := self._measure(line)) is not None:
+            if line != waking and type(report := self._measure(line)) is bytes:
                 self._coordinator.post(report, self._clock.now)
                 self._tally.sent(line, len(report))
                 if self._note:
                     self._note(log.ReportPosted(self._clock.now, line, len(report)))
 
-    def _measure(self, line: int) -> bytes | None:
+    def _measure(self, line: int) -> Outgoing:
         interference = self._binder.measure(line)  # a free run's binder sets the clock
         return self._hosts[line].report(line, interference, self._clock.now)
 

@@ -7,19 +7,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...agents.methods.rules import UPDATE_RULES
 from ...agents.steps import STEP_RULES
-from ...messaging.codecs import CODECS, Chained, Codec, Float64
+from ...messaging.codecs import CODECS, GIVING_BYTES, BytesTooSoon, Codec
 from ...messaging.links import DIRECTIONS, KEEPING_ORDER, LINKS, Bandwidth, Link
+from ...messaging.neighbours import NEIGHBOURS
 from ...messaging.quoting import QUOTING_RULES
 from ...messaging.schedules import SCHEDULES
 from ...messaging.triggers import TRIGGERS
 from ...scenarios.errors import InputError, unknown, within
 from . import guards
 from .notation import Part, line_numbers, parts_of
-from .timetable import read_timetable
+from .tables import read_graph, read_timetable
 from .user_code import import_named
 
 # For each kind: its built-ins, its guard, and the arguments that it is called with.
@@ -30,6 +29,7 @@ _KINDS: dict[str, tuple[Mapping[str, Callable[..., Any]], type[guards.Guard], tu
     "codec": (CODECS, guards.GuardedCodec, ()),
     "step": (STEP_RULES, guards.GuardedStep, ("current", "proposal", "limits")),
     "quoting": (QUOTING_RULES, guards.GuardedQuoting, ("board",)),
+    "neighbours": (NEIGHBOURS, guards.GuardedNeighbours, ("victim",)),
     "method": (UPDATE_RULES, guards.GuardedRule, ("line",)),
 }
 
@@ -74,28 +74,37 @@ def stages_of(links: Sequence[Link]) -> list[list[Link]]:
     return stages
 
 
-def chain_codecs(codecs: Sequence[Codec]) -> Codec:
-    if not codecs:
-        return Float64()
-    first, *rest = codecs
-    if not isinstance(first.encode(np.ones(8)), bytes):
-        return Chained(first, chain_codecs(rest))
-    if rest:
-        raise InputError("codec: one that gives bytes must come last, as in groups(8) + log(8)")
-    return first
+def on_route(choices: Sequence[Choice], line: int, way: str | int) -> list[Any]:
+    """A price from line to line counts as a report of the one and as a quote of the other."""
+    if isinstance(way, str):
+        return for_line(choices, line, way)
+    sides = list(zip((line, way), DIRECTIONS, strict=True))
+    return [
+        choice.plugin
+        for choice in choices
+        if any(end in choice.lines and side in choice.directions for end, side in sides)
+    ]
+
+
+def checked_codecs(codecs: list[Codec]) -> list[Codec]:
+    if any(isinstance(codec, GIVING_BYTES) for codec in codecs[:-1]):
+        raise InputError(str(BytesTooSoon()))
+    return codecs
 
 
 def choice_of(kind: str, part: Part, lines: int) -> Choice:
     builtins, guard, _ = _KINDS[kind]
     name = f"{kind} '{part.label}'"
     words = [word.strip() for word in part.where.replace(":", ",").split(",")]
-    directions = tuple(each for each in DIRECTIONS if each in words and kind == "link")
+    directions = tuple(each for each in DIRECTIONS if each in words and kind in ("link", "codec"))
     with within(name):
         members = line_numbers(",".join(word for word in words if word not in directions), lines)
     own = not isinstance(part.source, str) or ":" in part.source
     if not own:
         if kind == "schedule":
             builtins = {**builtins, "timetable": functools.partial(read_timetable, members)}
+        if kind == "neighbours":
+            builtins = {**builtins, "graph": functools.partial(read_graph, lines)}
         plugin = _builtin(kind, part, builtins)
         # Only a schedule's check is cheap enough to spend on the built-ins too.
         plugin = guard(name, plugin) if kind == "schedule" else plugin

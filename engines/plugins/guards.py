@@ -1,5 +1,6 @@
 """Checks around plug-ins, so that a faulty one is named instead of giving a wrong number."""
 
+import copy
 import functools
 import inspect
 import itertools
@@ -18,6 +19,7 @@ from ...agents.steps import Limits, fitted
 from ...messaging.codecs import Codec
 from ...messaging.links import Envelope
 from ...messaging.messages import Tones
+from ...messaging.neighbours import Victim
 from ...messaging.quoting import Board
 from ...messaging.triggers import News
 from ...messaging.view import View
@@ -183,17 +185,37 @@ class GuardedTrigger(Guard):
 class GuardedCodec(Guard):
     plugin: Codec
 
-    def encode(self, vector: Tones) -> bytes | Tones:
-        data = self._try(self.plugin.encode, vector.copy())
-        if isinstance(data, bytes):
-            return data
-        if not isinstance(data, np.ndarray) or data.ndim != 1 or data.dtype.kind not in "biuf":
+    @functools.cached_property
+    def _wanted(self) -> dict[str, set[str]]:
+        """For each of its two methods, which of `number` and `rng` it has a parameter for."""
+        wanted = {}
+        for method in ("encode", "decode"):
+            try:
+                names = set(inspect.signature(getattr(self.plugin, method)).parameters)
+            except ValueError:  # a function written in C
+                names = set()
+            wanted[method] = names & {"number", "rng"}
+        return wanted
+
+    @property
+    def takes(self) -> set[str]:
+        return self._wanted["encode"] | self._wanted["decode"]
+
+    def encode(self, vector: Tones, **extras: Any) -> Any:
+        asked = {key: extras[key] for key in self._wanted["encode"]}
+        data = self._try(self.plugin.encode, vector.copy(), **asked)
+        paired = isinstance(data, tuple) and len(data) == 2 and isinstance(data[0], bytes)
+        array = data[1] if paired else data
+        flat = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in "biuf"
+        if not (flat or isinstance(data, bytes)):
             raise self._fault(f"encoded to {type(data).__name__}, not bytes or a flat real array")
         return data
 
-    def decode(self, data: Any, tones: int) -> Tones:
-        own = data.copy() if isinstance(data, np.ndarray) else data
-        return self._vector(self._try(self.plugin.decode, own, tones), tones)
+    def decode(self, data: Any, tones: int, **extras: Any) -> Tones:
+        asked = {key: extras[key] for key in self._wanted["decode"]}
+        return self._vector(
+            self._try(self.plugin.decode, copy.deepcopy(data), tones, **asked), tones
+        )
 
 
 class GuardedStep(Guard):
@@ -219,19 +241,31 @@ class GuardedRule(Guard):
         return self._spectrum(self._call(copied._replace(water_fill=water_fill)), line)
 
 
-class GuardedQuoting(Guard):
-    def __call__(self, board: Board) -> list[int]:
-        named = self._call(board)
+class _NamingLines(Guard):
+    def _lines(self, named: Any, count: int, verb: str) -> list[int]:
         if not isinstance(named, Iterable):
             raise self._fault(
-                f"returned {type(named).__name__}, not the lines to quote, or () for none"
+                f"returned {type(named).__name__}, not the lines to {verb}, or () for none"
             )
-        lines = self._try(lambda: list(itertools.islice(named, _MAX_COPIES * board.lines)))
+        lines = self._try(lambda: list(itertools.islice(named, _MAX_COPIES * count)))
         for line in lines:
             whole = isinstance(line, int | np.integer) and not isinstance(line, bool)
-            if not (whole and 0 <= line < board.lines):
+            if not (whole and 0 <= line < count):
                 raise self._fault(
-                    f"names no line with {line!r}: the indices are 0 to {board.lines - 1}. "
+                    f"names no line with {line!r}: the indices are 0 to {count - 1}. "
                     "np.flatnonzero makes them from truth values"
                 )
         return list(lines)
+
+
+class GuardedQuoting(_NamingLines):
+    def __call__(self, board: Board) -> list[int]:
+        return self._lines(self._call(board), board.lines, "quote")
+
+
+class GuardedNeighbours(_NamingLines):
+    def __call__(self, victim: Victim) -> list[int]:
+        copied = Victim._make(
+            each.copy() if isinstance(each, np.ndarray) else each for each in victim
+        )
+        return self._lines(self._call(copied), len(victim.strength), "tell")

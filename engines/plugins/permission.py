@@ -35,7 +35,7 @@ class Permission:
                 f"{kind} '{part.label}' came from Python: pass it again, as {kind}=..."
             )
         if not colon:
-            return self._with_timetable_beside(part)
+            return self._with_table_beside(part)
         meant = self._file(f"{kind} '{part.label}'", place) if place.endswith(".py") else place
         if meant not in self._allowed:
             raise InputError(
@@ -72,13 +72,14 @@ class Permission:
             raise InputError(f"{name} is ambiguous: {allowed} cannot be both {rival} and {place}")
         return allowed
 
-    def _with_timetable_beside(self, part: Part) -> str:
+    def _with_table_beside(self, part: Part) -> str:
         file = part.kwargs.get("file", part.args[0] if part.args else None)
-        if self._beside is None or part.source.lower() != "timetable" or not isinstance(file, str):
+        name = part.source.lower()
+        if self._beside is None or name not in ("timetable", "graph") or not isinstance(file, str):
             return part.label
         if not (self._beside / file).is_file():
             return part.label
         rest = [*map(repr, part.args[1:])]
         rest += [f"{key}={value!r}" for key, value in part.kwargs.items() if key != "file"]
         call = ", ".join([repr(str(self._beside / file)), *rest])
-        return f"timetable({call})@{part.where}".removesuffix("@")
+        return f"{name}({call})@{part.where}".removesuffix("@")

@@ -4,14 +4,17 @@ import copy
 import dataclasses
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.neighbours import Neighbourhood
 from ...agents.steps import Guarded
+from ...messaging.codecs import Codec
 from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage
+from ...messaging.neighbours import Neighbours
 from ...messaging.quoting import OnRequest
 from ...messaging.triggers import Always, Trigger
 from ...messaging.view import Activity, View
@@ -22,10 +25,19 @@ from ..parts.coordinator_host import CoordinatorSetup
 from ..parts.line_host import LineSetup
 from ..parts.network import Route, Stages
 from ..parts.streams import stream
-from ..plugins.choice import Choice, chain_codecs, choice_of, choose, for_line, stages_of
+from ..plugins.choice import (
+    Choice,
+    checked_codecs,
+    choice_of,
+    choose,
+    for_line,
+    on_route,
+    stages_of,
+)
 from ..plugins.guards import Guard
 from ..plugins.notation import Part
 from .methods import methods_for
+from .neighbourhoods import neighbourhoods
 from .roles import roles_for
 from .settings import Settings
 
@@ -40,6 +52,7 @@ class Plugins(NamedTuple):
     codecs: list[Choice]
     rules: list[Choice]
     quoting: list[Choice]  # one, or none to answer each report
+    neighbours: list[Choice]
 
     @property
     def own(self) -> list[Guard]:
@@ -62,12 +75,30 @@ class Plan:
         needs = [[needs for _, needs in setup.role.bands] for setup in self.setups]
         return CoordinatorSetup(
             needs,
-            [setup.codec for setup in self.setups],
+            {} if self.direct else {k: v for each in self.setups for k, v in each.codecs.items()},
             next((choice.plugin for choice in self.plugins.quoting), None),
             [setup.role.present(0.0) for setup in self.setups],
             [setup.role.present(math.inf) for setup in self.setups],
             self.settings.seed,
         )
+
+    @property
+    def direct(self) -> bool:
+        """Whether the lines tell each other, with no coordinator."""
+        return self.settings.neighbours is not None
+
+    @property
+    def hubs(self) -> list[str]:
+        return ["binder"] if self.direct else ["binder", "coordinator"]
+
+    def telling(self, choice: Neighbours) -> "Plan":
+        """With that choice of neighbours for every line, if they have any."""
+        setups = [
+            dataclasses.replace(each, neighbourhood=known and known._replace(choices=[choice]))
+            for each in self.setups
+            for known in [each.neighbourhood]
+        ]
+        return dataclasses.replace(self, setups=setups)
 
     @property
     def groups(self) -> dict[str, range]:
@@ -117,6 +148,7 @@ def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
         choose("codec", settings.codec, lines),
         _rules(problem, settings),
         _quoting(settings, lines),
+        choose("neighbours", settings.neighbours, lines),
     )
 
 
@@ -147,14 +179,26 @@ def make_plan(
     """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
     roles = roles_for(problem, settings, start)
     plugins = plugins or _plugins_of(problem, settings)
+    routes: list[Route] = [(line, way) for line in range(problem.lines) for way in DIRECTIONS]
+    known: Sequence[Neighbourhood | None] = [None] * problem.lines
+    if settings.neighbours is not None:
+        known = near = neighbourhoods(problem, settings, roles, plugins.neighbours)
+        routes = [(line, to) for line, each in enumerate(near) for to in each.disturbers.tolist()]
+    codecs: list[dict[Route, list[Codec]]] = [{} for _ in roles]
+    for route in routes:
+        for end in (each for each in route if isinstance(each, int)):
+            codecs[end][route] = checked_codecs(on_route(plugins.codecs, *route))
+    leavers = tuple(role.line for role in roles if not role.present(math.inf))
     setups = [
         LineSetup(
             role,
             steps=for_line(plugins.steps, role.line) or [Guarded()],
             triggers=_unless_always(for_line(plugins.triggers, role.line)),
-            codec=chain_codecs(for_line(plugins.codecs, role.line)),
+            codecs=codecs[role.line],
             seed=settings.seed,
             rule=next(iter(for_line(plugins.rules, role.line)), None),
+            neighbourhood=known[role.line],
+            leavers=leavers,
         )
         for role in roles
     ]
@@ -169,9 +213,7 @@ def make_plan(
         if isinstance(link.plugin, Outage) and link.plugin.start < settings.max_rounds
     ]
     links: dict[Route, Stages] = {
-        (line, way): stages_of(for_line(plugins.links, line, way))
-        for line in range(problem.lines)
-        for way in DIRECTIONS
+        each: stages_of(on_route(plugins.links, *each)) for each in routes
     }
     return Plan(problem, settings, plugins, setups, links, max(events, default=-1.0), start)
 

@@ -51,6 +51,7 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
             problem.max_bits.any() or (problem.target_bps.any() and problem.tones <= FEW_TONES)
         ),
         max_age=math.inf if settings.max_age is None else settings.max_age,
+        direct=settings.neighbours is not None,
     )
     targets = (problem.target_bps / problem.symbol_rate * math.log(2)).tolist()
     may_race = sum(map(bool, targets)) > 1 and bool(problem.max_bits[problem.target_bps == 0].any())

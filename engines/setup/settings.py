@@ -13,7 +13,7 @@ from ...scenarios.text import Table, validated
 from ..plugins.notation import describe, describe_method, names_free, number_span
 
 _HIGHEST_PORT = 65535
-_SUMMED = ("schedule", "link", "trigger", "codec", "step", "quoting")
+_SUMMED = ("schedule", "link", "trigger", "codec", "step", "quoting", "neighbours")
 PLUG_INS = ("method", *_SUMMED)
 PLACEMENT = ("engine", "address", "transport", "ports", "lines_per_actor", "checkpoint_seconds")
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a
@@ -39,6 +39,7 @@ class Settings(Table):
     trigger: Any = "always"
     codec: Any = "float64"
     quoting: Any = "on_request"
+    neighbours: Any = None
     max_age: float | None = Field(default=None, ge=0, allow_inf_nan=True)
     start: Any = "low"
     step: Any = "guarded"

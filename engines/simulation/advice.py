@@ -24,6 +24,7 @@ Attempt = Callable[[Changes], Result | None]  # None if it cannot be tried
 
 _WORTH_BIDDING = 0.005  # of the objective
 _UNDER_FLAT = 1e-4  # a smaller shortfall is the tolerance's
+_FAIR_CHANCE = 10  # rounds, before which a line may well have had no wake or no quote
 _CALMER = 0.1  # a remedy that leaves this share of the gap helps, though it has not converged
 
 
@@ -32,6 +33,12 @@ def advised(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
     shortfalls = ", ".join(_shortfall(plan, line, result) for line in short)
     if status == "converged":
         words = [_under_flat(result, plan, attempt)]
+    elif status == "incomplete":
+        words = [
+            "The lines came to rest away from an optimum, because some victims never tell some of "
+            f"their disturbers. The true gap is {result.gap:.1e}. Let every pair speak now and "
+            "then, as --neighbours 'gossip(k)' does."
+        ]
     elif status == "targets_unmet":
         words = [f"Targets not met: {shortfalls}.", _unmet(plan, snapshots, short)]
     else:
@@ -99,8 +106,8 @@ def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> str:
     ways: list[Changes] = [
         {"start": "flat"},
         {"start": "flat", "method": "iasb1"},
-        {"auction": True},
     ]
+    ways += [{"auction": True}] * (not plan.direct)
     for changes in ways:
         if (tried := attempt(changes)) is None:
             return f"{words} {_flags(changes)} may do better, but was not tried."
@@ -113,7 +120,12 @@ def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> str:
 def _bids(result: Result, plan: Plan, attempt: Attempt) -> tuple[float, str]:
     """What the auction would add, and the words for that."""
     gain, held = result.auction_gain or 0.0, plan.problem.target_bps.any()
-    if plan.settings.auction or gain <= _WORTH_BIDDING or result.status not in VERDICTS:
+    if (
+        plan.settings.auction
+        or plan.direct
+        or gain <= _WORTH_BIDDING
+        or result.status not in VERDICTS
+    ):
         return gain, ""
     if (tried := attempt({"auction": True})) is None:
         words = f"Trial sales of whole tones add {gain:.1%} here. --auction may, but was not tried."
@@ -132,15 +144,15 @@ def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
         return "`dsmsim resume DIR` goes on with a run that had --out DIR."
     if result.status == "unconfirmed":
         return (
-            "The gap closed, but the verdict is not confirmed: the run ended before fresh prices "
-            "had twice reached every line, and old ones may yet undo it. Raise --max-rounds, and "
-            "let every line wake, report and hear."
+            "The lines are at rest, but the verdict is not confirmed: the run ended before "
+            "fresh prices had twice reached every line, and old ones may yet undo it. Raise "
+            "--max-rounds, and let every line wake, report and hear."
         )
     if result.status == "schedule_ended":
         return "The schedule ran out before the gap closed: let it yield more wakes."
     if not settings.tol and diagnosis.kind in ("settled", "creeping"):
         return "--tol 0 never stops early. Give a tolerance to stop at convergence."
-    if cause := _cause(plan, snapshots, result):
+    if result.rounds >= _FAIR_CHANCE and (cause := _cause(plan, snapshots, result)):
         return cause
     if diagnosis.kind == "swinging":
         return _calming(result, plan, attempt)
@@ -160,7 +172,7 @@ def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
         snapshot, quoted = snapshots[line], plan.setups[line].role.quoted
         if snapshot.gain == math.inf:
             return f"Line {line + 1} was never woken: let the schedule wake every line."
-        if quoted and snapshot.quote_age == math.inf:
+        if quoted and snapshot.quote_age == math.inf and not plan.direct:
             return f"Line {line + 1} never used a quote: lower the loss or the delay."
         if (
             diagnosis.kind == "stuck"

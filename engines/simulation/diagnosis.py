@@ -68,6 +68,9 @@ def diagnose(
     weight = look.weights[:, None] * wanted**2
     lines, tones = most_of(look.line_gaps), band_of(problem, weight.sum(axis=0))
     where = f" Most of the gap lies with {place(problem, lines, tones)}." if lines else ""
+    if status == "incomplete" or (status == "unconfirmed" and look.gap > plan.settings.tol):
+        words = f"It is stuck: the lines are at rest, but their prices are incomplete.{where}"
+        return Diagnosis("stuck", None, None, lines, tones, words)
     if status in (*VERDICTS, "unconfirmed") or (look.gap <= _NO_GAP and look.settled):
         factor = _factor(history, int(len(history) + max(plan.last_event, 0)) // 2)
         pace = (
@@ -86,10 +89,11 @@ def diagnose(
     falling = factor is not None and factor ** (rounds / 2) < _FALLING
     blind = bool(np.max(history.expected_gap[-max(rounds // 2, 1) :]) < _BLIND * look.gap)
     still = speed * rounds < _STILL or (speed < _STILL and not straight)
-    if len(history) > 1 and (still or blind) and look.gap > plan.settings.tol:
+    early = len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
+    if not early and (still or blind) and look.gap > plan.settings.tol:
         words = f"It is stuck: there is a gap, but the lines that hold it do not close it.{where}"
         return Diagnosis("stuck", factor, None, lines, tones, words)
-    if straight or falling:
+    if early or straight or falling:
         return Diagnosis("creeping", factor, None, lines, tones, _pace(plan, look, factor) + where)
     period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
     words = (

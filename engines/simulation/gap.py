@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...agents.methods.approximation import approximate
 from ...agents.methods.reply import Bands, Reply
@@ -15,7 +16,7 @@ from ...agents.parts.target import rising
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
-from ...messaging.messages import Harm
+from ...messaging.messages import Harm, Quote
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 
@@ -78,6 +79,24 @@ class Assessor:
             power, interference, rates_bps, gap, gain, weights, duals, settled, shares, wanted
         )
 
+    def gap_among_told(self, snapshots: Sequence[Snapshot], power: Floats) -> float:
+        """The gap if a line minds only the victims that have ever told it their price."""
+        look, told, total = self.assess(snapshots, power), told_matrix(snapshots), 0.0
+        for role, snapshot in zip(self.roles, snapshots, strict=True):
+            if role.passive or not snapshot.present:
+                continue
+            line, victims = role.line, np.flatnonzero(told[:, role.line]).tolist()
+            price = np.zeros(self.problem.tones)
+            gains = self.problem.coupling.gains(line, victims, slice(None))
+            for victim, gain in zip(victims, gains, strict=True):
+                price += gain * np.asarray(self.board.board[victim].sensitivity)
+            harms = (Harm(price[needs.tones] if needs.price else None) for _, needs in role.bands)
+            measured, quote = look.interference[line], Quote(line, 0, 0, tuple(harms))
+            g = role.approximation(role.weight, look.power[line], measured, quote)
+            total += role.reply(role.weight, g, measured, snapshot.dual).gain
+        objective = self.problem.weight @ look.rates_bps * math.log(2) / self.problem.symbol_rate
+        return float(total / objective) if objective else look.gap
+
     def _reply(
         self, role: Role, snapshot: Snapshot, weight: float, power: Floats, measured: Floats
     ) -> Reply:
@@ -93,6 +112,12 @@ class Assessor:
         true = role.reply(weight, Bands([plain], [WATER_FILLING]), measured, reply.dual)
         allowed = 1 if any(method.scale for method, _ in role.bands) else _CAUTIOUS
         return true._replace(dual=reply.dual) if true.gain > allowed * reply.gain else reply
+
+
+def told_matrix(snapshots: Sequence[Snapshot]) -> NDArray[np.int32]:
+    """How often each line has told each other: [from, to]."""
+    none = np.zeros(len(snapshots), np.int32)
+    return np.array([none if each.told is None else each.told for each in snapshots])
 
 
 def is_settled(role: Role, snapshot: Snapshot, rate: float) -> bool:

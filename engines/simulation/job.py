@@ -97,6 +97,11 @@ def unsaved_notice(plan: Plan, state: RunState) -> str:
     if (dispatcher := state.loop.coordinator.dispatcher) is not None:
         rule = getattr(plan.coordinator.quoting, "name", "the quoting rule")
         names |= {f"{name} of {rule}" for name in dispatcher.rule.unsaved}
+    ends = [state.loop.coordinator.streams, *(saved.streams for saved in state.loop.lines)]
+    streams = [each for end in ends for kinds in (end or {}).values() for each in kinds.values()]
+    names |= {
+        f"{name} of a codec" for s in streams for memory in s.codecs for name in memory.unsaved
+    }
     outcome = (
         "In a resumed run that part starts afresh"
         if plan.settings.free

@@ -61,7 +61,8 @@ class Observer:
         expected, last = sum(each.gain for each in snapshots), self.plan.settings.max_rounds
         enough = self._tol * float(self._problem.weight @ nats)
         if self.candidate is not None:
-            self._confirm(self.candidate, suspect=expected * self._optimism > _SCREEN * enough)
+            trust = 1 if self.candidate.status == "incomplete" else self._optimism
+            self._confirm(self.candidate, suspect=expected * trust > _SCREEN * enough)
         elif self._worth_a_look(expected, enough, nats):
             look, self._looked_at = self.look(), self.rounds
             if 0 < expected < math.inf:  # a fifth more, since a look that fails is a round wasted
@@ -133,12 +134,18 @@ class Observer:
         if not (ripe or suspect or self.rounds - self._looked_at >= _LONGEST_WAIT):
             return
         self._looked_at, patient = self.rounds, waited < PATIENCE
-        if self.look().gap > SLACK * self._tol:
+        if not self._holds(candidate):
             self.candidate = None
         elif ripe and (status := self._verdict(1 if patient else SLACK)) == candidate.status:
             self._return_to(candidate, candidate.status)
         elif ripe and (status or not patient):
             self.candidate = None
+
+    def _holds(self, candidate: Candidate) -> bool:
+        look = self.look()
+        if candidate.status == "incomplete":
+            return self._judge.closable_gap(self.snapshots, self.power, look) <= SLACK * self._tol
+        return look.gap <= SLACK * self._tol
 
     def _return_to(self, candidate: Candidate, status: str) -> None:
         self.status, self.confirmation_rounds = status, self.rounds - candidate.rounds
@@ -149,7 +156,7 @@ class Observer:
 
     def _run_out(self, status: str) -> None:
         """The rounds or the schedule have ended."""
-        if self.candidate is not None and self.look().gap <= SLACK * self._tol:
+        if self.candidate is not None and self._holds(self.candidate):
             self._return_to(self.candidate, "unconfirmed")
         else:
             self.candidate, self.status = None, "unconfirmed" if self._verdict() else status

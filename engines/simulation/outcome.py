@@ -12,6 +12,7 @@ from ...messaging.auction import Order
 from ..monitor import Monitor
 from ..result import VERDICTS, Result
 from .diagnosis import diagnose
+from .gap import told_matrix
 from .observer import Observer
 from .settling import settle
 from .trial_sale import auction_gain
@@ -66,6 +67,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         confirmation_rounds=observer.confirmation_rounds,
         confirmation_seconds=confirming,
         diagnosis=diagnosis,
+        told=told_matrix(snapshots) if plan.direct else None,
         watched=recorder.watched,
     )
 

@@ -8,6 +8,7 @@ from ...agents.state import Snapshot
 from ..parts.binder import Binder
 from ..parts.coordinator_host import CoordinatorHost
 from ..parts.line_host import LineHost, SavedLine
+from ..parts.neighbour_host import host_for
 from ..setup.plan import Plan
 from ..storage.state import RunState
 
@@ -20,9 +21,12 @@ def here(name: str, build: Callable[..., Any], args: tuple[Any, ...], state: Any
 
 
 def snapshots_at(plan: Plan, state: RunState | None) -> list[Snapshot]:
+    parts = [Parts(setup.role) for setup in plan.setups]
+    if state is None:
+        return [each.snapshot(each.first_state()) for each in parts]
     return [
-        parts.snapshot(state.loop.lines[line].line if state else parts.first_state())
-        for line, parts in enumerate(Parts(setup.role) for setup in plan.setups)
+        each.snapshot(saved.line)._replace(told=saved.neighbours and saved.neighbours.told.times)
+        for each, saved in zip(parts, state.loop.lines, strict=True)
     ]
 
 
@@ -30,7 +34,7 @@ class Parties:
     def __init__(self, plan: Plan, state: RunState | None, place: Place = here) -> None:
         saved = state and state.loop
         self.binder: Binder = place("binder", Binder, (plan.problem,), snapshots_at(plan, state))
-        self.coordinator: CoordinatorHost = place(
+        self.coordinator: CoordinatorHost = (place if "coordinator" in plan.hubs else here)(
             "coordinator",
             CoordinatorHost,
             (plan.problem, plan.coordinator),
@@ -39,7 +43,7 @@ class Parties:
         self.hosts: dict[int, LineHost] = {}
         for name, lines in plan.groups.items():
             span = slice(lines.start, lines.stop)
-            host = place(name, LineHost, (plan.setups[span],), saved and saved.lines[span])
+            host = place(name, host_for, (plan.setups[span],), saved and saved.lines[span])
             self.hosts.update((line, host) for line in lines)
 
     def saved_lines(self) -> list[SavedLine]:

@@ -1,6 +1,5 @@
 """The update routine driven by a journal, which stands in for the clock and the network."""
 
-import itertools
 import math
 import time as wall
 from collections import Counter, defaultdict, deque
@@ -9,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ...messaging.neighbours import Victim
 from ..monitor import Monitor
 from ..parts import journal as log
 from ..parts.ages import MeasurementAges
@@ -24,46 +24,59 @@ from .outcome import result_of
 from .parties import Parties, snapshots_at
 
 
+def _arriving(entry: log.Entry) -> tuple[Route, int] | None:
+    """The route and the number of the message, if the entry is an arrival."""
+    match entry:
+        case log.ReportArrived(_, line, number):
+            return (line, REPORTS), number
+        case log.QuoteArrived(_, line, number):
+            return (line, QUOTES), number
+        case log.Heard(_, line, sender, number):
+            return (sender, line), number
+    return None
+
+
 class _RecordedNetwork:
     """Keeps each message for as long as the journal has arrivals of it to come."""
 
     def __init__(self, rows: NDArray[np.void], in_flight: NetworkState | None) -> None:
-        self._arrivals = Counter(
-            (
-                (entry.line, REPORTS if isinstance(entry, log.ReportArrived) else QUOTES),
-                entry.number,
-            )
-            for entry in log.entries(rows)
-            if isinstance(entry, log.ReportArrived | log.QuoteArrived)
-        )
+        self._arrivals = Counter(filter(None, map(_arriving, log.entries(rows))))
         self._messages: dict[tuple[Route, int], Parcel] = {}
-        self._arrived: defaultdict[Route | None, list[Parcel]] = defaultdict(list)
-        self.next_number = 0
+        self._arrived: defaultdict[int | None, list[Parcel]] = defaultdict(list)
+        self.next_numbers: dict[Route, int] = {}
         if in_flight is not None:
-            quotes = itertools.chain(*in_flight.quotes.values())
-            for way, parcels in ((REPORTS, in_flight.reports), (QUOTES, quotes)):
-                self._messages |= {((each.line, way), each.number): each for each in parcels}
+            self._messages |= {
+                ((each.line, REPORTS), each.number): each for each in in_flight.reports
+            }
+            for line, parcels in in_flight.quotes.items():
+                for each in parcels:
+                    route = each.line, QUOTES if each.line == line else line
+                    self._messages[route, each.number] = each
 
     def send(self, route: Route, time: float, data: bytes, basis: float) -> tuple[int, int]:
-        key = route, self.next_number
+        key = _, number = route, self.next_numbers.pop(route)
         if self._arrivals[key]:
-            self._messages[key] = Parcel(
-                time, 0, route[0], self.next_number, time, data, basis=basis
-            )
-        return self.next_number, self._arrivals[key]
+            self._messages[key] = Parcel(time, 0, route[0], number, time, data, basis=basis)
+        return number, self._arrivals[key]
+
+    def receivers(self, victim: Victim) -> list[int]:
+        """Whom the line told then. So no plug-in has to choose again."""
+        return [to for line, to in self.next_numbers if line == victim.line and isinstance(to, int)]
 
     def arrive(self, route: Route, number: int, time: float) -> None:
         key = route, number
         self._arrivals[key] -= 1
         parcel = self._messages[key] if self._arrivals[key] else self._messages.pop(key)
-        self._arrived[route if route[1] == QUOTES else None].append(parcel._replace(due=time))
+        line, way = route
+        receiver = way if isinstance(way, int) else line if way == QUOTES else None
+        self._arrived[receiver].append(parcel._replace(due=time))
 
     def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
         if parcels := self._arrived.pop(None, []):
             yield parcels[-1].due, parcels
 
     def quotes_due(self, line: int, now: float) -> list[Parcel]:
-        return self._arrived.pop((line, QUOTES), [])
+        return self._arrived.pop(line, [])
 
 
 class ReplayedLoop:
@@ -91,7 +104,7 @@ class ReplayedLoop:
         self._network = _RecordedNetwork(self._rows, origin.loop.network if origin else None)
         self._unsent: defaultdict[int, deque[MadeQuote]] = defaultdict(deque)
         self._ages = MeasurementAges(plan.problem.lines)
-        parties = Parties(plan, origin)
+        parties = Parties(plan.telling(lambda victim: self._network.receivers(victim)), origin)
         self._routine = Routine(
             parties.hosts,
             parties.binder,
@@ -134,20 +147,20 @@ class ReplayedLoop:
                 for quote in routine.answer(time, parcels):
                     self._unsent[quote[0]].append(quote)
         self._clock.now = entry[0]
+        if message := _arriving(entry):
+            network.arrive(*message, entry[0])
         match entry:
             case log.Refreshed(line=line):
                 routine.refresh(line)
             case log.Measured(line=line, number=number):
-                network.next_number = number
+                network.next_numbers[line, REPORTS] = number
                 routine.measure_and_report(line)
                 self._ages.measured(line)
-            case log.ReportArrived(time, line, number):
-                network.arrive((line, REPORTS), number, time)
+            case log.Told(line=line, receiver=receiver, number=number):
+                network.next_numbers[line, receiver] = number
             case log.QuoteSent(line=line, number=number):
-                network.next_number = number
+                network.next_numbers[line, QUOTES] = number
                 routine.send_quote(*self._unsent[line].popleft())
-            case log.QuoteArrived(time, line, number):
-                network.arrive((line, QUOTES), number, time)
             case log.Chose(line=line):
                 self._chosen[line] = routine.collect_and_choose(line)
             case log.Transmitted(line=line, ends_update=ends_update):

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...messaging.links import DIRECTIONS
 from ...messaging.view import Activity
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ..parts import journal as log
-from ..parts.network import QUOTES, REPORTS, Network, Route
+from ..parts.network import QUOTES, REPORTS, Network, Route, route_of
 from ..parts.tally import Tally
 from ..parts.update import Clock, Routine
 from ..storage.state import LoopState, RunState
@@ -122,16 +121,31 @@ class TimedLoop:
                 case log.Measured(time, line, number, size, copies) | log.QuoteSent(
                     time, line, number, size, copies
                 ) if number:
-                    route = line, QUOTES if isinstance(entry, log.QuoteSent) else REPORTS
-                    if len(self._job.plan.links[route]) > 1:
-                        sizes[route, number] = size
-                    fate = self._network.fate(route, time, size)
-                    _check("link", at < checked_from or log.same_copies(len(fate), copies), time)
+                    route: Route = line, QUOTES if isinstance(entry, log.QuoteSent) else REPORTS
+                    checked = copies if at >= checked_from else None
+                    self._send_again(route, time, number, size, checked, sizes)
+                case log.Told(time, line, receiver, number, size, copies):
+                    self._send_again((line, receiver), time, number, size, copies, sizes)
                 case log.Relayed(sent, line, delay, number, stage, direction, copies):
-                    route = line, DIRECTIONS[direction]
+                    route = route_of(line, direction)
                     _check("link", stage < len(self._job.plan.links[route]), sent)
                     fate = self._network.fate(route, sent, sizes[route, number], stage, delay)
                     _check("link", log.same_copies(len(fate), copies), sent)
+
+    def _send_again(
+        self,
+        route: Route,
+        time: float,
+        number: int,
+        size: int,
+        copies: int | None,
+        sizes: dict[tuple[Route, int], int],
+    ) -> None:
+        """`sizes` keeps what the later stages of its links will need."""
+        if len(self._job.plan.links[route]) > 1:
+            sizes[route, number] = size
+        fate = self._network.fate(route, time, size)
+        _check("link", copies is None or log.same_copies(len(fate), copies), time)
 
 
 def _check(kind: str, same: bool, time: float) -> None:

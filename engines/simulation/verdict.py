@@ -16,7 +16,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ..setup.plan import Plan
 from ..storage.state import Candidate
-from .gap import Assessment, Assessor
+from .gap import Assessment, Assessor, told_matrix
 from .trial_sale import auction_gain
 
 SLACK = 10  # a candidate falls when the gap passes so many tolerances
@@ -56,14 +56,29 @@ class Judge:
     ) -> str | None:
         """What the snapshot would be if it lasted."""
         tol = slack * self._plan.settings.tol
-        if not tol or not look.gap <= tol or not look.settled or self._event_pending(snapshots):
+        if not tol or not look.settled or self._event_pending(snapshots):
             return None
+        if not look.gap <= tol:
+            return "incomplete" if self.closable_gap(snapshots, power, look) <= tol else None
         if is_bidding(self._plan, snapshots) and (
             auction_gain(self._assessor, snapshots, power, time, sales=1, strict=True) > tol
         ):
             return None
         short = short_lines(self._plan.problem, snapshots, look.rates_bps)
         return "targets_unmet" if short else "converged"
+
+    def closable_gap(self, snapshots: Sequence[Snapshot], power: Floats, look: Assessment) -> float:
+        """The gap, less what no line can know of, since some victims have never told it."""
+        if not self._plan.direct or self._all_have_told(told_matrix(snapshots)):
+            return look.gap
+        return min(self._assessor.gap_among_told(snapshots, power), look.gap)
+
+    def _all_have_told(self, told: NDArray[np.int32]) -> bool:
+        return all(
+            row[setup.neighbourhood.disturbers].all()
+            for row, setup in zip(told, self._plan.setups, strict=True)
+            if setup.neighbourhood and setup.role.present(math.inf)
+        )
 
     def _event_pending(self, snapshots: Sequence[Snapshot]) -> bool:
         """A line learns that it has left or joined, or that another has, only when it wakes."""

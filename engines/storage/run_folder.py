@@ -39,7 +39,7 @@ _JSON_TYPES: dict[Any, Any] = {
     **{kind: kind for kind in (int, int | None, str, str | None, Diagnosis | None)},
 }
 _BY_TONE = ("power", "tones_won", "whole_bits")
-_ELSEWHERE = (*_BY_TONE, "history", "problem", "watched")
+_ELSEWHERE = (*_BY_TONE, "history", "problem", "watched", "told")
 
 
 def summary_of(result: Result) -> dict[str, Any]:
@@ -60,7 +60,9 @@ def write_run(
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
-        tables = {key: table for key in _BY_TONE if (table := getattr(result, key)) is not None}
+        tables = {
+            key: table for key in (*_BY_TONE, "told") if (table := getattr(result, key)) is not None
+        }
         write_arrays(new / "spectra.npz", tables)
         write_arrays(new / "history.npz", vars(result.history))
         shutil.copyfile(journal, new / JOURNAL)
@@ -127,6 +129,8 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             or not ((power >= 0) & (power <= problem.mask * (1 + 1e-9))).all()
         ):
             raise InputError("power does not fit the problem's lines, tones and masks")
+        if "told" in arrays:
+            tables["told"] = arrays["told"].reshape(problem.lines, problem.lines)
     with within(folder / "history.npz"), decoding("history"):
         columns = read_arrays(folder / "history.npz")
         history = History(**(format_2.history_from(columns, summary) if older else columns))

@@ -15,16 +15,18 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from ...agents.neighbours import Held, Told
 from ...agents.parts.order import RECORDS
 from ...agents.state import LineState, Snapshot
 from ...coordinator.auctioneer import AuctionState
 from ...coordinator.dispatch import DispatchState
 from ...messaging.auction import Call, Standing
-from ...messaging.messages import Harm, Quote, Report
+from ...messaging.messages import Harm, Price, Quote, Report
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
+from ..parts.codec_streams import SavedStream
 from ..parts.coordinator_host import SavedCoordinator, SavedDispatcher
-from ..parts.line_host import SavedLine
+from ..parts.line_host import SavedLine, SavedNeighbours
 from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
 from ..plugins.memory import CONTAINERS, FACTORIES, Memory
@@ -35,7 +37,8 @@ from .state import FORMAT, Candidate, LoopState, ObserverState, RunState, Stretc
 _RECORDS = (
     RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
     Memory, LineState, Snapshot, Report, Quote, Harm, Standing, Call,
-    AuctionState, SavedDispatcher, DispatchState, Candidate, Stretch, *RECORDS,
+    AuctionState, SavedDispatcher, DispatchState, Candidate, Stretch, SavedStream,
+    SavedNeighbours, Told, Held, Price, *RECORDS,
 )  # fmt: skip
 
 

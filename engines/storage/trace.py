@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...scenarios.files.spreadsheet import write_csv
 from ..parts import journal as log
 from ..parts.ages import MeasurementAges
+from ..parts.network import way_of
 
 
 class Event(NamedTuple):
@@ -21,6 +22,7 @@ class Event(NamedTuple):
     bytes: int | None = None
     quote_age: float | None = None
     measurement_age: float | None = None
+    other_line: int | None = None  # a price's receiver, or where it arrives its sender
 
 
 def write_trace(path: Path, rows: NDArray[np.void], lines: int, free: bool) -> None:
@@ -57,6 +59,11 @@ def _events_of(entry: log.Entry, gained: Counter[tuple[int, int, int]]) -> Itera
             is_quote = isinstance(entry, log.QuoteSent)
             fate = "sent" if copies + gained[is_quote, line, number] else "lost"
             yield Event(time, line + 1, f"{'quote' if is_quote else 'report'} {fate}", size)
+        case log.Told(time, line, receiver, number, size, copies):
+            fate = "sent" if copies + gained[way_of((line, receiver)), line, number] else "lost"
+            yield Event(time, line + 1, f"price {fate}", size, other_line=receiver + 1)
+        case log.Heard(time, line, sender, _, age):
+            yield Event(time, line + 1, "price arrived", None, age, other_line=sender + 1)
         case log.ReportPosted(time, line, size):
             yield Event(time, line + 1, "report sent", size)
             yield Event(time, line + 1, "report arrived")
@@ -79,6 +86,7 @@ class Flight(NamedTuple):
     sent: float
     arrived: float | None  # None if it was lost, or is still on its way
     lost: bool
+    receiver: int | None = None  # of a price
 
 
 def first_rounds(
@@ -86,7 +94,7 @@ def first_rounds(
 ) -> tuple[list[tuple[float, int]], list[Flight]]:
     """The time and line of each update in so many rounds from the first, and the messages."""
     wakes: list[tuple[float, int]] = []
-    flights, sent, copies = [], {}, Counter[tuple[bool, int, int]]()
+    flights, sent, copies = [], {}, Counter[tuple[int, int, int]]()
     for entry in log.entries(rows):
         match entry:
             case log.Transmitted(time, line, ends_update=True):
@@ -94,12 +102,19 @@ def first_rounds(
                     break
                 wakes.append((time, line))
             case log.Measured(time, line, number) | log.QuoteSent(time, line, number) if number:
-                key = isinstance(entry, log.QuoteSent), line, number
+                key = int(isinstance(entry, log.QuoteSent)), line, number
                 sent[key], copies[key] = time, entry.copies
+            case log.Told(time, line, receiver, number):
+                key = way_of((line, receiver)), line, number
+                sent[key], copies[key] = time, entry.copies
+            case log.Heard(time, line, sender, _, age):
+                flights.append(Flight(sender, False, time - age, time, False, line))
             case log.Relayed(line=line, number=number, direction=direction):
-                copies[bool(direction), line, number] += entry.copies - 1
+                copies[direction, line, number] += entry.copies - 1
             case log.ReportArrived(time, line, number) | log.QuoteArrived(time, line, number):
                 key = isinstance(entry, log.QuoteArrived), line, number
-                flights.append(Flight(line, key[0], sent.get(key, time), time, lost=False))
+                flights.append(Flight(line, bool(key[0]), sent.get(key, time), time, lost=False))
     lost = [key for key in sent if not copies[key]]
-    return wakes, flights + [Flight(key[1], key[0], sent[key], None, lost=True) for key in lost]
+    return wakes, flights + [
+        Flight(key[1], key[0] == 1, sent[key], None, lost=True) for key in lost
+    ]

@@ -39,7 +39,7 @@ def methods(problem: Problem) -> Tabulated:
     for name, method in (METHODS | rules).items():
         parties = Parties(make_plan(problem, Settings(method=name)), None)
         sizes = [0, 0]
-        if report := parties.hosts[0].report(0, parties.binder.measure(0), 0.0):
+        if isinstance(report := parties.hosts[0].report(0, parties.binder.measure(0), 0.0), bytes):
             quotes = parties.coordinator.answer([(0.0, report)], 0.0)[1]
             sizes = [len(report), sum(len(data) for _, _, data, _ in quotes)]
         rows.append(

@@ -141,7 +141,9 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
         findings = run_figures.of_runs(results) if len(results) == 1 else {}
         # A folder may have been passed on without its journal, which is its largest file.
         has_journal = isinstance(sources[name], Path) and (sources[name] / JOURNAL).exists()
-        if has_journal and (drawn := timeline(problem, read_journal(sources[name])[0])):
+        if has_journal and (
+            drawn := timeline(problem, read_journal(sources[name])[0], result.told is not None)
+        ):
             findings["timeline"] = drawn
         heading = problem.title if len(results) == 1 else f"{name}: {problem.title}"
         table, figures = tables.of_lines(problem, result), run_figures.of_one_run(result)

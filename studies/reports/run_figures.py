@@ -32,6 +32,8 @@ def of_one_run(result: Result) -> dict[str, Figure]:
     }
     if result.tones_won is not None and result.tones_won.any():
         figures["tones-won"] = _tones_won(problem, result.tones_won)
+    if result.told is not None:
+        figures["told"] = _told(problem, result.told)
     return figures | ({"layout": _layout(problem)} if problem.length_m.all() else {})
 
 
@@ -157,6 +159,17 @@ def _tones_won(problem: Problem, won: NDArray[np.int8]) -> Figure:
     for colour, name in (("C0", "Alone"), ("C1", "In a crowd")):
         axes.fill([], [], colour, label=name)
     legend(figure, axes)
+    return figure
+
+
+def _told(problem: Problem, told: NDArray[np.int32]) -> Figure:
+    figure, axes = _by_line(problem, "Disturber that was told", "Who told whom: blank for never")
+    edges, counts = np.arange(problem.lines + 1) + 0.5, np.where(told > 0, told, np.nan)
+    mesh = axes.pcolormesh(edges, edges, counts, vmin=0, vmax=max(told.max(), 1), rasterized=True)
+    figure.colorbar(mesh, label="Prices sent", aspect=35)
+    axes.set_ylabel("Victim that told")
+    axes.grid(visible=False)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 

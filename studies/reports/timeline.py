@@ -16,13 +16,18 @@ _LONGEST = 25  # rounds
 _NAMED_LANES = 60
 
 
-def timeline(problem: Problem, rows: NDArray[np.void]) -> Figure | None:
+def timeline(problem: Problem, rows: NDArray[np.void], direct: bool = False) -> Figure | None:
+    """With `direct`, prices go from line to line, and there is no coordinator."""
     wakes, flights = first_rounds(rows, 2 * _LONGEST)
     if not wakes:
         return None
     start = math.floor(wakes[0][0])
     answered = min(
-        (each.arrived for each in flights if each.is_quote and each.arrived is not None),
+        (
+            each.arrived
+            for each in flights
+            if (each.is_quote or direct) and each.arrived is not None
+        ),
         default=start,
     )
     end = start + min(max(min(_WAKES / problem.lines, 8), answered - start + 2), _LONGEST)
@@ -32,7 +37,8 @@ def timeline(problem: Problem, rows: NDArray[np.void]) -> Figure | None:
     times, lines = np.transpose(wakes)
     axes.plot(times, lines + 1, "o", color="0.15", markersize=3.5, label="Wake", zorder=3)
     faint = min(1.0, (_WAKES / max((times < end).sum(), 1)) ** 0.5)
-    for is_quote, name, colour in ((False, "Report", "C0"), (True, "Quote", "C1")):
+    kinds = [(False, "Price", "C0")] if direct else [(False, "Report", "C0"), (True, "Quote", "C1")]
+    for is_quote, name, colour in kinds:
         own = [each for each in flights if each.is_quote == is_quote and each.sent <= end]
         paths = [_path(each) for each in own if each.arrived is not None]
         # With no delay a quote lies on its report, so it is dashed.
@@ -45,11 +51,13 @@ def timeline(problem: Problem, rows: NDArray[np.void]) -> Figure | None:
     if problem.lines <= _NAMED_LANES:
         lanes = ["Coordinator", *(f"Line {name}" for name in line_names(problem))]
         axes.set_yticks(range(len(lanes)), lanes, fontsize=9 if problem.lines < 20 else 7)
-    axes.set(xlim=(start - 0.02 * (end - start), end), ylim=(problem.lines + 0.5, -0.5))
+    axes.set(xlim=(start - 0.02 * (end - start), end), ylim=(problem.lines + 0.5, direct - 0.5))
     legend(figure, axes)
     return figure
 
 
 def _path(flight: Flight) -> NDArray[np.float64]:
     lanes = (0, flight.line + 1) if flight.is_quote else (flight.line + 1, 0)
+    if flight.receiver is not None:
+        lanes = flight.line + 1, flight.receiver + 1
     return np.array([(flight.sent, lanes[0]), (flight.arrived, lanes[1])])

@@ -27,6 +27,7 @@ def check_covered(plan: Plan) -> None:
             "the auction",
             "leave out --auction, and give its run's folder as --start",
         ),
+        (plan.direct, "lines with no coordinator", "leave out --neighbours"),
         (settings.whole_bits, "whole bits", "leave out --whole-bits"),
         (methods - {METHODS["iasb1"]} or plan.plugins.rules, "other methods", "use --method iasb1"),
         (

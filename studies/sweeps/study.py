@@ -275,8 +275,9 @@ def _digest(arrays: Any) -> str:
 
 
 def _sources(plugins: Plugins | None) -> list[str]:
-    """What the settings' text does not show: the rows of timetables, and the user's own code."""
+    """What the settings' text does not show: the rows of tables, and the user's own code."""
     if plugins is None:
         return []
     timetables = [repr(getattr(choice.plugin.plugin, "wakes", "")) for choice in plugins.schedules]
-    return [*timetables, digest_of(plugins.own)]
+    graphs = [repr(getattr(choice.plugin, "edges", "")) for choice in plugins.neighbours]
+    return [*timetables, *graphs, digest_of(plugins.own)]

@@ -1,17 +1,17 @@
-"""A schedule from a CSV file with the columns time and line."""
+"""Built-in plug-ins that are read from a CSV file: a timetable, and a graph of neighbours."""
 
-import re
 from pathlib import Path
 
+from ...messaging.neighbours import Graph
 from ...messaging.schedules import Timetable
 from ...scenarios.errors import InputError, within
-from ...scenarios.files.spreadsheet import decimal_mark, number, read_sheet
+from ...scenarios.files.spreadsheet import decimal_mark, number, read_sheet, squeezed
 
 _TIME = ("time", "round", "rounds", "timerounds")
 
 
 def _columns(row: list[str]) -> tuple[int, int] | None:
-    words = [re.sub(r"[\W_]", "", cell.lower()) for cell in row]
+    words = list(map(squeezed, row))
     times = [at for at, word in enumerate(words) if word in _TIME]
     return (times[0], words.index("line")) if times and "line" in words else None
 
@@ -42,3 +42,23 @@ def read_timetable(members: list[int], file: str, repeat: bool = True) -> Timeta
                     )
                 wakes.append((time, members.index(int(line) - 1)))
     return Timetable(sorted(wakes, key=lambda wake: wake[0]), repeat)
+
+
+def read_graph(lines: int, file: str) -> Graph:
+    """In each row, the victim `from` tells the disturber `to`. Lines are numbered from 1."""
+    with within(file):
+        sheet = read_sheet(Path(file), lambda row: {"from", "to"} <= set(map(squeezed, row)))
+        if sheet is None or not sheet.rows:
+            raise InputError("expected the columns from and to, and at least one row")
+        words, edges = list(map(squeezed, sheet.header)), []
+        for at, row in sheet.rows:
+            with within(f"row {at}"):
+                cells = [(row + [""] * len(words))[words.index(word)] for word in ("from", "to")]
+                ends = [number(cell, None) for cell in cells]
+                for cell, end in zip(cells, ends, strict=True):
+                    if end not in range(1, lines + 1):
+                        raise InputError(f"no line {cell}: the lines are numbered 1 to {lines}")
+                if ends[0] == ends[1]:
+                    raise InputError(f"line {cells[0]} cannot tell itself")
+                edges.append((int(ends[0]) - 1, int(ends[1]) - 1))
+    return Graph(tuple(edges))

@@ -1,0 +1,75 @@
+"""One end of a route's streams. Each kind of vector has its own copy of the route's codecs."""
+
+import copy
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ...messaging.codecs import BytesTooSoon, Chained, Codec, Float64
+from ...messaging.messages import Tones
+from ..plugins.guards import PluginError
+from ..plugins.memory import Memory, memory_of, recall
+from .network import Route, way_of
+from .streams import stream
+
+
+class SavedStream(NamedTuple):
+    sent: int
+    codecs: list[Memory]
+
+
+SavedStreams = dict[Route, dict[str, SavedStream]]
+
+
+class Streams:
+    def __init__(
+        self, codecs: Sequence[Codec], seed: int, route: Route, saved: dict[str, SavedStream]
+    ) -> None:
+        self._codecs, self._seed, self._route = codecs, seed, (route[0], way_of(route))
+        self._streams: dict[str, Chained] = {}
+        self.ends_in_array = False
+        for kind, (sent, memories) in saved.items():
+            self._of(kind).sent = sent
+            for codec, memory in zip(self._of(kind).codecs, memories, strict=False):
+                recall(codec, memory)
+
+    def _of(self, kind: str) -> Chained:
+        if kind not in self._streams:
+            key = self._seed, "codec", *self._route, zlib.crc32(kind.encode())
+            own = map(copy.deepcopy, self._codecs)
+            self._streams[kind] = Chained(*own, rng=lambda number: stream(*key, number))
+        return self._streams[kind]
+
+    def encode(self, vector: Tones, kind: str) -> Any:
+        try:
+            data = self._of(kind).encode(vector)
+        except BytesTooSoon as error:
+            raise PluginError(str(error)) from None
+        self.ends_in_array = self._of(kind).ends_in_array
+        return data
+
+    def decode(self, data: Any, tones: int, kind: str) -> Tones:
+        self._of(kind).ends_in_array = self.ends_in_array
+        return self._of(kind).decode(data, tones)
+
+    def saved(self) -> dict[str, SavedStream]:
+        return {
+            kind: SavedStream(each.sent, list(map(memory_of, each.codecs, self._codecs)))
+            for kind, each in self._streams.items()
+        }
+
+
+class Ends(dict[Route, Float64 | Streams]):
+    """The ends that one party holds, by route."""
+
+    def __init__(
+        self, codecs: dict[Route, list[Codec]], seed: int, saved: SavedStreams | None
+    ) -> None:
+        for route, chain in codecs.items():
+            plain = all(isinstance(codec, Float64) for codec in chain)
+            self[route] = (
+                Float64() if plain else Streams(chain, seed, route, (saved or {}).get(route, {}))
+            )
+
+    def saved(self) -> SavedStreams:
+        return {route: end.saved() for route, end in self.items() if isinstance(end, Streams)}
