@@ -11,7 +11,7 @@ CASES = [
     {"schedule": "turns", "delay": 2},
     {"schedule": "poisson", "delay": 1, "loss": 0.1},
 ]
-_NUDGE, _ROUNDS = 1e-3, 600
+_NUDGE, _ROUNDS = 1e-2, 600  # a resting point is itself known to about 0.003
 
 
 def _cases(seed):
@@ -31,7 +31,7 @@ if __name__ == "__main__":
     clear = [row for row in rows if abs(row[1] - 1) > 0.005]
     wrong = [(seed, round(growth, 3)) for seed, growth, _, back in clear if (growth < 1) != back]
     print(
-        f"Of {len(rows)} cases, {len(clear)} have a clear growth, {sum(row[1] > 1 for row in clear)} "
+        f"Of {len(rows)} cases, {len(clear)} are clear, {sum(row[1] > 1 for row in clear)} "
         f"of them above 1. It is right in {len(clear) - len(wrong)}. Wrong, by seed: {wrong}"
     )
     proved = [back for _, _, bound, back in rows if bound < 1]

@@ -34,5 +34,6 @@ if __name__ == "__main__":
         print(
             f"| {way | network} | {converged.sum():.0f}, {incomplete.sum():.0f} "
             f"| {100 * rate.mean():.1f}, {100 * rate.min():.1f} "
-            f"| {np.median(rounds):.1f}, {rounds.max():.1f} | {np.median(size):.2f}, {size.max():.2f} |"
+            f"| {np.median(rounds):.1f}, {rounds.max():.1f} "
+            f"| {np.median(size):.2f}, {size.max():.2f} |"
         )

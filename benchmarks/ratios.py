@@ -100,7 +100,7 @@ def release() -> None:
 
 
 def looking() -> None:
-    """What it costs to confirm a verdict, to keep the diagnosis' sums, and to find the stability."""
+    """The cost of confirming a verdict, of the diagnosis' sums, and of finding the stability."""
     runs = [dsmsim.run(BINDER, seed=seed) for seed in range(5)]
     added = statistics.median(each.confirmation_seconds / each.seconds for each in runs)
     rounds = statistics.median(each.confirmation_rounds / each.rounds for each in runs)

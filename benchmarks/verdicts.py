@@ -35,8 +35,9 @@ def lasting():
     gaps = {seed: gap / 1e-5 for seed, gap in enumerate(over(_lasting, 200)) if gap is not None}
     worst = sorted(gaps, key=gaps.get)[-4:]
     print(
-        f"{len(gaps)} of 200 converged. In the next 200 rounds, {sum(g > 10 for g in gaps.values())} "
-        f"passed ten tolerances. The worst, by seed: { {n: round(float(gaps[n]), 1) for n in worst} }"
+        f"{len(gaps)} of 200 converged. In the next 200 rounds,",
+        f"{sum(gap > 10 for gap in gaps.values())} passed ten tolerances. The worst, by seed:",
+        {seed: round(float(gaps[seed]), 1) for seed in worst},
     )
 
 
@@ -101,7 +102,8 @@ def _upstream(seed):
 def optima():
     shares = 100 * (1 - np.array(over(_upstream, 40)))
     print(
-        f"Small upstream binders end {np.median(shares):.1f}% under the best known, and at worst {shares.max():.1f}%"
+        f"Small upstream binders end {np.median(shares):.1f}% under the best known, "
+        f"and at worst {shares.max():.1f}%"
     )
 
 

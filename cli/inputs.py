@@ -88,7 +88,7 @@ def export(
     say(f"Wrote {file}")
 
 
-@shared.takes(reading=("profile", "encoding"))
+@shared.takes(reading=("profile", "mask", "encoding"))
 def inspect(
     file: Annotated[
         Path,
@@ -109,7 +109,7 @@ def inspect(
     plot = out or Path(f"{file.stem}.png")
     if plot.suffix[1:] not in drawing.FORMATS:
         raise InputError(f"{plot}: the plot's name must end in .png or .svg")
-    found = inspection.inspect(file, reading["profile"], reading["encoding"])
+    found = inspection.inspect(file, reading["profile"], reading["encoding"], reading["mask"])
     if json:
         print_json(found.facts)
     else:

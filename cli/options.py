@@ -123,6 +123,8 @@ _TOPICS: dict[str, dict[str, Flag]] = {
                         "needs one.", "the file's own"),
         "max_bits": Flag(float, "BITS", "The most bits a symbol on any tone; 0 for no cap.",
                          "the profile's"),
+        "mask": Flag(str, "KIND", "measured keeps a measured line under the spectrum that its SNR "
+                     "implies.", "profile"),
         "axes": Flag(str, "ORDER", "A channel's axes, such as tone,victim,disturber.",
                      "by its shape"),
         "gains": Flag(str, "KIND", "Whether a real channel holds power or amplitude gains."),

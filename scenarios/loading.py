@@ -6,15 +6,17 @@ from pathlib import Path
 
 from .cable.geometry import build, profiles_of
 from .cable.layout import Layout
-from .cable.measured import Measurement, fit_cable
+from .cable.measured import Measurement, excess_of_profile, fit_cable
 from .cable.profiles import Profile, find_profile, load_profile
 from .errors import InputError, note, unknown, within
 from .files.channel import Reading, problem_from_channel
 from .files.line_list import read_line_list, read_net
-from .files.modem_files import read_measurement
+from .files.modems.reading import note_tones_outside, read_measurement
 from .files.npz import problem_from, read_arrays
 from .problem import Problem
 from .text import read_toml, validated
+
+MASKS = ("measured", "profile")
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -25,7 +27,7 @@ def builtin_scenarios() -> dict[str, Path]:
 
 
 def read_layout(path: Path, encoding: str | None = None) -> Layout:
-    return validated(Layout, read_toml(path, encoding))
+    return validated(Layout, read_toml(path, encoding), numbers_as_text=True)
 
 
 def _with_measurements(
@@ -37,8 +39,10 @@ def _with_measurements(
         if line.measured is None:
             continue
         with within(f"line {at + 1}: {line.measured}"):
-            upstream, highest = own.direction == "upstream", int(own.tones()[-1])
-            found[at] = read_measurement(folder / line.measured, upstream, highest, encoding)
+            found[at] = read_measurement(folder / line.measured, own, encoding)
+            note_tones_outside(f"Line {at + 1}: {line.measured}", found[at], own)
+            if line.mask == "profile" and (excess := excess_of_profile(found[at], own)):
+                note(f"Line {at + 1}: {excess}")
             if not line.length_m:
                 given = line.awg or line.cable or {"awg", "cable"} & layout.model_fields_set
                 fit = fit_cable(found[at], own, layout.cable_of(line) if given else None)
@@ -55,6 +59,14 @@ def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading
         layout.crosstalk_spread_db or layout.crosstalk == "typical"
     ):
         raise InputError("crosstalk_seed: nothing is drawn unless the crosstalk is typical")
+    if reading.mask is not None:
+        if not any(line.measured for line in layout.line):
+            raise InputError("mask: no line of this scenario names a modem's file in `measured`")
+        chosen = {"mask": reading.mask} | (
+            {"mask_dbm_hz": None} if reading.mask == "measured" else {}
+        )
+        lines = [line.model_copy(update=chosen) if line.measured else line for line in layout.line]
+        layout = layout.model_copy(update={"line": lines})
     layout, measurements = _with_measurements(layout, profile, path.parent, reading.encoding)
     return build(layout, path.stem, profile, measurements)
 
@@ -115,6 +127,7 @@ def load(
     crosstalk: str | None = None,
     crosstalk_offset_db: float | None = None,
     crosstalk_seed: int | None = None,
+    mask: str | None = None,
 ) -> Problem:
     """Read a built-in scenario by name, or a .toml, .csv, .xlsx, .npz, .mat or .net file.
 
@@ -127,6 +140,7 @@ def load(
         encoding: of a text file that is neither Unicode nor Windows-1252.
         sheet: of a workbook in which several list lines.
         crosstalk, crosstalk_offset_db, crosstalk_seed: in place of the scenario's own.
+        mask: "measured" keeps each measured line under the spectrum that its SNR implies.
     """
     name, builtins = os.fspath(scenario), builtin_scenarios()
     path = builtins.get(name, Path(name))
@@ -143,10 +157,16 @@ def load(
     with within(name):
         if drawn and reader in (_npz, _mat):
             raise InputError(f"{next(iter(drawn))}: this file has its own crosstalk")
+        if mask not in (None, *MASKS):
+            raise unknown("mask", str(mask), MASKS)
+        if mask and reader in (_npz, _mat):
+            raise InputError("mask: this file has no measured line")
         if reader is None:
             raise InputError(f"expected a file that ends in one of {', '.join(_READERS)}")
         try:
-            problem = reader(path, chosen, Reading(axes, gains, variable, encoding, sheet, drawn))
+            problem = reader(
+                path, chosen, Reading(axes, gains, variable, encoding, sheet, mask, drawn)
+            )
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
     return problem if max_bits is None else problem.replace(max_bits=max_bits)

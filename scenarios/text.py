@@ -20,6 +20,7 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(
     r"[^\0-\x7f]{4,}|\b[À-ÿ]{3}\b|[£¥¯³¹¿¾¼¶±¦¬ƒ‚ˆ‰†‡](?=[^\W\d])|[^\W\d][£¥¯¹¿¾¼¶±¦¬]"
 )
+_TEXT_KEYS = ("name", "description", "profile", "measured", "method", "cable")
 _ASK_FOR_ENCODING = "Name its code page, as in --encoding cp1251, or save it as UTF-8"
 
 
@@ -48,7 +49,13 @@ def read_text(path: Path, encoding: str | None = None, strict: bool = True) -> s
     if "\0" in text:
         expected = encoding or "UTF-8, UTF-16 or Windows-1252"
         raise InputError(f"not text in {expected}. {_ASK_FOR_ENCODING}")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return _as_typed(text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _as_typed(text: str) -> str:
+    """Without what copying adds: a terminal's colours, unbreakable spaces and Markdown's fences."""
+    text = re.sub(r"\x1b\[[\d;]*[mK]", "", text).replace("\xa0", " ").replace("\u202f", " ")
+    return re.sub(r"(?m)^[ \t]*```\w*[ \t]*$", "", text)  # the rows keep their numbers
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -85,12 +92,33 @@ def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
-    check_format(content.pop("format", 1))
+    check_format(_as_number(content.pop("format", 1)))
     return content
 
 
-def validated(model: type[Model], content: Mapping[str, Any]) -> Model:
+def _as_number(value: Any) -> Any:
+    """Text that TOML would read as a number if it had no quotes, or else the value itself."""
+    if not (
+        isinstance(value, str)
+        and re.fullmatch(r"[+-]?\d{1,30}(\.\d+)?([eE][+-]?\d+)?", value.strip())
+    ):
+        return value
+    return int(value) if value.strip().lstrip("+-").isdigit() else float(value)
+
+
+def _unquoted(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _unquoted(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_unquoted(item, key) for item in value]
+    return value if key in _TEXT_KEYS else _as_number(value)
+
+
+def validated(
+    model: type[Model], content: Mapping[str, Any], numbers_as_text: bool = False
+) -> Model:
     """The model, or an InputError that names the first bad key and the cause."""
+    content = _unquoted(content) if numbers_as_text else content
     try:
         return model.model_validate(content)
     except pydantic.ValidationError as error:

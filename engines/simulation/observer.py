@@ -19,6 +19,7 @@ from .verdict import PATIENCE, SLACK, Judge, is_ripe
 _LONGEST_WAIT = 50  # rounds without the gap, whatever the lines expect
 _SHORTER_WAIT = 10  # while they expect little, but have been too hopeful before
 _SCREEN = 3  # while confirming, the gap is computed when the lines expect so many tolerances
+_LEAST_TRUST = _SCREEN / SLACK  # lines that expect the whole slack are heeded, however wrong before
 
 
 class Observer:
@@ -41,6 +42,7 @@ class Observer:
         self._looked_at = state.looked_at
         self._optimism = state.optimism  # the true gain over the lines' own, at the last look
         self.candidate, self.confirmation_rounds = state.candidate, 0
+        self._relapsed = state.relapsed
         self.recorder = Recorder(plan.problem, watch, state.rows, state.line_gaps)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
         self.motion = Motion(self.power, self.rounds, state.stretches)
@@ -50,7 +52,7 @@ class Observer:
     def state(self) -> ObserverState:
         recorder = self.recorder
         scalars = self.status, self.rounds, self.gap, self._looked_at, self._optimism
-        more = dict(recorder.line_gaps), self.candidate, self.motion.saved()
+        more = dict(recorder.line_gaps), self.candidate, self.motion.saved(), self._relapsed
         return ObserverState(np.array(recorder.rows), self.snapshots, self.counts, *scalars, *more)
 
     def end_round(
@@ -61,8 +63,10 @@ class Observer:
         expected, last = sum(each.gain for each in snapshots), self.plan.settings.max_rounds
         enough = self._tol * float(self._problem.weight @ nats)
         if self.candidate is not None:
-            trust = 1 if self.candidate.status == "incomplete" else self._optimism
-            self._confirm(self.candidate, suspect=expected * trust > _SCREEN * enough)
+            trust = (
+                1 if self.candidate.status == "incomplete" else max(self._optimism, _LEAST_TRUST)
+            )
+            self._confirm(self.candidate, self._relapsed or expected * trust > _SCREEN * enough)
         elif self._worth_a_look(expected, enough, nats):
             look, self._looked_at = self.look(), self.rounds
             if 0 < expected < math.inf:  # a fifth more, since a look that fails is a round wasted
@@ -130,12 +134,12 @@ class Observer:
 
     def _confirm(self, candidate: Candidate, suspect: bool) -> None:
         self.candidate = candidate = self._judge.later(candidate, self.snapshots, self.rounds)
-        ripe, waited = is_ripe(candidate, self.rounds), self.rounds - candidate.rounds
+        ripe = is_ripe(candidate, self.rounds, self._relapsed)
         if not (ripe or suspect or self.rounds - self._looked_at >= _LONGEST_WAIT):
             return
-        self._looked_at, patient = self.rounds, waited < PATIENCE
+        self._looked_at, patient = self.rounds, self.rounds - candidate.rounds < PATIENCE
         if not self._holds(candidate):
-            self.candidate = None
+            self.candidate, self._relapsed = None, True
         elif ripe and (status := self._verdict(1 if patient else SLACK)) == candidate.status:
             self._return_to(candidate, candidate.status)
         elif ripe and (status or not patient):

@@ -22,8 +22,10 @@ from .trial_sale import auction_gain
 SLACK = 10  # a candidate falls when the gap passes so many tolerances
 _TURNS = 2  # the first flushes what was in flight, and the second the answers to that
 _FEWEST_ROUNDS = 10
+_SHARE_OF_RUN = 1 / 8  # a run that was slow to get here may be as slow to leave
 # After its turns, a candidate waits for the gap to close again, so that a slow rise is not missed.
-# One that hovers within the slack for so many rounds stands all the same.
+# One that hovers within the slack for so many rounds stands all the same. A run in which a
+# candidate has fallen may swing in bursts, and its later ones must last that long.
 PATIENCE = 200
 
 
@@ -103,5 +105,6 @@ class Judge:
         return candidate._replace(since=time, turns=candidate.turns + 1) if turned else candidate
 
 
-def is_ripe(candidate: Candidate, time: int) -> bool:
-    return candidate.turns >= _TURNS and time - candidate.rounds >= _FEWEST_ROUNDS
+def is_ripe(candidate: Candidate, time: int, relapsed: bool) -> bool:
+    quiet = PATIENCE if relapsed else max(_FEWEST_ROUNDS, _SHARE_OF_RUN * candidate.rounds)
+    return candidate.turns >= _TURNS and time - candidate.rounds >= min(quiet, PATIENCE)

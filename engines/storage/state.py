@@ -45,6 +45,7 @@ class ObserverState(NamedTuple):
     line_gaps: dict[int, Floats] | None = None  # by row
     candidate: Candidate | None = None
     stretches: list[Stretch] | None = None
+    relapsed: bool = False  # a candidate has fallen
 
 
 class LoopState(NamedTuple):

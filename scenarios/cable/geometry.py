@@ -10,7 +10,7 @@ from ..limits import check_counts
 from ..problem import Problem
 from .fext import Copper
 from .layout import Layout, Line
-from .measured import Measurement, on_tones
+from .measured import Measurement, on_tones, sent_dbm_hz
 from .profiles import Profile, find_profile
 
 DEAD_GAIN = 1e-30  # a tone 300 dB down carries nothing; the floor keeps its noise finite
@@ -43,10 +43,22 @@ def build(
     noise = np.array([np.full(len(tones), each.tone_mw(each.noise_dbm_hz)) for each in profiles])
     copper = Copper(layout, tones * first.tone_spacing_hz, first.direction == "upstream")
     gain, mask = copper.own_gain(), np.array([each.mask_mw(tones) for each in profiles])
+    budget = [10 ** (each.budget_dbm / 10) for each in profiles]
     heard = np.zeros_like(noise)  # what QLN has above the background, which may be neighbours
     for at, measurement in measurements.items():
         with within(f"line {at + 1}: {lines[at].measured}"):
             hlog, qln = on_tones(measurement, tones)
+            if lines[at].mask == "measured":
+                sent = np.nan_to_num(first.tone_mw(sent_dbm_hz(measurement, tones))) * (
+                    mask[at] > 0
+                )
+                if not sent.any():
+                    raise InputError(
+                        "its mask cannot be measured, since it has no SNR on these tones"
+                    )
+                # It did send that spectrum, so only a budget of its own may hold it under it.
+                mask[at], own = sent, lines[at].budget_dbm is not None
+                budget[at] = budget[at] if own else max(budget[at], sent.sum())
         known, quiet = ~np.isnan(hlog), first.tone_mw(qln)
         heard[at, known] = np.maximum(quiet - noise[at], 0)[known] * lines[at].qln_has_neighbours
         gain[at, known], noise[at, known] = 10 ** (hlog[known] / 10), quiet[known]
@@ -68,7 +80,7 @@ def build(
         copper.crosstalk(scale),
         noise,
         mask,
-        budget=[10 ** (each.budget_dbm / 10) for each in profiles],
+        budget=budget,
         weight=[1 / len(lines) if line.weight is None else line.weight for line in lines],
         symbol_rate=first.symbol_rate,
         tone_spacing_hz=first.tone_spacing_hz,

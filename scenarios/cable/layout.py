@@ -29,6 +29,7 @@ class BandMethod(Table):
 class Line(Table):
     length_m: float = Field(default=0.0, gt=0, le=1e9)  # 0 until it is fitted
     measured: str | None = None  # a file beside the scenario
+    mask: Literal["profile", "measured"] = "profile"
     qln_has_neighbours: bool = True
     start_m: float = Field(default=0.0, ge=0, le=1e6)
     weight: float | None = Field(default=None, ge=0)
@@ -50,6 +51,8 @@ class Line(Table):
     def _taps_lie_on_the_line(self) -> Self:
         if not (self.length_m or self.measured):
             raise ValueError("length_m: missing")
+        if self.mask == "measured" and (self.mask_dbm_hz or not self.measured):
+            raise ValueError('mask = "measured" needs a file in measured, and no mask_dbm_hz')
         if self.awg and self.cable:
             raise ValueError("give awg or cable, not both")
         for tap in self.taps:

@@ -13,6 +13,7 @@ from .profiles import Profile
 _LONGEST_GAP = 16  # tones without a measurement that are filled in from their neighbours
 _FLOOR_DB = -60  # under this, a modem's Hlog shows its own noise more than the cable
 _FEWEST_TONES, _FITTED_TONES = 8, 256
+_MUCH_MORE = 0.07  # of the rate. Water-filling alone gains a few percent
 
 
 class Measurement(NamedTuple):
@@ -51,6 +52,53 @@ def _filled(table: Floats, tones: NDArray[np.int64]) -> Floats:
     inside = (known[0] <= tones) & (tones <= known[-1])
     near = inside & (known[after] - known[before] <= _LONGEST_GAP + 1)
     return np.where(near, np.interp(tones, known, table[known]), np.nan)
+
+
+def sent_dbm_hz(measurement: Measurement, tones: NDArray[np.int64]) -> Floats:
+    """The spectrum that its SNR, QLN and Hlog imply. NaN where it reports no SNR."""
+    hlog, qln = on_tones(measurement, tones)
+    sent: Floats = measurement.snr_db[np.minimum(tones, len(measurement.snr_db) - 1)] + qln - hlog
+    return sent
+
+
+def rate_by_snr(measurement: Measurement, profile: Profile) -> float | None:
+    """In bit/s, on the profile's tones and with its gap and cap."""
+    tones = profile.tones()
+    snr = measurement.snr_db[tones[tones < len(measurement.snr_db)]]
+    if np.isnan(snr).all():
+        return None
+    return _rate_bps(10 ** ((snr[~np.isnan(snr)] - profile.gap_db) / 10), profile)
+
+
+def rate_by_profile(measurement: Measurement, profile: Profile) -> float:
+    """In bit/s: the line alone, water-filling under the profile's mask, budget and cap."""
+    tones = profile.tones()
+    hlog, qln = on_tones(measurement, tones)
+    used = ~np.isnan(hlog)
+    noise = profile.tone_mw(qln + profile.gap_db - hlog)[used]
+    top = np.minimum(profile.mask_mw(tones)[used], noise * (2 ** (profile.max_bits or 60) - 1))
+    low, high = 0.0, 10 ** (profile.budget_dbm / 10) + noise.min()
+    for _ in range(60):
+        level = (low + high) / 2
+        over = np.clip(level - noise, 0, top).sum() > 10 ** (profile.budget_dbm / 10)
+        low, high = (low, level) if over else (level, high)
+    return _rate_bps(np.clip(low - noise, 0, top) / noise, profile)
+
+
+def _rate_bps(snr: Floats, profile: Profile) -> float:
+    return float(profile.symbol_rate * np.minimum(np.log2(1 + snr), profile.max_bits or 60).sum())
+
+
+def excess_of_profile(measurement: Measurement, profile: Profile) -> str:
+    """A sentence, if the profile allows the line much more than it was sending."""
+    by_snr = rate_by_snr(measurement, profile)
+    if not by_snr or (excess := rate_by_profile(measurement, profile) / by_snr - 1) < _MUCH_MORE:
+        return ""
+    return (
+        f"The profile allows this line {excess:.0%} more rate than the spectrum that it was "
+        "sending. "
+        "To keep it under that spectrum, add --mask measured."
+    )
 
 
 def fit_cable(measurement: Measurement, profile: Profile, cable: int | str | None) -> Fit:

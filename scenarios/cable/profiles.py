@@ -113,4 +113,4 @@ def load_profile(name: str) -> Profile:
     if not name.lower().endswith(".toml"):
         return find_profile(name)
     with within(name):
-        return validated(Profile, read_toml(Path(name)))
+        return validated(Profile, read_toml(Path(name)), numbers_as_text=True)

@@ -29,6 +29,7 @@ class Reading:
     variable: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    mask: str | None = None
     crosstalk: Mapping[str, Any] = field(default_factory=dict)  # keys of a scenario file
 
 

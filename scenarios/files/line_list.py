@@ -99,7 +99,10 @@ def read_line_list(
             table = {}
             for key, cell in cells.items():
                 with within(sheet.header[columns[key][0]]):
-                    table[key] = _value(key, cell, columns[key][1], mark)
+                    if key == "mask_dbm_hz" and cell.lower() == "measured":
+                        table["mask"] = "measured"
+                    else:
+                        table[key] = _value(key, cell, columns[key][1], mark)
             lines.append(validated(Line, table))
     *others, last = lines
     adds_up = len(others) > 1 and math.isclose(last.length_m, sum(each.length_m for each in others))
@@ -125,7 +128,11 @@ def _from_workbook(path: Path, name: str | None) -> Sheet | None:
 
 def _with_units_row(sheet: Sheet) -> Sheet:
     """A row of units under the header becomes part of it."""
-    units = [squeezed(cell) for _, row in sheet.rows[:1] for cell in row]
+    first = [cell for _, row in sheet.rows[:1] for cell in row]
+    # A heading that is merged with the cell under it stands in both.
+    units = [
+        squeezed(cell) * (cell not in sheet.header[at : at + 1]) for at, cell in enumerate(first)
+    ]
     if not any(units) or not all(unit in _UNITS for unit in units):
         return sheet
     header = [

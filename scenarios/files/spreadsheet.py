@@ -93,6 +93,7 @@ def readings(cell: str) -> dict[str, float]:
     if isinstance(cell, Exact):
         return dict.fromkeys(".,", float(cell))
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'").strip()
+    cell = re.sub(r"^\((\d[^()]*)\)$|^(\d[^-]*)-$", r"-\1\2", cell)  # as accountants write a minus
     found = {}
     for decimal, group in (".,", ",."):
         grouped = re.match(rf"[+-]?[1-9]\d{{0,2}}([{group} '’]\d{{3}})+(?!\d)", cell, re.ASCII)

@@ -1,6 +1,7 @@
 """The sheets of an .xlsx file, as rows of cells."""
 
 import itertools
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -28,7 +29,7 @@ def read_workbook(path: Path) -> dict[str, list[list[str]]]:
             values = openpyxl.load_workbook(first, read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(second, read_only=True)
             return {
-                sheet.title: _rows(sheet, formulas[sheet.title])
+                sheet.title: _unmerged(_rows(sheet, formulas[sheet.title]), sheet)
                 for sheet in values.worksheets
                 if sheet.sheet_state == "visible"
             }
@@ -44,6 +45,25 @@ def _rows(values: Any, formulas: Any) -> list[list[str]]:
     ]
     if any(map(any, rows[_MOST_ROWS:])):
         raise InputError(f"sheet '{values.title}' has more than the limit of {_MOST_ROWS} rows")
+    return rows
+
+
+def _unmerged(rows: list[list[str]], sheet: Any) -> list[list[str]]:
+    """A merged cell's value holds in each row that it covers, and a number in each column too.
+
+    Text across columns is a title or a note. A row with nothing of its own stays empty.
+    """
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # the fast reader passes over merged ranges
+        ranges = re.findall(rb'mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read())
+    for merged in ranges:
+        left, top, right, bottom = range_boundaries(merged.decode())
+        value = next((cell for row in rows[top - 1 : top] for cell in row[left - 1 : left]), "")
+        right = min(right if isinstance(value, Exact) else left, _MOST_COLUMNS)
+        for row in filter(any, rows[top - 1 : bottom] if value else ()):
+            row += [""] * (right - len(row))
+            row[left - 1 : right] = [value] * (right - left + 1)
     return rows
 
 

@@ -1,5 +1,6 @@
 """One modem's measurements, beside what dsmsim makes of them."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +10,16 @@ from matplotlib.figure import Figure
 from ...engines.run import solve
 from ...scenarios.cable.geometry import build
 from ...scenarios.cable.layout import Layout, Line
-from ...scenarios.cable.measured import fit_cable, on_tones
+from ...scenarios.cable.measured import excess_of_profile, fit_cable, on_tones, rate_by_snr
 from ...scenarios.cable.pair import Cable
 from ...scenarios.cable.profiles import load_profile
-from ...scenarios.errors import within
-from ...scenarios.files.modem_files import read_measurement
+from ...scenarios.errors import InputNote, unknown, within
+from ...scenarios.files.modems.reading import note_tones_outside, read_measurement
+from ...scenarios.loading import MASKS
+from ...scenarios.text import validated
 from .drawing import Drawing, label, legend, over_frequency
 
-_ADSL_TONES = 511
+_HIGHEST_TONES = {"adsl2plus-ds": 511, "vdsl2-17a-ds": 4095}
 
 
 class Inspection(NamedTuple):
@@ -25,39 +28,56 @@ class Inspection(NamedTuple):
     figure: Figure
 
 
-def inspect(path: Path, profile_name: str | None, encoding: str | None) -> Inspection:
-    """Without a profile, the line is taken for downstream VDSL2 17a, or ADSL2+ if it fits that."""
-    profile = load_profile(profile_name or "vdsl2-17a-ds")
+def _likely_profile(path: Path, encoding: str | None) -> str:
+    """A downstream one, by the last tone that is measured."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputNote)  # the true reading gives them
+        hlog = read_measurement(path, load_profile("vdsl2-17a-ds"), encoding).hlog_db
+    last = np.flatnonzero(~np.isnan(hlog))[-1]
+    return next(
+        (name for name, highest in _HIGHEST_TONES.items() if last <= highest), "vdsl2-35b-ds"
+    )
+
+
+def inspect(
+    path: Path, profile_name: str | None, encoding: str | None, mask: str | None = None
+) -> Inspection:
+    if mask not in (None, *MASKS):
+        raise unknown("mask", str(mask), MASKS)
     with within(path):
-        highest = int(profile.tones()[-1])
-        found = read_measurement(path, profile.direction == "upstream", highest, encoding)
-        if profile_name is None and np.isnan(found.hlog_db[_ADSL_TONES + 1 :]).all():
-            return inspect(path, "adsl2plus-ds", encoding)
+        profile_name = profile_name or _likely_profile(path, encoding)
+    profile = load_profile(profile_name)
+    with within(path):
+        found = read_measurement(path, profile, encoding)
         fit = fit_cable(found, profile, None)
-        line = Line(length_m=fit.length_m, measured=path.name)
+        note_tones_outside(path.name, found, profile)
+        line = validated(
+            Line, {"length_m": fit.length_m, "measured": path.name, "mask": mask or "profile"}
+        )
         problem = build(Layout(line=[line]), path.stem, profile, {0: found})
     tones = problem.tone_index
     hlog, qln = on_tones(found, tones)
     measured = int((~np.isnan(found.hlog_db + found.qln_dbm_hz))[tones].sum())
     filled = int((~np.isnan(hlog)).sum()) - measured
-    modelled, by_snr = float(solve(problem).rates_bps[0]), None
-    if not np.isnan(snr := found.snr_db[tones]).all():
-        bits = np.log2(1 + 10 ** ((snr[~np.isnan(snr)] - profile.gap_db) / 10))
-        by_snr = float(profile.symbol_rate * np.minimum(bits, profile.max_bits or np.inf).sum())
+    modelled, by_snr = float(solve(problem).rates_bps[0]), rate_by_snr(found, profile)
+    held = line.mask == "measured"
+    spectrum = "the spectrum that it was sending" if held else "the profile's best spectrum"
     rates = {
         "is what its SNR allows": by_snr,
         "is attainable, by the modem's own word": found.attainable_bps,
-        "is what Hlog and QLN allow with the profile's best spectrum, as in a run": modelled,
+        f"is what Hlog and QLN allow with {spectrum}, as in a run": modelled,
     }
     sentences = [
-        f"Read {path.name} as {found.form}, for {profile_name or 'vdsl2-17a-ds'}.",
+        f"Read {path.name} as {found.form}, for {profile_name}.",
         f"Of its {len(tones)} tones, {measured} are measured, {filled} filled in and "
         f"{len(tones) - measured - filled} unused.",
         f"Fitted: {fit}.",
         *(f"{rate / 1e6:.2f} Mbit/s {source}." for source, rate in rates.items() if rate),
+        *filter(None, ["" if held else excess_of_profile(found, profile)]),
     ]
     facts = {
         "form": found.form,
+        "profile": profile_name,
         "measured_tones": measured,
         "filled_tones": filled,
         "length_m": fit.length_m,

@@ -43,6 +43,7 @@ class Grid(Table):
     crosstalk: str | None = None
     crosstalk_offset_db: float | None = None
     encoding: str | None = None
+    mask: str | None = None
     settings: dict[str, Any] = Field(default={})
     grid: dict[str, list[Any]] = Field(default={})
     reference: dict[str, Any] = Field(default={"method": "iasb1", "schedule": "sequential"})
@@ -172,7 +173,7 @@ class _Maker:
                 f"scenarios: expected a name or a Problem, got {type(source).__name__}"
             )
         reading = self.grid.model_dump(
-            include={"max_bits", "crosstalk", "crosstalk_offset_db", "encoding"}
+            include={"max_bits", "crosstalk", "crosstalk_offset_db", "encoding", "mask"}
         )
         profile = self.grid.profile and self._beside(self.grid.profile)
         return load(

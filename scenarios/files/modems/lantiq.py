@@ -1,0 +1,54 @@
+"""Lantiq modems: what `dsl_cpe_pipe` prints, and the JSON that OpenWrt makes of the same data."""
+
+import json
+import re
+
+import numpy as np
+
+from ...cable.profiles import Profile
+from ...errors import InputError, decoding, within
+from .lists import NAMES, Found, by_tone, decoded, is_upstream, spread
+
+PIPE_SIGN = r"(?i)nFormat=\(nToneGroup\(dec\),n(Hlog|Qln|Snr)\(dec\)\)"
+OPENWRT_SIGN = r"\A\s*\{"
+
+
+def read_pipe(text: str, profile: Profile) -> Found:
+    """The answers to g997dhlogg, g997dqlng and g997dsnrg. Of two alike, the later one counts."""
+    tables = {}
+    for answer in re.split(r"\bnReturn=", text):
+        if not (kind := re.search(PIPE_SIGN, answer)):
+            continue
+        key, said = kind[1].lower(), dict(re.findall(r"\b(n\w+)=(\d{1,9})\b", answer))
+        with within(NAMES[key]):
+            if (direction := said.get("nDirection")) not in ("0", "1"):
+                raise InputError(
+                    f"nDirection is {direction}, not 0 for upstream or 1 for downstream"
+                )
+            if (direction == "0") != is_upstream(profile):
+                continue
+            pairs = np.array(re.findall(r"\((\d{1,9}),\s*(\d{1,9})\)", answer), float).reshape(
+                -1, 2
+            )
+            if len(pairs) != int(said.get("nNumData", len(pairs))):
+                raise InputError(f"nNumData is {said['nNumData']}, but it has {len(pairs)} values")
+            codes = by_tone(*pairs.T.tolist())[: int(pairs[:, 0].max(initial=-1)) + 1]
+            group = int(said["nGroupSize"]) if "nGroupSize" in said else None
+            tables[key] = spread(key, decoded(key, codes, profile), group, profile)
+    return Found("the output of dsl_cpe_pipe", tables)
+
+
+def read_openwrt(text: str, profile: Profile) -> Found:
+    tables = {}
+    with decoding("output of `ubus call dsl statistics`"):
+        content = json.loads(text)
+        for key in NAMES:
+            if each := content.get(key, {}).get(profile.direction):
+                with within(NAMES[key]):
+                    values = np.array(each["data"], dtype=np.float64).reshape(-1)
+                    if each.get("groups", len(values)) != len(values):
+                        raise InputError(
+                            f"groups is {each['groups']}, but it has {len(values)} values"
+                        )
+                    tables[key] = spread(key, values, each["groupsize"], profile)
+    return Found("OpenWrt's JSON", tables)

@@ -1,0 +1,70 @@
+"""A table of tones, as a spreadsheet saves it."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...cable.profiles import Profile
+from ...errors import InputError, within
+from ..spreadsheet import decimal_mark, number, read_sheet, squeezed
+from .broadcom import NO_QLN
+from .lists import NAMES, Found, by_tone, is_upstream
+
+_TONE_WORDS = ("tone", "tonenumber", "toneindex", "index", "subcarrier", "carrier", "bin")
+_UNIT = r"(?i)\s*(dbm?\s*(/\s*hz)?|hz)$"
+_EMPTY = ("", "nan", "null", "none", "n/a", "na", "#n/a", "-", "–")
+
+
+def read(path: Path, profile: Profile, encoding: str | None) -> Found:
+    sheet = read_sheet(path, lambda row: max(len(_columns(row)) - 1, 0), encoding)
+    if sheet is None:
+        raise InputError(
+            "expected a Broadcom capture, TR-181 lists with their names (HLOGpsds, QLNpsds), the "
+            "output of OpenWrt or dsl_cpe_pipe, a FRITZ!Box's support data, or a table with the "
+            "columns tone, hlog_db and qln_dbm_hz"
+        )
+    columns, rows = _columns(sheet.header), []
+    for at, row in sheet.rows:
+        cells = {key: row[column] if column < len(row) else "" for key, column in columns.items()}
+        if at == sheet.rows[0][0] and not re.search(r"\d", "".join(cells.values())):
+            continue  # a row of units
+        direction = cells.pop("direction", "")
+        cells = {key: re.sub(_UNIT, "", cell) for key, cell in cells.items()}
+        with within(f"row {at}"):
+            measured = any(cells[key].lower() not in _EMPTY for key in cells.keys() - {"tone"})
+            if measured and _is_upstream(direction) in (None, is_upstream(profile)):
+                rows.append((at, cells))
+    mark = decimal_mark(cell for _, row in rows for cell in row.values())
+    values: dict[str, list[float]] = {key: [] for key in columns if key != "direction"}
+    for at, cells in rows:
+        with within(f"row {at}"):
+            for key, cell in cells.items():
+                values[key].append(math.nan if cell.lower() in _EMPTY else number(cell, mark))
+    tones = values.pop("tone")
+    tables = {key: by_tone(tones, column) for key, column in values.items()}
+    if "qln" in tables:  # it may have been pasted from a Broadcom capture
+        tables["qln"][tables["qln"] == NO_QLN] = np.nan
+    return Found("a table of tones", tables)
+
+
+def _columns(row: list[str]) -> dict[str, int]:
+    words = list(map(squeezed, row))
+    found = {
+        key: at
+        for at, word in enumerate(words)
+        for key in (*NAMES, "direction")
+        if word.startswith(key)
+    }
+    tones = [words.index(word) for word in _TONE_WORDS if word in words]
+    return found | {"tone": tones[0]} if tones else {}
+
+
+def _is_upstream(direction: str) -> bool | None:
+    """None for an empty cell, which counts for both. TX and RX depend on the end that speaks."""
+    if not (word := squeezed(direction)):
+        return None
+    if not re.fullmatch(r"([du][sl]?|(down|up)(stream|link|load)?)\d*", word):
+        raise InputError(f"the direction '{direction[:40]}' is not known: write ds or us")
+    return word.startswith("u")
