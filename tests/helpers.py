@@ -2,9 +2,11 @@
 
 import contextlib
 import csv
+import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -25,6 +27,11 @@ SEQUENTIAL = [10.151, 9.914, 10.292, 10.039, 14.906, 7.263, 5.047, 4.133, 16.049
 BEST_KNOWN = [10.151, 9.914, 10.292, 10.039, 16.275, 7.263, 5.380, 4.144, 16.901, 17.444]
 
 
+# Upstream lines that swing for ever if they all move at once on prices that are a round old.
+SWINGING = ("vdsl-us", 250, 420, 560, 700, 830, 980, 1150)
+IN_STEP = {"schedule": "synchronous", "delay": 1}
+
+
 def random_problem(seed, lines=3, tones=8, coupling=0.1, **changes):
     rng = np.random.default_rng(seed)
     crosstalk = coupling * 10 ** rng.uniform(-2, 0, (lines, lines, tones))
@@ -38,6 +45,18 @@ def random_problem(seed, lines=3, tones=8, coupling=0.1, **changes):
         "weight": rng.uniform(0.5, 1.5, lines),
     }
     return dsmsim.Problem.from_arrays(**arrays | changes)
+
+
+def binder(profile, *lines, more="", **reading):
+    """From a scenario file. A line is its length in metres, or a dict of its keys."""
+    tables = [line if isinstance(line, dict) else {"length_m": line} for line in lines]
+    text = f'profile = "{profile}"\n{more}\n' + "".join(
+        "[[line]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        for table in tables
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "binder.toml").write_text(text)
+        return dsmsim.load(Path(folder, "binder.toml"), **reading)
 
 
 def interference(problem, power):
@@ -91,11 +110,12 @@ def assert_whole_bits_hold(problem, result):
     np.testing.assert_array_equal(result.rates_bps, problem.symbol_rate * bits.sum(axis=1))
 
 
-def assert_same_run(one, other):
+def assert_same_run(one, other, but=()):
     assert (one.status, one.gap) == (other.status, other.gap)
     assert one.power.tobytes() == other.power.tobytes()
     for key, column in vars(one.history).items():
-        np.testing.assert_array_equal(column, getattr(other.history, key), err_msg=key)
+        if key not in but:
+            np.testing.assert_array_equal(column, getattr(other.history, key), err_msg=key)
 
 
 def actors():

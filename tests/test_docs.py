@@ -1,58 +1,29 @@
-"""The manual's commands and snippets, run as a reader would.
+"""The manual's commands and snippets, run as a reader would. test_install.py has the tutorial."""
 
-Each page runs from top to bottom in one folder. A block that starts with a comment naming a file is
-saved as that file. `console` blocks need a cluster or take long, so they are only parsed.
-"""
-
-import os
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-import typer.main
 from helpers import ROOT, long_except
-
-from dsmsim.cli.main import app
+from manual import blocks, follow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
-
-
-WITH_CODE = [page for page in PAGES if blocks(page)]
+WITH_CODE = [page for page in PAGES if blocks(page) and page.stem != "tutorial"]
 WITHOUT_SWEEPS = [page for page in WITH_CODE if not re.search("dsmsim.sweep", str(blocks(page)))]
 
 
 @pytest.mark.parametrize("page", long_except(WITHOUT_SWEEPS, WITH_CODE), ids=lambda page: page.name)
 def test_a_pages_commands_and_snippets_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    names = {}
-    for language, text in blocks(page):
-        if file := re.match(r"# (\S+\.(?:py|toml))\n", text):
-            (tmp_path / file[1]).write_text(text, encoding="utf-8")
-        elif language == "python":
-            exec(text, names)
-        elif language == "sh":
-            ran = subprocess.run(
-                ["bash", "-e", "-c", text], capture_output=True, text=True, timeout=200
-            )
-            assert ran.returncode == 0, text + ran.stderr
-            assert not re.search(
-                "Failed|max_rounds after|targets_unmet after", ran.stdout + ran.stderr
-            )
-        elif language == "console":
-            for name, flags in re.findall(r"dsmsim (\w+) ([^#\n]*)", text):
-                typer.main.get_command(app).commands[name].make_context(name, shlex.split(flags))
+    printed = follow(page, Path(sys.executable).parent, monkeypatch)
+    assert not re.search("Failed|(max_rounds|targets_unmet|unconfirmed) after", printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -67,11 +38,21 @@ def test_every_link_leads_somewhere(page):
             ]
 
 
-@pytest.mark.parametrize(
-    "example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
-)
+STUDIES = [ROOT / "examples/stable_schedules.py"]
+PLUG_INS = sorted(set((ROOT / "examples").glob("*.py")) - set(STUDIES))
+
+
+def test_the_study_of_stable_schedules_predicts_its_runs():
+    study = runpy.run_path(str(STUDIES[0]))
+    study["CASES"][:] = [("synchronous", 1), ("poisson", 1)]
+    outcomes = study["outcomes"](0)
+    assert [growth < 1 for growth, _ in outcomes] == [converged for _, converged in outcomes]
+
+
+@pytest.mark.parametrize("example", PLUG_INS, ids=lambda path: path.name)
 def test_each_example_plugin_converges_as_its_docstring_says(example, cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    assert len(example.read_text().splitlines()) < 20
     command = re.search(r'Try: dsmsim (.*)"""', example.read_text())[1]
     assert "Status: converged" in cli(*shlex.split(command)).stdout
 

@@ -1,6 +1,7 @@
 """dsmsim as a user installs it: from a wheel or a git URL, and run far from the checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import sysconfig
 
 import pytest
 from helpers import ROOT, long_except
+from manual import blocks, follow
 
 
 def call(*words, cwd):
@@ -16,8 +18,8 @@ def call(*words, cwd):
     return ran.stdout
 
 
-@pytest.mark.parametrize("source", long_except(["wheel"], ["wheel", "git"]))
-def test_an_installed_copy_turns_a_spreadsheet_into_a_report_on_both_engines(tmp_path, source):
+def installed(tmp_path, source):
+    """A new environment, whose dsmsim has no checkout behind it."""
     copy, venv, python = tmp_path / "copy", tmp_path / "venv", tmp_path / "venv/bin/python"
     shutil.copytree(
         ROOT,
@@ -62,6 +64,26 @@ def test_an_installed_copy_turns_a_spreadsheet_into_a_report_on_both_engines(tmp
     assert call(python, "-c", "import dsmsim; print(dsmsim.__file__)", cwd=tmp_path).startswith(
         str(venv)
     )
+    return venv
+
+
+@pytest.mark.long
+@pytest.mark.timeout(600)
+def test_the_tutorial_works_from_a_wheel_in_an_empty_folder(tmp_path, monkeypatch):
+    venv, page = installed(tmp_path, "wheel"), ROOT / "docs/tutorial.md"
+    (tmp_path / "empty").mkdir()
+    monkeypatch.chdir(tmp_path / "empty")
+    printed = follow(page, venv / "bin", monkeypatch).split()
+    for shown in (text for language, text in blocks(page) if language == "text"):
+        words = re.sub(r"and \S+ s:", "", shown).split()  # all but the seconds
+        remaining = iter(printed)
+        assert [word for word in words if word not in remaining] == []
+    assert " ".join(printed).count("Status: converged") == 5
+
+
+@pytest.mark.parametrize("source", long_except(["wheel"], ["wheel", "git"]))
+def test_an_installed_copy_turns_a_spreadsheet_into_a_report_on_both_engines(tmp_path, source):
+    venv = installed(tmp_path, source)
 
     (tmp_path / "lines.csv").write_text("Name;Length (km)\nFarm;3,5\nShop;1,2\n", encoding="utf-16")
     command = [venv / "bin/dsmsim", "run", "lines.csv", "--profile", "adsl2plus-ds", "--json"]

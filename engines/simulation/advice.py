@@ -17,7 +17,7 @@ from ..result import VERDICTS, Result
 from ..setup.plan import Plan
 from ..setup.roles import soundings_at
 from .diagnosis import rounds_needed
-from .verdict import short_lines
+from .verdict import PATIENCE, short_lines
 
 Changes = dict[str, Any]  # of the settings
 Attempt = Callable[[Changes], Result | None]  # None if it cannot be tried
@@ -161,7 +161,8 @@ def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
     if diagnosis.kind == "stuck":
         return "Their prices or their steps are not the true ones. Look at what holds those back."
     more = rounds_needed(result.gap, settings.tol, diagnosis.factor)
-    return f"Raise --max-rounds{f' to {settings.max_rounds + 2 * more}' if more else ''}."
+    enough = more and settings.max_rounds + 2 * more + PATIENCE  # with room to confirm
+    return f"Raise --max-rounds{f' to {enough}' if enough else ''}."
 
 
 def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:

@@ -19,6 +19,7 @@ from .verdict import PATIENCE, SLACK, Judge, is_ripe
 _LONGEST_WAIT = 50  # rounds without the gap, whatever the lines expect
 _SHORTER_WAIT = 10  # while they expect little, but have been too hopeful before
 _SCREEN = 3  # while confirming, the gap is computed when the lines expect so many tolerances
+_SMALL = 20_000  # lines times tones, up to which the gap is cheap enough to need no such screen
 _LEAST_TRUST = _SCREEN / SLACK  # lines that expect the whole slack are heeded, however wrong before
 
 
@@ -63,10 +64,7 @@ class Observer:
         expected, last = sum(each.gain for each in snapshots), self.plan.settings.max_rounds
         enough = self._tol * float(self._problem.weight @ nats)
         if self.candidate is not None:
-            trust = (
-                1 if self.candidate.status == "incomplete" else max(self._optimism, _LEAST_TRUST)
-            )
-            self._confirm(self.candidate, self._relapsed or expected * trust > _SCREEN * enough)
+            self._confirm(self.candidate, self._suspect(self.candidate, expected, enough))
         elif self._worth_a_look(expected, enough, nats):
             look, self._looked_at = self.look(), self.rounds
             if 0 < expected < math.inf:  # a fifth more, since a look that fails is a round wasted
@@ -132,6 +130,11 @@ class Observer:
     def _verdict(self, slack: int = 1) -> str | None:
         return self._judge.verdict(self.snapshots, self.power, self.look(), self.rounds, slack)
 
+    def _suspect(self, candidate: Candidate, expected: float, enough: float) -> bool:
+        """Whether the gap may have opened. The lines' own gains can miss a short spike."""
+        trust = 1 if candidate.status == "incomplete" else max(self._optimism, _LEAST_TRUST)
+        return self._relapsed or self.power.size <= _SMALL or expected * trust > _SCREEN * enough
+
     def _confirm(self, candidate: Candidate, suspect: bool) -> None:
         self.candidate = candidate = self._judge.later(candidate, self.snapshots, self.rounds)
         ripe = is_ripe(candidate, self.rounds, self._relapsed)
@@ -140,10 +143,15 @@ class Observer:
         self._looked_at, patient = self.rounds, self.rounds - candidate.rounds < PATIENCE
         if not self._holds(candidate):
             self.candidate, self._relapsed = None, True
-        elif ripe and (status := self._verdict(1 if patient else SLACK)) == candidate.status:
-            self._return_to(candidate, candidate.status)
-        elif ripe and (status or not patient):
-            self.candidate = None
+        elif ripe and not (patient and self._has_risen(candidate)):
+            if (status := self._verdict(1 if patient else SLACK)) == candidate.status:
+                self._return_to(candidate, candidate.status)
+            elif status or not patient:
+                self.candidate = None
+
+    def _has_risen(self, candidate: Candidate) -> bool:
+        then = float(self.recorder.line_gaps[candidate.rounds].sum())
+        return self.gap > max(then * (1 + 1e-3), self._tol / SLACK)
 
     def _holds(self, candidate: Candidate) -> bool:
         look = self.look()

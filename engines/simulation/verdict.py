@@ -23,7 +23,7 @@ SLACK = 10  # a candidate falls when the gap passes so many tolerances
 _TURNS = 2  # the first flushes what was in flight, and the second the answers to that
 _FEWEST_ROUNDS = 10
 _SHARE_OF_RUN = 1 / 8  # a run that was slow to get here may be as slow to leave
-# After its turns, a candidate waits for the gap to close again, so that a slow rise is not missed.
+# After its turns, a candidate waits for the gap to be as low again, so as to see a slow rise.
 # One that hovers within the slack for so many rounds stands all the same. A run in which a
 # candidate has fallen may swing in bursts, and its later ones must last that long.
 PATIENCE = 200

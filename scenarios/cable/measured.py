@@ -96,8 +96,7 @@ def excess_of_profile(measurement: Measurement, profile: Profile) -> str:
         return ""
     return (
         f"The profile allows this line {excess:.0%} more rate than the spectrum that it was "
-        "sending. "
-        "To keep it under that spectrum, add --mask measured."
+        "sending. To keep it under that spectrum, add --mask measured."
     )
 
 

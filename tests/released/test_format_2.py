@@ -11,6 +11,8 @@ import dsmsim
 FORMAT, RELEASE = 2, "3d72adb"
 TIMED = ["rough", "target", "capped", "sales", "whole", "coded", "endless"]
 FREE = ["free", "free-sales"]
+# Columns that an old checkpoint lacks, and that a replay fills in.
+NEWER = ("expected_gap", "line_gaps", "mean_measurement_age", "max_measurement_age")
 
 
 def test_every_folder_opens_and_reports(stored, cli):
@@ -42,7 +44,7 @@ def test_checkpoints_resume_to_the_releases_bits():
         resumed, whole = dsmsim.resume(f"{name}-cut", plugins=["rule.py"]), dsmsim.read_run(name)
         assert (resumed.rounds, resumed.bytes) == (whole.rounds, whole.bytes), name
         assert (resumed.power == whole.power).all()
-        assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed)
+        assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed, but=NEWER)
 
 
 @pytest.mark.long
@@ -51,7 +53,7 @@ def test_free_checkpoints_go_on_with_their_own_step(stored, ray_here):
         resumed, whole = dsmsim.resume(f"{name}-cut"), dsmsim.read_run(name)
         assert (resumed.status, resumed.settings["step"]) == ("converged", "guarded")
         assert (resumed.rates_bps >= whole.problem.target_bps).all()
-        assert_same_run(dsmsim.replay(f"{name}-cut"), resumed)
+        assert_same_run(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
 
 
 def test_a_sweep_goes_on_in_its_folder(stored, cli, ray_here):

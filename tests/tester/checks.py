@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -23,8 +24,11 @@ from tester.draw import draw
 
 import dsmsim
 from dsmsim.engines.parts.binder import Binder
+from dsmsim.studies.reports.tables import headline
 
 SLACK = 1e-9  # rounds
+ONWARD = 45  # rounds for which a run goes on past its verdict
+UNDECIDED = ("max_rounds", "unconfirmed")
 
 
 class Event(NamedTuple):
@@ -47,13 +51,15 @@ def check_seed(seed, free=False):
 
 
 def _objects(case):
-    return {key: case.settings.get(key) for key in ("step", "link", "quoting", "method")}
+    return {key: case.settings.get(key) for key in ("step", "link", "quoting", "method", "codec")}
 
 
 def _check_timed(case, scratch):
     with _limits_watched(case.problem):
         result = dsmsim.run(case.problem, **case.settings | {"whole_bits": False})
     _check_result(case, result)
+    _check_words(case, result)
+    _check_onward(case, result)
     unsettled = result
     if case.settings["whole_bits"]:
         result = dsmsim.run(case.problem, **case.settings)
@@ -70,9 +76,46 @@ def _check_timed(case, scratch):
     return result
 
 
+def _check_onward(case, result):
+    """The same run again, looked at in each round, and left to go on if it has converged."""
+    onward = result.status == "converged" and not case.problem.target_bps.any()
+    more = {"tol": 0, "max_rounds": result.rounds + ONWARD} if onward else {}
+    looking = {"gap_every": 1 + case.cut_at % 5, "watch": lambda at: at, "whole_bits": False}
+    again = dsmsim.run(case.problem, **case.settings | looking | more)
+    rows = len(result.history)
+    for key in ("updates", "bytes", "mean_quote_age"):
+        ours, theirs = (getattr(each.history, key)[:rows] for each in (again, result))
+        np.testing.assert_array_equal(ours, theirs, err_msg="looking changed the run")
+    if not case.problem.max_bits.any():  # a result has no power beyond a cap
+        assert (again.watched[rows - 1].power == result.power).all(), "looking changed the run"
+    assert onward or (again.status, again.gap) == (result.status, result.gap)
+    later = [at.line_gaps.sum() for at in again.watched[rows::3]]
+    assert max(later, default=0) <= 1e-4, "the verdict did not last"
+
+
+def _check_words(case, result):
+    """The gain over flat spectra, and each remedy that is said to have been tried."""
+    problem, flat = case.problem, model.flat_rate(case)
+    if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(problem, result)):
+        gain = 100 * (objective(problem, result.power) / flat - 1)
+        assert abs(float(said[1]) - gain) <= 0.051, "the gain over flat spectra is not true"
+    assert said or not flat
+    for key, value, rounds in re.findall(
+        r"--(\w+) '?([^']+?)'? it converges in (\d+)", result.advice
+    ):
+        followed = dsmsim.run(problem, **case.settings | {key: value, "whole_bits": False})
+        assert (followed.status, followed.rounds) == ("converged", int(rounds)), "false advice"
+    if said := re.search(r"would add about ([\d.]+)%", result.advice):
+        followed = dsmsim.run(problem, **case.settings | {"auction": True, "whole_bits": False})
+        gain = 100 * (followed.weighted_rate_bps / result.weighted_rate_bps - 1)
+        assert followed.status == "max_rounds" or abs(gain - float(said[1])) < 0.06, "false advice"
+
+
 def _check_free(case, scratch):
     """A kill loses the trace before it, so only every other case has one."""
     victim = [None, "line-1", None, "coordinator", None, "binder"][case.settings["seed"] % 6]
+    if victim == "coordinator" and "neighbours" in case.settings:
+        victim = "line-1"
     killer = Killer({case.cut_at: victim})
     result = run_with(killer, case.problem, scratch, trace=True, **case.settings)
     assert result.transport == case.settings["transport"]
@@ -82,6 +125,7 @@ def _check_free(case, scratch):
         _check_whole_bits(case, result)
         return result
     _check_result(case, result)
+    _check_words(case, result)
     if not result.restarts:
         _check_trace(case, result, _trace(scratch))
     return result
@@ -123,10 +167,17 @@ def _check_result(case, result):
         assert not result.history.max_measurement_age.any()
         for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
             assert not any(row[line] for line in lines if not model.present(case, line, time))
-    if result.status == "max_rounds":
+    if result.status == "incomplete":
+        assert case.settings["neighbours"] == "strongest(1)" or not result.told.all(
+            where=~np.eye(len(lines), dtype=bool)
+        )
+        assert result.gap > 1e-5, "a run with no gap is not incomplete"
+        return
+    if result.status in UNDECIDED:
         assert not case.rests, "the faults stopped, but the run did not converge"
         frozen = np.ptp(result.history.rates_bps[-100:], axis=0).max() == 0
         frozen &= case.settings["inner"] == 1  # or its passes may undo each other
+        frozen &= "neighbours" not in case.settings or result.status == "max_rounds"
         assert not (case.calms and frozen and result.gap > 1e-3), "the run hangs"
         return
     there = np.array([model.present(case, line, math.inf) for line in lines])
@@ -138,7 +189,8 @@ def _check_result(case, result):
     assert result.status == ("targets_unmet" if short.any() else "converged")
     # ISB's steps of 0.5 dB may leave each of its lines that much of its budget, or 0.115 nats.
     on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
-    allowed = 1.05e-5 + 0.115 * on_grid / (objective(problem, result.power) or 1)
+    cautious = 2 if "ca-dsb" in case.methods else 1
+    allowed = 1.05e-5 * cautious + 0.115 * on_grid / (objective(problem, result.power) or 1)
     assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
 
@@ -146,7 +198,7 @@ def _check_result(case, result):
 def _check_whole_bits(case, result):
     problem = case.problem
     assert_whole_bits_hold(problem, result)
-    if result.status != "max_rounds":
+    if result.status not in UNDECIDED:
         there = np.array([model.present(case, line, math.inf) for line in range(problem.lines)])
         assert not result.power[~there].any(), "a line that has left is on again"
         short = (result.rates_bps < problem.target_bps) & there
@@ -157,6 +209,10 @@ def _check_trace(case, result, trace):
     sent = [event for event in trace if event.what.endswith(("sent", "lost"))]
     assert (result.messages, result.bytes) == (len(sent), sum(event.size for event in sent))
     assert result.updates == sum(event.what == "update" for event in trace)
+    if "neighbours" in case.settings:
+        assert result.told.sum() == result.messages
+        assert not any(event.what.startswith(("quote", "report")) for event in trace)
+        return
     for line in range(case.problem.lines):
         own = [event for event in trace if event.line == line]
         assert model.quoted(case, line) or not any("quote" in event.what for event in own)

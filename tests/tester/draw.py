@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import random_problem
 
+from dsmsim import Problem
 from dsmsim.agents.methods.table import METHODS
 from dsmsim.messaging import links
 
@@ -54,6 +55,21 @@ class Averaging:
     def __call__(self, current, proposal, limits):
         self.proposals.append(proposal)
         return np.mean(self.proposals, axis=0)
+
+
+class Changes:
+    """A codec of a user's own, with a memory and a random stream: it resends some tones."""
+
+    held = None
+
+    def encode(self, vector, number, rng):
+        self.held = (
+            vector if number == 1 else np.where(rng.random(len(vector)) < 0.8, vector, self.held)
+        )
+        return self.held.tobytes()
+
+    def decode(self, data, tones):
+        return np.frombuffer(data)
 
 
 def cautious(line):
@@ -138,10 +154,39 @@ def draw(seed, free=False):
     settings["whole_bits"] = bool(rng.random() < 0.1)
     if free:
         settings["transport"] = pick("sockets", "sockets", "ray")
+    _add_rarities(np.random.default_rng([seed, free, 1]), problem, settings, faults, calms)
     rests = calms and _is_benign(settings, methods)
     if rests or free:
         settings["max_rounds"] = 12_000 if rests else 600
-    return Case(problem, settings, methods, events, faults, calms, rests, int(rng.integers(1, 24)))
+    cut_at = int(rng.integers(1, 24 if free else pick(24, 24, 120)))
+    return Case(problem, settings, methods, events, faults, calms, rests, cut_at)
+
+
+def _add_rarities(rng, problem, settings, faults, calms):
+    """Long delays, codecs with a memory, and lines with no coordinator."""
+    free, sequential = (settings["schedule"] == name for name in ("free", "sequential"))
+    if calms and not (free or sequential or "delay" in settings) and rng.random() < 0.15:
+        delay = int(rng.integers(6, 15))
+        settings |= {"delay": delay, "max_rounds": 500}
+        for route in np.ndindex(problem.lines, 2):
+            faults[route].append(Fault(None, "fixed", delay, delay))
+    if rng.random() < 0.2:
+        codecs = (
+            "top(0.5)",
+            "top(0.3) + float32",
+            "top(0.5) + log(24)",
+            "top(0.5)@1:reports",
+            Changes,
+        )
+        settings["codec"] = codecs[rng.integers(len(codecs))]
+    alone = set(settings["method"]) <= {"iasb1", "iwf", cautious} and not problem.target_bps.any()
+    if alone and not sequential and rng.random() < 0.3:
+        settings["neighbours"] = str(rng.choice(["all", "gossip(1)", "gossip(2)", "strongest(1)"]))
+        settings |= {"auction": False, "whole_bits": False, "quoting": "on_request"}
+        settings |= {"transport": "sockets"} if free else {}
+        settings["link"] = [(UntilCalm(links.Loss(0.3)), "1,2") if calms else "exponential(1)"]
+        if settings["codec"] == "top(0.5)@1:reports":
+            settings["codec"] = "top(0.5)@1"
 
 
 def _is_benign(settings, methods):
@@ -154,7 +199,8 @@ def _is_benign(settings, methods):
         and settings["step"] in ("guarded", "full", "damping(0.5)")
         and settings["trigger"] == "always"
         and settings.get("quoting", "on_request") == "on_request"
-        and "delay" not in settings
+        and not {"delay", "neighbours"} & settings.keys()
+        and not (settings["codec"] is Changes or "top" in settings["codec"])
         and (settings["inner"] == 1 or set(methods) == {"iasb1"})  # victims' terms would be stale
         and not {"iwf", "asb"} & set(methods)
     )
@@ -170,6 +216,12 @@ def _binder(rng, seed, lines):
     )
     one, other = rng.permutation(lines)[:2]
     changes = {}
+    if rng.random() < 0.1:  # two lines that nothing tells apart
+        twin, swap = np.where(np.arange(lines) == one, other, range(lines)), [one, other]
+        crosstalk = problem.crosstalk[np.ix_(twin, twin)]
+        crosstalk[swap, swap[::-1]] = problem.crosstalk[one, other]
+        own = (getattr(problem, key)[twin] for key in ("noise", "mask", "budget", "weight"))
+        problem = Problem.from_arrays(crosstalk, *own, reference_lines=problem.reference_lines)
     if rng.random() < 0.2:
         changes["max_bits"] = rng.integers(3, 7) * (rng.random(lines) < 0.8)
     if rng.random() < 0.2:
@@ -183,6 +235,10 @@ def _binder(rng, seed, lines):
         # Only a weight that has grown large brings the line near its rate alone.
         rates = [0.5 * among, 0.9 * among, 1.2 * among, 20 * among, 0.9 * alone, 0.99 * alone]
         problem = problem.replace(target_bps=rates[rng.integers(len(rates))] * held)
+    elif rng.random() < 0.1:
+        several = (rng.random(lines) < 0.7) & ~problem.unmanaged & (problem.weight > 0)
+        rates = problem.rates_bps(problem.flat()) * rng.uniform(0.5, 1.05, lines)
+        problem = problem.replace(target_bps=rates * several)
     return problem
 
 

@@ -1,7 +1,7 @@
 """A plain model of what a run should be. It shares no code with the product."""
 
 import numpy as np
-from helpers import interference
+from helpers import interference, objective
 
 UNPRICED = ("iwf", "asb")
 
@@ -49,12 +49,11 @@ def rounded(problem, line, snr):
 
 
 def gain_of(case, line, power, weights):
-    """What one full step gains by a bound that is no tighter than the line's own method's."""
+    """What one full step gains by the true prices, whatever bound the line's method has."""
     problem, method = case.problem, case.methods[line]
     measured = interference(problem, power)
     victims = victims_seen(case, line)
     gains, harm = problem.crosstalk[victims, line], weights[victims, None]
-    received = measured[victims] + power[victims]
     snr = power / measured
     sensitivity = np.array([rounded(problem, n, snr[n])[1] * snr[n] / measured[n] for n in victims])
     price = (harm * gains * sensitivity.reshape(gains.shape)).sum(axis=0)
@@ -67,18 +66,7 @@ def gain_of(case, line, power, weights):
     def bound(x):
         """Its rise from the present power and its slope, both before the price."""
         nats, slope = rounded(problem, line, x / noise)
-        rise, slope = w * (nats - rounded(problem, line, snr[line])[0]), w * slope / noise
-        if method == "scale":
-            share = w * now / (noise + now)
-            rise += share * np.log(x / np.maximum(now, 1e-300)) - w * np.log(
-                (noise + x) / (noise + now)
-            )
-            slope += share / x - w / (noise + x)
-        elif method == "ca-dsb":
-            moved = gains * (x - now) / received
-            rise += (harm * (np.log1p(moved) - moved)).sum(axis=0)
-            slope -= (harm * gains / received * moved / (1 + moved)).sum(axis=0)
-        return rise, slope
+        return w * (nats - rounded(problem, line, snr[line])[0]), w * slope / noise
 
     def best_at(dual):
         return bisected(lambda x: bound(x)[1] > price + dual, 1e-30 * mask, mask)
@@ -100,3 +88,10 @@ def gap(case, result):
         if decides(case, line) and present(case, line, np.inf)
     )
     return total and total / (weights @ np.log1p(power / interference(problem, power)).sum(axis=1))
+
+
+def flat_rate(case):
+    """In nats, of the lines that are there at the end, each at one level under its mask."""
+    problem = case.problem
+    there = [[present(case, line, np.inf)] for line in range(problem.lines)]
+    return objective(problem, problem.flat() * np.array(there))

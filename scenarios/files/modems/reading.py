@@ -27,7 +27,7 @@ _NO_HLOG = -96.35, -95.95  # modems mark a missing Hlog with -96 or -96.3
 
 def read_measurement(path: Path, profile: Profile, encoding: str | None = None) -> Measurement:
     """The profile gives the direction, the codes, and the group size if the file does not."""
-    text = read_text(path, encoding)
+    text = read_text(path, encoding).replace("\N{MINUS SIGN}", "-")
     reader = next((read for sign, read in _FORMS if re.search(sign, text)), None)
     form, tables, attainable = (
         reader(text, profile) if reader else table.read(path, profile, encoding)

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 import ray
-from helpers import SEQUENTIAL, assert_same_run, finish, launch, wait_until
+from helpers import SEQUENTIAL, assert_same_run, finish, launch, rows_of, wait_until
 
 import dsmsim
 from dsmsim.engines.cluster.launcher import loopback_cluster, ray_session
@@ -125,4 +125,4 @@ def test_a_sweep_runs_on_the_cluster(cluster, cli, tmp_path):
     (tmp_path / "study.toml").write_text('scenarios = ["paper-8"]\nseeds = 3\n')
     ran = cli("sweep", "study.toml", "--out", "out", "--address", cluster.address)
     assert ran.exit_code == 0, ran.stderr
-    assert (tmp_path / "out/results.csv").read_text().count("converged") == 3
+    assert [row["status"] for row in rows_of(tmp_path / "out/results.csv")] == ["converged"] * 3

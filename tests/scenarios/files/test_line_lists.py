@@ -206,3 +206,14 @@ def test_any_cells_in_a_workbook_give_a_valid_problem_or_our_own_error(tmp_path,
         problem = dsmsim.load(path, profile="adsl-ds")
         assert problem.length_m[0] == 800
         assert np.isfinite(problem.rates_bps(problem.flat())).all()
+
+
+def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["length_m", "start_m"], [1000, 800], [1200], [1500]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B4")
+    book.save(tmp_path / "a.xlsx")
+    assert dsmsim.load(tmp_path / "a.xlsx", profile="adsl-ds").start_m.tolist() == [800] * 3

@@ -144,9 +144,7 @@ def test_back_off_follows_its_formula_and_results_compare_with_it(cli, tmp_path)
     root = np.sqrt(870 * 4312.5e-6)
     loss_db = 20.38 * 0.2  # 200 m at 1 MHz
     level = 10 * np.log10(problem.back_off[0, 0] / 4312.5)
-    assert level == pytest.approx(-44.5 - 29.3 * root + loss_db * root + 3.5, abs=0.1)
-    assert (
-        "with deployed back-off (+"
-        in cli("run", ROOT / "examples/back-off.toml", "--out", "a").stdout
-    )
+    assert level == pytest.approx(-44.5 - 29.3 * root + loss_db * root, abs=0.1)
+    printed = cli("run", ROOT / "examples/back-off.toml", "--out", "a").stdout
+    assert "with deployed back-off (+18.9%)" in printed
     assert (dsmsim.read_run(tmp_path / "a").problem.back_off == problem.back_off).all()

@@ -86,4 +86,4 @@ def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
         "a: paper-1",
         "b: arrays",
     ]
-    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 12
+    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 15

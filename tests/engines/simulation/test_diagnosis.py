@@ -1,0 +1,85 @@
+"""Looking into a run, and what it says of its own end."""
+
+import numpy as np
+import pytest
+from helpers import IN_STEP, SWINGING, assert_same_run, binder, iasb1_gap, random_problem
+
+import dsmsim
+
+PROBLEM = random_problem(1, lines=4, coupling=1)
+
+
+def test_the_recorded_gap_is_the_true_one_and_looking_changes_nothing():
+    plain = dsmsim.run(PROBLEM, delay=1)
+    seen = dsmsim.run(PROBLEM, delay=1, gap_every=2, watch=lambda at: at.power)
+    assert_same_run(seen, plain, but=("gap", "line_gaps"))
+    true = [iasb1_gap(PROBLEM, power) for power in seen.watched[::2]]
+    assert seen.history.gap[::2] == pytest.approx(true, rel=1e-3, abs=1e-8)
+    assert seen.history.line_gaps[::2].sum(axis=1) == pytest.approx(seen.history.gap[::2])
+
+
+def test_a_finished_free_run_can_be_examined_in_a_replay(tmp_path, ray_here):
+    free = {"engine": "ray", "schedule": "free", "lines_per_actor": 2}
+    original = dsmsim.run(PROBLEM, out=tmp_path, watch=lambda at: at.power.sum(), **free)
+    assert (original.status, original.confirmation_rounds >= 10) == ("converged", True)
+    replayed = dsmsim.replay(tmp_path, gap_every=1, watch=lambda at: at.power.sum())
+    assert replayed.watched == original.watched
+    assert np.isfinite(replayed.history.gap).all()
+
+
+def test_a_schedule_may_starve_the_line_with_most_to_gain():
+    def starving(view):
+        for step in range(200):
+            yield step / 4, int(view.rng.choice(np.argsort(view.true_gain)[:-1]))
+
+    result = dsmsim.run(PROBLEM, schedule=starving)
+    assert (result.status, result.gap > 1e-3) == ("schedule_ended", True)
+
+
+def test_a_link_sees_the_true_gains_and_asking_changes_nothing():
+    gains = []
+
+    def peeking(message):
+        gains.append(message.view.true_gain.sum())
+        return [0.5]
+
+    seen, plain = (dsmsim.run(PROBLEM, link=link) for link in (peeking, "fixed(0.5)"))
+    assert_same_run(seen, plain)
+    assert gains[0] > 0.1 > 1e-5 > gains[-1]
+
+
+def test_a_settled_run_gives_the_factor_by_which_its_gap_shrank():
+    result = dsmsim.run(dsmsim.load("paper-8"), schedule="synchronous", gap_every=1)
+    gaps = result.history.gap[len(result.history) // 2 :]
+    slope = np.polyfit(range(len(gaps)), np.log(gaps), 1)[0]
+    assert result.diagnosis.kind == "settled"
+    assert result.diagnosis.factor == pytest.approx(np.exp(slope), abs=0.05)
+
+
+def test_a_creeping_run_converges_in_the_rounds_that_it_asks_for():
+    problem, slow = dsmsim.load("paper-8"), {"step": "damping(0.1)"}
+    result = dsmsim.run(problem, max_rounds=100, **slow)
+    assert result.diagnosis.kind == "creeping"
+    asked = int(result.advice.removeprefix("Raise --max-rounds to ").split(".")[0])
+    assert dsmsim.run(problem, max_rounds=asked, **slow).status == "converged"
+
+
+def test_a_run_that_swings_says_so_and_its_advice_works():
+    problem = binder(*SWINGING)
+    result = dsmsim.run(problem, max_rounds=200, **IN_STEP)
+    assert result.diagnosis.kind == "swinging"
+    followed = dsmsim.run(problem, delay=1)
+    assert f"clocks: with --schedule poisson it converges in {followed.rounds} " in result.advice
+    assert "damping" in result.advice
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"link": "loss(1)@2:quotes"}, "Line 2 never used a quote"),
+        ({"codec": "groups(8)"}, "Coarse"),
+    ],
+)
+def test_a_stuck_run_names_the_cause(settings, cause):
+    result = dsmsim.run(PROBLEM, max_rounds=200, **settings)
+    assert (result.diagnosis.kind, cause in result.advice) == ("stuck", True)
