@@ -11,7 +11,7 @@ CASES = [
     {"schedule": "turns", "delay": 2},
     {"schedule": "poisson", "delay": 1, "loss": 0.1},
 ]
-_NUDGE, _ROUNDS = 1e-2, 600  # a resting point is itself known to about 0.003
+_NUDGE, _ROUNDS = 1e-2, 600  # a resting point is itself known to about this much
 
 
 def _cases(seed):

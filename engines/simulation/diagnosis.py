@@ -86,7 +86,7 @@ def diagnose(
     net = float((weight * np.abs(np.array([s.power for s in snapshots]) - start) / unit).sum())
     speed = moved / rounds / (float((weight * wanted).sum()) or 1.0)
     straight = net >= _STRAIGHT * moved
-    falling = factor is not None and factor ** (rounds / 2) < _FALLING
+    falling = _is_falling(history.expected_gap[began:], factor)
     blind = bool(np.max(history.expected_gap[-max(rounds // 2, 1) :]) < _BLIND * look.gap)
     still = speed * rounds < _STILL or (speed < _STILL and not straight)
     early = len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
@@ -96,11 +96,20 @@ def diagnose(
     if early or straight or falling:
         return Diagnosis("creeping", factor, None, lines, tones, _pace(plan, look, factor) + where)
     period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
+    swing = 100 * np.ptp(rates) / (rates.mean() or 1)
     words = (
-        f"It swings and will not converge like this. Its period is about {period:.3g} rounds, and "
-        f"the weighted rate moves by {100 * np.ptp(rates) / (rates.mean() or 1):.2g}%.{where}"
+        f"It swings, and at this pace it will not converge. Its period is about {period:.3g} "
+        f"rounds, and the weighted rate moves by {swing:.2g}%.{where}"
     )
     return Diagnosis("swinging", factor, period, lines, tones, words)
+
+
+def _is_falling(gaps: Floats, factor: float | None) -> bool:
+    """By the trend of its logarithm, which a swing's deep dips can mislead, and by its mean."""
+    if factor is None:
+        return False
+    first, second = (float(np.nansum(half)) for half in np.array_split(gaps[len(gaps) % 2 :], 2))
+    return bool(factor ** (len(gaps) / 2) < _FALLING) and second < _FALLING * first
 
 
 def rounds_needed(gap: float, tol: float, factor: float | None) -> int | None:

@@ -59,14 +59,14 @@ def test_a_codec_may_go_to_one_direction_of_some_lines():
     sizes = {}
 
     def link(message):
-        sizes[message.line, message.direction] = message.size
+        sizes[message.line, message.direction] = message.size  # the first is whole
         return [0.0]
 
     dsmsim.run(
-        dsmsim.load("paper-8"), codec="top(0.1) + float32@1:reports", link=link, max_rounds=9
+        dsmsim.load("paper-8"), codec="top(0.1)@1:reports", link=link, max_rounds=9
     )
     small = min(sizes, key=sizes.get)
-    assert (small, sorted(sizes.values())[1] > 5 * sizes[small]) == ((0, "reports"), True)
+    assert (small, sorted(sizes.values())[1] > 4 * sizes[small]) == ((0, "reports"), True)
 
 
 def test_a_step_rule_sees_the_quotes_age_and_lag():

@@ -66,7 +66,13 @@ def test_capped_prices_lead_to_osbs_rate_on_a_real_binder(bits):
 
 # Mbit/s of dsmsim 0.1, whose spectra had spikes on 0.3% of the tones, and 1.5% on the spreadsheet.
 @pytest.mark.parametrize(
-    ("seed", "released"), [(4, 45.676), (5, 277.903), (7, 2463.78), (12, 69.713)]
+    ("seed", "released"),
+    [
+        (4, 45.676),
+        (12, 69.713),
+        pytest.param(5, 277.903, marks=pytest.mark.long),
+        pytest.param(7, 2463.78, marks=pytest.mark.long),
+    ],
 )
 def test_capped_binders_converge_to_clean_spectra_at_no_loss_of_rate(seed, released):
     problem = binders.capped(seed)

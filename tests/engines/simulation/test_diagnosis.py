@@ -49,11 +49,11 @@ def test_a_link_sees_the_true_gains_and_asking_changes_nothing():
 
 
 def test_a_settled_run_gives_the_factor_by_which_its_gap_shrank():
-    result = dsmsim.run(dsmsim.load("paper-8"), schedule="synchronous", gap_every=1)
+    result = dsmsim.run(dsmsim.load("paper-4"), schedule="synchronous", gap_every=1)
     gaps = result.history.gap[len(result.history) // 2 :]
     slope = np.polyfit(range(len(gaps)), np.log(gaps), 1)[0]
     assert result.diagnosis.kind == "settled"
-    assert result.diagnosis.factor == pytest.approx(np.exp(slope), abs=0.05)
+    assert result.diagnosis.factor == pytest.approx(np.exp(slope), abs=0.02)
 
 
 def test_a_creeping_run_converges_in_the_rounds_that_it_asks_for():

@@ -80,6 +80,7 @@ def test_a_line_that_stays_short_bids_and_meets_its_target(problem, least_mbps, 
     assert (result.rates_bps / 1e6 >= least_mbps).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["iasb1", "iasb3"])
 def test_two_upstream_lines_follow_a_published_rate_region(method):
     # Huberman, Leung and Le-Ngoc, figure 3. Their crosstalk is 0.95 dB under ours.
@@ -87,9 +88,11 @@ def test_two_upstream_lines_follow_a_published_rate_region(method):
     problem = problem.replace(crosstalk=problem.crosstalk * 10**-0.095)
     for long, short in ((5.2, 51.29), (10.05, 45.33), (11.33, 40.99)):
         held = problem.replace(target_bps=[0, 1e6 * long])
-        result = dsmsim.run(held, method=method, auction=True)
-        assert result.rates_bps[0] / 1e6 == pytest.approx(short, rel=0.01)
-        assert long <= result.rates_bps[1] / 1e6 <= 1.03 * long  # the widest margin in sales
+        runs = [dsmsim.run(held, method=method, auction=True, seed=seed) for seed in range(3)]
+        shorts, longs = np.transpose([result.rates_bps / 1e6 for result in runs])
+        assert shorts == pytest.approx([short] * 3, rel=0.01)
+        # That is the widest margin in sales. A run with over 100 sales may keep more.
+        assert long <= longs.min() <= np.median(longs) <= 1.03 * long
 
 
 def test_of_two_targets_that_exclude_each_other_one_is_met():

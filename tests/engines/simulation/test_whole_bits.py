@@ -43,6 +43,7 @@ def test_so_does_a_near_and_a_far_line_of_the_paper():
     assert result.weighted_rate_bps >= 0.99 * binders.best_whole_bits(problem)
 
 
+@pytest.mark.long
 def test_on_the_spreadsheet_they_beat_rounding_down_and_keep_the_targets():
     problem = dsmsim.load(ROOT / "examples/lines.csv", profile="vdsl2-17a-ds")
     plain, whole = (dsmsim.run(problem, whole_bits=on) for on in (False, True))

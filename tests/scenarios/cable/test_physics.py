@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import FLAT, interference, random_problem
+from helpers import FLAT, interference, long_except, random_problem
 
 import dsmsim
 from dsmsim.scenarios.cable.geometry import build
@@ -169,7 +169,10 @@ def test_the_gfast_mask_steps_at_30_mhz():
     assert problem.rates_bps(problem.flat())[0] <= 48000 * 12 * 2008 * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("profile", builtin_profiles())
+NARROW = [name for name in builtin_profiles() if "35b" not in name]
+
+
+@pytest.mark.parametrize("profile", long_except(NARROW, builtin_profiles()))
 def test_every_profile_converges(profile):
     problem = binder(
         profile, [{"length_m": 150}, {"length_m": 400}, {"length_m": 300, "start_m": 50}]

@@ -53,10 +53,12 @@ def test_a_report_stands_alone_and_names_stay_text(browser, cli, tmp_path):
     browser.get(shutil.move(tmp_path / "run/report.html", tmp_path / "alone.html").as_uri())
     assert drawn(browser) == [
         "convergence-rounds",
+        "gap",
         "convergence-bytes",
         "quote-age",
         "timeline",
         "rates",
+        "rates-rounds",
         "spectra",
         "bits",
         "layout",
@@ -74,6 +76,7 @@ def test_a_report_stands_alone_and_names_stay_text(browser, cli, tmp_path):
     assert {"1 <b>", "2 =1+1", "3 $x_$", "Rate (Mbit/s)"} <= labels
 
 
+@pytest.mark.long
 def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
     from helpers import random_problem
 
