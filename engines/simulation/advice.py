@@ -145,7 +145,7 @@ def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
     if result.status == "unconfirmed":
         return (
             "The lines are at rest, but the verdict is not confirmed: the run ended before "
-            "fresh prices had twice reached every line, and old ones may yet undo it. Raise "
+            "fresh prices had reached every line, and old ones may yet undo it. Raise "
             "--max-rounds, and let every line wake, report and hear."
         )
     if result.status == "schedule_ended":
@@ -184,6 +184,9 @@ def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
         return "Noisy measurements put a floor under the gap: raise --tol, or lower the noise."
     if diagnosis.kind == "stuck" and settings.record()["codec"] != "float64":
         return "Coarse prices put a floor under the gap: raise --tol, or use a finer --codec."
+    bands = [band for line in diagnosis.lines for band in plan.setups[line].role.bands]
+    if diagnosis.kind == "stuck" and any(method.scale for method, _ in bands):
+        return "SCALE cannot bring back a tone whose power has fallen to zero: use --method iasb1."
     if diagnosis.kind == "stuck":
         stalest = min(diagnosis.lines, key=lambda line: snapshots[line].informed, default=0)
         if snapshots[stalest].informed < result.rounds / 2:

@@ -137,7 +137,7 @@ class Observer:
 
     def _confirm(self, candidate: Candidate, suspect: bool) -> None:
         self.candidate = candidate = self._judge.later(candidate, self.snapshots, self.rounds)
-        ripe = is_ripe(candidate, self.rounds, self._relapsed)
+        ripe = is_ripe(self.plan, candidate, self.rounds, self._relapsed)
         if not (ripe or suspect or self.rounds - self._looked_at >= _LONGEST_WAIT):
             return
         self._looked_at, patient = self.rounds, self.rounds - candidate.rounds < PATIENCE

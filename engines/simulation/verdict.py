@@ -20,9 +20,8 @@ from .gap import Assessment, Assessor, told_matrix
 from .trial_sale import auction_gain
 
 SLACK = 10  # a candidate falls when the gap passes so many tolerances
-_TURNS = 2  # the first flushes what was in flight, and the second the answers to that
 _FEWEST_ROUNDS = 10
-_SHARE_OF_RUN = 1 / 8  # a run that was slow to get here may be as slow to leave
+_SHARE_OF_RUN = 0.1  # a run that was slow to get here may be as slow to leave
 # After its turns, a candidate waits for the gap to be as low again, so as to see a slow rise.
 # One that hovers within the slack for so many rounds stands all the same. A run in which a
 # candidate has fallen may swing in bursts, and its later ones must last that long.
@@ -105,6 +104,8 @@ class Judge:
         return candidate._replace(since=time, turns=candidate.turns + 1) if turned else candidate
 
 
-def is_ripe(candidate: Candidate, time: int, relapsed: bool) -> bool:
+def is_ripe(plan: Plan, candidate: Candidate, time: int, relapsed: bool) -> bool:
+    """One turn renews all prices. Where messages take time, one more flushes those in flight."""
+    turns = 1 + (plan.settings.free or any(plan.links.values()))
     quiet = PATIENCE if relapsed else max(_FEWEST_ROUNDS, _SHARE_OF_RUN * candidate.rounds)
-    return candidate.turns >= _TURNS and time - candidate.rounds >= min(quiet, PATIENCE)
+    return candidate.turns >= turns and time - candidate.rounds >= min(quiet, PATIENCE)

@@ -62,9 +62,7 @@ def test_a_codec_may_go_to_one_direction_of_some_lines():
         sizes[message.line, message.direction] = message.size  # the first is whole
         return [0.0]
 
-    dsmsim.run(
-        dsmsim.load("paper-8"), codec="top(0.1)@1:reports", link=link, max_rounds=9
-    )
+    dsmsim.run(dsmsim.load("paper-8"), codec="top(0.1)@1:reports", link=link, max_rounds=9)
     small = min(sizes, key=sizes.get)
     assert (small, sorted(sizes.values())[1] > 4 * sizes[small]) == ((0, "reports"), True)
 

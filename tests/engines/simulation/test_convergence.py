@@ -37,12 +37,13 @@ def test_all_twelve_methods_reach_iasb1s_rate(number):
     problem = dsmsim.load(f"paper-{number}")
     base = dsmsim.run(problem).weighted_rate_bps
     for method in ("ca-dsb", "scale", *(f"iasb{n}" for n in range(2, 11))):
-        result = dsmsim.run(problem, method=method)
-        assert (method, result.status, result.weighted_rate_bps >= 0.99 * base) == (
-            method,
-            "converged",
-            True,
-        )
+        stuck = method == "scale" and number < 3  # on tones that it has let fall to zero
+        result = dsmsim.run(problem, method=method, max_rounds=400 if stuck else 2000)
+        assert result.weighted_rate_bps >= 0.99 * base, method
+        assert result.status == ("max_rounds" if stuck else "converged"), method
+        if stuck:
+            assert iasb1_gap(problem, result.power) > 1e-3
+            assert "use --method iasb1" in result.advice
 
 
 @pytest.mark.parametrize("seed", range(4))
