@@ -5,12 +5,16 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...messaging.codecs import BytesTooSoon, Chained, Codec, Float64
 from ...messaging.messages import Tones
 from ..plugins.guards import PluginError
 from ..plugins.memory import Memory, memory_of, recall
 from .network import Route, way_of
 from .streams import stream
+
+_ZEROS = True  # stands on the wire for a vector of them
 
 
 class SavedStream(NamedTuple):
@@ -28,6 +32,8 @@ class Streams:
         self._codecs, self._seed, self._route = codecs, seed, (route[0], way_of(route))
         self._streams: dict[str, Chained] = {}
         self.ends_in_array = False
+        # Such a codec may send a vector by instalments, but a line that leaves has one last word.
+        self._numbered = any("number" in getattr(codec, "takes", ()) for codec in codecs)
         for kind, (sent, memories) in saved.items():
             self._of(kind).sent = sent
             for codec, memory in zip(self._of(kind).codecs, memories, strict=False):
@@ -41,6 +47,8 @@ class Streams:
         return self._streams[kind]
 
     def encode(self, vector: Tones, kind: str) -> Any:
+        if self._numbered and not vector.any():
+            return _ZEROS
         try:
             data = self._of(kind).encode(vector)
         except BytesTooSoon as error:
@@ -49,6 +57,8 @@ class Streams:
         return data
 
     def decode(self, data: Any, tones: int, kind: str) -> Tones:
+        if data is _ZEROS:
+            return np.zeros(tones)
         self._of(kind).ends_in_array = self.ends_in_array
         return self._of(kind).decode(data, tones)
 

@@ -43,7 +43,7 @@ class Observer:
         self._looked_at = state.looked_at
         self._optimism = state.optimism  # the true gain over the lines' own, at the last look
         self.candidate, self.confirmation_rounds = state.candidate, 0
-        self._relapsed = state.relapsed
+        self._relapsed = state.relapsed or plan.settings.measurement_noise_db > 0  # it may any time
         self.recorder = Recorder(plan.problem, watch, state.rows, state.line_gaps)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
         self.motion = Motion(self.power, self.rounds, state.stretches)

@@ -167,7 +167,7 @@ def _add_rarities(rng, problem, settings, faults, calms):
     free, sequential = (settings["schedule"] == name for name in ("free", "sequential"))
     if calms and not (free or sequential or "delay" in settings) and rng.random() < 0.15:
         delay = int(rng.integers(6, 15))
-        settings |= {"delay": delay, "max_rounds": 500}
+        settings |= {"delay": delay, "max_rounds": 500, "max_age": None}
         for route in np.ndindex(problem.lines, 2):
             faults[route].append(Fault(None, "fixed", delay, delay))
     if rng.random() < 0.2:

@@ -76,3 +76,9 @@ def test_a_step_rule_sees_the_quotes_age_and_lag():
 
     dsmsim.run(PROBLEM, schedule="synchronous", delay=2.25, step=step, tol=0, max_rounds=20)
     assert seen[-1] == (pytest.approx(2.75), 5)  # the answer to a report of five rounds ago
+
+
+@pytest.mark.parametrize("way", [{}, {"neighbours": "all"}])
+def test_a_line_that_leaves_takes_its_whole_price_back_under_top(way):
+    result = dsmsim.run(PROBLEM, codec="top(0.2) + float32", events="leave(13)@1", **way)
+    assert (result.status, result.power[0].any()) == ("converged", False)

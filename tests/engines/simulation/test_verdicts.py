@@ -141,3 +141,10 @@ def test_a_run_that_ends_under_flat_spectra_says_what_does_better(lines, gain):
 def test_a_cap_too_small_to_carry_anything_is_refused():
     with pytest.raises(dsmsim.InputError, match="max_bits"):
         binder("adsl-ds", {"length_m": 1000, "max_bits": 1e-20})
+
+
+def test_under_noise_a_gap_that_closes_by_chance_is_no_verdict():
+    result = dsmsim.run(
+        dsmsim.load("paper-8"), measurement_noise_db=0.001, tol=1e-3, max_rounds=150
+    )
+    assert result.status == "unconfirmed"
