@@ -73,7 +73,7 @@ SAME_AS_RELEASED = [
     ("paper-7", {"link": "fixed(1) + loss(0.1) + bandwidth(5000) + loss(0.1) + outage(30, 90)"}),
     ("paper-7", {"schedule": "sequential", "start": "zero", "step": "full", "method": "iasb8"}),
     ("paper-8", {"method": "iasb3-fp + scale@1:33-90 + isb@2:200-220", "schedule": "synchronous"}),
-    ("paper-7", {"method": "iwf", "inner": 2, "measurement_noise_db": 0.1, "max_rounds": 30}),
+    ("paper-7", {"method": "iwf", "inner": 2, "measurement_noise_db": 0.1, "max_rounds": 300}),
     ("paper-7", {"method": "ca-dsb", "trigger": "change", "codec": "groups(2) + log(14)"}),
     ("paper-7", {"events": "leave(20)@1 + join(30)@2", "step": "momentum + guarded", "loss": 0.3}),
 ]
