@@ -13,6 +13,9 @@ from .messages import Tones
 from .parameters import require
 
 _FLOAT64 = np.dtype("<f8")
+# Messages at the start of a stream of `Top`. The very first prices lack most victims, and lines
+# that climbed on those would take tones that they never give back.
+_WHOLE = 4
 
 
 class Codec(Protocol):
@@ -114,8 +117,8 @@ class Groups:
 class Top:
     """Only the part `share` of the tones: mostly those that have changed most since last sent.
 
-    The first message is whole. Later ones carry values and never differences, and a quarter of
-    each goes through all tones in turn. So a loss heals with no acknowledgement.
+    The first few messages are whole. Later ones carry values and never differences, and a
+    quarter of each goes through all tones in turn. So a loss heals with no acknowledgement.
     """
 
     share: float = 0.1
@@ -129,7 +132,7 @@ class Top:
 
     def _plan(self, tones: int, number: int) -> tuple[NDArray[np.bool_], int]:
         """The tones whose turn it is, and how many more are sent."""
-        count = tones if number == 1 else min(max(round(self.share * tones), 2), tones)
+        count = tones if number <= _WHOLE else min(max(round(self.share * tones), 2), tones)
         due = np.zeros(tones, bool)
         in_turn = tones if count == tones else -(-count // 4)
         due[(number * in_turn + np.arange(in_turn)) % tones] = True

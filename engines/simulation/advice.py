@@ -154,15 +154,21 @@ def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
         return "--tol 0 never stops early. Give a tolerance to stop at convergence."
     if result.rounds >= _FAIR_CHANCE and (cause := _cause(plan, snapshots, result)):
         return cause
-    if diagnosis.kind == "swinging":
-        return _calming(result, plan, attempt)
+    if diagnosis.period is not None:
+        patience = "More rounds may be enough. " * (diagnosis.kind == "creeping")
+        return patience + _calming(result, plan, attempt)
     if result.gap <= settings.tol:
         return "The gap is closed, but targets or bids are not yet settled: raise --max-rounds."
     if diagnosis.kind == "stuck":
         return "Their prices or their steps are not the true ones. Look at what holds those back."
     more = rounds_needed(result.gap, settings.tol, diagnosis.factor)
     enough = more and settings.max_rounds + 2 * more + PATIENCE  # with room to confirm
-    return f"Raise --max-rounds{f' to {enough}' if enough else ''}."
+    floor = " A coarse --codec may put a floor under the gap." * _is_coded(plan)
+    return f"Raise --max-rounds{f' to {enough}' if enough else ''}.{floor}"
+
+
+def _is_coded(plan: Plan) -> bool:
+    return bool(plan.settings.record()["codec"] != "float64")
 
 
 def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
@@ -182,7 +188,7 @@ def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
             return f"Line {line + 1} keeps its spectrum for want of a fresh quote: raise --max-age."
     if diagnosis.kind != "creeping" and settings.measurement_noise_db:
         return "Noisy measurements put a floor under the gap: raise --tol, or lower the noise."
-    if diagnosis.kind == "stuck" and settings.record()["codec"] != "float64":
+    if diagnosis.kind == "stuck" and _is_coded(plan):
         return "Coarse prices put a floor under the gap: raise --tol, or use a finer --codec."
     bands = [band for line in diagnosis.lines for band in plan.setups[line].role.bands]
     if diagnosis.kind == "stuck" and any(method.scale for method, _ in bands):
@@ -211,18 +217,19 @@ def _calming(result: Result, plan: Plan, attempt: Attempt) -> str:
     ):
         del ways[2]
     ways = [way for way in ways if not way[1].items() <= record.items()]
-    helping = []
+    helping, rounds = [], settings.max_rounds
     for name, changes in ways:
         if (tried := attempt(changes)) is None:
             listed = " or ".join(f"{name} ({_flags(changes)})" for name, changes in ways[:2])
             return f"Try {listed}. Neither was tried on this run."
+        rounds = tried.settings["max_rounds"]  # a trial's may be fewer
         if tried.status == "converged":
             helping.append(f"{name}: with {_flags(changes)} it converges in {tried.rounds} rounds")
-        elif tried.gap < _CALMER * result.gap and tried.diagnosis.kind != "swinging":  # type: ignore[union-attr]
+        elif tried.gap < _CALMER * result.gap and not (tried.diagnosis and tried.diagnosis.period):
             helping.append(f"{name}: with {_flags(changes)} the gap falls to {tried.gap:.0e}")
         if len(helping) == 2:
             break
     if helping:
         return f"Try {'. Or try '.join(helping)}."
     names = ", ".join(name for name, _ in ways)
-    return f"These were tried, and do not calm it in {settings.max_rounds} rounds: {names}."
+    return f"These were tried, and do not calm it in {rounds} rounds: {names}."

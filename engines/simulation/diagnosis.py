@@ -20,15 +20,17 @@ from .gap import Assessment
 _STRETCH_GROWTH, _SHORTEST_STRETCH = 1.3, 5  # so the last two cover a quarter to 40% of a run
 _MOST = 0.75  # of the gap, which the named lines and the named band hold
 _NO_GAP = 1e-12  # under this a gap is rounding, whatever the tolerance
-_STILL = 0.01  # a line that goes under this share of its wanted step in a round is all but still
+_STILL = 0.12  # of its wanted step. A line that goes no further in a whole stretch is all but still
+_TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no swing
 _BLIND = 0.01  # lines that expect under this share of the true gap have stopped for want of news
 _STRAIGHT = 0.25  # a net move of this share of the path is a drift, and no swing
 _FALLING = 0.6  # a gap falls if the stretch's second half has under this share of the first's
+_DYING = 0.7  # a swing dies out if its steps' squares are under this share of the stretch before
 _NAMED_LINES = 6
 
 
 class Motion:
-    """Running sums over two stretches, the newer of which begins again as the run grows."""
+    """Running sums over three stretches, of which the newest begins again as the run grows."""
 
     def __init__(self, power: Floats, rounds: int, saved: Sequence[Stretch] | None) -> None:
         fresh = [Stretch(max(rounds, 0), power.copy(), np.zeros_like(power))]
@@ -49,10 +51,23 @@ class Motion:
                 path += np.abs(row, out=row)
                 row[:] = new.power
         if rounds >= max(_STRETCH_GROWTH * newer.began, newer.began + _SHORTEST_STRETCH):
-            self._stretches = [newer, Stretch(rounds, power.copy(), np.zeros_like(power))]
+            fresh = Stretch(rounds, power.copy(), np.zeros_like(power))
+            self._stretches = [*self._stretches[-2:], fresh]
 
     def last_stretch(self) -> Stretch:
-        return self._stretches[0]._replace(path=np.sum([s.path for s in self._stretches], axis=0))
+        """The newest two as one, since the very newest may have only just begun."""
+        last = self._stretches[-2:]
+        return last[0]._replace(path=np.sum([each.path for each in last], axis=0))
+
+    def is_dying(self, unit: Floats, weights: Floats, rounds: int) -> bool:
+        """Whether the steps of the last stretch are smaller than those of the one before."""
+        earlier, last = self._stretches[0], self.last_stretch()
+        if earlier.began == last.began:
+            return False
+        steps = earlier.path / (last.began - earlier.began), last.path / (rounds - last.began)
+        unit = unit + steps[1]  # a tone that goes on and off may just be off
+        before, now = (weights @ np.square(each / unit).sum(axis=1) for each in steps)
+        return bool(now < _DYING * before)
 
 
 def diagnose(
@@ -87,8 +102,9 @@ def diagnose(
     speed = moved / rounds / (float((weight * wanted).sum()) or 1.0)
     straight = net >= _STRAIGHT * moved
     falling = _is_falling(history.expected_gap[began:], factor)
-    blind = bool(np.max(history.expected_gap[-max(rounds // 2, 1) :]) < _BLIND * look.gap)
-    still = speed * rounds < _STILL or (speed < _STILL and not straight)
+    expected = np.max(history.expected_gap[-max(rounds // 2, 1) :])
+    blind, eager = expected < _BLIND * look.gap, expected > look.gap
+    still = speed * rounds < _STILL or (speed < _TREMBLING and not (straight or eager))
     early = len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
     if not early and (still or blind) and look.gap > plan.settings.tol:
         words = f"It is stuck: there is a gap, but the lines that hold it do not close it.{where}"
@@ -97,11 +113,15 @@ def diagnose(
         return Diagnosis("creeping", factor, None, lines, tones, _pace(plan, look, factor) + where)
     period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
     swing = 100 * np.ptp(rates) / (rates.mean() or 1)
-    words = (
-        f"It swings, and at this pace it will not converge. Its period is about {period:.3g} "
-        f"rounds, and the weighted rate moves by {swing:.2g}%.{where}"
+    kind, words = (
+        ("creeping", "It is creeping: it swings, but the swings are getting smaller.")
+        if motion.is_dying(unit, look.weights, began + rounds)
+        else ("swinging", "It swings, and at this pace it will not converge.")
     )
-    return Diagnosis("swinging", factor, period, lines, tones, words)
+    words += (
+        f" Its period is about {period:.3g} rounds, and the weighted rate moves by {swing:.2g}%."
+    )
+    return Diagnosis(kind, factor, period, lines, tones, words + where)
 
 
 def _is_falling(gaps: Floats, factor: float | None) -> bool:

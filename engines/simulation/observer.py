@@ -19,7 +19,8 @@ from .verdict import PATIENCE, SLACK, Judge, is_ripe
 _LONGEST_WAIT = 50  # rounds without the gap, whatever the lines expect
 _SHORTER_WAIT = 10  # while they expect little, but have been too hopeful before
 _SCREEN = 3  # while confirming, the gap is computed when the lines expect so many tolerances
-_SMALL = 20_000  # lines times tones, up to which the gap is cheap enough to need no such screen
+_SMALL = 20_000  # lines times tones, up to which a long and close watch takes under a second or two
+_FADED = 1e-3  # of the tolerance. A slide off a saddle can hide under a twentieth of it for long
 _LEAST_TRUST = _SCREEN / SLACK  # lines that expect the whole slack are heeded, however wrong before
 
 
@@ -35,7 +36,7 @@ class Observer:
         self.plan, self._problem, self._tol = plan, plan.problem, plan.settings.tol
         self._roles = [setup.role for setup in plan.setups]
         self.assessor = Assessor(plan.problem, self._roles, own_bounds)
-        self._judge = Judge(plan, self.assessor)
+        self._judge, self._small = Judge(plan, self.assessor), plan.problem.noise.size <= _SMALL
         start = list(snapshots), [Count()] * plan.problem.lines, None, -1, math.inf, 0, 2.0
         state = state or ObserverState(np.empty(0), *start)
         self.snapshots, self.counts, self.status = state.snapshots, state.counts, state.status
@@ -133,7 +134,7 @@ class Observer:
     def _suspect(self, candidate: Candidate, expected: float, enough: float) -> bool:
         """Whether the gap may have opened. The lines' own gains can miss a short spike."""
         trust = 1 if candidate.status == "incomplete" else max(self._optimism, _LEAST_TRUST)
-        return self._relapsed or self.power.size <= _SMALL or expected * trust > _SCREEN * enough
+        return self._relapsed or self._small or expected * trust > _SCREEN * enough
 
     def _confirm(self, candidate: Candidate, suspect: bool) -> None:
         self.candidate = candidate = self._judge.later(candidate, self.snapshots, self.rounds)
@@ -143,21 +144,26 @@ class Observer:
         self._looked_at, patient = self.rounds, self.rounds - candidate.rounds < PATIENCE
         if not self._holds(candidate):
             self.candidate, self._relapsed = None, True
-        elif ripe and not (patient and self._has_risen(candidate)):
+        elif ripe and (not patient or self._has_faded(candidate)):
             if (status := self._verdict(1 if patient else SLACK)) == candidate.status:
                 self._return_to(candidate, candidate.status)
             elif status or not patient:
                 self.candidate = None
 
-    def _has_risen(self, candidate: Candidate) -> bool:
+    def _has_faded(self, candidate: Candidate) -> bool:
+        """Whether the watch may end early. On a large binder, the gap need only not have risen."""
+        if self._small:
+            return self._closable_gap(candidate) <= _FADED * self._tol
         then = float(self.recorder.line_gaps[candidate.rounds].sum())
-        return self.gap > max(then * (1 + 1e-3), self._tol / SLACK)
+        return self.gap <= max(then * (1 + 1e-3), self._tol / SLACK)
 
     def _holds(self, candidate: Candidate) -> bool:
-        look = self.look()
+        return self._closable_gap(candidate) <= SLACK * self._tol
+
+    def _closable_gap(self, candidate: Candidate) -> float:
         if candidate.status == "incomplete":
-            return self._judge.closable_gap(self.snapshots, self.power, look) <= SLACK * self._tol
-        return look.gap <= SLACK * self._tol
+            return self._judge.closable_gap(self.snapshots, self.power, self.look())
+        return self.look().gap
 
     def _return_to(self, candidate: Candidate, status: str) -> None:
         self.status, self.confirmation_rounds = status, self.rounds - candidate.rounds
@@ -168,8 +174,10 @@ class Observer:
 
     def _run_out(self, status: str) -> None:
         """The rounds or the schedule have ended."""
-        if self.candidate is not None and self._holds(self.candidate):
-            self._return_to(self.candidate, "unconfirmed")
+        if (candidate := self.candidate) is not None and self._holds(candidate):
+            ripe = is_ripe(self.plan, candidate, self.rounds, self._relapsed)
+            stands = ripe and self._verdict() == candidate.status
+            self._return_to(candidate, candidate.status if stands else "unconfirmed")
         else:
             self.candidate, self.status = None, "unconfirmed" if self._verdict() else status
 

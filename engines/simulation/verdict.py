@@ -22,7 +22,7 @@ from .trial_sale import auction_gain
 SLACK = 10  # a candidate falls when the gap passes so many tolerances
 _FEWEST_ROUNDS = 10
 _SHARE_OF_RUN = 0.1  # a run that was slow to get here may be as slow to leave
-# After its turns, a candidate waits for the gap to be as low again, so as to see a slow rise.
+# After its turns, a candidate is watched until its gap has faded, so as to see a slow rise.
 # One that hovers within the slack for so many rounds stands all the same. A run in which a
 # candidate has fallen may swing in bursts, and its later ones must last that long.
 PATIENCE = 200
