@@ -15,17 +15,16 @@ from pathlib import Path
 RELEASE = "3d72adb"
 _WORKER = """
 import cProfile, pstats, sys, dsmsim
-problem, settings = dsmsim.load("binder-50"), {"tol": 0, "max_rounds": 115}
-profile = cProfile.Profile()
-result = profile.runcall(dsmsim.run, problem, **settings)
+problem, profile = dsmsim.load("binder-50"), cProfile.Profile()
+result = profile.runcall(dsmsim.run, problem, tol=0, max_rounds=115)
 print(pstats.Stats(profile).total_calls / result.updates, flush=True)
 for _ in sys.stdin:
-    result = dsmsim.run(problem, **settings)
+    result = dsmsim.run(problem)
     print(result.seconds / result.updates, flush=True)
 """
 
 
-def compared(turns: int = 7) -> tuple[float, list[float], list[float]]:
+def compared(turns: int = 11) -> tuple[float, list[float], list[float]]:
     """The median ratio of our time to the release's, and both sides' times and calls."""
     archived = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
     with tempfile.TemporaryDirectory() as home, tarfile.open(fileobj=io.BytesIO(archived)) as tar:

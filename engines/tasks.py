@@ -9,6 +9,7 @@ import numpy as np
 from ..scenarios.errors import InputError
 from .cluster.workers import on_workers
 from .monitor import Monitor
+from .result import Result
 from .run import solve_plan
 from .setup.plan import Plan
 from .simulation.verdict import short_of
@@ -29,6 +30,10 @@ def _outcome(plan: Plan) -> dict[str, Any]:
         result = solve_plan(plan)
     except Exception as error:
         return {"error": str(error) if isinstance(error, InputError) else repr(error)}
+    return outcome_of(plan, result)
+
+
+def outcome_of(plan: Plan, result: Result) -> dict[str, Any]:
     history = result.history
     curves = {key: getattr(history, key).tolist() for key in _CURVES}
     problem, roles = plan.problem, [setup.role for setup in plan.setups]

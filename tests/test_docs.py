@@ -80,3 +80,16 @@ def test_the_notebook_runs_in_a_real_kernel_and_shows_its_figures(tmp_path):
     assert "converged" in shown[0]["text/html"]
     assert "quoting when_behind" in shown[2]["text/html"]
     assert any("Sweeping" in output.get("text", "") for output in outputs)
+
+
+JARGON = ["IASB", "IWF", "ASB", "OSB", "ISB", "DSB", "victim", r"timed\s+run", "driver"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_jargon_is_linked_or_explained_in_bold_where_a_page_first_uses_it(page):
+    prose = re.sub(r"(?sm)```.*?```|`[^`]*`|^#.*?$", "", page.read_text(encoding="utf-8"))
+    for term in JARGON:
+        if page.stem == "glossary":
+            assert re.search(rf"(?m)^\|[^|]*\b{term}", prose)
+        elif first := re.search(rf"\b{term}", prose):
+            assert re.search(r"(\[[^]]*|\*\*)$", prose[: first.start()]), term

@@ -14,7 +14,7 @@ from ..storage.state import Candidate, ObserverState
 from .diagnosis import Motion
 from .gap import Assessment, Assessor, is_settled
 from .history import Recorder, Watch
-from .verdict import PATIENCE, SLACK, Judge, is_ripe
+from .verdict import PATIENCE, SLACK, Judge, is_ripe, may_burst
 
 _LONGEST_WAIT = 50  # rounds without the gap, whatever the lines expect
 _SHORTER_WAIT = 10  # while they expect little, but have been too hopeful before
@@ -151,9 +151,10 @@ class Observer:
                 self.candidate = None
 
     def _has_faded(self, candidate: Candidate) -> bool:
-        """Whether the watch may end early. On a large binder, the gap need only not have risen."""
-        if self._small:
-            return self._closable_gap(candidate) <= _FADED * self._tol
+        """Whether the watch may end early. Mostly, the gap need only not have risen."""
+        if self._small and may_burst(self.plan):
+            calm = self._closable_gap(candidate) <= _FADED * self._tol
+            return calm and not self._problem.target_bps.any()  # a weight may step again anyway
         then = float(self.recorder.line_gaps[candidate.rounds].sum())
         return self.gap <= max(then * (1 + 1e-3), self._tol / SLACK)
 

@@ -104,8 +104,18 @@ class Judge:
         return candidate._replace(since=time, turns=candidate.turns + 1) if turned else candidate
 
 
+def _has_network(plan: Plan) -> bool:
+    """Whether a message can be late or lost."""
+    return plan.settings.free or any(plan.links.values())
+
+
+def may_burst(plan: Plan) -> bool:
+    """Old prices, a cap's steep rounding and a moving weight can each open a small gap wide."""
+    return _has_network(plan) or bool(plan.problem.max_bits.any() or plan.problem.target_bps.any())
+
+
 def is_ripe(plan: Plan, candidate: Candidate, time: int, relapsed: bool) -> bool:
     """One turn renews all prices. Where messages take time, one more flushes those in flight."""
-    turns = 1 + (plan.settings.free or any(plan.links.values()))
+    turns = 1 + _has_network(plan)
     quiet = PATIENCE if relapsed else max(_FEWEST_ROUNDS, _SHARE_OF_RUN * candidate.rounds)
     return candidate.turns >= turns and time - candidate.rounds >= min(quiet, PATIENCE)

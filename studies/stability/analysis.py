@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 MARGIN = 0.005  # a growth so near 1 is within the error of the estimate, and of the resting point
 _SADDLE = 0.01  # a smaller curvature may come of tones that have not quite come to rest
 _ROUNDS_TO_REST = 5000
-_FINE_GAP = 1e-12
+_FINE_GAP = 1e-15  # near rounding. At 1e-12, a slow tone can still be 1% from its rest
 _FINE_ROUNDS, _FINE_WORK = 100, 2e7  # further toward it: rounds, or lines times tones and rounds
 _SAME_POINT = 0.003  # of the rate. A run that gains more has slid off a saddle, which is the point
 

@@ -144,7 +144,7 @@ def read_sweep(folder: Path) -> Sweep:
                     "scenario": scenario,
                     **point,
                     "seed": cell["seed"],
-                    **_measured(outcome, reference),
+                    **measures_of(outcome, reference),
                 }
             )
             if "curves" in outcome:
@@ -183,7 +183,7 @@ def _with_targets_known(outcome: dict[str, Any]) -> dict[str, Any]:
     return outcome
 
 
-def _measured(outcome: dict[str, Any], reference: Reference) -> dict[str, Any]:
+def measures_of(outcome: dict[str, Any], reference: Reference) -> dict[str, Any]:
     row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
     row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
     if curves := outcome.get("curves"):

@@ -24,7 +24,12 @@ from tester.draw import draw
 
 import dsmsim
 from dsmsim.engines.parts.binder import Binder
+from dsmsim.engines.run import start_of
+from dsmsim.engines.setup.plan import make_plan
+from dsmsim.engines.setup.settings import settings_from
+from dsmsim.engines.tasks import outcome_of
 from dsmsim.studies.reports.tables import headline
+from dsmsim.studies.sweeps.folder import Reference, measures_of
 
 SLACK = 1e-9  # rounds
 ONWARD = 45  # rounds for which a run goes on past its verdict
@@ -59,6 +64,7 @@ def _check_timed(case, scratch):
         result = dsmsim.run(case.problem, **case.settings | {"whole_bits": False})
     _check_result(case, result)
     _check_words(case, result)
+    _check_measures(case, result)
     _check_onward(case, result)
     unsettled = result
     if case.settings["whole_bits"]:
@@ -78,7 +84,7 @@ def _check_timed(case, scratch):
 
 def _check_onward(case, result):
     """The same run again, looked at in each round, and left to go on if it has converged."""
-    onward = result.status == "converged" and not case.problem.target_bps.any()
+    onward = result.status == "converged"
     more = {"tol": 0, "max_rounds": result.rounds + ONWARD} if onward else {}
     looking = {"gap_every": 1 + case.cut_at % 5, "watch": lambda at: at, "whole_bits": False}
     again = dsmsim.run(case.problem, **case.settings | looking | more)
@@ -109,6 +115,19 @@ def _check_words(case, result):
         followed = dsmsim.run(problem, **case.settings | {"auction": True, "whole_bits": False})
         gain = 100 * (followed.weighted_rate_bps / result.weighted_rate_bps - 1)
         assert followed.status == "max_rounds" or abs(gain - float(said[1])) < 0.06, "false advice"
+
+
+def _check_measures(case, result):
+    """What a sweep would say of the run, against a reference just over its final rate."""
+    counted, settings = model.counted_rates(case, result.history), settings_from(case.settings)
+    reference = Reference(1.003 * counted[-1] or 1.0, "given")
+    plan = make_plan(case.problem, settings, start_of(case.problem, settings.start))
+    row = measures_of(outcome_of(plan, result), reference)
+    there = [rate >= 0.99 * reference.rate_bps for rate in counted]
+    first = next((at for at, on in enumerate(there) if on), None)
+    stays = next((at for at in range(len(there)) if all(there[at:])), None)
+    assert (row["rounds_to_99"], row["rounds_to_stay_99"]) == (first, stays), "a false measure"
+    assert row["bytes_to_99"] == (None if first is None else result.history.bytes[first])
 
 
 def _check_free(case, scratch):

@@ -95,3 +95,18 @@ def flat_rate(case):
     problem = case.problem
     there = [[present(case, line, np.inf)] for line in range(problem.lines)]
     return objective(problem, problem.flat() * np.array(there))
+
+
+def counted_rates(case, history):
+    """For each round, the weighted rate less any surplus, or 0 before the last event or target."""
+    problem, counted = case.problem, []
+    for time, rates in zip(history.round, history.rates_bps, strict=True):
+        lines = list(zip(problem.weight, rates, problem.target_bps, strict=True))
+        short = any(
+            rate < target * (1 - 1e-12) and present(case, line, np.inf)
+            for line, (_, rate, target) in enumerate(lines)
+        )
+        early = any(at >= time for at, _, _ in case.events)
+        total = sum(weight * min(rate, target or np.inf) for weight, rate, target in lines)
+        counted.append(0.0 if short or early else total)
+    return counted

@@ -1,5 +1,6 @@
 """Looking into a run, and what it says of its own end."""
 
+import binders
 import numpy as np
 import pytest
 from helpers import IN_STEP, SWINGING, assert_same_run, binder, iasb1_gap, random_problem
@@ -83,3 +84,10 @@ def test_a_run_that_swings_says_so_and_its_advice_works():
 def test_a_stuck_run_names_the_cause(settings, cause):
     result = dsmsim.run(PROBLEM, max_rounds=200, **settings)
     assert (result.diagnosis.kind, cause in result.advice) == ("stuck", True)
+
+
+def test_a_swing_that_dies_out_is_not_said_to_go_on_for_ever():
+    problem, late = binders.small(222, 3, 7), {"seed": 202, "delay": 4}
+    early = dsmsim.run(problem, max_rounds=150, **late)
+    assert (early.diagnosis.kind, "getting smaller" in early.diagnosis.words) == ("creeping", True)
+    assert dsmsim.run(problem, **late).status == "converged"

@@ -1,5 +1,6 @@
 """A verdict lasts, and the figures and the advice beside it are true."""
 
+import binders
 import numpy as np
 import pytest
 from helpers import ROOT, Stopper, assert_same_run, binder, iasb1_gap, run_with
@@ -148,3 +149,19 @@ def test_under_noise_a_gap_that_closes_by_chance_is_no_verdict():
         dsmsim.load("paper-8"), measurement_noise_db=0.001, tol=1e-3, max_rounds=150
     )
     assert result.status == "unconfirmed"
+
+
+def test_a_slow_slide_off_a_saddle_is_no_verdict():
+    """The gap stays under a tenth of the tolerance for 50 rounds, and then passes ten times it."""
+    problem, lossy = binders.small(142, most=4), {"seed": 142, "loss": 0.1}
+    result = dsmsim.run(problem, watch=lambda at: at.power, max_rounds=200, **lossy)
+    gaps = [iasb1_gap(problem, power) for power in result.watched[36:150:2]]
+    assert max(gaps[:25]) < 1e-5 < 1e-4 < max(gaps)
+    assert result.status != "converged"
+
+
+def test_a_verdict_stands_if_the_rounds_end_after_the_turns_but_before_the_gap_has_faded():
+    whole = dsmsim.run(dsmsim.load("paper-4"), delay=0.5)
+    short = dsmsim.run(whole.problem, delay=0.5, max_rounds=whole.rounds + 40)
+    assert whole.confirmation_rounds > short.confirmation_rounds == 40
+    assert_same_run(short, whole)
