@@ -67,7 +67,7 @@ class Line:
         state.quote_age = None if due_none else time - state.quote_made
         if role.passive or not state.present:
             state.gain = 0.0
-        elif role.quoted and time - state.quote_made > role.talk.max_age:
+        elif role.quoted and role.talk.too_old(time - state.quote_made):
             state.gain = state.gain if state.gain < math.inf else 0.0
         else:
             self._move()

@@ -34,6 +34,10 @@ class Talk(NamedTuple):
     max_age: float = math.inf  # of a quote on which it still moves
     direct: bool = False  # there is no coordinator, and nothing acknowledges a report
 
+    def too_old(self, age: float) -> bool:
+        """With no coordinator, a line that nobody tells would wait for ever for a first price."""
+        return age > self.max_age and not (self.direct and age == math.inf)
+
 
 class Target(NamedTuple):
     nats: float  # a symbol

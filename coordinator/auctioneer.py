@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import zlib
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _LONGEST_UNREST = 100  # a board that is never calm has its sale all the same
 _PAUSE = 2  # for each earlier sale that no line was eager for, so that cycles leave time to rest
 _EMPTY_SALE = 16  # one that sells nothing counts as so many
 _FIRST_PATIENCE = 60  # with a line that does not answer. It doubles with each sale that is given up
+_MOST_REPEATS = 3  # of the very same sale. The lines undo it, so it would disturb them for ever
 
 
 @dataclasses.dataclass
@@ -31,6 +33,7 @@ class AuctionState:
     margins: dict[int, Tones] = dataclasses.field(default_factory=dict)
     answered: set[int] = dataclasses.field(default_factory=set)
     orders: dict[int, Orders] = dataclasses.field(default_factory=dict)
+    held: dict[int, int] = dataclasses.field(default_factory=dict)  # each sale, by its checksum
 
 
 class Auctioneer:
@@ -53,7 +56,7 @@ class Auctioneer:
         state.standings[line] = version, standing if bare else Standing(*standing[:-2])
         answers = standing.sale == state.sale and standing.step == state.step
         if before is None or before.present != standing.present or standing.sale > state.sale:
-            state.sale = max(state.sale, standing.sale)
+            state.sale, state.held = max(state.sale, standing.sale), {}
             self._begin(Step.IDLE)  # the sale was among other lines, or another coordinator's
         elif state.step == Step.IDLE:
             self._open_if_due(version - state.began.get(line, version))
@@ -111,6 +114,14 @@ class Auctioneer:
             for bids, report in zip(self._bidders, self._board, strict=True)
         )
 
+    def _count_sale(self) -> int:
+        """How often these very orders have come up, this time included."""
+        state, checksum = self.state, 0
+        for line, orders in sorted(state.orders.items()):
+            checksum = zlib.crc32(orders.tobytes(), checksum ^ line)
+        state.held[checksum] = state.held.get(checksum, 0) + 1
+        return state.held[checksum]
+
     def _take_answer(self, line: int, standing: Standing) -> None:
         state = self.state
         state.answered.add(line)
@@ -127,7 +138,8 @@ class Auctioneer:
         if not sold:
             spares = {n: each.spare for n, (_, each) in state.standings.items()}
             state.orders = self._sale().orders(state.margins, spares)
-            if state.orders:
+            pursued = any(spare is not None for spare in spares.values())  # weights then move
+            if state.orders and (pursued or self._count_sale() <= _MOST_REPEATS):
                 self._begin(Step.MOVE)
                 return
         if not any(standing.eager for _, standing in state.standings.values()):

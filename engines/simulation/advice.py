@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...agents.parts.target import beyond_reach
 from ...agents.state import Snapshot
 from ...scenarios.baselines import FLAT, baseline_rates
@@ -17,7 +19,7 @@ from ..result import VERDICTS, Result
 from ..setup.plan import Plan
 from ..setup.roles import soundings_at
 from .diagnosis import rounds_needed
-from .verdict import PATIENCE, short_lines
+from .verdict import PATIENCE, SLACK, short_lines
 
 Changes = dict[str, Any]  # of the settings
 Attempt = Callable[[Changes], Result | None]  # None if it cannot be tried
@@ -143,11 +145,7 @@ def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
     if result.status == "interrupted":
         return "`dsmsim resume DIR` goes on with a run that had --out DIR."
     if result.status == "unconfirmed":
-        return (
-            "The lines are at rest, but the verdict is not confirmed: the run ended before "
-            "fresh prices had reached every line, and old ones may yet undo it. Raise "
-            "--max-rounds, and let every line wake, report and hear."
-        )
+        return _unconfirmed(result, settings.tol)
     if result.status == "schedule_ended":
         return "The schedule ran out before the gap closed: let it yield more wakes."
     if not settings.tol and diagnosis.kind in ("settled", "creeping"):
@@ -167,6 +165,16 @@ def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
     return f"Raise --max-rounds{f' to {enough}' if enough else ''}.{floor}"
 
 
+def _unconfirmed(result: Result, tol: float) -> str:
+    gaps = result.history.gap
+    reopened = (np.logical_or.accumulate(gaps <= tol) & (gaps > SLACK * tol)).any()
+    doubt = "Earlier it closed and opened again" if reopened else "Old prices may yet open it again"
+    return (
+        "The gap has closed, but the verdict is not confirmed, because the run ended too soon "
+        f"after. {doubt}. Raise --max-rounds, and let every line wake, report and hear."
+    )
+
+
 def _is_coded(plan: Plan) -> bool:
     return bool(plan.settings.record()["codec"] != "float64")
 
@@ -181,9 +189,8 @@ def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
             return f"Line {line + 1} was never woken: let the schedule wake every line."
         if quoted and snapshot.quote_age == math.inf and not plan.direct:
             return f"Line {line + 1} never used a quote: lower the loss or the delay."
-        if (
-            diagnosis.kind == "stuck"
-            and (snapshot.quote_age or 0) > plan.setups[line].role.talk.max_age
+        if diagnosis.kind == "stuck" and plan.setups[line].role.talk.too_old(
+            snapshot.quote_age or 0
         ):
             return f"Line {line + 1} keeps its spectrum for want of a fresh quote: raise --max-age."
     if diagnosis.kind != "creeping" and settings.measurement_noise_db:

@@ -152,11 +152,13 @@ class Observer:
 
     def _has_faded(self, candidate: Candidate) -> bool:
         """Whether the watch may end early. Mostly, the gap need only not have risen."""
-        if self._small and may_burst(self.plan):
-            calm = self._closable_gap(candidate) <= _FADED * self._tol
-            return calm and not self._problem.target_bps.any()  # a weight may step again anyway
         then = float(self.recorder.line_gaps[candidate.rounds].sum())
-        return self.gap <= max(then * (1 + 1e-3), self._tol / SLACK)
+        calm = self.gap <= max(then * (1 + 1e-3), self._tol / SLACK)
+        if not self._small:
+            return calm
+        if may_burst(self.plan):
+            calm = self._closable_gap(candidate) <= _FADED * self._tol
+        return calm and not self._judge.may_be_disturbed(self.snapshots, self.power, self.rounds)
 
     def _holds(self, candidate: Candidate) -> bool:
         return self._closable_gap(candidate) <= SLACK * self._tol

@@ -1,6 +1,7 @@
 """What bids would add to a snapshot. The observer holds sales of its own, and measures them."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,11 +31,23 @@ def auction_gain(
     The lines weigh that gain by their present weights. With `strict`, a weight that has grown to
     meet a target counts in the objective as it was given, so that it hides no other line's gain.
     """
+    best = 0.0
+    for gain in itertools.islice(gains_of_sales(assessor, snapshots, power, time, strict), sales):
+        if gain <= best:
+            break
+        best = gain
+    return best
+
+
+def gains_of_sales(
+    assessor: Assessor, snapshots: Sequence[Snapshot], power: Floats, time: float, strict: bool
+) -> Iterator[float]:
+    """The share that all sales so far have added, for as long as one would move any tone."""
     problem, roles = assessor.problem, assessor.roles
     bidders = [can_bid(needs for _, needs in role.bands) for role in roles]
     present = [role for role in roles if bidders[role.line] and snapshots[role.line].present]
     if len(present) < 2:
-        return 0.0
+        return
     soundings, look = soundings_at(problem, roles, time), assessor.assess(snapshots, power)
     first = _rates(assessor, look)
     objective = float(
@@ -56,19 +69,12 @@ def auction_gain(
             bystanders_price(problem, line, bidders, assessor.board.board),
         ), (None if search is None else search.spare(role.rate.total(own, measured)))
 
-    best = 0.0
-    for _ in range(sales):
-        after = _after_a_sale(problem, {role.line: position_of(role) for role in present})
-        if not after:
-            break
+    while after := _after_a_sale(problem, {role.line: position_of(role) for role in present}):
         power = look.power.copy()
         power[list(after)] = list(after.values())
         look = assessor.assess(snapshots, power)
         gain = float(look.weights @ (_rates(assessor, look) - first))
-        if gain <= best:
-            break
-        best = gain
-    return best and best / (objective or best)
+        yield gain and gain / (objective or abs(gain))
 
 
 def _rates(assessor: Assessor, look: Assessment) -> Floats:

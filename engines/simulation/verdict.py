@@ -17,7 +17,7 @@ from ...scenarios.problem import Problem
 from ..setup.plan import Plan
 from ..storage.state import Candidate
 from .gap import Assessment, Assessor, told_matrix
-from .trial_sale import auction_gain
+from .trial_sale import auction_gain, gains_of_sales
 
 SLACK = 10  # a candidate falls when the gap passes so many tolerances
 _FEWEST_ROUNDS = 10
@@ -68,6 +68,12 @@ class Judge:
         short = short_lines(self._plan.problem, snapshots, look.rates_bps)
         return "targets_unmet" if short else "converged"
 
+    def may_be_disturbed(self, snapshots: Sequence[Snapshot], power: Floats, time: int) -> bool:
+        """However calm the lines are, a weight may step, or a sale move tones at a loss."""
+        sales = gains_of_sales(self._assessor, snapshots, power, time, strict=True)
+        targets = bool(self._plan.problem.target_bps.any())
+        return targets or (self._plan.settings.auction and next(sales, None) is not None)
+
     def closable_gap(self, snapshots: Sequence[Snapshot], power: Floats, look: Assessment) -> float:
         """The gap, less what no line can know of, since some victims have never told it."""
         if not self._plan.direct or self._all_have_told(told_matrix(snapshots)):
@@ -110,8 +116,8 @@ def _has_network(plan: Plan) -> bool:
 
 
 def may_burst(plan: Plan) -> bool:
-    """Old prices, a cap's steep rounding and a moving weight can each open a small gap wide."""
-    return _has_network(plan) or bool(plan.problem.max_bits.any() or plan.problem.target_bps.any())
+    """Old prices and a cap's steep rounding can each open a small gap wide."""
+    return _has_network(plan) or bool(plan.problem.max_bits.any())
 
 
 def is_ripe(plan: Plan, candidate: Candidate, time: int, relapsed: bool) -> bool:

@@ -161,7 +161,7 @@ def _maps(
         shown = headings[first : first + _MOST_PANELS]
         columns = min(len(shown), 2)
         rows = -(-len(shown) // columns)
-        figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.42 * len(up))), layout="constrained")
+        figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.5 * len(up))), layout="constrained")
         figure.suptitle(title + f", part {page}" * (page > 1))
         for place, heading in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, place, xlabel=mapped[0], ylabel=mapped[1])
@@ -171,8 +171,11 @@ def _maps(
                 x, y = across.index(group.point[mapped[0]]), up.index(group.point[mapped[1]])
                 found = group.estimate(measure)
                 values[y, x] = found.median if found.median < math.inf else np.nan
-                missing = f"\n{found.runs - found.reached}/{found.runs} never" * (
-                    found.reached < found.runs
+                lacking = {"never": found.reached, "not converged": group.converged}
+                missing = "".join(
+                    f"\n{found.runs - count}/{found.runs} {word}"
+                    for word, count in lacking.items()
+                    if count < found.runs
                 )
                 dark = values[y, x] < (lowest + top) / 2
                 cell = (text(found.median) if found.median < math.inf else "–") + missing

@@ -65,3 +65,12 @@ def test_a_binder_whose_pairs_do_not_fit_is_refused(tmp_path):
     (tmp_path / "many.csv").write_text("length_m\n" + "500\n" * 300)
     with pytest.raises(dsmsim.InputError, match="89700 pairs"):
         dsmsim.run(dsmsim.load(tmp_path / "many.csv", profile="vdsl2-17a-ds"), neighbours="all")
+
+
+def test_under_a_bound_on_age_a_line_that_nobody_tells_still_moves():
+    def only_line_1(victim):
+        return [0]
+
+    problem, way = random_problem(3, coupling=1), {"neighbours": only_line_1, "schedule": "turns"}
+    bounded, free = dsmsim.run(problem, max_age=3, **way), dsmsim.run(problem, **way)
+    assert (bounded.status, (bounded.power == free.power).all()) == ("incomplete", True)

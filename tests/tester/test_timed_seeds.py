@@ -4,7 +4,9 @@ from tester.checks import check_seed
 
 QUICK = [*range(20), 212, 221]  # in the last two, a closed gap opens again
 
+RARE = [1207, 1893, 2384]  # a late sale, a sale that is always undone, and a line that nobody tells
 
-@pytest.mark.parametrize("seed", long_except(QUICK, range(225)))
+
+@pytest.mark.parametrize("seed", long_except(QUICK, [*range(225), *RARE]))
 def test_a_drawn_run_agrees_with_the_model(seed):
     check_seed(seed)

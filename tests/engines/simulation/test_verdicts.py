@@ -4,6 +4,7 @@ import binders
 import numpy as np
 import pytest
 from helpers import ROOT, Stopper, assert_same_run, binder, iasb1_gap, run_with
+from tester.draw import draw
 
 import dsmsim
 from dsmsim.studies.reports.tables import headline
@@ -165,3 +166,14 @@ def test_a_verdict_stands_if_the_rounds_end_after_the_turns_but_before_the_gap_h
     short = dsmsim.run(whole.problem, delay=0.5, max_rounds=whole.rounds + 40)
     assert whole.confirmation_rounds > short.confirmation_rounds == 40
     assert_same_run(short, whole)
+
+
+def test_a_sale_that_the_lines_always_undo_is_given_up_so_that_they_can_rest():
+    case = draw(1893)
+    settings = case.settings | {"whole_bits": False, "max_rounds": 1000}
+    result = dsmsim.run(case.problem, **settings)
+    longer = {"tol": 0, "max_rounds": result.rounds + 300, "watch": lambda at: at.power}
+    spectra = dsmsim.run(case.problem, **settings | longer).watched
+    gaps = [iasb1_gap(case.problem, power) for power in spectra[39::3]]
+    assert result.status == "converged"
+    assert max(gaps[:7]) > 1e-4 > max(gaps[-100:])

@@ -36,3 +36,16 @@ def test_a_reference_that_did_not_converge_is_named():
         sweep = dsmsim.sweep(problem, settings={"max_rounds": 20}, reference={"max_rounds": 20})
     assert sweep.rows[0]["reference_status"] == "max_rounds"
     assert (sweep.groups[0].converged, sweep.groups[0].kinds["creeping"]) == (0, 1)
+
+
+def test_a_map_marks_runs_that_reached_the_rate_but_did_not_converge():
+    grid = {"max_rounds": [30, 200], "loss": [0.0, 0.01]}
+    sweep = dsmsim.sweep("paper-8", grid=grid, reference_mbps=3.5)
+    assert all(row["rounds_to_99"] for row in sweep.rows)
+    marked = [
+        text.get_position()
+        for text in sweep.plot()["map-rounds"].axes[0].texts
+        if "1/1 not converged" in text.get_text()
+    ]
+    assert {(0, 0), (0, 1)} <= set(marked)
+    assert (1, 0) not in marked
