@@ -140,10 +140,17 @@ class Killer(Monitor):
                 (name for name in actors() if f"/{victim}/" in name),
                 key=lambda name: int(name.split("/")[-1]),
             )
-            with contextlib.suppress(ray.exceptions.RayError):
-                os.kill(
-                    ray.get(ray.get_actor(newest).__ray_call__.remote(lambda _: os.getpid())), 9
-                )
+            # Asking the actor itself would wait for its stretches of work, and the run's end.
+            known = ray._private.state.actors(ray.get_actor(newest)._actor_id.hex())
+            assert known["Pid"] > 0
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(known["Pid"], 9)
+
+
+def unhurried(message):
+    """A perfect link. It slows a small free run, which would else end before any kill."""
+    time.sleep(0.001)
+    return [0.0]
 
 
 class Stopper(Monitor):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import Killer, assert_same_run, iasb1_gap, random_problem, run_with
+from helpers import Killer, assert_same_run, iasb1_gap, random_problem, run_with, unhurried
 
 import dsmsim
 
@@ -47,7 +47,9 @@ def test_both_engines_give_the_same_bits(ray_here):
 
 
 def test_a_free_run_replaces_a_lost_line_and_replays(ray_here, tmp_path):
-    result = run_with(Killer({5: "line-1"}), PROBLEM, tmp_path, neighbours="gossip(2)", **FREE)
+    way = FREE | {"neighbours": "gossip(2)", "link": unhurried}
+    with pytest.warns(UserWarning, match="Lost line-1 .* Recovering"):
+        result = run_with(Killer({5: "line-1"}), PROBLEM, tmp_path, **way)
     assert (result.status, result.restarts) == ("converged", 1)
     assert iasb1_gap(PROBLEM, result.power) < 1.05e-5
     assert_same_run(dsmsim.replay(tmp_path), result)

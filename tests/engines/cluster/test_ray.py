@@ -16,6 +16,7 @@ from helpers import (
     long_except,
     random_problem,
     run_with,
+    unhurried,
     wait_until,
 )
 
@@ -101,10 +102,12 @@ def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path, tra
             "tol": 1e-13,
             "transport": transport,
             "step": "damping(0.1) + guarded",
+            "link": unhurried,
             "max_rounds": 400,
         }
     )
-    result = start_run(dsmsim.load("paper-5"), settings, killer, tmp_path, force=False, trace=False)
+    with pytest.warns(UserWarning, match="Lost line-1.* Recovering"):
+        result = start_run(dsmsim.load("paper-5"), settings, killer, tmp_path, False, False)
     assert (killer.victims, result.restarts) == ({}, 3)
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
     assert_same_run(dsmsim.replay(tmp_path), result)
