@@ -105,6 +105,7 @@ def test_a_run_waits_for_a_worker_and_then_for_one_that_replaces_it(head, add_wo
                 self.action = add_worker()
             elif detail.startswith("round 3,"):
                 self.action = head.kill_node(self.action)
+                wait_until(lambda: not actors())  # they outlive their node by a moment
 
     scaler, problem = Autoscaler("", None), random_problem(0)
     result = run_with(scaler, problem, engine="ray", lines_per_actor=3, max_rounds=8)

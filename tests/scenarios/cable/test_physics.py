@@ -177,6 +177,6 @@ def test_every_profile_converges(profile):
     problem = binder(
         profile, [{"length_m": 150}, {"length_m": 400}, {"length_m": 300, "start_m": 50}]
     )
-    result = dsmsim.run(problem)
+    result = dsmsim.run(problem, max_rounds=4000)  # on 35b, the gap opens again until round 1966
     assert result.status == "converged"
     assert result.weighted_rate_bps >= 0.998 * problem.weight @ problem.rates_bps(problem.flat())
