@@ -42,6 +42,7 @@ class FreeLoop:
         job.journal.rewind(0)
         job.origin = job.state and job.state._replace(journal_bytes=0)
         if observer.rounds < 0:
+            job.start_clock()  # or the actors' start would count as solving
             job.end_round(observer.snapshots, observer.counts)
         while True:
             try:

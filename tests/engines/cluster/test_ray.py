@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 
 import pytest
 import ray
@@ -21,6 +22,7 @@ from helpers import (
 )
 
 import dsmsim
+from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.run import start_run
 from dsmsim.engines.setup.settings import settings_from
 
@@ -112,6 +114,20 @@ def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path, tra
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
     assert_same_run(dsmsim.replay(tmp_path), result)
     wait_until(lambda: not actors())
+
+
+def test_the_seconds_of_a_free_run_leave_out_its_start():
+    class SlowStart(Monitor):
+        started = None
+
+        def show(self, stage, done=0, total=None, detail=""):
+            if stage == "Starting actors":
+                time.sleep(0 if self.started else 3)
+                self.started = time.perf_counter()
+
+    free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "max_rounds": 5}
+    result = run_with(monitor := SlowStart(), random_problem(0), **free)
+    assert 0 < result.seconds < time.perf_counter() - monitor.started
 
 
 def test_an_actor_lost_in_the_last_round_is_counted_and_told(tmp_path):
