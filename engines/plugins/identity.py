@@ -30,10 +30,11 @@ def contents_of(value: Any) -> Any:
     return [list(part) if isinstance(part, Iterator) else part for part in parts]
 
 
-def digest_of(plugins: Sequence[Guard]) -> str:
+def digest_of(plugins: Sequence[Guard]) -> tuple[str, list[Any]]:
+    """And their floating-point data, which stays out of the digest, since it may be computed."""
     walk = _Walk({_home(each.plugin).partition(".")[0] for each in plugins})
     parts = [(each.plugin, each.args, each.kwargs) for each in plugins]
-    return hashlib.sha256(walk.text(parts).encode()).hexdigest()
+    return hashlib.sha256(walk.text(parts).encode()).hexdigest(), walk.numbers
 
 
 def _home(value: Any) -> str:
@@ -46,12 +47,18 @@ class _Walk:
     def __init__(self, homes: set[str]) -> None:
         self._homes = homes - {"dsmsim", *sys.stdlib_module_names}
         self._seen: dict[int, tuple[int, Any]] = {}
+        self.numbers: list[Any] = []
 
     def _is_own(self, module: str) -> bool:
         return module.partition(".")[0] in self._homes or not is_installed(module)
 
     def text(self, value: Any) -> str:
-        if value is None or type(value) in (bool, int, float, complex, str, bytes):
+        if isinstance(value, float | np.floating) or (
+            type(value) is np.ndarray and value.dtype.kind == "f"
+        ):
+            self.numbers.append(value)
+            return f"float{np.shape(value)}"
+        if value is None or type(value) in (bool, int, complex, str, bytes):
             return repr(value)
         if type(value) is tuple:
             return f"({','.join(map(self.text, value))})"
@@ -64,7 +71,8 @@ class _Walk:
         if type(value) is list:
             return self.text(tuple(value))
         if isinstance(value, set | frozenset):
-            return repr(sorted(_Walk(self._homes).text(item) for item in value))
+            walks = [(_Walk(self._homes), item) for item in value]
+            return repr(sorted(walk.text(item) + repr(walk.numbers) for walk, item in walks))
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
         if isinstance(value, types.ModuleType):

@@ -115,7 +115,7 @@ class TimedLoop:
             match entry:
                 case log.Woke(time, line):
                     woken, lines = next(wakes, (math.nan, [0]))
-                    _check("schedule", (woken, lines[0]) == entry, time)
+                    _check("schedule", math.isclose(woken, time) and lines[0] == line, time)
                 case log.Transmitted(time, line, gain, ends_update=True):
                     self._activity.record(time, line, gain, log.known_age(entry))
                 case log.Measured(time, line, number, size, copies) | log.QuoteSent(

@@ -1,21 +1,23 @@
 """A study: a grid of scenarios, settings and seeds, from a file or from Python."""
 
+import collections
 import dataclasses
 import hashlib
 import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from ...agents.role import is_present
 from ...engines.plugins.events import presence_of
+from ...engines.plugins.fingerprint import Fingerprint
 from ...engines.plugins.identity import digest_of
 from ...engines.plugins.permission import Permission
 from ...engines.run import start_of
@@ -55,11 +57,23 @@ class Grid(Table):
         return list(range(min(seeds, MAX_CELLS + 1))) if type(seeds) is int else seeds
 
 
+class Identity(NamedTuple):
+    """All that could change a run's outcome, but for its seed."""
+
+    digest: str  # of text, code and whole numbers
+    numbers: Fingerprint
+
+    def plus(self, texts: Any, arrays: Iterable[Any]) -> "Identity":
+        text = json.dumps([self.digest, texts], sort_keys=True, default=str)
+        return Identity(hashlib.sha256(text.encode()).hexdigest(), self.numbers.plus(arrays))
+
+
 @dataclass(frozen=True)
 class Cell:
-    """One run. `key` changes with anything that could change its outcome."""
+    """One run."""
 
-    key: str
+    identity: Identity
+    stem: str  # of its file's name, which its seeds share
     scenario: str
     point: dict[str, Any]  # its place in the grid, in plain values
     seed: int
@@ -70,6 +84,10 @@ class Cell:
     fault: str | None  # why these settings cannot go together
 
     reference: str = ""  # the name of the run that its rate is compared with
+
+    @property
+    def key(self) -> str:
+        return f"{self.stem}-{self.seed}"
 
     def plan(self) -> Plan:
         settings = settings_from(self.options | {"seed": self.seed})
@@ -83,6 +101,21 @@ class Study:
     cells: list[Cell]
     references: dict[str, Cell]  # by binder; empty if the rate is given
     reference_bps: float | None
+
+    def known_as(self, stored: Mapping[str, Any]) -> "Study":
+        """With the file names that a folder has for the same runs, from whatever processor."""
+        alike = collections.defaultdict(list)
+        for stem, (digest, numbers) in stored.items():
+            alike[digest].append((stem, Fingerprint(*numbers)))
+
+        def renamed(cell: Cell) -> Cell:
+            digest, numbers = cell.identity
+            stems = (stem for stem, theirs in alike[digest] if numbers.matches(theirs))
+            return dataclasses.replace(cell, stem=next(stems, cell.stem))
+
+        references = {binder: renamed(cell) for binder, cell in self.references.items()}
+        cells = list(map(renamed, self.cells))
+        return dataclasses.replace(self, cells=cells, references=references)
 
 
 def read_study(path: Path, plugins: Sequence[str]) -> Study:
@@ -130,19 +163,19 @@ class _Maker:
         cells, references = [], {}
         for name, draw in itertools.product(grid.scenarios, grid.grid.get(DRAW, [None])):
             problem = self._problem(sources.get(name, name), draw)
-            digest = _digest(problem_arrays(problem, full_matrix=False).values())
+            identity = _identity_of(problem)
             for places in itertools.product(*(range(len(values)) for values in axes.values())):
                 point = {axis: axes[axis][at] for axis, at in zip(axes, places, strict=True)}
                 values = {axis: grid.grid[axis][at] for axis, at in zip(axes, places, strict=True)}
                 if values.pop(DRAW, None) == draw:
                     options = grid.settings | values
-                    found = self._cells(name, problem, digest, point, options, grid.seeds)
+                    found = self._cells(name, problem, identity, point, options, grid.seeds)
                     # A run is compared with one that has the lines that are left at its end.
                     gone = "" if found[0].fault else _gone(options.get("events"), problem.lines)
                     binder = binder_name(name, draw) + f", without lines {gone}" * bool(gone)
                     cells += [dataclasses.replace(cell, reference=binder) for cell in found]
                     if grid.reference_mbps is None and binder not in references:
-                        references[binder] = self._reference(name, problem, digest, gone)
+                        references[binder] = self._reference(name, problem, identity, gone)
         # Settings that clash in some cells fail there. A value that fits nowhere is a slip.
         parts = [cells] + [
             [cell for cell in cells if cell.point[axis] == value]
@@ -156,9 +189,9 @@ class _Maker:
             title, axes, cells, references, grid.reference_mbps and grid.reference_mbps * 1e6
         )
 
-    def _reference(self, scenario: str, problem: Problem, digest: str, gone: str) -> Cell:
+    def _reference(self, scenario: str, problem: Problem, identity: Identity, gone: str) -> Cell:
         options = ({"events": f"leave(0)@{gone}"} if gone else {}) | self.grid.reference
-        (cell,) = self._cells(scenario, problem, digest, {}, options, [0])
+        (cell,) = self._cells(scenario, problem, identity, {}, options, [0])
         if cell.fault:
             raise InputError(f"reference: {cell.fault}")
         return cell
@@ -191,7 +224,7 @@ class _Maker:
         self,
         scenario: str,
         problem: Problem,
-        digest: str,
+        identity: Identity,
         point: dict[str, Any],
         options: dict[str, Any],
         seeds: list[int],
@@ -209,12 +242,13 @@ class _Maker:
         texts = (
             {key: recorded(key, value) for key, value in options.items()} if not fault else point
         )
-        identity = [digest, texts, _sources(plugins), start is not None and _digest([start]), fault]
-        key = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()
+        sources, numbers = _sources(plugins)
+        identity = identity.plus(
+            [texts, sources, fault], [*numbers, () if start is None else start]
+        )
+        stem = hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
         return [
-            Cell(
-                f"{key[:20]}-{seed}", scenario, point, seed, problem, vetted, plugins, start, fault
-            )
+            Cell(identity, stem, scenario, point, seed, problem, vetted, plugins, start, fault)
             for seed in seeds
         ]
 
@@ -268,17 +302,17 @@ def _labels(axis: str, values: list[Any]) -> list[Any]:
     ]
 
 
-def _digest(arrays: Any) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
+def _identity_of(problem: Problem) -> Identity:
+    arrays = list(map(np.asarray, problem_arrays(problem, full_matrix=False).values()))
+    texts = [each.tolist() if each.dtype.kind == "U" else each.shape for each in arrays]
+    return Identity("", Fingerprint()).plus(texts, (a for a in arrays if a.dtype.kind != "U"))
 
 
-def _sources(plugins: Plugins | None) -> list[str]:
-    """What the settings' text does not show: the rows of tables, and the user's own code."""
+def _sources(plugins: Plugins | None) -> tuple[list[str], list[Any]]:
+    """What the settings' text does not show: the rows of tables, and the user's code and data."""
     if plugins is None:
-        return []
+        return [], []
+    digest, numbers = digest_of(plugins.own)
     timetables = [repr(getattr(choice.plugin.plugin, "wakes", "")) for choice in plugins.schedules]
     graphs = [repr(getattr(choice.plugin, "edges", "")) for choice in plugins.neighbours]
-    return [*timetables, *graphs, digest_of(plugins.own)]
+    return [*timetables, *graphs, digest], numbers

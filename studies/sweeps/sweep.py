@@ -1,15 +1,18 @@
 """Running a study. Each finished run is a file, so an interrupted sweep goes on where it was."""
 
 import contextlib
+import math
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...engines.monitor import Monitor, watching
 from ...engines.result import RunFailed
-from ...engines.setup.settings import settings_from
+from ...engines.simulation.parties import snapshots_at
 from ...engines.storage.files import atomic, check_vacant, check_writable, staged
 from ...engines.storage.run_folder import CHECKPOINT, SUMMARY, read_json, write_json
 from ...engines.storage.state import FORMAT
@@ -22,7 +25,7 @@ from .study import Cell, Study, study_of
 def run_study(
     study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
 ) -> Sweep:
-    _claim(study, out, force, monitor)
+    study = _claimed(study, out, force, monitor)
     cells = {cell.key: cell for cell in (*study.references.values(), *study.cells)}
     waiting = [cell for cell in cells.values() if not _finished(out, cell)]
     for cell in waiting:
@@ -91,9 +94,14 @@ def sweep(
         return run_study(study, Path(folder), address, workers, force, monitor)
 
 
-def _claim(study: Study, out: Path, force: bool, monitor: Monitor) -> None:
+def _claimed(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
     """A study may grow in its folder. One that would drop finished runs needs --force."""
     check_vacant(out, [SUMMARY, CHECKPOINT], force)
+    if (out / INDEX).exists():
+        with contextlib.suppress(*[InputError] if force else []):
+            study = _going_on(study, out, force, monitor)
+    else:
+        check_vacant(out, ["results.csv", "summary.csv"], force)
     index = {
         "format": FORMAT,
         "version": __version__,
@@ -101,51 +109,63 @@ def _claim(study: Study, out: Path, force: bool, monitor: Monitor) -> None:
         "axes": study.axes,
         "reference_bps": study.reference_bps,
         "references": {scenario: cell.key for scenario, cell in study.references.items()},
+        "identities": {
+            cell.stem: cell.identity for cell in (*study.references.values(), *study.cells)
+        },
         "cells": [
             {key: getattr(cell, key) for key in ("key", "scenario", "point", "seed", "reference")}
             for cell in study.cells
         ],
     }
-    if not (out / INDEX).exists():
-        check_vacant(out, ["results.csv", "summary.csv"], force)
-    elif not force:
-        before = read_json(out / INDEX)
-        with within(out / INDEX), decoding("sweep"):
-            dropped = _dropped(before, study, out)
-        if before.get("version") != __version__ and not dropped:
-            monitor.notice(
-                f"The runs of dsmsim {before.get('version')} in {out} are run again, so that all "
-                "its figures come from one version."
-            )
-        if dropped:
-            raise InputError(
-                f"{out} holds runs of another study, or of an earlier form of its plug-ins: "
-                "choose another folder, or add --force to replace its tables"
-            )
     check_writable(out / CELLS)
     with staged(out) as new:
         write_json(new / INDEX, index)
+    return study
+
+
+def _going_on(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
+    before = read_json(out / INDEX)
+    with within(out / INDEX), decoding("sweep"):
+        study = study.known_as(before.get("identities", {}))
+        dropped = _dropped(before, study, out)
+    if dropped and not force:
+        raise InputError(
+            f"{out} holds runs of another study, or of an earlier form of its plug-ins: "
+            "choose another folder, or add --force to replace its tables"
+        )
+    if before.get("version") != __version__ and not dropped:
+        monitor.notice(
+            f"The runs of dsmsim {before.get('version')} in {out} are run again, so that all "
+            "its figures come from one version."
+        )
+    return study
 
 
 def _dropped(index: dict[str, Any], study: Study, out: Path) -> bool:
     """Whether the folder has finished runs that the study does not."""
-    if index["format"] > 1:
+    if "identities" in index:
         keys = {cell["key"] for cell in index["cells"]} - {cell.key for cell in study.cells}
         return any(_outcome(out, key) for key in keys)
-    # The keys of format 1 cannot be made again, so its runs are known by their settings.
+    # Earlier keys cannot be made again, so those runs are known by their settings and their start.
     places = {repr((cell.scenario, cell.point, cell.seed)): cell for cell in study.cells}
     for old in index["cells"]:
         if outcome := _outcome(out, old["key"]):
             cell = places.get(repr((old["scenario"], old["point"], old["seed"])))
-            if cell is None or cell.fault or not _same_settings(outcome["settings"], cell):
+            if cell is None or cell.fault or not _is_alike(outcome, cell):
                 return True
     return False
 
 
-def _same_settings(stored: dict[str, Any], cell: Cell) -> bool:
+def _is_alike(outcome: dict[str, Any], cell: Cell) -> bool:
     """But for a plug-in's path, which depends on where the command was given."""
-    ours = settings_from(cell.options | {"seed": cell.seed}).record()
-    return all(ours[key] == value or ".py:" in str(value) for key, value in stored.items())
+    plan, problem = cell.plan(), cell.problem
+    ours, stored = plan.settings.record(), outcome["settings"]
+    rates = problem.rates_bps(np.array([each.power for each in snapshots_at(plan, None)]))
+    if "targets_met" in outcome["curves"]:
+        rates = np.minimum(rates, np.where(problem.target_bps, problem.target_bps, np.inf))
+    return math.isclose(problem.weight @ rates, outcome["curves"]["weighted_rate_bps"][0]) and all(
+        ours[key] == value or ".py:" in str(value) for key, value in stored.items()
+    )
 
 
 def _outcome(out: Path, key: str) -> dict[str, Any] | None:

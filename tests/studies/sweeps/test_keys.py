@@ -4,11 +4,13 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from helpers import rows_of
+from helpers import finish, launch, rows_of
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
+from dsmsim.engines.plugins.fingerprint import Fingerprint
 from dsmsim.studies.sweeps.study import read_study
 from dsmsim.studies.sweeps.sweep import run_study
 
@@ -96,3 +98,38 @@ def test_unchanged_code_has_the_same_key_in_another_process(tmp_path):
         for seed in "12"
     )
     assert first == second
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_fingerprint_sees_one_changed_value_or_a_swap_but_no_last_bits(seed):
+    rng = np.random.default_rng(seed)
+    values = 10 ** rng.uniform(-30, 3, 10**5) * rng.integers(-1, 2, 10**5)
+    one, other = rng.choice(np.flatnonzero(values), 2, replace=False)
+    changed, swapped = values.copy(), values.copy()
+    changed[one] *= 1 + 1e-7
+    swapped[[one, other]] = values[[other, one]]
+    blurred = values * (1 + rng.uniform(0, 1e-13, len(values)))
+    ours, *others = (Fingerprint().plus([each]) for each in (values, blurred, changed, swapped))
+    assert [ours.matches(each) for each in others] == [True, False, False]
+
+
+def test_a_sweep_goes_on_from_another_processor_and_notices_a_changed_scenario(cli, tmp_path):
+    from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
+
+    plain = " ".join(name for name in __cpu_dispatch__ if __cpu_features__[name])
+    (tmp_path / "rule.py").write_text(
+        "import numpy as np\nSHARES = np.exp(-np.linspace(0, 1, 223)) ** 0.3\n"
+        "def rule(current, proposal, limits):\n    return SHARES * proposal\n"
+    )
+    scenario = 'profile = "adsl-ds"\n[[line]]\nlength_m = 3000\n[[line]]\nlength_m = {}\n'
+    (tmp_path / "two.toml").write_text(scenario.format(2000))
+    study = STUDY.replace("paper-8", "two.toml").format(["guarded", "rule.py:rule"])
+    (tmp_path / "study.toml").write_text(study)
+    words = "sweep", "study.toml", "--out", "out", "--plugin", "rule.py"
+    assert cli(*words).exit_code == 0
+    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
+    elsewhere = finish(launch(*words, env={"NPY_DISABLE_CPU_FEATURES": plain}))
+    assert elsewhere.returncode == 0, elsewhere.stderr
+    assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
+    (tmp_path / "two.toml").write_text(scenario.format(2000.01))
+    assert "another study" in cli(*words).stderr
