@@ -41,8 +41,8 @@ def crowded(seed, lines=50):
     return thinned(binder(rng, lines, "vdsl-us", uneven=True, spread_db=20), 4)
 
 
-def thinned(full, step):
-    """On one tone in so many, with that share of the budgets and no cap."""
+def thinned(full, step, **more):
+    """On one tone in so many, with that share of the budgets, and no cap unless `more` has one."""
     return dsmsim.Problem.from_arrays(
         full.crosstalk[:, :, ::step],
         full.noise[:, ::step],
@@ -53,6 +53,7 @@ def thinned(full, step):
         tone_spacing_hz=full.tone_spacing_hz,
         tone_index=full.tone_index[::step],
         title=full.title,
+        **more,
     )
 
 
@@ -82,6 +83,25 @@ def beside(problem, power, nudge, rounds, **settings):
 def capped(seed):
     rng = np.random.default_rng(seed)
     return binder(rng, rng.integers(3, 9), list(KINDS)[2 + seed % 2], uneven=seed % 4 > 1)
+
+
+def real_profile(seed):
+    """3 to 24 lines with their caps, G.fast and VDSL2 in turn, thinned to about 250 tones."""
+    rng = np.random.default_rng([seed, 24])
+    full = binder(rng, rng.integers(3, 25), list(KINDS)[3 - seed % 2], uneven=seed % 4 > 1)
+    return thinned(full, full.tones // 250, max_bits=full.max_bits)
+
+
+def easy_targets(seed):
+    """2 to 4 lines on 1 to 10 tones. Each asks for 10 to 70% of what flat spectra give it."""
+    rng = np.random.default_rng([seed, 10])
+    lines, tones = rng.integers(2, 5), 1 + seed % 10
+    crosstalk = 10 ** rng.uniform(-2, 0.3, (lines, lines, tones)) * (1 - np.eye(lines))[:, :, None]
+    noise, mask = 10 ** rng.uniform(-3, -1, (lines, tones)), np.ones((lines, tones))
+    problem = dsmsim.Problem.from_arrays(crosstalk, noise, mask, tones * rng.uniform(0.3, 1, lines))
+    held = np.arange(lines) >= seed // 10 % 2  # in half of them, one line has no target
+    shares = rng.uniform(0.1, 0.7, lines) * held
+    return problem.replace(target_bps=shares * problem.rates_bps(problem.flat()))
 
 
 def with_targets(seed):
