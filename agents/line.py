@@ -15,12 +15,10 @@ from ..messaging.triggers import Trigger
 from .methods.reply import Bands
 from .methods.rules import LineView, UpdateRule
 from .parts.order import Parts
-from .parts.part import Aim, Kit, Measurement, Proposal, Stance
+from .parts.part import Kit, Measurement, Proposal, Stance
 from .role import Role
 from .state import Snapshot
 from .steps import Limits, StepRule
-
-_LONGEST_LAG = 20  # updates. After an outage, a longer one would stall all that waits by the lag
 
 
 class Line:
@@ -49,7 +47,9 @@ class Line:
             return None
         state.version += 1
         stance = parts.weigh(Stance(role.weight, state.interference), state)
-        report = role.report(state.version, stance.weight, state.power, state.claim, *stance[1:4])
+        report = role.report(
+            state.version, stance.weight, state.power, state.claim, stance.interference
+        )
         sent = parts.send(report, state, stance)
         if sent is not None and sent.sensitivity is not None:
             state.news = sent
@@ -75,47 +75,67 @@ class Line:
 
     def _move(self) -> None:
         role, state, parts = self.role, self.state, self.parts
-        lag = 0 if state.quote is None else min(state.version - state.quote.heard, _LONGEST_LAG)
         if state.quote is not None or not role.quoted:
             state.informed = state.time if state.quote is None else state.quote.basis
-        aim = parts.prepare(Aim(role.weight, lag), state)
-        # Approximate.
-        g = role.approximation(aim.weight, state.power, state.interference, state.quote)
-        # Bisect.
-        reply = self._bisect(g, aim) if self._rule is None else self._by_rule(self._rule, g, aim)
-        proposal = parts.amend(Proposal(reply, state.dual, reply, g), state, aim)
-        # Step.
+        weight = parts.prepare(role.weight, state)
+
+        g = role.approximation(weight, state.power, state.interference, state.quote)
+        reply = self._bisect(g, weight) if self._rule is None else self._by_rule(g, weight)
+        self._step(parts.amend(Proposal(reply, state.dual, weight, g), state))
+
+    def _bisect(self, g: Bands, weight: float) -> Tones:
+        """The least g within the budget. Keeps the dual that meets it, and the gain."""
+        state = self.state
+        power, state.dual, state.gain = self.role.reply(weight, g, state.dual)
+        return power
+
+    def _step(self, proposal: Proposal) -> None:
+        role, state = self.role, self.state
+        limits = Limits(
+            mask=role.mask,
+            budget=role.budget,
+            low=role.low,
+            time=state.time,
+            line=role.line,
+            rng=self._rng,
+            quote_age=(state.quote_age or 0.0) if role.quoted else 0.0,
+            quote_lag=state.lag,
+        )
         power = proposal.power
-        age = (role.quoted and state.quote_age) or 0.0
-        now = state.time, role.line, self._rng, age, lag
-        limits = Limits(role.mask, role.budget, role.low, *now)
         for step in self._steps:
             power = step(state.power, power, limits)
-        state.power, state.dual = parts.limit(power, state, proposal), proposal.dual
+        state.power, state.dual = self.parts.limit(power, state, proposal), proposal.dual
         # A line that its step rule holds back claims the power that it is heading for. Priced
         # at its current power, it would lose its tones to any line that climbs sooner.
         state.claim = np.maximum(state.power, proposal.power)
 
-    def _bisect(self, g: Bands, aim: Aim) -> Tones:
-        """The least g within the budget. Keeps the dual that meets it, and the gain."""
-        state = self.state
-        reply = self.role.reply(aim.weight, g, state.interference, state.dual)
-        power, state.dual, state.gain = self.parts.reply(reply, state, aim, g)
-        return power
-
-    def _by_rule(self, rule: UpdateRule, g: Bands, aim: Aim) -> Tones:
+    def _by_rule(self, g: Bands, weight: float) -> Tones:
         """The line's dual and gain are those of the rule's last water-filling, or else IASB1's."""
         role, state, (plain,) = self.role, self.state, g.parts
         filled = []
 
         def water_fill(price: Tones) -> Tones:
             filled.append(True)
-            return self._bisect(Bands([plain._replace(price=price)], g.solvers), aim)
+            return self._bisect(Bands([plain._replace(price=price)], g.solvers), weight)
 
+        assert self._rule is not None
         assert state.quote_age is not None
-        known = state.power, state.interference, plain.price, aim.weight, role.mask, role.budget
-        now = state.quote_age, aim.lag, state.time, role.line, self._rng
-        proposal = rule(LineView(*known, *now, water_fill))
+        view = LineView(
+            power=state.power,
+            interference=state.interference,
+            price=plain.price,
+            weight=weight,
+            mask=role.mask,
+            budget=role.budget,
+            quote_age=state.quote_age,
+            quote_lag=state.lag,
+            time=state.time,
+            line=role.line,
+            rng=self._rng,
+            water_fill=water_fill,
+            own_noise=role.rate.own_noise,
+        )
+        proposal = self._rule(view)
         if not filled:
-            self._bisect(g, aim)
+            self._bisect(g, weight)
         return proposal

@@ -52,15 +52,9 @@ class Teller:
         self.told = Told(last.copy(), times.copy())
         self.told.last[receivers] = time
         self.told.times[receivers] += 1
-        stiffness = report.stiffness
         return {
-            line: Price(
-                *report[:2],
-                gains * report.sensitivity,
-                None if stiffness is None else gains * gains * stiffness,
-            )
+            line: Price(report.line, report.version, self._gains[line] * report.sensitivity)
             for line in receivers
-            for gains in [self._gains[line]]
         }
 
 
@@ -89,14 +83,8 @@ class Inbox:
         price = np.zeros_like(held[0].price.price)
         for each in held:
             price += each.price.price
-        stiff = [each.price.stiffness for each in held if each.price.stiffness is not None]
         sent = [each.sent for each in held if each.price.line not in gone or each.price.price.any()]
         made = sum(sent) / len(sent) if sent else time
         harms = tuple(Harm(price[band.tones] if band.price else None) for band in self._bands)
-        stiffness = (
-            np.sum(stiff, axis=0) if stiff and all(band.price for band in self._bands) else None
-        )
         heard = max(reports - int(time - made), 0)  # a round is one update, on average
-        return Quote(
-            self._line, version, heard, harms, stiffness, None, min(sent, default=math.inf)
-        ), made
+        return Quote(self._line, version, heard, harms, None, min(sent, default=math.inf)), made

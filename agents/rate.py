@@ -1,59 +1,68 @@
-"""A line's rate, and what follows from its form. parts/cap.py has the one other form."""
+"""A line's rate, and what follows from its form.
+
+A cap on bits would give the rate a corner, where no price is right. So a capped line hears a share
+1/Γ of its own power as noise, where Γ is the SNR at the cap. The rate that it then optimises rises
+toward the cap and never passes it, and its prices change as gently as with no cap.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..messaging.messages import Tones
-from .methods.reply import Bands, Reply, best_reply
-from .methods.solvers.stiff_filling import StiffFilling
-from .methods.solvers.water_filling import WaterFilling
+from .methods.solvers.water_filling import WaterFilling, own_logarithms
 
-Rising = tuple[Tones, Tones]  # by so much for each mW, and over which power
+_MOST_BITS = 60  # on a tone, when bits are whole and there is no cap
 
 
+@dataclass(frozen=True)
 class Rate:
-    """The sum of log(1 + power / interference), in nats a symbol."""
+    """In nats a symbol."""
 
-    most_bits = 60  # on a tone, when bits are whole
+    own_noise: float = 0.0  # 1/Γ, or 0 with no cap
+
+    @property
+    def most_bits(self) -> int:
+        return int(math.log2(1 / self.own_noise + 1) + 1e-9) if self.own_noise else _MOST_BITS
+
+    def heard(self, power: Tones, interference: Tones) -> Tones:
+        return interference + self.own_noise * power if self.own_noise else interference
 
     def total(self, power: Tones, interference: Tones) -> float:
-        return float(np.log1p(power / interference).sum())
+        """The true rate, under the hard cap."""
+        snr = power / interference
+        if self.own_noise:
+            np.minimum(snr, 1 / self.own_noise, out=snr)
+        return float(np.log1p(snr, out=snr).sum())
 
     def nats(self, power: Tones, interference: Tones) -> Tones:
         """On each tone, the rate that the line optimises."""
-        return np.log1p(power / interference)
+        return np.log1p(power / self.heard(power, interference))
 
     def rough_nats(self, power: Tones, interference: Tones) -> Tones:
         """Without the last digits of `log1p`, which takes twice as long."""
-        return np.log(1 + power / interference)
+        return np.log(1 + power / self.heard(power, interference))
 
-    def useful(self, power: Tones, interference: Tones) -> Tones:
-        """The part of the power that earns any rate."""
-        return power
-
-    def sensitivity(
-        self, weight: float, power: Tones, interference: Tones, heading: Tones | None
-    ) -> tuple[Tones, Tones | None]:
-        """The weighted rate that a mW of interference costs, and its stiffness if it has any."""
-        sensitivity = power + interference
-        sensitivity *= interference
+    def sensitivity(self, weight: float, power: Tones, interference: Tones) -> Tones:
+        """The weighted rate that a mW of interference costs."""
+        heard = self.heard(power, interference)
+        sensitivity = power + heard
+        sensitivity *= heard
         np.divide(power, sensitivity, out=sensitivity)
         sensitivity *= weight
-        return sensitivity, None
+        return sensitivity
 
     def filling(
         self, weight: float, interference: Tones, price: Tones, mask: Tones
     ) -> WaterFilling:
         """IASB1's problem."""
-        return WaterFilling(weight, interference, price, mask)
+        offset, span = own_logarithms(interference, self.own_noise)
+        return WaterFilling(weight, offset, price, mask, span)
 
-    def stiff_filling(
-        self, weight: float, interference: Tones, price: Tones, mask: Tones, rising: Rising
+    def hard_filling(
+        self, weight: float, interference: Tones, price: Tones, mask: Tones
     ) -> WaterFilling:
-        """That problem, with a price that rises with the line's own power."""
-        return StiffFilling(weight, interference, price, mask, None, *rising)
-
-    def reply(
-        self, g: Bands, weight: float, interference: Tones, budget: float, dual: float
-    ) -> Reply:
-        """The least g within the budget. The bisection starts at `dual`."""
-        return best_reply(g, budget, dual, weight * interference.size / budget)
+        """That problem for the true rate."""
+        highest = np.minimum(mask, interference / self.own_noise) if self.own_noise else mask
+        return WaterFilling(weight, interference, price, highest)

@@ -5,11 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from ..messaging.messages import Harm, Needs, Quote, Report, Tones
+from ..messaging.messages import Harm, Needs, Quote, Report, Tones, can_bid
 from .methods.approximation import approximate
-from .methods.reply import Bands, Reply
+from .methods.reply import Bands, Reply, best_reply
 from .methods.solvers.choice import solver_for
 from .methods.table import Method
 from .rate import Rate
@@ -30,7 +28,6 @@ class Talk(NamedTuple):
     reports: bool = True  # some line's method uses prices or victims' terms
     reports_state: bool = False  # some line's method needs powers and interference
     says_farewell: bool = False  # a quoting rule has to know who has left
-    stiff: bool = False  # some victim's sensitivity may rise steeply with the crosstalk
     max_age: float = math.inf  # of a quote on which it still moves
     direct: bool = False  # there is no coordinator, and nothing acknowledges a report
 
@@ -41,27 +38,16 @@ class Talk(NamedTuple):
 
 class Target(NamedTuple):
     nats: float  # a symbol
-    yields: bool  # a line without a target can use what this one leaves
-    may_race: bool  # others have targets too, and a line without one may be at its bit cap
+    yields: bool  # it may go under its own weight, to leave its surplus to other lines
 
 
 class Sounding(NamedTuple):
-    """Measurements for the auction, which a line takes again whenever the binder changes."""
+    """Measurements for bids and targets, which a line takes again whenever the binder changes."""
 
     since: float  # rounds
     quiet: Tones  # its interference while all lines that can bid are silent
     crowded: Tones  # and while all lines send flat spectra
     least: Tones  # and, as the least that it can ever be, while only unmanaged lines send
-
-
-class Market(NamedTuple):
-    """For a line that may come to bid."""
-
-    open: bool  # from the start
-    soundings: tuple[Sounding, ...]
-
-    def sounding(self, time: float) -> Sounding:
-        return [each for each in self.soundings if each.since <= time][-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +68,7 @@ class Role:
     measurement_noise_db: float = 0.0
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
     target: Target | None = None
-    market: Market | None = None
+    soundings: tuple[Sounding, ...] = ()  # in a run with the auction
 
     @functools.cached_property
     def passive(self) -> bool:
@@ -93,6 +79,18 @@ class Role:
     def quoted(self) -> bool:
         """Whether a quote could change what the line does. If not, it is sent none."""
         return any(needs.anything for _, needs in self.bands)
+
+    @functools.cached_property
+    def priced(self) -> bool:
+        """Whether it heeds prices on all its tones."""
+        return can_bid(needs for _, needs in self.bands)
+
+    @property
+    def bids(self) -> bool:
+        return self.priced and bool(self.soundings)
+
+    def sounding(self, time: float) -> Sounding:
+        return [each for each in self.soundings if each.since <= time][-1]
 
     def present(self, time: float) -> bool:
         return is_present(self.presence, time)
@@ -106,46 +104,34 @@ class Role:
         return weight * len(self.mask) / self.budget
 
     def report(
-        self,
-        version: int,
-        weight: float,
-        power: Tones,
-        claim: Tones,
-        interference: Tones,
-        heading: Tones | None = None,
-        rising: Tones | None = None,
+        self, version: int, weight: float, power: Tones, claim: Tones, interference: Tones
     ) -> Report:
-        """The news of a line in this state, with its sensitivity taken at the power `claim`.
-
-        `heading` and `rising` come from its parts: see `Stance`.
-        """
-        sensitivity, stiffness = self.rate.sensitivity(weight, claim, interference, heading)
-        if rising is not None:
-            stiffness = rising if stiffness is None else stiffness + rising
-        if stiffness is not None:
-            stiffness = weight * stiffness / np.square(interference) if stiffness.any() else None
+        """The news of a line in this state, with its sensitivity taken at the power `claim`."""
+        sensitivity = self.rate.sensitivity(weight, claim, interference)
         if self.talk.reports_state:
-            return Report(self.line, version, sensitivity, power, interference, weight, stiffness)
-        return Report(self.line, version, sensitivity, None, None, None, stiffness)
+            heard = self.rate.heard(power, interference)
+            return Report(self.line, version, sensitivity, power, heard, weight)
+        return Report(self.line, version, sensitivity)
 
     def approximation(
         self, weight: float, power: Tones, interference: Tones, quote: Quote | None
     ) -> Bands:
-        power = self.rate.useful(power, interference)
+        own_noise = self.rate.own_noise
         harms = [Harm()] * len(self.bands) if quote is None else quote.bands
         if not harms[1:]:  # the usual case, which needs no slices
             method = self.bands[0][0]
-            g = approximate(method, weight, power, interference, self.mask, harms[0])
+            g = approximate(method, weight, power, interference, self.mask, harms[0], own_noise)
             return Bands([g], [solver_for(method, g)])
         parts, solvers = [], []
         for (method, needs), harm in zip(self.bands, harms, strict=True):
             band = needs.tones
-            g = approximate(method, weight, power[band], interference[band], self.mask[band], harm)
+            state = power[band], interference[band], self.mask[band]
+            g = approximate(method, weight, *state, harm, own_noise)
             parts.append(g)
             solvers.append(solver_for(method, g))
         return Bands(parts, solvers)
 
-    def reply(self, weight: float, g: Bands, interference: Tones, dual: float) -> Reply:
+    def reply(self, weight: float, g: Bands, dual: float) -> Reply:
         """With no prices a weight moves nothing, so there a lowered one lowers the budget."""
         budget = self.budget if self.quoted else self.budget * min(weight / self.weight, 1.0)
-        return self.rate.reply(g, weight, interference, budget, dual)
+        return best_reply(g, budget, dual, weight * g.point.size / budget)

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from ..messaging.auction import Orders
 from ..messaging.messages import Quote, Report, Tones
-from .parts.weights import Search
+from .multiplier import Multiplier
+
+_LONGEST_LAG = 20  # updates. After an outage, a longer one would stall all that waits by the lag
 
 
 class Snapshot(NamedTuple):
@@ -20,7 +22,7 @@ class Snapshot(NamedTuple):
     dual: float
     present: bool
     quote_age: float | None  # rounds; infinite before the first quote, None if it is due none
-    search: Search | None = None
+    multiplier: Multiplier | None = None  # of a line with a target
     last_orders: Orders | None = None  # on each tone, the last that any sale gave it
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
     informed: float = -math.inf  # the time of the oldest measurement behind its last move
@@ -48,6 +50,11 @@ class LineState:
     quote_age: float | None = math.inf  # at the last update
     informed: float = -math.inf
     parts: dict[str, Any] = dataclasses.field(default_factory=dict)  # each one's record, by name
+
+    @property
+    def lag(self) -> int:
+        """The reports that it has sent, and that its newest quote does not reflect."""
+        return 0 if self.quote is None else min(self.version - self.quote.heard, _LONGEST_LAG)
 
     def copy(self) -> "LineState":
         return dataclasses.replace(self, parts=dict(self.parts))

@@ -28,6 +28,11 @@ def binder(rng, lines, profile, uneven=False, spread_db=0):
     return build(Layout.model_validate(layout), f"{profile}, {lines} lines")
 
 
+def alone(profile, length_m):
+    layout = {"profile": profile, "line": [{"length_m": length_m}]}
+    return build(Layout.model_validate(layout), "alone")
+
+
 def strongly_coupled(seed):
     """3 to 12 lines without caps: ADSL with cabinets, VDSL both ways and G.fast, half uneven."""
     rng = np.random.default_rng(seed)
@@ -104,6 +109,15 @@ def easy_targets(seed):
     return problem.replace(target_bps=shares * problem.rates_bps(problem.flat()))
 
 
+def street(seed, greed):
+    """4 to 10 capped VDSL2 lines, of which half ask for up to `greed` times their flat rate."""
+    rng = np.random.default_rng([seed, 11])
+    full = binder(rng, rng.integers(4, 11), "vdsl2-17a-ds")
+    problem = thinned(full, 12, max_bits=full.max_bits)
+    shares = rng.uniform(0.5, 1, problem.lines) * greed * (np.arange(problem.lines) % 2 == 0)
+    return problem.replace(target_bps=shares * problem.rates_bps(problem.flat()))
+
+
 def with_targets(seed):
     """Two or three lines, half upstream. One line or all ask for a little under what OSB gives."""
     from dsmsim.studies.solvers.osb import osb
@@ -125,6 +139,16 @@ def spikes(result: dsmsim.Result) -> float:
         factor * middle < np.minimum(left, right)
     )
     return (spike & (index[2:] - index[:-2] == 2)).sum() / (power > 0).sum()
+
+
+def water_filled_bps(problem: dsmsim.Problem) -> float:
+    """One capped line's textbook rate, by a plain bisection of its water level."""
+    (noise,), (mask,), low, high = problem.noise, problem.mask, 0.0, 1e6
+    for _ in range(200):
+        level = (low + high) / 2
+        power = np.clip(level - noise, 0, np.minimum(mask, (2 ** problem.max_bits[0] - 1) * noise))
+        low, high = (low, level) if power.sum() > problem.budget[0] else (level, high)
+    return problem.symbol_rate * np.log2(1 + power / noise).sum()
 
 
 def best_whole_bits(problem: dsmsim.Problem) -> float:

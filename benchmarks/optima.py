@@ -1,4 +1,4 @@
-"""Prints the figures on optima, targets, caps and whole bits. Name groups to run only those."""
+"""Prints the figures on optima and whole bits. Name groups to run only those."""
 
 import concurrent.futures
 import statistics
@@ -11,7 +11,6 @@ from binders import BAD_NETWORK
 
 import dsmsim
 from dsmsim.studies.solvers.multistart import multistart
-from dsmsim.studies.solvers.osb import osb
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SPREADSHEET = EXAMPLES / "lines.csv"
@@ -87,60 +86,13 @@ def large():
         )
 
 
-def _capped(seed):
-    problem = binders.capped(seed - 1) if seed else dsmsim.load(SPREADSHEET, profile="vdsl2-17a-ds")
-    result = dsmsim.run(problem)
-    return (
-        result.status,
-        result.rounds,
-        100 * binders.spikes(result),
-        result.weighted_rate_bps / 1e6,
-    )
-
-
-def caps():
-    spreadsheet, *rows = over(_capped, 21)
-    print("The spreadsheet: {} in {} rounds, {:.2f}% spikes, {:.3f} Mbit/s".format(*spreadsheet))
-    status, rounds, spikes, rates = zip(*rows, strict=True)
-    print(
-        f"{status.count('converged')} of 20 capped binders converged, in {np.median(rounds):g} "
-        f"rounds (most {max(rounds)}). Spikes {np.mean(spikes):.2f}% (most {max(spikes):.2f}%). "
-        f"Rates: {np.round(rates, 3).tolist()}"
-    )
-
-
-def _targets(seed):
-    problem = binders.with_targets(seed)
-    others, best = problem.weight * (problem.target_bps == 0), osb(problem).rates_bps
-    results = [dsmsim.run(problem, auction=on) for on in (False, True)]
-    return [
-        (
-            each.status == "converged",
-            100 * (others @ each.rates_bps) / (others @ best) if others.any() else np.nan,
-            each.rounds,
-        )
-        for each in results
-    ]
-
-
-def targets():
-    found = np.array(over(_targets, 100))
-    for name, (met, share, rounds) in zip(WAYS, found.transpose(1, 2, 0), strict=False):
-        print(
-            f"Targets, {name}: {met.sum():.0f} of 100 met (not {np.flatnonzero(met == 0)}), in "
-            f"{np.median(rounds):g} rounds. The other lines have {np.nanmean(share):.1f}% of OSB's "
-            f"rate, and at worst {np.nanmin(share):.1f}% (seed {np.nanargmin(share)})"
-        )
-
-
 def region():
     problem = dsmsim.load(EXAMPLES / "two-upstream.toml", crosstalk_offset_db=-0.95)
     print(f"Alone: {dsmsim.run(problem.replace(weight=[1, 0])).rates_bps[0] / 1e6:.2f}")
     for long in (5.2, 8.23, 10.05, 11.33, 11.78):
-        for name, way in list(WAYS.items())[:2]:
-            held = problem.replace(target_bps=[0, 1e6 * long])
-            short = [dsmsim.run(held, seed=n, **way).rates_bps[0] / 1e6 for n in range(10)]
-            print(f"Long line at {long}, {name}: median {np.median(short):.2f}, {min(short):.2f}")
+        held = problem.replace(target_bps=[0, 1e6 * long])
+        short = [dsmsim.run(held, seed=n).rates_bps[0] / 1e6 for n in range(10)]
+        print(f"Long line at {long}: median {np.median(short):.2f}, least {min(short):.2f}")
 
 
 def _whole(seed):
@@ -175,8 +127,6 @@ def whole_bits():
 
 
 if __name__ == "__main__":
-    groups = {
-        each.__name__: each for each in (paper, coupled, large, caps, targets, region, whole_bits)
-    }
+    groups = {each.__name__: each for each in (paper, coupled, large, region, whole_bits)}
     for name in sys.argv[1:] or groups:
         groups[name]()

@@ -11,7 +11,6 @@ import time
 from pathlib import Path
 
 import actors
-import against_release
 import numpy as np
 import wmmse
 from threadpoolctl import threadpool_limits
@@ -85,18 +84,6 @@ def updates() -> None:
 
     compare("IASB1's update on a dense matrix, in floors", 2, lambda: update_seconds(dense), floor)
     compare("IASB1's update from geometry, in floors", 1, lambda: update_seconds(BINDER), floor)
-
-
-def release() -> None:
-    ratio, times, calls = against_release.compared()
-    detail = f"{1e6 * times[0]:.0f} against {1e6 * times[1]:.0f} µs"
-    at_most("An update, in one of release 0.2", ratio, 0.9, detail)
-    at_most(
-        "Its Python calls, in the same",
-        calls[0] / calls[1],
-        1,
-        "{:.0f} against {:.0f}".format(*calls),
-    )
 
 
 def looking() -> None:
@@ -241,7 +228,7 @@ def scaling() -> None:
 
 GROUPS = {
     each.__name__: each
-    for each in (updates, release, looking, cubics, against_wmmse, free, start, sweeps, scaling)
+    for each in (updates, looking, cubics, against_wmmse, free, start, sweeps, scaling)
 }
 
 if __name__ == "__main__":

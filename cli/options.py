@@ -68,6 +68,7 @@ _TOPICS: dict[str, dict[str, Flag]] = {
         "method": Flag(str, "NAME", f"See `dsmsim methods`, {_OWN}. For some lines: "
                        "'iasb1 + iasb3@2'.", "the scenario's, or iasb1"),
         "auction": Flag(bool, None, "Lines also bid for whole tones, which finds better optima."),
+        "keep_surplus": Flag(bool, None, "Targets are minimums: a line may keep a surplus."),
         "whole_bits": Flag(bool, None, "End with whole bits on every tone."),
         "schedule": Flag(_SEVERAL, "NAME", "poisson, synchronous, sequential, free, turns, "
                          f"shuffled, periodic, greedy, timetable('FILE.csv') {_OWN}."),

@@ -14,7 +14,7 @@ from .sale import Sale
 _CALM = 1e-3  # the lines' gains, as a share of their weighted rates, at which worths can be trusted
 # Times are in a line's reports, since the coordinator has no clock.
 _LONGEST_UNREST = 100  # a board that is never calm has its sale all the same
-_PAUSE = 2  # for each earlier sale that no line was eager for, so that cycles leave time to rest
+_PAUSE = 2  # for each earlier sale, so that cycles leave time to rest
 _EMPTY_SALE = 16  # one that sells nothing counts as so many
 _FIRST_PATIENCE = 60  # with a line that does not answer. It doubles with each sale that is given up
 _MOST_REPEATS = 3  # of the very same sale. The lines undo it, so it would disturb them for ever
@@ -99,8 +99,7 @@ class Auctioneer:
     def _open_if_due(self, waited: int) -> None:
         state = self.state
         standings = [standing for _, standing in state.standings.values() if standing.present]
-        idle = waited < state.pause or len(standings) < 2  # one line has nobody to buy from
-        if idle and not any(standing.eager for standing in standings):
+        if waited < state.pause or len(standings) < 2:  # one line has nobody to buy from
             return
         calm = sum(each.gain for each in standings) <= _CALM * sum(each.value for each in standings)
         if (calm or waited > _LONGEST_UNREST) and self._all_have_heard():
@@ -136,14 +135,13 @@ class Auctioneer:
             return
         sold = state.step == Step.MOVE
         if not sold:
-            spares = {n: each.spare for n, (_, each) in state.standings.items()}
-            state.orders = self._sale().orders(state.margins, spares)
-            pursued = any(spare is not None for spare in spares.values())  # weights then move
+            curves = {n: each.curve for n, (_, each) in state.standings.items()}
+            state.orders = self._sale().orders(state.margins, curves)
+            pursued = any(curves.values())  # their steepening ends a circle of sales
             if state.orders and (pursued or self._count_sale() <= _MOST_REPEATS):
                 self._begin(Step.MOVE)
                 return
-        if not any(standing.eager for _, standing in state.standings.values()):
-            state.pause += _PAUSE * (1 if sold else _EMPTY_SALE)
+        state.pause += _PAUSE * (1 if sold else _EMPTY_SALE)
         self._begin(Step.IDLE)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..messaging.messages import Harm, Needs, Quote, Report, Tones, can_bid
-from ..scenarios.mixer import Mixer, mixer
+from ..scenarios.mixer import mixer
 from ..scenarios.problem import Problem
 from .auctioneer import Auctioneer
 from .victims import Victims
@@ -18,13 +18,10 @@ class Coordinator:
         self._needs = needs
         self._priced = [any(band.price for band in line) for line in needs]
         self._prices = mixer(problem.coupling.transposed)
-        self._problem = problem
-        self._stiffness: Mixer | None = None  # made when a line first reports any
         self._victims = (
             Victims(problem) if any(band.victims for line in needs for band in line) else None
         )
         self.board = [Report(line, 0) for line in range(problem.lines)]
-        self.told_holding = False  # for the observer's board, which gets no standings
         self.quoted = [0] * problem.lines
         self.auctioneer = Auctioneer(problem, [can_bid(line) for line in needs], self.board)
 
@@ -37,10 +34,6 @@ class Coordinator:
             return False
         self.board[report.line] = report
         self._prices.put(report.line, report.sensitivity)
-        if report.stiffness is not None or self._stiffness is not None:
-            self._stiffness = self._stiffness or mixer(self._problem.coupling.transposed.squared)
-            none = np.zeros_like(report.sensitivity)
-            self._stiffness.put(report.line, none if report.stiffness is None else report.stiffness)
         if self._victims is not None:
             self._victims.post(report)
         return True
@@ -48,32 +41,17 @@ class Coordinator:
     def price(self, line: int) -> Tones:
         return self._prices.at(line)
 
-    @property
-    def holding(self) -> bool:
-        """Whether some line pursues a target in sales.
-
-        Those move just the tones that it needs. A method's terms would move all that are alike at
-        once, so they are left out meanwhile.
-        """
-        standings = self.auctioneer.state.standings.values()
-        return self.told_holding or any(standing.spare is not None for _, standing in standings)
-
     def quote(self, line: int) -> Quote:
         needs = self._needs[line]
         price = self._prices.at(line) if self._priced[line] else np.empty(0)
-        stiffness = self._stiffness.at(line) if self._stiffness and can_bid(needs) else None
-        stiffness = stiffness if stiffness is not None and stiffness.any() else None
         harms: tuple[Harm, ...] = ()
         for band in needs:
             band_price = price[band.tones] if band.price else None
             if self._victims is not None and band.victims:
-                plain = None if stiffness is None else stiffness[band.tones] > 0
-                if self.holding and can_bid(needs):
-                    plain = np.ones(band.tones.stop - band.tones.start, bool)
-                harms += (self._victims.harm(line, band, band_price, plain),)
+                harms += (self._victims.harm(line, band, band_price),)
             else:
                 harms += (Harm(band_price),)
         self.quoted[line] += 1
         heard = self.board[line].version
         call = self.auctioneer.call(line) if self.auctioneer.state.standings else None
-        return Quote(line, self.quoted[line], heard, harms, stiffness, call)
+        return Quote(line, self.quoted[line], heard, harms, call)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ..messaging.auction import HURDLE, ORDERS, QUOTA, Order, Orders
+from ..messaging.auction import HURDLE, ORDERS, QUOTA, Curve, Order, Orders
 from ..messaging.messages import Tones
 from ..scenarios.problem import Problem
 
@@ -34,18 +34,18 @@ class Sale:
         return reserve
 
     def orders(
-        self, margins: Mapping[int, Tones], spares: Mapping[int, float | None]
+        self, margins: Mapping[int, Tones], curves: Mapping[int, Curve | None]
     ) -> dict[int, Orders]:
         """Each tone goes to the highest margin: a line's bid, a team's or a crowd's.
 
-        No line loses more than it says that it can spare. Gives the orders of those that have any.
+        Gives the orders of those that have any.
         """
         hurdle = HURDLE * self._worth.sum(axis=0)
         best, orders = np.zeros(self._tones), np.zeros(self._worth.shape, np.uint8)
 
         def consider(margin: Tones, plan: Orders) -> None:
             plan = np.broadcast_to(plan, orders.shape)
-            better = self._affordable(margin, plan, spares) & (margin > best)
+            better = margin > best
             best[better], orders[:, better] = margin[better], plan[:, better]
 
         for crowd in range(Order.CROWD, ORDERS):
@@ -56,18 +56,23 @@ class Sale:
         for at, line in enumerate(self._lines):
             if line in margins:
                 consider(margins[line], self._for_winners(np.arange(len(orders))[:, None] == at))
-        orders *= self._affordable(best, orders, spares)
+        orders *= self._worth_selling(best, orders, curves)
         return {line: row for line, row in zip(self._lines, orders, strict=True) if row.any()}
 
-    def _affordable(
-        self, margin: Tones, plan: Orders, spares: Mapping[int, float | None]
+    def _worth_selling(
+        self, margin: Tones, plan: Orders, curves: Mapping[int, Curve | None]
     ) -> NDArray[np.bool_]:
-        """The tones with a margin, the best first, as far as every line can spare them."""
-        sold, best_first = margin > 0, np.argsort(-margin, kind="stable")
+        """The best tones first, and as many as gain most once the lines' utilities have bent."""
+        sold = margin > 0
+        best_first = np.argsort(-margin, kind="stable")[: sold.sum()]
+        shortfall = np.zeros(len(best_first))
         for line, offers, own in zip(self._lines, self._offers, plan, strict=True):
-            if (spare := spares[line]) is not None:
-                loss = np.maximum(-np.choose(own, [np.zeros(self._tones), *offers]), 0.0) * sold
-                sold[best_first] &= (np.cumsum(loss[best_first]) <= spare) | (loss[best_first] == 0)
+            if (curve := curves[line]) is not None:
+                gains = np.choose(own, [np.zeros(self._tones), *offers])
+                shortfall += curve.shortfall(np.cumsum(gains[best_first]))
+        if shortfall.any():
+            count = np.append(0.0, np.cumsum(margin[best_first]) - shortfall).argmax()
+            sold[best_first[count:]] = False
         return sold
 
     def _for_winners(self, winners: NDArray[np.bool_]) -> Orders:

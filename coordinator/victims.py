@@ -1,9 +1,8 @@
 """The terms that describe single victims, for methods that need more than a price."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..messaging.messages import KNEE, Harm, Needs, Report, Term, Tones
+from ..messaging.messages import Harm, Needs, Report, Term, Tones
 from ..scenarios.crosstalk import Floats, Lines, unbuffered
 from ..scenarios.problem import Problem
 
@@ -19,7 +18,6 @@ class Victims:
         self._power = np.zeros_like(problem.noise)
         self._reach = [0] * problem.lines  # past its last tone with power, a victim has no rate
         self._interference = problem.noise.copy()
-        self._capped, self._knee = bool(problem.max_bits.any()), KNEE * problem.max_snr[:, None]
         self._weight = np.zeros((problem.lines, 1))
 
     def post(self, report: Report) -> None:
@@ -31,13 +29,8 @@ class Victims:
         self._weight[report.line] = report.weight
 
     @unbuffered()
-    def harm(
-        self, line: int, needs: Needs, price: Tones | None, plain: NDArray[np.bool_] | None
-    ) -> Harm:
-        """The terms that `needs` asks for, and `price` less what those terms already charge.
-
-        On the `plain` tones there are no terms, and the price alone stands.
-        """
+    def harm(self, line: int, needs: Needs, price: Tones | None) -> Harm:
+        """The terms that `needs` asks for, and `price` less what those terms already charge."""
         tones = needs.tones
         victims = [*needs.exact, *needs.bounded, *needs.received]
         gains, others = self._seen_from(line, victims, tones)
@@ -46,19 +39,14 @@ class Victims:
         hidden = None
         if needs.curvature:
             hidden = self._curvature(line, tones, needs.exact)
-            hidden = hidden if plain is None else hidden * ~plain
         for victim, gain, without in zip(victims, gains, others, strict=True):
-            weight: float | Tones = float(self._weight[victim, 0])
-            if self._capped:
-                weight = self._below_cap(victim, tones, without)
-            if plain is not None:
-                weight = np.where(plain, 0.0, weight)
+            weight = float(self._weight[victim, 0])
             power = self._power[victim, tones]
             now = gain * self._power[line, tones] + without
             if victim in needs.exact:
                 added.append((weight, gain / without))
                 subtracted.append((weight, gain / (without + power)))
-                charged = gain * self._sensitivity[victim, tones] * np.sign(weight)
+                charged = gain * self._sensitivity[victim, tones]
             elif victim in needs.bounded:
                 bound = weight * power / (power + now)
                 added.append((bound, gain / without))
@@ -72,7 +60,7 @@ class Victims:
                 charged = -weight * gain / (power + now)
             if price is not None:
                 price = price - charged
-        if len(needs.exact) == self._problem.lines - 1 and not self._capped and plain is None:
+        if len(needs.exact) == self._problem.lines - 1:
             price = None  # the terms cover every victim
         return Harm(
             None if price is None else np.maximum(price, 0.0),
@@ -80,15 +68,6 @@ class Victims:
             tuple(subtracted),
             None if hidden is None else np.maximum(hidden, 0.0),
         )
-
-    def _below_cap(self, victims: int | slice, tones: slice, without: Floats) -> Floats:
-        """The victims' weights, or 0 where they would near their bit cap if the line fell silent.
-
-        A term would promise bits there that the victim cannot carry, so the price alone stands.
-        """
-        cap = self._knee[victims] * without
-        weight: Floats = self._weight[victims] * (self._power[victims, tones] < cap)
-        return weight
 
     def _seen_from(self, line: int, victims: Lines, tones: slice) -> tuple[Floats, Floats]:
         """The line's gain into each victim, and the victim's interference without the line."""
@@ -111,15 +90,11 @@ class Victims:
             if tones.stop <= tones.start:
                 continue
             gains, interference = self._seen_from(line, victims, tones)
-            weight = self._below_cap(victims, tones, interference) if self._capped else None
             received = gains * self._problem.mask[line, tones]
             interference += received
             np.add(interference, self._power[victims, tones], out=received)
             for denominator, sign in ((interference, 1), (received, -1)):
                 squared = np.square(np.divide(gains, denominator, out=denominator), out=denominator)
-                if weight is None:
-                    part = (sign * counted * self._weight[:, 0])[victims] @ squared
-                else:
-                    part = sign * counted[victims] @ (weight * squared)
+                part = (sign * counted * self._weight[:, 0])[victims] @ squared
                 total[: len(part)] += part
         return total

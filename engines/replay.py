@@ -106,8 +106,6 @@ def replay_run(
     result = dataclasses.replace(
         result, settings=asked, **{key: getattr(original, key) for key in _KEPT}
     )
-    if plan.problem.target_bps.any():  # where it is what a run with the auction added
-        result = dataclasses.replace(result, auction_gain=original.auction_gain)
     if out is not None:
         write_run(out, result, folder / JOURNAL, origin, plan.start, trace)
     if difference := _difference(result, original, with_ages=summary["format"] > 1):

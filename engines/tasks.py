@@ -47,6 +47,10 @@ def outcome_of(plan: Plan, result: Result) -> dict[str, Any]:
             history.rates_bps, np.where(problem.target_bps, problem.target_bps, np.inf)
         )
         curves["weighted_rate_bps"] = (counted @ problem.weight).tolist()
+    if problem.max_bits.any():  # or no round could come near a reference that has had its closing
+        rates, closing = curves["weighted_rate_bps"], len(history) - 1 - plan.settings.whole_bits
+        gain = rates[closing] / (rates[closing - 1] or math.inf)
+        rates[:closing] = [gain * rate for rate in rates[:closing]]
     if events := [time for role in roles for time, _ in role.presence]:
         # A row shows the lines just before its time, so an event at that very time is yet to come.
         curves["final_binder"] = (history.round > max(events)).tolist()

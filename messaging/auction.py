@@ -15,6 +15,7 @@ Tones = NDArray[np.float64]
 
 HURDLE = 0.003  # a move must beat a tone's worth by this share, so that no tie is sold for ever
 QUOTA = 0.15  # of all tones, for one bid: any more would move the other lines' duals too far
+_STEEPEST = 200  # an exponent that forbids any sale, and does not overflow
 
 
 class Step(enum.IntEnum):
@@ -41,14 +42,32 @@ ORDERS = Order.CROWD + len(CROWD_LEVELS)
 Orders = NDArray[np.uint8]
 
 
+class Curve(NamedTuple):
+    """The utility of a line with a target, by the weighted rate that a sale would gain it.
+
+    It goes straight as far as the target, and beyond that it bends exponentially.
+    """
+
+    least: float  # the gains between which it is straight
+    most: float
+    scale: float  # over which its slope then changes by a factor of e
+
+    def shortfall(self, gain: Tones) -> Tones:
+        """By how much the utility gains less than the weighted rate does."""
+        beyond = gain - np.clip(gain, self.least, self.most)
+        exponent = np.minimum(-beyond / self.scale, _STEEPEST)
+        shortfall: Tones = beyond + self.scale * np.expm1(exponent)
+        return shortfall
+
+
 class Standing(NamedTuple):
     """A line's part. Values are in weighted nats a symbol, and vectors cross as float32."""
 
     gain: float  # what it saw to gain at its last update
     value: float  # its weighted rate
     present: bool
-    eager: bool  # it is off its target, so the next sale should not wait
-    spare: float | None = None  # the most that a sale may cost it, if it pursues a target
+    unused: None = None  # it keeps the size of a message, and so published counts of bytes
+    curve: Curve | None = None  # if it pursues a target
     sale: int = 0  # with `step`, the last call that it has answered
     step: int = Step.IDLE
     offers: Tones | None = None  # what each order but FREE would gain it on each tone, in a row

@@ -10,8 +10,6 @@ from .auction import Call, Standing
 
 Tones = NDArray[np.float64]
 
-KNEE = 0.7  # of a bit cap's SNR, or half a bit under the cap: from there on, a rate is rounded
-
 # (c, ρ) of a term ±c·log(1 + ρx) in a line's own power x.
 Term = tuple[float | Tones, Tones]
 
@@ -23,9 +21,8 @@ class Report(NamedTuple):
     version: int
     sensitivity: Tones | None = None
     power: Tones | None = None
-    interference: Tones | None = None
+    interference: Tones | None = None  # under a cap on bits, with the line's own noise
     weight: float | None = None
-    stiffness: Tones | None = None  # the sensitivity's slope in the interference, near a bit cap
     standing: Standing | None = None  # once there is an auction
     left: bool = False  # a farewell says so where a quoting rule has to know
 
@@ -73,7 +70,6 @@ class Quote(NamedTuple):
     version: int
     heard: int  # the version of this line's news that the board holds
     bands: tuple[Harm, ...]
-    stiffness: Tones | None = None  # the price's slope in the line's own power
     call: Call | None = None  # once there is an auction
     basis: float = -np.inf  # a postmark: the time of the oldest measurement behind its prices
 
@@ -84,4 +80,3 @@ class Price(NamedTuple):
     line: int  # the victim
     version: int
     price: Tones
-    stiffness: Tones | None = None

@@ -7,12 +7,13 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .auction import Call, Standing
+from .auction import Call, Curve, Standing
 from .messages import Harm, Price, Quote, Report, Term, Tones
 
 FORMAT = 1
 _REPORT, _QUOTE, _SETTLING, _PRICE = range(4)
 _ARRAYS = 8  # added to the kind where a user's last codec gave arrays, and not bytes
+_UNUSED = None  # a field that readers skip. It stays, so that published counts of bytes do
 _LARGEST = float(np.finfo("f4").max)
 # A new packer for each message would cost more than the packing.
 _pack: Callable[[object], bytes] = msgpack.Packer().pack
@@ -29,16 +30,17 @@ class End(Protocol):
 
 
 def pack_report(report: Report, end: End) -> bytes:
-    line, version, sensitivity, power, interference, weight, stiffness, standing, left = report
+    line, version, sensitivity, power, interference, weight, standing, left = report
     fields = [
         None if sensitivity is None else end.encode(sensitivity, "sensitivity"),
         None if power is None else end.encode(power, "power"),
         None if interference is None else end.encode(interference, "interference"),
         weight,
     ]
-    if left or standing is not None or stiffness is not None:
-        more = _optional(stiffness, standing, end)
-        fields += [*more, *[None] * (2 - len(more)), True] if left else more
+    if left or standing is not None:
+        fields += [_UNUSED, standing and _auction_fields(standing)]
+    if left:
+        fields.append(True)
     return _pack((FORMAT, _REPORT + _ARRAYS * end.ends_in_array, line, version, *fields))
 
 
@@ -47,7 +49,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
     arrays, line, version, sensitivity, power, interference, weight, *more = _unpack(data, _REPORT)
     if type(version) is not int or line < 0:
         raise ValueError("the report has no line or no version")
-    end, (stiffness, standing, left) = ends[line], [*more, None, None, None][:3]
+    end, (_, standing, left) = ends[line], [*more, None, None, None][:3]
     end.ends_in_array = arrays
     return Report(
         line,
@@ -56,7 +58,6 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
         None if power is None else end.decode(power, tones, "power"),
         None if interference is None else end.decode(interference, tones, "interference"),
         weight,
-        None if stiffness is None else end.decode(stiffness, tones, "stiffness"),
         standing and _standing(standing),
         left is True,
     )
@@ -72,8 +73,7 @@ def pack_quote(quote: Quote, end: End) -> bytes:
         )
         for band, (price, added, subtracted, curvature) in enumerate(quote.bands)
     ]
-    plain = quote.stiffness is None and quote.call is None
-    more = () if plain else _optional(quote.stiffness, quote.call, end)
+    more = () if quote.call is None else (_UNUSED, _auction_fields(quote.call))
     return _pack((FORMAT, _QUOTE + _ARRAYS * end.ends_in_array, *quote[:3], bands, *more))
 
 
@@ -90,37 +90,23 @@ def unpack_quote(data: bytes, end: End, band_tones: Sequence[int], basis: float 
                 None if curvature is None else end.decode(curvature, tones, f"curvature {band}"),
             ),
         )
-    if not more:
-        return Quote(line, version, heard, harms, None, None, basis)
-    stiffness = None if more[0] is None else end.decode(more[0], sum(band_tones), "stiffness")
-    return Quote(
-        line, version, heard, harms, stiffness, _call(more[1]) if more[1:] else None, basis
-    )
+    return Quote(line, version, heard, harms, _call(more[1]) if more[1:] else None, basis)
 
 
 def pack_price(price: Price, end: End) -> bytes:
-    fields = end.encode(price.price, "price"), *_optional(price.stiffness, None, end)
-    return _pack((FORMAT, _PRICE + _ARRAYS * end.ends_in_array, *price[:2], *fields))
+    data = end.encode(price.price, "price")
+    return _pack((FORMAT, _PRICE + _ARRAYS * end.ends_in_array, *price[:2], data))
 
 
 def unpack_price(data: bytes, end: End, tones: int) -> Price:
-    end.ends_in_array, line, version, price, *more = _unpack(data, _PRICE)
-    decoded = end.decode(price, tones, "price")
-    return Price(line, version, decoded, *(end.decode(each, tones, "stiffness") for each in more))
+    end.ends_in_array, line, version, price, *_ = _unpack(data, _PRICE)
+    return Price(line, version, end.decode(price, tones, "price"))
 
 
 def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:
     """Any message of the settling on whole bits. An array goes as its bytes."""
     plain = [each.tobytes() if isinstance(each, np.ndarray) else each for each in fields]
     return _pack((FORMAT, _SETTLING, line, step, *plain))
-
-
-def _optional(stiffness: Tones | None, part: Standing | Call | None, end: End) -> list[object]:
-    """A message's last two fields, which are left off where they are empty."""
-    first = None if stiffness is None else end.encode(stiffness, "stiffness")
-    if part is not None:
-        return [first, _auction_fields(part)]
-    return [] if first is None else [first]
 
 
 def as_sent(vector: NDArray[Any]) -> NDArray[Any]:
@@ -145,9 +131,9 @@ def _vector(field: Any) -> Any:
 
 
 def _standing(fields: Sequence[Any]) -> Standing:
-    if bytes not in map(type, fields):
-        return Standing(*fields)
-    return Standing._make([*fields[:-2], _vector(fields[-2]), _vector(fields[-1])])
+    gain, value, present, _, bend, sale, step, offers, margin = fields
+    curve = Curve(*bend) if type(bend) is tuple else None
+    return Standing(gain, value, present, None, curve, sale, step, _vector(offers), _vector(margin))
 
 
 def _call(fields: Sequence[Any]) -> Call:

@@ -56,10 +56,6 @@ class Dense:
         return np.ascontiguousarray(self.matrix.transpose(0, 2, 1))
 
     @functools.cached_property
-    def squared(self) -> "Dense":
-        return Dense(np.square(self.matrix))
-
-    @functools.cached_property
     def coupled(self) -> NDArray[np.bool_]:
         """Whether any crosstalk passes: [victim, disturber]."""
         return np.asarray(self.matrix.any(axis=2))
@@ -99,11 +95,6 @@ class Factored:
     @functools.cached_property
     def transposed(self) -> "Factored":
         return Factored(self.pair.transpose(0, 2, 1), self.out_of, self.into)
-
-    @functools.cached_property
-    def squared(self) -> "Factored":
-        """Exact where each pair has one term, as from geometry. Otherwise it is too low."""
-        return Factored(np.square(self.pair), np.square(self.into), np.square(self.out_of))
 
     @functools.cached_property
     def coupled(self) -> NDArray[np.bool_]:

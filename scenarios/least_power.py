@@ -11,6 +11,7 @@ from .crosstalk import Floats
 from .problem import Problem
 
 _BLOCK = 2**21  # entries of the matrices that are solved together
+_MOST_PASSES = 2000  # in which lines give back power, each time since the others have
 
 
 def held_interference(
@@ -31,3 +32,14 @@ def held_interference(
         ratio = np.linalg.solve(gains, (base / scale)[:, :, None])[:, :, 0]
         found.append(np.where((ratio > 0).all(axis=1, keepdims=True), ratio * scale, np.inf))
     return np.concatenate(found).T
+
+
+def within_caps(problem: Problem, power: Floats) -> Floats:
+    """The spectra less any power beyond a cap on bits, which carries no rate."""
+    max_snr = np.where(problem.unmanaged, np.inf, problem.max_snr)[:, None]
+    for _ in range(_MOST_PASSES if problem.max_bits.any() else 0):
+        useful = max_snr * problem.interference(power)
+        if (power <= useful * (1 + 1e-9)).all():
+            break
+        power = np.minimum(power, useful)
+    return power

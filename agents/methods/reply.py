@@ -9,7 +9,6 @@ from ...messaging.messages import Tones
 from .approximation import Approximation
 from .solvers.choice import WATER_FILLING, Solver
 from .solvers.dual import bisect_dual
-from .solvers.stiff_filling import StiffFilling
 from .solvers.water_filling import WaterFilling
 
 # A global search may end this far from the budget, since a water-filling then meets it exactly.
@@ -32,8 +31,8 @@ class Bands:
         self.point = _joined([each.point for each in parts]) if parts[1:] else parts[0].point
 
     @property
-    def mask(self) -> Tones:
-        return _joined([part.mask for part in self.parts])
+    def capped(self) -> bool:
+        return any(part.cap for part in self.parts)
 
     def _split(self, power: Tones) -> list[tuple[Approximation, Tones]]:
         if len(self.parts) == 1:
@@ -48,12 +47,6 @@ class Bands:
         """What one more mW costs the victims."""
         return _joined([part.cost(band) + part.rebate for part, band in self._split(power)])
 
-    def under(self, ceiling: Tones) -> "Bands":
-        parts = [
-            part._replace(mask=np.minimum(part.mask, band)) for part, band in self._split(ceiling)
-        ]
-        return Bands(parts, self.solvers)
-
     def improved(self, power: Tones) -> WaterFilling:
         fillings = [part.improved(band) for part, band in self._split(power)]
         if len(fillings) == 1:
@@ -63,6 +56,7 @@ class Bands:
             _joined([each.interference for each in fillings]),
             _joined([each.price for each in fillings]),
             _joined([each.mask for each in fillings]),
+            _joined([_span_of(each) for each in fillings]) if self.capped else None,
         )
 
 
@@ -86,32 +80,13 @@ def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     """Never over the budget, and never worse by g than the point, if that is within the budget."""
     if g.solvers[0] is WATER_FILLING and not g.solvers[1:]:
         plain = g.parts[0]
-        filling = WaterFilling(plain.own, plain.offset, plain.price, plain.mask, signed=False)
+        span = plain.cap and plain.cap.span
+        filling = WaterFilling(plain.own, plain.offset, plain.price, plain.mask, span, signed=False)
         power, dual = filling.fill(budget, guess, scale)
         best = Reply(power, dual, plain.gain(power))
     else:
         best = _searched(g, budget, guess, scale)
     return best if best.gain > 0 else _or_stay(best, g.point, budget)
-
-
-def capped_reply(g: Bands, own: StiffFilling, budget: float, guess: float, scale: float) -> Reply:
-    """As `best_reply`, for the rounded rate. `own` is IASB1's problem at g's point."""
-    cap = own.cap
-    assert cap is not None
-
-    def rounding(power: Tones) -> float:
-        snr = power / own.interference
-        return float(own.weight * (np.log1p(snr) - cap.nats(snr)).sum())
-
-    power, dual = own.fill(budget, guess, scale)
-    found = [(power, dual)]
-    if any(solver is not WATER_FILLING for solver in g.solvers):
-        # The cap acts as a lower mask, which at rest is the one that IASB1's dual gives.
-        ceiling = cap.ceiling(own.weight, own.price + dual, own.interference)
-        found.append(_searched(g.under(ceiling), budget, guess, scale)[:2])
-    before = rounding(g.point)
-    replies = [Reply(each, dual, g.gain(each) + before - rounding(each)) for each, dual in found]
-    return _or_stay(max(replies, key=lambda reply: reply.gain), g.point, budget)
 
 
 def _or_stay(best: Reply, point: Tones, budget: float) -> Reply:
@@ -144,7 +119,7 @@ def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     dual, under, over = bisect_dual(
         _Search(g), budget, guess, scale, _SEARCH_TOLERANCE, _SEARCH_TOLERANCE
     )
-    if all(solver.on_grid for solver in g.solvers) or (dual == 0 and not iterate):
+    if all(solver.on_grid for solver in g.solvers) or (dual == 0 and not (iterate or g.capped)):
         return Reply(under, dual, g.gain(under))
     replies = [descend(under, dual)]
     # Where the total jumps across the budget, no dual gives the best spectrum. It lies near one
@@ -152,6 +127,10 @@ def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     if over is not None or replies[0].gain <= 0:
         replies += [descend(start, dual) for start in (over, g.point) if start is not None]
     return max(replies, key=lambda reply: reply.gain)
+
+
+def _span_of(filling: WaterFilling) -> Tones:
+    return np.full_like(filling.mask, np.inf) if filling.span is None else filling.span
 
 
 def _joined(bands: Sequence[Tones]) -> Tones:

@@ -35,6 +35,7 @@ class LineView(NamedTuple):
     line: int  # from 0
     rng: np.random.Generator
     water_fill: Callable[[Tones], Tones]  # IASB1's reply to any price
+    own_noise: float = 0.0  # under a cap on bits, the share of its power that it hears as noise
 
 
 class UpdateRule(Protocol):
@@ -45,9 +46,10 @@ class Wmmse:
     """The weighted minimum mean-square error step. It never leaves a power of zero."""
 
     def __call__(self, line: LineView) -> Tones:
-        gain = line.weight / line.interference
+        heard = line.interference + line.own_noise * line.power
+        gain = line.weight / heard
         pull = line.power * gain * gain
-        cost = line.price + gain * line.power / (line.interference + line.power) + 1e-100
+        cost = line.price + (1 + line.own_noise) * gain * line.power / (heard + line.power) + 1e-100
 
         def power_at(dual: float) -> Tones:
             return np.minimum(pull / np.square(cost + dual), line.mask)

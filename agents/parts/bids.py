@@ -15,7 +15,6 @@ from ...messaging.auction import CROWD_LEVELS, HURDLE, ORDERS, QUOTA, Order, Ord
 from ...messaging.messages import Tones
 from ..methods.solvers.dual import bisect_dual
 from ..role import Role, Sounding
-from ..state import Snapshot
 from ..steps import fitted
 
 _DUAL_TOLERANCE = 0.01  # a bid need meet the budget no closer, since a water-filling follows it
@@ -32,9 +31,12 @@ class Position(NamedTuple):
     interference: Tones
     price: Tones
     sounding: Sounding
-    bystanders: Tones  # the part of the price that is for lines that cannot bid
-    target: float  # the rate that it pursues, or 0
-    content: bool  # it is on or above that, and has raised its weight to get there
+    bystanders_price: Tones | None  # the part of the price that is for lines that cannot bid
+
+    @property
+    def bystanders(self) -> Tones:
+        price = self.bystanders_price
+        return np.broadcast_to(0.0, self.price.shape) if price is None else price
 
     @property
     def quiet(self) -> Tones:
@@ -69,14 +71,10 @@ class Position(NamedTuple):
                 self.dual
             )
             rows.append(self.gain_from(now, power, interference, price, self.dual))
-        if self.content:
-            rows[1] = rows[0]
         return np.concatenate(rows)
 
     def bid(self, reserve: Tones) -> Tones | None:
         """The margin on each tone that it wants alone, or None if there is none."""
-        if self.content:
-            return None
         role, choice = self.role, _Choice(self, reserve)
         if not choice.margin_at(self.dual).any():
             return None
@@ -87,18 +85,6 @@ class Position(NamedTuple):
         margin = choice.margin_at(dual)
         return margin if margin.any() else None
 
-    def weight_to_keep(self, margin: Tones, reserve: Tones) -> float:
-        """Once a bid meets its target, the share of its weight that just pays for the last tone."""
-        role, wanted = self.role, margin > 0
-        alone = role.rate.filling(self.weight, self.quiet, self.bystanders, role.mask).respond(
-            self.dual
-        )
-        now = self.nats(self.power, self.interference)
-        rise = (self.nats(alone, self.quiet) - now)[wanted].sum()
-        if not now.sum() < self.target <= now.sum() + rise:
-            return 1.0
-        return min(float((reserve[wanted] / (reserve + margin)[wanted]).max()) * (1 + HURDLE), 1.0)
-
     def obeying(self, orders: Orders) -> tuple[Tones, float]:
         """Its best spectrum under the orders, and the dual."""
         role = self.role
@@ -107,31 +93,6 @@ class Position(NamedTuple):
         power, dual = filling.fill(role.budget, self.dual, role.typical_dual(self.weight))
         floor = silence * role.mask * (orders == Order.SILENT)
         return fitted(np.maximum(power, floor), role.mask, role.budget), dual
-
-
-def position(
-    role: Role,
-    line: Snapshot,
-    interference: Tones,
-    price: Tones,
-    sounding: Sounding,
-    bystanders: Tones | None,
-) -> Position:
-    search = line.search
-    target = 0.0 if search is None or search.given_up else search.target
-    met = target > 0 and role.rate.total(line.power, interference) >= target
-    return Position(
-        role,
-        role.weight if search is None else search.weight,
-        line.dual,
-        line.power,
-        interference,
-        price,
-        sounding,
-        np.broadcast_to(0.0, price.shape) if bystanders is None else bystanders,
-        target=target,
-        content=search is not None and met and search.raised,
-    )
 
 
 def expected(orders: Orders, interference: Tones, sounding: Sounding) -> Tones:
@@ -169,9 +130,6 @@ class _Choice:
         )
         self._alone = role.rate.filling(weight, self._quiet, position.bystanders, role.mask)
         self._among = role.rate.filling(weight, position.interference, position.price, role.mask)
-        self._missing = position.target and position.target - role.rate.total(
-            position.power, position.interference
-        )
 
     def margin_at(self, dual: float) -> Tones:
         at = self._position
@@ -179,12 +137,7 @@ class _Choice:
         margin = at.gain_from(self._now, alone, self._quiet, at.bystanders, dual) - self._cost
         margin -= at.gain_from(self._now, among, at.interference, at.price, dual)
         wanted = np.flatnonzero(margin > 0)
-        if self._missing > 0:  # the cheapest tones first, and no more than it needs
-            rise = np.maximum(at.nats(alone, self._quiet) - self._now, 1e-12)[wanted]
-            order = np.argsort(-margin[wanted] / rise, kind="stable")
-            wanted = wanted[order][np.cumsum(rise[order]) - rise[order] < self._missing]
-        else:
-            wanted = wanted[np.argsort(-margin[wanted], kind="stable")]
+        wanted = wanted[np.argsort(-margin[wanted], kind="stable")]
         bid = np.zeros_like(margin)
         wanted = wanted[: math.ceil(QUOTA * len(margin))]
         bid[wanted] = margin[wanted]

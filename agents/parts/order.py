@@ -7,14 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...messaging.messages import Report, Tones
-from ..methods.reply import Bands, Reply
 from ..role import Role
 from ..state import LineState, Snapshot
 from .bidder import Bidder
-from .cap import Cap
-from .caution import Caution
 from .noise import Noise
-from .part import Aim, Kit, Measurement, Part, Proposal, Stance
+from .part import Kit, Measurement, Part, Proposal, Stance
 from .presence import Presence
 from .target import Pursuit
 from .triggers import Triggers
@@ -23,10 +20,8 @@ ORDER: tuple[type[Part[Any]], ...] = (
     Noise,  # first, so that no other part sees the true interference
     Presence,  # a farewell that it withholds must not count as sent for the triggers
     Triggers,  # before the bidder, whose answer also rides on a report without news
-    Bidder,  # tells the target that a sale opens, and what a bid needs
-    Pursuit,  # takes its stiffness at the interference that the bidder expects
-    Caution,
-    Cap,  # last, since it needs the final weight, and no part may lift a power over the cap
+    Bidder,
+    Pursuit,
 )
 RECORDS = tuple(record for part in ORDER for record in part.records)
 
@@ -48,15 +43,16 @@ class Parts:
         self.measure: Callable[[Measurement, LineState], Measurement] = self._stage("measure")
         self.weigh: Callable[[Stance, LineState], Stance] = self._stage("weigh")
         self.send: Callable[[Report, LineState, Stance], Report | None] = self._stage("send")
-        self.prepare: Callable[[Aim, LineState], Aim] = self._stage("prepare")
-        self.reply: Callable[[Reply, LineState, Aim, Bands], Reply] = self._stage("reply")
-        self.amend: Callable[[Proposal, LineState, Aim], Proposal] = self._stage("amend")
+        self.prepare: Callable[[float, LineState], float] = self._stage("prepare")
+        self.amend: Callable[[Proposal, LineState], Proposal] = self._stage("amend")
         self.limit: Callable[[Tones, LineState, Proposal], Tones] = self._stage("limit")
         self._show: Callable[[Snapshot, LineState], Snapshot] = self._stage("show")
 
     def _stage(self, stage: str) -> Any:
         acting = [
-            (part.name, getattr(part, stage)) for part in self.all if stage in vars(type(part))
+            (part.name, getattr(part, stage))
+            for part in self.all
+            if getattr(type(part), stage) is not getattr(Part, stage)
         ]
 
         def through(value: Any, line: LineState, *context: object) -> Any:

@@ -11,12 +11,12 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...messaging.auction import Curve
 from ...messaging.messages import Report, Tones
 from ...messaging.triggers import Trigger
-from ..methods.reply import Bands, Reply
+from ..methods.reply import Bands
 from ..role import Role
 from ..state import LineState, Snapshot
-from .weights import Search
 
 Own = TypeVar("Own")
 
@@ -41,20 +41,8 @@ class Stance(NamedTuple):
 
     weight: float
     interference: Tones
-    heading: Tones | None = None  # the power at which a cap's rounding is taken, if not the claim
-    rising: Tones | None = None  # the stiffness of a weight that follows the rate
-    search: Search | None = None
+    curve: Curve | None = None  # of its utility, if it pursues a target
     urgent: bool = False  # no trigger may hold it back
-
-
-class Aim(NamedTuple):
-    """What an approximation is made from."""
-
-    weight: float
-    lag: int  # the reports that the line has sent and that its newest quote does not reflect
-    search: Search | None = None
-    sale_opens: bool = False
-    sale_weight: float | None = None  # by which it values tones in that sale, if not by `weight`
 
 
 class Proposal(NamedTuple):
@@ -62,11 +50,10 @@ class Proposal(NamedTuple):
 
     power: Tones
     dual: float
-    reply: Tones  # the power before any part amended it
+    weight: float
     g: Bands
     sold: NDArray[np.bool_] | None = None  # the tones that a sale is moving
-    sold_price: Tones | None = None  # what is left of the price on those
-    weight_to_keep: float | None = None  # the share of its weight that its bid needs
+    sale: int | None = None  # and its number
 
 
 class Part(Generic[Own]):
@@ -98,18 +85,11 @@ class Part(Generic[Own]):
         """None sends nothing, and no later part is asked."""
         return own, report
 
-    def prepare(self, own: Own, aim: Aim, line: LineState) -> tuple[Own, Aim]:
-        return own, aim
+    def prepare(self, own: Own, weight: float, line: LineState) -> tuple[Own, float]:
+        """The weight with which the line replies."""
+        return own, weight
 
-    def reply(
-        self, own: Own, reply: Reply, line: LineState, aim: Aim, g: Bands
-    ) -> tuple[Own, Reply]:
-        """After each bisection, of which an update rule may ask for several."""
-        return own, reply
-
-    def amend(
-        self, own: Own, proposal: Proposal, line: LineState, aim: Aim
-    ) -> tuple[Own, Proposal]:
+    def amend(self, own: Own, proposal: Proposal, line: LineState) -> tuple[Own, Proposal]:
         return own, proposal
 
     def limit(

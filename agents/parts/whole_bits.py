@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...messaging.bit_bids import BitBid, Score, Urgency
-from ...messaging.messages import Tones, can_bid
+from ...messaging.messages import Tones
 from ..role import Role
 
 Bits = NDArray[np.int64]
@@ -53,7 +53,7 @@ class Loader:
         self._guarded = snr_for(self.bits) * (role.passive and role.weight > 0)
         self.bits *= not role.passive
         self._most_in_all = math.inf
-        if not role.passive and not can_bid(needs for _, needs in role.bands):
+        if not role.passive and not role.priced:
             # A line without prices only rounds the spectrum that it chose. Were it to take up all
             # the room that the settling makes, it would gain by a cooperation that it lacks.
             chosen = np.minimum(np.log2(1 + power / interference), self._most)

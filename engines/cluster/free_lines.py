@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgpack import packb, unpackb
 
-from ...agents.parts.weights import SEARCHES
+from ...agents.multiplier import Multiplier
 from ...agents.state import Snapshot
 from ...messaging.messages import Tones
 from ..parts.journal import Journal
@@ -44,27 +44,26 @@ class _Stopped(Exception):
 
 def flattened(snapshot: Snapshot) -> list[Any]:
     """In terms that msgpack takes."""
-    search = snapshot.search
     return [
         snapshot.power.astype("<f8", copy=False).tobytes(),
         *snapshot[1:5],
         snapshot.informed,
         None if snapshot.told is None else snapshot.told.astype("<i4").tobytes(),
-        search and [SEARCHES.index(type(search)), *vars(search).values()],
+        snapshot.multiplier,
         None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
     ]
 
 
 def unflattened(fields: list[Any], tones: int) -> Snapshot:
     """Raises if the fields are no snapshot's."""
-    power, gain, dual, present, age, informed, told, search, orders = fields
+    power, gain, dual, present, age, informed, told, multiplier, orders = fields
     return Snapshot(
         np.frombuffer(power, "<f8").reshape(tones),
         float(gain),
         float(dual),
         bool(present),
         None if age is None else float(age),
-        None if search is None else SEARCHES[search[0]](*search[1:]),
+        None if multiplier is None else Multiplier(*multiplier),
         None if orders is None else np.frombuffer(orders, np.uint8).reshape(tones),
         informed=float(informed),
         told=None if told is None else np.frombuffer(told, "<i4"),

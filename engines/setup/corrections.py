@@ -4,12 +4,7 @@ from .plan import Plan
 
 
 def corrected_since(format: int, plan: Plan) -> bool:
-    return (format < 2 and _since_format_1(plan)) or (format < 3 and _since_format_2(plan))
-
-
-def _since_format_2(plan: Plan) -> bool:
-    """A loose bound hid gains in the gap, and some targets were given up or swung for no reason."""
-    return any(setup.role.loose or setup.role.target for setup in plan.setups)
+    return any(corrected(plan) for corrected in _SINCE[format - 1 :])
 
 
 def _since_format_1(plan: Plan) -> bool:
@@ -17,7 +12,19 @@ def _since_format_1(plan: Plan) -> bool:
     return (
         any(len(stages) > 1 for stages in plan.links.values())  # a queue served out of order
         or any(role.talk.reports and not role.quoted for role in roles)  # unused quotes were sent
-        or bool(plan.problem.target_bps.any() or plan.problem.max_bits.any())
         # A schedule of a user's own may read the ages, in which absent lines counted.
         or (any(role.presence for role in roles) and any(c.own for c in plan.plugins.schedules))
     )
+
+
+def _since_format_2(plan: Plan) -> bool:
+    """A loose bound hid gains in the gap."""
+    return any(setup.role.loose for setup in plan.setups)
+
+
+def _since_format_3(plan: Plan) -> bool:
+    """Caps and targets were not part of one smooth objective."""
+    return bool(plan.problem.target_bps.any() or plan.problem.max_bits.any())
+
+
+_SINCE = (_since_format_1, _since_format_2, _since_format_3)

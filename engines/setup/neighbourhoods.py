@@ -40,7 +40,7 @@ def neighbourhoods(
 def _check_alone(problem: Problem, settings: Settings, roles: Sequence[Role]) -> None:
     for asked, what, why in (
         (settings.auction, "--auction", "it holds the sales"),
-        (problem.target_bps.any(), "a target", "a line that is stuck under one opens the auction"),
+        (problem.target_bps.any(), "a target", "lines with targets bid in its auction"),
         (settings.quoting != "on_request", "--quoting", "that is its rule for when to quote"),
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),

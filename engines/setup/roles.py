@@ -7,10 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...agents.methods.table import Method, VictimCount
-from ...agents.parts.cap import CappedRate
-from ...agents.parts.target import FEW_TONES
 from ...agents.rate import Rate
-from ...agents.role import Market, Role, Sounding, Talk, Target
+from ...agents.role import Role, Sounding, Talk, Target
 from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
 from ...scenarios.crosstalk import Floats
@@ -38,7 +36,8 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     needs = [needs for line in bands for _, needs in line]
     victims = any(each.victims for each in needs)
     priced = any(each.price for each in needs)
-    yields = bool(((problem.target_bps == 0) & (problem.weight > 0)).any())
+    wanted = ((problem.target_bps == 0) & (problem.weight > 0)).any()  # is a line's surplus
+    yields = bool(wanted and not settings.keep_surplus)
     flat, max_snr = problem.flat(), problem.max_snr
     bidders = [can_bid(needs for _, needs in line) for line in bands]
     if settings.auction and not any(bidders):
@@ -47,14 +46,10 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
         reports=victims or priced,
         reports_state=victims,
         says_farewell=settings.quoting != "on_request",
-        stiff=bool(
-            problem.max_bits.any() or (problem.target_bps.any() and problem.tones <= FEW_TONES)
-        ),
         max_age=math.inf if settings.max_age is None else settings.max_age,
         direct=settings.neighbours is not None,
     )
     targets = (problem.target_bps / problem.symbol_rate * math.log(2)).tolist()
-    may_race = sum(map(bool, targets)) > 1 and bool(problem.max_bits[problem.target_bps == 0].any())
     seen: dict[bytes, Floats] = {}
 
     def shared(vector: Floats) -> Floats:
@@ -71,10 +66,10 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
             flat=shared(flat[line]),
             low=shared(LOW_START * flat[line]),
             bands=bands[line],
-            rate=CappedRate(float(max_snr[line])) if problem.max_bits[line] else Rate(),
+            rate=Rate(float(1 / max_snr[line])),
             talk=talk,
             unmanaged=bool(problem.unmanaged[line]),
-            target=Target(targets[line], yields, may_race) if targets[line] else None,
+            target=Target(targets[line], yields) if targets[line] else None,
             presence=presence[line],
             measurement_noise_db=settings.measurement_noise_db,
         )
@@ -85,11 +80,7 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
     soundings = [soundings_at(problem, roles, time) for time in times]
     return [
-        dataclasses.replace(
-            role, market=Market(settings.auction, tuple(each[role.line] for each in soundings))
-        )
-        if bidders[role.line]
-        else role
+        dataclasses.replace(role, soundings=tuple(each[role.line] for each in soundings))
         for role in roles
     ]
 
@@ -99,7 +90,7 @@ def soundings_at(problem: Problem, roles: Sequence[Role], time: float) -> list[S
     flat = np.array(
         [role.flat * (role.present(time) and (role.unmanaged or role.weight > 0)) for role in roles]
     )
-    bystanders = [[not can_bid(needs for _, needs in role.bands)] for role in roles]
+    bystanders = [[not role.priced] for role in roles]
     quiet = problem.interference(flat * bystanders) if np.any(bystanders) else problem.noise
     fixed = problem.unmanaged[:, None]
     least = problem.interference(flat * fixed) if fixed.any() else problem.noise
@@ -145,9 +136,14 @@ def most_harmed(problem: Problem, line: int) -> list[int]:
 def _needs(
     method: Method, tones: slice, line: int, problem: Problem, references: Sequence[int | None]
 ) -> Needs:
+    # A term takes both lines' weights for constant, and would turn all alike tones over at once.
+    moving = (problem.target_bps > 0) | (problem.target_bps[line] > 0)
+    priced_alone = np.flatnonzero(moving).tolist() if method.priced else []
+
     def take(count: VictimCount, after: int, taken: tuple[int, ...]) -> tuple[int, ...]:
         victims = range(problem.lines) if count == "all" else references[after : after + count]
-        return tuple(each for each in victims if each is not None and each not in (line, *taken))
+        skipped = (line, *taken, *priced_alone)
+        return tuple(each for each in victims if each is not None and each not in skipped)
 
     if problem.unmanaged[line] or not (problem.weight[line] and problem.budget[line]):
         return Needs(tones, price=False)  # the line has nothing to decide

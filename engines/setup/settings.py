@@ -26,6 +26,7 @@ class Settings(Table):
 
     method: Any = None
     auction: bool = False
+    keep_surplus: bool = False
     whole_bits: bool = False
     schedule: Any = "poisson"
     engine: Literal["local", "ray"] = "local"

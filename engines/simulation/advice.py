@@ -19,7 +19,7 @@ from ..result import VERDICTS, Result
 from ..setup.plan import Plan
 from ..setup.roles import soundings_at
 from .diagnosis import rounds_needed
-from .verdict import PATIENCE, SLACK, short_lines
+from .verdict import PATIENCE, SLACK, is_bidding, short_lines
 
 Changes = dict[str, Any]  # of the settings
 Attempt = Callable[[Changes], Result | None]  # None if it cannot be tried
@@ -42,7 +42,7 @@ def advised(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
             "then, as --neighbours 'gossip(k)' does."
         ]
     elif status == "targets_unmet":
-        words = [f"Targets not met: {shortfalls}.", _unmet(plan, snapshots, short)]
+        words = [f"Targets not met: {shortfalls}.", _unmet(snapshots, short)]
     else:
         words = [_remedy(result, plan, snapshots, attempt)]
         words += [f"Below target: {shortfalls}."] * bool(short)
@@ -87,12 +87,11 @@ def _shortfall(plan: Plan, line: int, result: Result) -> str:
     return words + alone
 
 
-def _unmet(plan: Plan, snapshots: Sequence[Snapshot], short: list[int]) -> str:
-    searches = [snapshots[line].search for line in short]
-    if any(search and search.given_up for search in searches):
+def _unmet(snapshots: Sequence[Snapshot], short: list[int]) -> str:
+    multipliers = [snapshots[line].multiplier for line in short]
+    if any(each and each.given_up for each in multipliers):
         return "Lower them. A line that gives up its target takes its own weight back."
-    met = plan.settings.whole_bits and all(s and s.weight < s.highest for s in searches)
-    return "Lower them." + " They were met before the lines settled on whole bits." * met
+    return "Lower them. They were met before the lines settled on whole bits."
 
 
 def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> str:
@@ -121,22 +120,17 @@ def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> str:
 
 def _bids(result: Result, plan: Plan, attempt: Attempt) -> tuple[float, str]:
     """What the auction would add, and the words for that."""
-    gain, held = result.auction_gain or 0.0, plan.problem.target_bps.any()
-    if (
-        plan.settings.auction
-        or plan.direct
-        or gain <= _WORTH_BIDDING
-        or result.status not in VERDICTS
-    ):
+    gain = result.auction_gain or 0.0
+    if is_bidding(plan) or plan.direct or gain <= _WORTH_BIDDING or result.status not in VERDICTS:
         return gain, ""
     if (tried := attempt({"auction": True})) is None:
         words = f"Trial sales of whole tones add {gain:.1%} here. --auction may, but was not tried."
-        return gain, words * (not held)  # with targets, the weights would move again
+        return gain, words
     true = tried.weighted_rate_bps / (result.weighted_rate_bps or math.inf) - 1
     if true <= _WORTH_BIDDING or (result.status == "converged" != tried.status):
-        return 0.0 if held else gain, ""
+        return gain, ""
     words = f"Bids for whole tones would add about {true:.1%}: run with --auction."
-    return true if held else gain, words
+    return gain, words
 
 
 def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: Attempt) -> str:

@@ -12,7 +12,6 @@ from ...agents.methods.approximation import approximate
 from ...agents.methods.reply import Bands, Reply
 from ...agents.methods.solvers.choice import WATER_FILLING
 from ...agents.methods.table import METHODS
-from ...agents.parts.target import rising
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
@@ -50,19 +49,16 @@ class Assessor:
     def assess(self, snapshots: Sequence[Snapshot], power: Floats) -> Assessment:
         """`power` takes the place of the snapshots' spectra."""
         problem, version = self.problem, next(self._versions)
-        power, interference = _within_caps(problem, power)
+        power, interference = power.copy(), problem.interference(power)
         weights = np.array(
             [
-                role.weight if snapshot.search is None else snapshot.search.weight
+                role.weight if snapshot.multiplier is None else snapshot.multiplier.weight
                 for role, snapshot in zip(self.roles, snapshots, strict=True)
             ]
         )
         lines = list(zip(self.roles, snapshots, weights.tolist(), power, interference, strict=True))
-        searches = [each.search if each.present else None for each in snapshots]
-        self.board.told_holding = any(search and search.holding for search in searches)
-        for (role, _, weight, own, measured), search in zip(lines, searches, strict=True):
-            stiffness = rising(role, search, own, measured)
-            self.board.post(role.report(version, weight, own, own, measured, None, stiffness))
+        for role, _, weight, own, measured in lines:
+            self.board.post(role.report(version, weight, own, own, measured))
         replies = [self._reply(*line) for line in lines]
         duals, gains = np.transpose([reply[1:] for reply in replies])
         nats = np.array([role.rate.total(own, measured) for role, _, _, own, measured in lines])
@@ -71,7 +67,7 @@ class Assessor:
         objective = float(np.minimum(weights, problem.weight) @ nats)
         gain = float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        settled = all(map(is_settled, self.roles, snapshots, nats))
+        settled = all(map(is_settled, snapshots, nats))
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
@@ -93,7 +89,7 @@ class Assessor:
             harms = (Harm(price[needs.tones] if needs.price else None) for _, needs in role.bands)
             measured, quote = look.interference[line], Quote(line, 0, 0, tuple(harms))
             g = role.approximation(role.weight, look.power[line], measured, quote)
-            total += role.reply(role.weight, g, measured, snapshot.dual).gain
+            total += role.reply(role.weight, g, snapshot.dual).gain
         objective = self.problem.weight @ look.rates_bps * math.log(2) / self.problem.symbol_rate
         return float(total / objective) if objective else look.gap
 
@@ -104,12 +100,15 @@ class Assessor:
         if role.passive or not snapshot.present:
             return Reply(power, 0.0, 0.0)
         g = role.approximation(weight, power, measured, self.board.quote(role.line))
-        reply = role.reply(weight, g, measured, snapshot.dual)
+        reply = role.reply(weight, g, snapshot.dual)
         if self._own_bounds or not role.loose:
             return reply
         price = Harm(np.maximum(g.price(g.point), 0.0))
-        plain = approximate(METHODS["iasb1"], weight, g.point, measured, role.mask, price)
-        true = role.reply(weight, Bands([plain], [WATER_FILLING]), measured, reply.dual)
+        method = METHODS["iasb1" if role.priced else "iwf"]  # the same, but for the form of a cap
+        plain = approximate(
+            method, weight, g.point, measured, role.mask, price, role.rate.own_noise
+        )
+        true = role.reply(weight, Bands([plain], [WATER_FILLING]), reply.dual)
         allowed = 1 if any(method.scale for method, _ in role.bands) else _CAUTIOUS
         return true._replace(dual=reply.dual) if true.gain > allowed * reply.gain else reply
 
@@ -120,19 +119,5 @@ def told_matrix(snapshots: Sequence[Snapshot]) -> NDArray[np.int32]:
     return np.array([none if each.told is None else each.told for each in snapshots])
 
 
-def is_settled(role: Role, snapshot: Snapshot, rate: float) -> bool:
-    search = snapshot.search
-    return search is None or not snapshot.present or search.settled(rate, bool(role.market))
-
-
-def _within_caps(problem: Problem, power: Floats) -> tuple[Floats, Floats]:
-    """The spectra less any power beyond a bit cap, which costs no rate, and their interference."""
-    interference = problem.interference(power)
-    max_snr = np.where(problem.unmanaged, np.inf, problem.max_snr)[:, None]
-    for _ in range(500 if problem.max_bits.any() else 0):
-        useful = max_snr * interference
-        if (power <= useful * (1 + 1e-9)).all():
-            break
-        power = np.minimum(power, useful)
-        interference = problem.interference(power)
-    return power, interference
+def is_settled(snapshot: Snapshot, rate: float) -> bool:
+    return snapshot.multiplier is None or not snapshot.present or snapshot.multiplier.settled(rate)

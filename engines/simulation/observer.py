@@ -34,8 +34,7 @@ class Observer:
         own_bounds: bool = False,
     ) -> None:
         self.plan, self._problem, self._tol = plan, plan.problem, plan.settings.tol
-        self._roles = [setup.role for setup in plan.setups]
-        self.assessor = Assessor(plan.problem, self._roles, own_bounds)
+        self.assessor = Assessor(plan.problem, [setup.role for setup in plan.setups], own_bounds)
         self._judge, self._small = Judge(plan, self.assessor), plan.problem.noise.size <= _SMALL
         start = list(snapshots), [Count()] * plan.problem.lines, None, -1, math.inf, 0, 2.0
         state = state or ObserverState(np.empty(0), *start)
@@ -113,7 +112,7 @@ class Observer:
         return self._assessment
 
     def look(self) -> Assessment:
-        """For a verdict. The row then has a result's rates, with no power beyond a bit cap."""
+        """For a verdict. The row then has a result's rates, to their last digit."""
         look, self.only_recorded = self.record_gap(), False
         self.recorder.set_rates(look.rates_bps)
         return look
@@ -123,7 +122,7 @@ class Observer:
         waited = self.rounds - self._looked_at
         if not self._tol or self.rounds <= max(self.plan.last_event, 0):
             return False
-        if not all(map(is_settled, self._roles, self.snapshots, nats)):
+        if not all(map(is_settled, self.snapshots, nats)):
             return waited >= _LONGEST_WAIT
         wait = _SHORTER_WAIT if expected <= enough else _LONGEST_WAIT
         return expected * self._optimism <= enough or waited >= wait

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from ...agents.state import Snapshot
 from ...messaging.auction import Order
 from ..monitor import Monitor
-from ..result import VERDICTS, Result
+from ..parts.tally import Count
+from ..result import Result
+from .closing import closed
 from .diagnosis import diagnose
-from .gap import told_matrix
+from .gap import Assessment, told_matrix
 from .observer import Observer
 from .settling import settle
 from .trial_sale import auction_gain
@@ -30,16 +32,26 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
     diagnosis = diagnose(plan, status, snapshots, look, recorder.history(), observer.motion)
     gain = auction_gain(assessor, snapshots, observer.power, observer.rounds, _TRIAL_SALES)
     confirming = seconds - observer.candidate.seconds if observer.candidate else 0.0
+    began = perf_counter()
+
+    def add_row(look: Assessment, rounds: int, *sent: Count) -> None:
+        recorder.add(recorder.time + rounds, look.rates_bps, (), [*observer.counts, *sent])
+        recorder.show(look.power, lambda: np.full(problem.lines, math.nan))
+
+    if problem.max_bits.any():
+        at_rest = status in ("converged", "targets_unmet")
+        power = closed(assessor, snapshots, assessor.assess(snapshots, look.power), at_rest)
+        look = look._replace(power=power, rates_bps=problem.rates_bps(power))
+        add_row(look, 0)
     if plan.settings.whole_bits and status != "interrupted":
-        began, latest = perf_counter(), assessor.assess(snapshots, observer.power)
+        latest = assessor.assess(snapshots, observer.power)
+        latest = latest._replace(power=look.power, interference=problem.interference(look.power))
         end = settle(assessor, snapshots, latest, plan.settings.seed, monitor)
         rates_bps, bits = problem.symbol_rate * end.bits.sum(axis=1), end.bits.astype(np.int8)
         look = look._replace(power=end.power, rates_bps=rates_bps)
-        recorder.add(recorder.time + end.rounds, rates_bps, (), [*observer.counts, end.sent])
-        recorder.show(end.power, lambda: np.full(problem.lines, math.nan))
-        seconds += perf_counter() - began
-        if status in VERDICTS:
-            status = "targets_unmet" if short_lines(problem, snapshots, rates_bps) else "converged"
+        add_row(look, end.rounds, end.sent)
+    if status in ("converged", "targets_unmet"):
+        status = "targets_unmet" if short_lines(problem, snapshots, look.rates_bps) else "converged"
     history, rounds = recorder.history(), recorder.time
     return Result(
         status=status,
@@ -49,12 +61,12 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         updates=int(history.updates[-1]),
         messages=int(history.messages[-1]),
         bytes=int(history.bytes[-1]),
-        seconds=seconds - confirming,
+        seconds=seconds + perf_counter() - began - confirming,
         restarts=0,
         nodes=1,
         advice="",
         auction_gain=gain,
-        tones_won=_tones_won(snapshots) if is_bidding(plan, snapshots) else None,
+        tones_won=_tones_won(snapshots) if is_bidding(plan) else None,
         whole_bits=bits,
         rates_bps=look.rates_bps,
         weights=look.weights,

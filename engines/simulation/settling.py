@@ -54,8 +54,8 @@ def settle(
     """`look` is the assessor's latest."""
     problem, loaders = assessor.problem, []
     for role, snapshot in zip(assessor.roles, snapshots, strict=True):
-        line, search = role.line, snapshot.search
-        pursued = snapshot.present and search is not None and not search.given_up
+        line, multiplier = role.line, snapshot.multiplier
+        pursued = snapshot.present and multiplier is not None and not multiplier.given_up
         loaders.append(
             Loader(
                 role if snapshot.present else dataclasses.replace(role, weight=0.0),

@@ -1,16 +1,18 @@
 """What bids would add to a snapshot. The observer holds sales of its own, and measures them."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...agents.parts.bids import Position, position
+from ...agents.parts.bids import Position
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.auctioneer import bystanders_price
 from ...coordinator.sale import Sale
-from ...messaging.messages import Tones, can_bid
+from ...messaging.auction import Curve
+from ...messaging.messages import Tones
 from ...messaging.wire import as_sent
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
@@ -28,7 +30,7 @@ def auction_gain(
 ) -> float:
     """The share of the objective that up to so many sales add, by the rates that they lead to.
 
-    The lines weigh that gain by their present weights. With `strict`, a weight that has grown to
+    A line with a target weighs that gain by its utility. With `strict`, a weight that has grown to
     meet a target counts in the objective as it was given, so that it hides no other line's gain.
     """
     best = 0.0
@@ -44,7 +46,7 @@ def gains_of_sales(
 ) -> Iterator[float]:
     """The share that all sales so far have added, for as long as one would move any tone."""
     problem, roles = assessor.problem, assessor.roles
-    bidders = [can_bid(needs for _, needs in role.bands) for role in roles]
+    bidders = [role.priced for role in roles]
     present = [role for role in roles if bidders[role.line] and snapshots[role.line].present]
     if len(present) < 2:
         return
@@ -54,27 +56,40 @@ def gains_of_sales(
         (np.minimum(look.weights, problem.weight) if strict else look.weights) @ first
     )
 
-    def position_of(role: Role) -> tuple[Position, float | None]:
-        """And what the line can spare."""
-        line, quote = role.line, assessor.board.quote(role.line)
-        own, measured = look.power[line], look.interference[line]
-        g = role.approximation(float(look.weights[line]), own, measured, quote)
-        search = snapshots[line].search
-        return position(
-            role,
-            snapshots[line]._replace(power=own, dual=float(look.duals[line])),
-            measured,
-            g.price(g.point),
-            soundings[line],
-            bystanders_price(problem, line, bidders, assessor.board.board),
-        ), (None if search is None else search.spare(role.rate.total(own, measured)))
+    curves = _curves(assessor, snapshots, look)
 
-    while after := _after_a_sale(problem, {role.line: position_of(role) for role in present}):
+    def position_of(role: Role) -> Position:
+        line, quote = role.line, assessor.board.quote(role.line)
+        weight, dual = float(look.weights[line]), float(look.duals[line])
+        own, measured = look.power[line], look.interference[line]
+        g = role.approximation(weight, own, measured, quote)
+        bystanders = bystanders_price(problem, line, bidders, assessor.board.board)
+        price = g.price(g.point)
+        return Position(role, weight, dual, own, measured, price, soundings[line], bystanders)
+
+    while after := _after_a_sale(
+        problem, list(map(position_of, present)), _curves(assessor, snapshots, look)
+    ):
         power = look.power.copy()
         power[list(after)] = list(after.values())
         look = assessor.assess(snapshots, power)
-        gain = float(look.weights @ (_rates(assessor, look) - first))
+        rises = _rates(assessor, look) - first
+        gain = float(look.weights @ rises) - sum(
+            float(curve.shortfall(look.weights[line] * rises[line]))
+            for line, curve in curves.items()
+            if curve
+        )
         yield gain and gain / (objective or abs(gain))
+
+
+def _curves(
+    assessor: Assessor, snapshots: Sequence[Snapshot], look: Assessment
+) -> dict[int, Curve | None]:
+    nats = look.rates_bps * math.log(2) / assessor.problem.symbol_rate
+    return {
+        line: each.multiplier.curve(nats[line]) if each.multiplier and each.present else None
+        for line, each in enumerate(snapshots)
+    }
 
 
 def _rates(assessor: Assessor, look: Assessment) -> Floats:
@@ -83,14 +98,12 @@ def _rates(assessor: Assessor, look: Assessment) -> Floats:
 
 
 def _after_a_sale(
-    problem: Problem, lines: dict[int, tuple[Position, float | None]]
+    problem: Problem, positions: Sequence[Position], curves: dict[int, Curve | None]
 ) -> dict[int, Tones]:
     """The spectra of the lines that get orders."""
-    sale = Sale(problem, {line: as_sent(at.offers()) for line, (at, _) in lines.items()})
-    bids = {line: at.bid(sale.reserve(line)) for line, (at, _) in lines.items()}
-    orders = sale.orders(
-        {line: bid for line, bid in bids.items() if bid is not None},
-        {line: spare for line, (_, spare) in lines.items()},
-    )
+    lines = {at.role.line: at for at in positions}
+    sale = Sale(problem, {line: as_sent(at.offers()) for line, at in lines.items()})
+    bids = {line: at.bid(sale.reserve(line)) for line, at in lines.items()}
+    orders = sale.orders({line: bid for line, bid in bids.items() if bid is not None}, curves)
     del sale  # a large binder's offers weigh more than its spectra
-    return {line: lines[line][0].obeying(own)[0] for line, own in orders.items()}
+    return {line: lines[line].obeying(own)[0] for line, own in orders.items()}

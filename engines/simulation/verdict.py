@@ -38,9 +38,8 @@ def short_lines(problem: Problem, snapshots: Sequence[Snapshot], rates_bps: Floa
     return [line for line in short if snapshots[line].present]
 
 
-def is_bidding(plan: Plan, snapshots: Sequence[Snapshot]) -> bool:
-    searches = [snapshot.search for snapshot in snapshots if snapshot.search]
-    return plan.settings.auction or any(search.since is not None for search in searches)
+def is_bidding(plan: Plan) -> bool:
+    return any(setup.role.bids for setup in plan.setups)
 
 
 class Judge:
@@ -61,7 +60,7 @@ class Judge:
             return None
         if not look.gap <= tol:
             return "incomplete" if self.closable_gap(snapshots, power, look) <= tol else None
-        if is_bidding(self._plan, snapshots) and (
+        if is_bidding(self._plan) and (
             auction_gain(self._assessor, snapshots, power, time, sales=1, strict=True) > tol
         ):
             return None
@@ -69,10 +68,9 @@ class Judge:
         return "targets_unmet" if short else "converged"
 
     def may_be_disturbed(self, snapshots: Sequence[Snapshot], power: Floats, time: int) -> bool:
-        """However calm the lines are, a weight may step, or a sale move tones at a loss."""
+        """However calm the lines are, a sale may move tones at a loss."""
         sales = gains_of_sales(self._assessor, snapshots, power, time, strict=True)
-        targets = bool(self._plan.problem.target_bps.any())
-        return targets or (self._plan.settings.auction and next(sales, None) is not None)
+        return is_bidding(self._plan) and next(sales, None) is not None
 
     def closable_gap(self, snapshots: Sequence[Snapshot], power: Floats, look: Assessment) -> float:
         """The gap, less what no line can know of, since some victims have never told it."""
@@ -93,10 +91,8 @@ class Judge:
             snapshot.present != role.present(math.inf)
             or (
                 snapshot.present
-                and snapshot.search is not None
-                and snapshot.search.given_up
-                and role.market is not None
-                and snapshot.search.since != role.market.soundings[-1].since
+                and snapshot.multiplier is not None
+                and snapshot.multiplier.since != role.soundings[-1].since
             )
             for role, snapshot in zip(self._roles, snapshots, strict=True)
         )
@@ -116,8 +112,8 @@ def _has_network(plan: Plan) -> bool:
 
 
 def may_burst(plan: Plan) -> bool:
-    """Old prices and a cap's steep rounding can each open a small gap wide."""
-    return _has_network(plan) or bool(plan.problem.max_bits.any())
+    """Old prices can open a small gap wide."""
+    return _has_network(plan)
 
 
 def is_ripe(plan: Plan, candidate: Candidate, time: int, relapsed: bool) -> bool:

@@ -1,21 +1,22 @@
-"""The state files of dsmsim 0.1, read into today's records. Its other files need no change."""
+"""From what dsmsim 0.1 stored to format 2. Its state files had an encoding of their own."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ...agents.state import Snapshot
 from ...messaging.messages import Harm, Quote, Report
 from ..parts.coordinator_host import SavedCoordinator
 from ..parts.line_host import SavedLine
 from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
 from ..plugins.memory import Memory
-from .format_2 import line_from, search_from
 from .state import LoopState, ObserverState, RunState
+
+Make = Callable[[str, dict[str, Any]], Any]  # today's record, from one of format 2
 
 _ARRAY, _SCALAR, _TUPLE = 0, 1, 2
 
@@ -25,7 +26,7 @@ def _report(weight: Any, **fields: Any) -> Report:
     return Report(weight=None if weight is None else float(np.max(weight)), **fields)
 
 
-_RECORDS: dict[int, Any] = {3: _report, 4: Quote, 5: Harm, 6: dict, 7: search_from, 8: dict}
+_RECORDS: dict[int, Any] = {3: _report, 4: Quote, 5: Harm, 6: dict, 7: dict, 8: dict}
 _SAME_FIELDS = (
     "present", "power", "claim", "interference", "time", "gain", "dual", "version", "news", "quote",
     "farewell", "price",
@@ -36,21 +37,25 @@ def array_from(dtype: str, shape: list[int], raw: bytes) -> NDArray[Any]:
     return np.frombuffer(raw, dtype).reshape(shape).copy()
 
 
-def state_from(data: memoryview) -> RunState:
+def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
+    return summary | {"auction_gain": None}
+
+
+def state_from(data: memoryview, make: Make) -> RunState:
     old = _unpack(data)
     seen, network = old["observer"], old.get("network")
     counts = old.get("counts", seen["counts"])
     rounds = seen["scalars"][1]
     lines = [
         # A free run did not keep the time of a line's quote.
-        _line(state, network["held"][line][1] if network else rounds, counts[line][3])
+        _line(make, state, network["held"][line][1] if network else rounds, counts[line][3])
         for line, state in enumerate(old["lines"])
     ]
     snapshots = [
-        Snapshot(
-            **{key: each[key] for key in ("power", "gain", "dual", "present")},
-            quote_age=count[3],
-            search=each["pursuit"],
+        make(
+            "Snapshot",
+            {key: each[key] for key in ("power", "gain", "dual", "present")}
+            | {"quote_age": count[3], "search": _search(make, each)},
         )
         for each, count in zip(seen["stances"], seen["counts"], strict=True)
     ]
@@ -73,14 +78,15 @@ def _counts(counts: list[list[Any]]) -> list[Count]:
     return [Count(*count[:3]) for count in counts]
 
 
-def _line(old: dict[str, Any], quote_made: float, quote_age: float) -> SavedLine:
-    state = line_from(
-        **{key: old[key] for key in _SAME_FIELDS},
-        quote_made=-math.inf if old["quote"] is None else quote_made,
-        quote_age=quote_age,
-        search=old["pursuit"] and search_from(**old["pursuit"]),
-    )
+def _line(make: Make, old: dict[str, Any], quote_made: float, quote_age: float) -> SavedLine:
+    fields = {key: old[key] for key in _SAME_FIELDS}
+    fields["quote_made"] = -math.inf if old["quote"] is None else quote_made
+    state = make("LineState", fields | {"quote_age": quote_age, "search": _search(make, old)})
     return SavedLine(state, old["rng"], [Memory(kept, {}) for kept in old["plugins"]])
+
+
+def _search(make: Make, line: dict[str, Any]) -> Any:
+    return line["pursuit"] and make("WeightSearch", line["pursuit"])
 
 
 def _network(old: dict[str, Any], capped: bool) -> NetworkState:

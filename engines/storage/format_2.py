@@ -1,6 +1,5 @@
-"""What dsmsim 0.2 stored, read into today's records. Format 1 passes through here too."""
+"""From what dsmsim 0.2 stored to format 3."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,16 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...agents.parts.bidder import Bidding
-from ...agents.parts.cap import LastPrice
-from ...agents.parts.caution import Waking
 from ...agents.parts.presence import Farewell
 from ...agents.parts.triggers import LastNews
-from ...agents.parts.weights import Fixed, InSales, Search, Searching
 from ...agents.role import is_present
-from ...agents.state import LineState
 from ...scenarios.files.npz import Arrays
 from ..plugins.events import presence_of
 from ..plugins.notation import names_free
+from .format_3 import Record
 from .state import RunState
 
 _COLUMNS = 8  # of the history, in front of each line's rate. The last is the gap
@@ -50,22 +46,21 @@ def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def search_from(bidding_since: float | None = None, given_up: bool = False, **old: Any) -> Search:
+def _search(bidding_since: float | None = None, given_up: bool = False, **old: Any) -> Record:
     """One record stood for all three kinds."""
-    kind = Searching if bidding_since is None else Fixed if given_up else InSales
-    own = {field.name for field in dataclasses.fields(kind)}
-    return kind(since=bidding_since, **{key: old[key] for key in own & old.keys()})
+    kind = "Searching" if bidding_since is None else "Fixed" if given_up else "InSales"
+    return kind, old | {"since": bidding_since}
 
 
-def line_from(
+def _line(
     farewell: int,
-    search: Search | None,
+    search: Any,
     price: Any,
     bidding: Bidding | None = None,
     last_orders: Any = None,
     woke_with: Any = None,
     **kept: Any,
-) -> LineState:
+) -> Record:
     """The parts' fields lay among the line's own. A record that no part asks for does no harm."""
     news = kept["news"]
     parts = {
@@ -73,13 +68,11 @@ def line_from(
         "triggers": news and LastNews(news.version, news.sensitivity),
         "bidder": bidding and bidding._replace(last_orders=last_orders),
         "target": search,
-        "caution": None if woke_with is None else Waking(kept["time"], woke_with),
-        "cap": None if price is None else LastPrice(price),
     }
-    return LineState(**kept, parts=parts)
+    return "LineState", kept | {"parts": parts}
 
 
-RECORDS: dict[str, Callable[..., Any]] = {"WeightSearch": search_from, "LineState": line_from}
+RECORDS: dict[str, Callable[..., Record]] = {"WeightSearch": _search, "LineState": _line}
 
 
 def state_from(old: RunState) -> RunState:

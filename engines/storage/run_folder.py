@@ -20,7 +20,7 @@ from ...version import __version__
 from ..parts.journal import ROW, has_end
 from ..plugins.notation import names_free
 from ..result import Diagnosis, History, Result
-from . import exports, format_2
+from . import exports, upgrade
 from .files import staged
 from .state import FORMAT, RunState
 from .state_file import read_state, write_state
@@ -120,7 +120,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
         )
         raise InputError(f"{folder}: {cause if folder.exists() else 'no such folder'}")
     summary = read_json(folder / SUMMARY)
-    problem, older = read_problem(folder / "problem.npz"), summary["format"] < FORMAT
+    problem = read_problem(folder / "problem.npz")
     with within(folder / "spectra.npz"), decoding("file of spectra"):
         arrays = read_arrays(folder / "spectra.npz")
         power, tables = arrays["power"], {key: arrays[key] for key in _BY_TONE if key in arrays}
@@ -133,7 +133,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             tables["told"] = arrays["told"].reshape(problem.lines, problem.lines)
     with within(folder / "history.npz"), decoding("history"):
         columns = read_arrays(folder / "history.npz")
-        history = History(**(format_2.history_from(columns, summary) if older else columns))
+        history = History(**upgrade.history(columns, summary))
         rows = {len(column) for column in vars(history).values()}
         if len(rows) != 1 or history.rates_bps.shape != (len(history) or 1, problem.lines):
             raise InputError("its columns do not fit each other or the problem")
@@ -143,9 +143,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             for field in dataclasses.fields(Result)
             if field.name not in _ELSEWHERE
         }
-        summary = format_2.summary_from(summary) if older else summary
-        if summary["format"] == 1:
-            del fields["auction_gain"]
+        summary = upgrade.summary(summary)
         values = {key: summary[key] for key in fields}
         values["gap"] = math.inf if values["gap"] is None else values["gap"]
         if found := values["diagnosis"]:

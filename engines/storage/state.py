@@ -9,7 +9,7 @@ from ..parts.line_host import SavedLine
 from ..parts.network import NetworkState
 from ..parts.tally import Count
 
-FORMAT = 3  # of run folders, checkpoints and sweeps. Scenario and array files have their own
+FORMAT = 4  # of run folders, checkpoints and sweeps. Scenario and array files have their own
 
 
 class Candidate(NamedTuple):

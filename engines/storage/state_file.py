@@ -20,7 +20,7 @@ from ...agents.parts.order import RECORDS
 from ...agents.state import LineState, Snapshot
 from ...coordinator.auctioneer import AuctionState
 from ...coordinator.dispatch import DispatchState
-from ...messaging.auction import Call, Standing
+from ...messaging.auction import Call, Curve, Standing
 from ...messaging.messages import Harm, Price, Quote, Report
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
@@ -30,13 +30,13 @@ from ..parts.line_host import SavedLine, SavedNeighbours
 from ..parts.network import NetworkState, Parcel
 from ..parts.tally import Count
 from ..plugins.memory import CONTAINERS, FACTORIES, Memory
-from . import format_1, format_2
+from . import format_1, upgrade
 from .state import FORMAT, Candidate, LoopState, ObserverState, RunState, Stretch
 
 # Their names and their fields' names are part of the format.
 _RECORDS = (
     RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
-    Memory, LineState, Snapshot, Report, Quote, Harm, Standing, Call,
+    Memory, LineState, Snapshot, Report, Quote, Harm, Standing, Call, Curve,
     AuctionState, SavedDispatcher, DispatchState, Candidate, Stretch, SavedStream,
     SavedNeighbours, Told, Held, Price, *RECORDS,
 )  # fmt: skip
@@ -61,13 +61,13 @@ def read_state(path: Path) -> RunState:
         if zlib.crc32(data[1:-4]) != int.from_bytes(data[-4:], "little"):
             raise InputError("corrupt or truncated: its checksum does not match")
         if version == 1:
-            return format_2.state_from(format_1.state_from(data[1:-4]))
-        makers = _MAKERS | {key: _by_fields(make) for key, make in format_2.RECORDS.items()}
-        value = functools.partial(_value, makers if version == 2 else _MAKERS)
-        state = msgpack.unpackb(data[1:-4], list_hook=value, strict_map_key=False)
+            state = format_1.state_from(data[1:-4], functools.partial(_record, version))
+        else:
+            value = functools.partial(_value, version)
+            state = msgpack.unpackb(data[1:-4], list_hook=value, strict_map_key=False)
         if not isinstance(state, RunState):
             raise TypeError("it holds no run")
-        return format_2.state_from(state) if version == 2 else state
+        return upgrade.state(version, state)
 
 
 def _pieces(value: Any, packer: Any) -> Iterator[bytes]:
@@ -88,7 +88,7 @@ def _pieces(value: Any, packer: Any) -> Iterator[bytes]:
 
 
 def _taken_apart(value: Any) -> list[Any] | None:
-    """The name of a value's type, and the arguments for that name's entry in `_MAKERS`."""
+    """The name of a value's type, and its fields, or the arguments for its entry in `_MAKERS`."""
     kind, name = type(value), type(value).__name__
     if kind is Memory:
         return [name, {"kept": value.kept, "unsaved": dict.fromkeys(value.unsaved)}]
@@ -119,13 +119,9 @@ def _generator(state: str) -> np.random.Generator:
     return rng
 
 
-def _by_fields(kind: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda fields: kind(**fields)
-
-
+_KINDS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _RECORDS}
 _MAKERS: dict[str, Callable[..., Any]] = {
     **{kind.__name__: kind for kind in (*CONTAINERS, int, complex)},
-    **{kind.__name__: _by_fields(kind) for kind in _RECORDS},
     "array": format_1.array_from,
     "scalar": lambda *parts: format_1.array_from(*parts)[()],
     "Generator": _generator,
@@ -133,7 +129,13 @@ _MAKERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _value(makers: dict[str, Callable[..., Any]], items: list[Any]) -> Any:
-    if items and isinstance(items[0], msgpack.ExtType):
-        return makers[items[0].data.decode()](*items[1:])
-    return items
+def _record(format: int, name: str, fields: dict[str, Any]) -> Any:
+    name, fields = upgrade.record(format, name, fields)
+    return _KINDS[name](**fields) if name else None
+
+
+def _value(format: int, items: list[Any]) -> Any:
+    if not (items and isinstance(items[0], msgpack.ExtType)):
+        return items
+    name = items[0].data.decode()
+    return _MAKERS[name](*items[1:]) if name in _MAKERS else _record(format, name, *items[1:])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...agents.methods.bit_cap import Cap
 from ...engines.monitor import Monitor
 from ...engines.run import one_thread, solve
 from ...scenarios.crosstalk import Floats
@@ -67,17 +66,19 @@ def _settle(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> 
     """IASB1's update at fixed duals, for all lines at once and with guarded steps."""
     flat, weight = problem.flat(), weights[:, None]
     floor, fixed = 1e-6 * flat, problem.unmanaged
-    capped = np.flatnonzero(problem.max_bits * weights)
-    cap, cost = Cap(problem.max_snr[capped, None]), np.empty_like(power)
+    own_noise, cost = 1 / problem.max_snr[:, None], np.empty_like(power)
+    capped = problem.max_bits.any()
     for _ in range(_ITERATIONS):
         power = np.where(fixed[:, None], flat, power) if fixed.any() else power
         interference = problem.interference(power)
-        sensitivity = weight * power / (interference * (interference + power))
-        sensitivity[capped] *= cap.share(power[capped] / interference[capped])
+        heard = interference + own_noise * power if capped else interference
+        sensitivity = weight * power / (heard * (heard + power))
         for lines, tones, price in problem.coupling.transposed.blocks(sensitivity):
             cost[lines, tones] = price + np.maximum(duals[lines, None], 1e-200)
         ceiling = np.minimum(problem.mask, 4 * np.maximum(power, floor))
-        rounded = cap.ceiling(weight[capped], cost[capped], interference[capped])
-        ceiling[capped] = np.minimum(ceiling[capped], rounded)
+        if capped:  # the same reply as a line's, in `WaterFilling`
+            interference /= 1 + own_noise
+            cost += np.sqrt(cost * (cost + 4 * weight * own_noise / interference))
+            cost /= 2
         power = np.clip(weight / cost - interference, 0.0, ceiling)
     return np.where(fixed[:, None], flat, power)

@@ -8,6 +8,7 @@ from ...agents.steps import fitted
 from ...engines.result import Result
 from ...engines.run import solve
 from ...scenarios.crosstalk import Floats
+from ...scenarios.least_power import within_caps
 from ...scenarios.problem import Problem
 from ...scenarios.units import unit_for
 
@@ -20,7 +21,8 @@ class Yardstick(NamedTuple):
 
     @classmethod
     def best_of(cls, solver: str, problem: Problem, *spectra: Floats) -> "Yardstick":
-        power = max(spectra, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
+        trimmed = (within_caps(problem, power) for power in spectra)
+        power = max(trimmed, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
         rates_bps = problem.rates_bps(power)
         return cls(solver, power, rates_bps, float(problem.weight @ rates_bps))
 

@@ -9,8 +9,8 @@ from helpers import assert_feasible, assert_same_run, rows_of
 import dsmsim
 
 FORMAT, RELEASE = 1, "2eb0297"
-UNTOUCHED = ["rough", "sequential", "target"]
-CORRECTED = ["capped", "unmanaged", "queue"]
+UNTOUCHED = ["rough", "sequential"]
+CORRECTED = ["target", "capped", "unmanaged", "queue"]
 
 
 def test_every_folder_opens_and_reports(stored, cli):

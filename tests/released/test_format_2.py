@@ -9,7 +9,7 @@ from helpers import assert_same_run, rows_of
 import dsmsim
 
 FORMAT, RELEASE = 2, "3d72adb"
-TIMED = ["rough", "target", "capped", "sales", "whole", "coded", "endless"]
+TIMED = ["rough", "whole", "coded", "endless"]
 FREE = ["free", "free-sales"]
 # Columns that an old checkpoint lacks, and that a replay fills in.
 NEWER = ("expected_gap", "line_gaps", "mean_measurement_age", "max_measurement_age")
@@ -30,8 +30,8 @@ def test_every_folder_opens_and_reports(stored, cli):
 
 
 @pytest.mark.usefixtures("same_arithmetic")
-def test_every_run_replays():
-    for name in [*TIMED, *FREE, *(f"{name}-cut" for name in TIMED + FREE), "free-resumed"]:
+def test_every_run_with_no_cap_or_target_replays():
+    for name in [*TIMED, "free", *(f"{name}-cut" for name in [*TIMED, "free"]), "free-resumed"]:
         replayed, original = dsmsim.replay(name, plugins=["rule.py"]), dsmsim.read_run(name)
         assert (replayed.status, replayed.bytes) == (original.status, original.bytes)
         assert (replayed.power == original.power).all()
@@ -45,6 +45,16 @@ def test_checkpoints_resume_to_the_releases_bits():
         assert (resumed.rounds, resumed.bytes) == (whole.rounds, whole.bytes), name
         assert (resumed.power == whole.power).all()
         assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed, but=NEWER)
+
+
+@pytest.mark.parametrize("name", ["target", "capped", "sales"])
+def test_a_run_with_a_cap_or_a_target_goes_on_but_its_replay_names_its_version(stored, name):
+    with pytest.raises(dsmsim.RunFailed, match=r"dsmsim 0\.2\.0, and its replay needs that"):
+        dsmsim.replay(name)
+    resumed = dsmsim.resume(f"{name}-cut")
+    assert resumed.status == "converged"
+    assert resumed.weighted_rate_bps >= 0.97 * dsmsim.read_run(name).weighted_rate_bps
+    assert_same_run(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
 
 
 @pytest.mark.long

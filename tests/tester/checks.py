@@ -14,6 +14,7 @@ from helpers import (
     Stopper,
     assert_same_run,
     assert_whole_bits_hold,
+    interference,
     nats,
     objective,
     rows_of,
@@ -59,10 +60,14 @@ def _objects(case):
     return {key: case.settings.get(key) for key in ("step", "link", "quoting", "method", "codec")}
 
 
+def _spectra(state):
+    return state.power
+
+
 def _check_timed(case, scratch):
     with _limits_watched(case.problem):
-        result = dsmsim.run(case.problem, **case.settings | {"whole_bits": False})
-    _check_result(case, result)
+        result = dsmsim.run(case.problem, watch=_spectra, **case.settings | {"whole_bits": False})
+    _check_result(case, result, result.watched)
     _check_words(case, result)
     _check_measures(case, result)
     _check_onward(case, result)
@@ -88,14 +93,13 @@ def _check_onward(case, result):
     more = {"tol": 0, "max_rounds": result.rounds + ONWARD} if onward else {}
     looking = {"gap_every": 1 + case.cut_at % 5, "watch": lambda at: at, "whole_bits": False}
     again = dsmsim.run(case.problem, **case.settings | looking | more)
-    rows = len(result.history)
+    rows = len(result.history) - case.problem.max_bits.any()  # but for the closing
     for key in ("updates", "bytes", "mean_quote_age"):
         ours, theirs = (getattr(each.history, key)[:rows] for each in (again, result))
         np.testing.assert_array_equal(ours, theirs, err_msg="looking changed the run")
-    if not case.problem.max_bits.any():  # a result has no power beyond a cap
-        assert (again.watched[rows - 1].power == result.power).all(), "looking changed the run"
+    assert (again.watched[rows - 1].power == result.watched[rows - 1]).all(), "looking changed it"
     assert onward or (again.status, again.gap) == (result.status, result.gap)
-    later = [at.line_gaps.sum() for at in again.watched[rows::3]]
+    later = [at.line_gaps.sum() for at in again.watched[rows : rows + ONWARD : 3] if onward]
     assert max(later, default=0) <= 1e-4, "the verdict did not last"
 
 
@@ -139,11 +143,13 @@ def _check_free(case, scratch):
     result = run_with(killer, case.problem, scratch, trace=True, **case.settings)
     assert result.transport == case.settings["transport"]
     with _limits_watched(case.problem):
-        assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
+        assert_same_run(
+            replayed := dsmsim.replay(scratch, watch=_spectra, **_objects(case)), result
+        )
     if case.settings["whole_bits"]:
         _check_whole_bits(case, result)
         return result
-    _check_result(case, result)
+    _check_result(case, result, replayed.watched)
     _check_words(case, result)
     if not result.restarts:
         _check_trace(case, result, _trace(scratch))
@@ -178,10 +184,12 @@ def _trace(folder):
     ]
 
 
-def _check_result(case, result):
+def _check_result(case, result, spectra):
     problem, lines = case.problem, range(case.problem.lines)
     rates = problem.symbol_rate * nats(problem, result.power).sum(axis=1) / math.log(2)
     np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-9)
+    most = problem.max_snr[:, None] * interference(problem, result.power) * (1 + 1e-8)
+    assert (result.power <= most)[~problem.unmanaged].all(), "power is spent beyond a cap"
     if not case.free:
         assert not result.history.max_measurement_age.any()
         for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
@@ -194,7 +202,7 @@ def _check_result(case, result):
         return
     if result.status in UNDECIDED:
         assert not case.rests, "the faults stopped, but the run did not converge"
-        frozen = np.ptp(result.history.rates_bps[-100:], axis=0).max() == 0
+        frozen = np.ptp(result.history.rates_bps[-100:-1], axis=0).max() == 0
         frozen &= case.settings["inner"] == 1  # or its passes may undo each other
         frozen &= "neighbours" not in case.settings or result.status == "max_rounds"
         assert not (case.calms and frozen and result.gap > 1e-3), "the run hangs"
@@ -210,7 +218,10 @@ def _check_result(case, result):
     on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
     cautious = 2 if "ca-dsb" in case.methods else 1
     allowed = 1.05e-5 * cautious + 0.115 * on_grid / (objective(problem, result.power) or 1)
-    assert model.gap(case, result) <= allowed, "the verdict came with much still to gain"
+    resting = spectra[-2] if problem.max_bits.any() else result.power
+    if case.settings["keep_surplus"]:
+        assert (result.weights >= problem.weight).all(), "a line gave its surplus away"
+    assert model.gap(case, result, resting) <= allowed, "the verdict came with much still to gain"
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
 
 
@@ -278,9 +289,8 @@ def _check_ages(case, history, trace):
     """Each row of the history has the ages at the last updates of the lines that use quotes."""
     made, ages, events = {}, {}, iter(trace)
     event = next(events, None)
-    for time, mean, oldest in zip(
-        history.round, history.mean_quote_age, history.max_quote_age, strict=True
-    ):
+    rows = list(zip(history.round, history.mean_quote_age, history.max_quote_age, strict=True))
+    for time, mean, oldest in rows[:-1] if case.problem.max_bits.any() else rows:
         while event is not None and event.time < time:
             if event.what == "quote arrived":
                 made[event.line] = max(made.get(event.line, -1), event.time - event.age)

@@ -155,7 +155,8 @@ def draw(seed, free=False):
     if free:
         settings["transport"] = pick("sockets", "sockets", "ray")
     _add_rarities(np.random.default_rng([seed, free, 1]), problem, settings, faults, calms)
-    rests = calms and _is_benign(problem, settings, methods)
+    settings["keep_surplus"] = bool(np.random.default_rng([seed, free, 2]).random() < 0.3)
+    rests = calms and _is_benign(settings, methods)
     if rests or free:
         settings["max_rounds"] = 12_000 if rests else 600
     cut_at = int(rng.integers(1, 24 if free else pick(24, 24, 120)))
@@ -189,7 +190,7 @@ def _add_rarities(rng, problem, settings, faults, calms):
             settings["codec"] = "top(0.5)@1"
 
 
-def _is_benign(problem, settings, methods):
+def _is_benign(settings, methods):
     """Prices that stay stale and steps that overshoot are faults that never stop.
 
     And lines that ignore prices play a game, which need have no equilibrium that they can reach.
@@ -203,7 +204,6 @@ def _is_benign(problem, settings, methods):
         and not (settings["codec"] is Changes or "top" in settings["codec"])
         and (settings["inner"] == 1 or set(methods) == {"iasb1"})  # victims' terms would be stale
         and not {"iwf", "asb"} & set(methods)
-        and not ("isb" in methods and problem.max_bits.any())  # its grid steps across the rounding
     )
 
 

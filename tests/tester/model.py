@@ -1,7 +1,7 @@
 """A plain model of what a run should be. It shares no code with the product."""
 
 import numpy as np
-from helpers import interference, objective
+from helpers import interference, nats, objective
 
 UNPRICED = ("iwf", "asb")
 
@@ -38,14 +38,10 @@ def bisected(too_low, low, high):
     return high
 
 
-def rounded(problem, line, snr):
-    """The rate that a line optimises, and its slope: under a cap, with the corner rounded."""
-    if not problem.max_bits[line]:
-        return np.log1p(snr), 1 / (1 + snr)
-    cap = 2 ** problem.max_bits[line] - 1
-    knee, past = 0.7 * cap, np.clip(snr - 0.7 * cap, 0, 0.3 * cap)
-    nats = np.log1p(np.minimum(snr, knee)) + (past - past**2 / (0.6 * cap)) / (1 + knee)
-    return nats, np.where(past > 0, (1 - past / (0.3 * cap)) / (1 + knee), 1 / (1 + snr))
+def smooth(problem, line, snr):
+    """The rate that a line optimises, and its slope. Under a cap it hears itself as noise."""
+    own = 1 / (2 ** problem.max_bits[line] - 1) if problem.max_bits[line] else 0.0
+    return np.log1p(snr / (1 + own * snr)), 1 / (1 + own * snr) / (1 + snr + own * snr)
 
 
 def gain_of(case, line, power, weights):
@@ -55,18 +51,17 @@ def gain_of(case, line, power, weights):
     victims = victims_seen(case, line)
     gains, harm = problem.crosstalk[victims, line], weights[victims, None]
     snr = power / measured
-    sensitivity = np.array([rounded(problem, n, snr[n])[1] * snr[n] / measured[n] for n in victims])
+    sensitivity = np.array([smooth(problem, n, snr[n])[1] * snr[n] / measured[n] for n in victims])
     price = (harm * gains * sensitivity.reshape(gains.shape)).sum(axis=0)
-    if method == "asb" and victims and problem.max_bits[victims[0]]:
-        # It has a term and no price, and the term is left out where the victim could near its cap.
-        alone = power[victims[0]] / (measured[victims[0]] - gains[0] * power[line])
-        price *= alone < 0.7 * (2 ** problem.max_bits[victims[0]] - 1)
     w, now, noise, mask = weights[line], power[line], measured[line], problem.mask[line]
+    if method in UNPRICED and problem.max_bits[line]:  # a selfish line keeps the hard cap
+        mask = np.minimum(mask, (2 ** problem.max_bits[line] - 1) * noise)
+        now, problem = np.minimum(now, mask), problem.replace(max_bits=0)
 
     def bound(x):
         """Its rise from the present power and its slope, both before the price."""
-        nats, slope = rounded(problem, line, x / noise)
-        return w * (nats - rounded(problem, line, snr[line])[0]), w * slope / noise
+        rate, slope = smooth(problem, line, x / noise)
+        return w * (rate - smooth(problem, line, now / noise)[0]), w * slope / noise
 
     def best_at(dual):
         return bisected(lambda x: bound(x)[1] > price + dual, 1e-30 * mask, mask)
@@ -78,16 +73,16 @@ def gain_of(case, line, power, weights):
     return (bound(best)[0] - price * (best - now)).sum()
 
 
-def gap(case, result):
+def gap(case, result, power):
     """A weight that has grown counts as it was given, so that it hides no other line."""
-    problem, power = case.problem, result.power
+    problem = case.problem
     weights = np.minimum(result.weights, problem.weight)
     total = sum(
         gain_of(case, line, power, result.weights) * weights[line] / result.weights[line]
         for line in range(problem.lines)
         if decides(case, line) and present(case, line, np.inf)
     )
-    return total and total / (weights @ np.log1p(power / interference(problem, power)).sum(axis=1))
+    return total and total / (weights @ nats(problem, power).sum(axis=1))
 
 
 def flat_rate(case):
@@ -98,8 +93,11 @@ def flat_rate(case):
 
 
 def counted_rates(case, history):
-    """For each round, the weighted rate less any surplus, or 0 before the last event or target."""
-    problem, counted = case.problem, []
+    """For each round, the weighted rate less any surplus, or 0 before the last event or target.
+
+    Under a cap, each round is credited with what the closing added.
+    """
+    problem, counted, totals = case.problem, [], []
     for time, rates in zip(history.round, history.rates_bps, strict=True):
         lines = list(zip(problem.weight, rates, problem.target_bps, strict=True))
         short = any(
@@ -109,4 +107,7 @@ def counted_rates(case, history):
         early = any(at >= time for at, _, _ in case.events)
         total = sum(weight * min(rate, target or np.inf) for weight, rate, target in lines)
         counted.append(0.0 if short or early else total)
+        totals.append(total)
+    if problem.max_bits.any():
+        return [each and each * totals[-1] / totals[-2] for each in counted[:-1]] + counted[-1:]
     return counted

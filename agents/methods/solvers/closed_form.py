@@ -16,6 +16,7 @@ class ClosedForm:
     """
 
     def __init__(self, g: Approximation) -> None:
+        g = g.with_tangent_for_cap()
         self._mask = mask = g.mask
         whole = g.offset + mask
         self._logs = [(-g.own, g.offset / whole, mask / whole)]

@@ -17,8 +17,22 @@ def _filled(value: float, tones: int) -> Tones:
     return np.full(tones, value)
 
 
+def own_logarithms(interference: Tones, own_noise: float) -> tuple[Tones, Tones | None]:
+    """The offset and the span by which a line's rate is log(offset + x) - log(offset + span + x).
+
+    That holds but for a constant. With no cap the second logarithm is absent, and so is the span.
+    """
+    if not own_noise:
+        return interference, None
+    offset = interference * (1 / (1 + own_noise))
+    return offset, offset * (1 / own_noise)
+
+
 class WaterFilling:
-    """Minimises -weight·log(interference + x) + (price + dual)·x on [0, mask], for weight > 0."""
+    """Minimises -weight·log(interference + x) + (price + dual)·x on [0, mask], for weight > 0.
+
+    With a span, which may be infinite, it adds weight·log(interference + span + x).
+    """
 
     def __init__(
         self,
@@ -26,9 +40,11 @@ class WaterFilling:
         interference: Tones,
         price: Tones,
         mask: Tones,
+        span: Tones | None = None,
         signed: bool = True,
     ) -> None:
         self.weight, self.interference, self.price, self.mask = weight, interference, price, mask
+        self.span, self._reach = span, None if span is None else 4 * weight / span
         self._signed = signed  # whether a price may be negative
 
     def respond(self, dual: float) -> Tones:
@@ -36,7 +52,13 @@ class WaterFilling:
         self._cost = self.price + (dual if dual > FREE else FREE)
         if self._signed:
             np.maximum(self._cost, FREE, out=self._cost)
-        self._level = self.weight / self._cost
+        if self._reach is None:
+            self._level = self.weight / self._cost
+        else:  # the positive root of level·(1 + level/span) = weight/cost
+            root = self._cost + self._reach
+            root *= self._cost
+            self._level = np.sqrt(root, out=root) + self._cost
+            np.divide(2 * self.weight, self._level, out=self._level)
         self._wanted = self._level - self.interference
         self._power: Tones = np.maximum(self._wanted, _filled(0.0, self.mask.size))
         return np.minimum(self._power, self.mask, out=self._power)
@@ -44,7 +66,10 @@ class WaterFilling:
     def level_and_slope(self) -> tuple[float, float]:
         level = self._level * (self._power == self._wanted)
         ones = _filled(1.0, level.size)
-        return float(level.dot(ones)), float(np.divide(level, self._cost, out=level).dot(ones))
+        total = float(level.dot(ones))
+        if self.span is not None:
+            level *= 1 - level / (2 * level + self.span)
+        return total, float(np.divide(level, self._cost, out=level).dot(ones))
 
     def fill(self, budget: float, guess: float, scale: float) -> tuple[Tones, float]:
         """The best spectrum within the budget, and its dual."""

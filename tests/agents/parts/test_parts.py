@@ -5,6 +5,7 @@ from helpers import random_problem
 
 import dsmsim
 from dsmsim.agents.parts import order
+from dsmsim.agents.parts.noise import Noise
 from dsmsim.agents.parts.part import Part
 from dsmsim.engines.setup.roles import roles_for
 from dsmsim.engines.setup.settings import Settings
@@ -19,7 +20,7 @@ def test_a_line_has_only_the_parts_that_its_run_uses():
     assert names(problem) == []
     assert names(problem, events="leave(3)@1", auction=True) == ["presence", "bidder"]
     assert names(problem, events="leave(3)@2") == []
-    assert names(problem.replace(max_bits=[0, 5, 0])) == ["caution"]
+    assert names(problem.replace(max_bits=[0, 5, 0])) == []
     assert names(problem.replace(target_bps=[1e4, 0, 0])) == ["bidder", "target"]
 
 
@@ -43,7 +44,6 @@ def test_no_part_writes_the_line_or_anothers_record(monkeypatch):
             "weigh",
             "send",
             "prepare",
-            "reply",
             "amend",
             "limit",
         }:
@@ -67,3 +67,11 @@ def test_a_new_part_needs_only_its_place_in_the_order(monkeypatch):
     monkeypatch.setattr(order, "ORDER", (*order.ORDER, Notch))
     power = dsmsim.run(random_problem(0, coupling=0), max_rounds=30).power
     assert (power[:, 3] > 0).tolist() == [True, False, True]
+
+
+def test_a_part_keeps_the_stages_that_it_inherits(monkeypatch):
+    class Louder(Noise):
+        name = "louder"
+
+    monkeypatch.setattr(order, "ORDER", (Louder,))
+    assert dsmsim.run(random_problem(0), measurement_noise_db=1, max_rounds=60).gap > 1e-4

@@ -1,8 +1,9 @@
 import json
 
+import binders
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, binder, long_except
 
 import dsmsim
 from dsmsim.scenarios.cable.geometry import build
@@ -91,7 +92,6 @@ def test_two_upstream_lines_follow_a_published_rate_region(method):
         runs = [dsmsim.run(held, method=method, auction=True, seed=seed) for seed in range(3)]
         shorts, longs = np.transpose([result.rates_bps / 1e6 for result in runs])
         assert shorts == pytest.approx([short] * 3, rel=0.01)
-        # That is the widest margin in sales. A run with over 100 sales may keep more.
         assert long <= longs.min() <= np.median(longs) <= 1.03 * long
 
 
@@ -129,3 +129,63 @@ def test_an_unmanaged_line_stays_flat_while_the_others_adapt():
     result = dsmsim.run(problem)
     assert (result.power[4] == problem.flat()[4]).all()
     assert result.weighted_rate_bps > 1.01 * problem.weight @ problem.rates_bps(problem.flat())
+
+
+@pytest.mark.parametrize("seed", long_except(range(0, 40, 3), range(40)))
+def test_targets_that_flat_spectra_meet_are_met_on_any_number_of_tones(seed):
+    problem = binders.easy_targets(seed)
+    result = dsmsim.run(problem)
+    assert result.status == "converged"
+    assert (result.rates_bps >= problem.target_bps).all()
+
+
+STREET = (130, 160, 280, 330, 340, 370, 390, 410, 420, 560, 580, 610, 660, 720, 730, 730, 880, 900,
+          900, 920, 980, 1000, 1090, 1100)  # fmt: skip
+
+
+def cabinet(*targets_mbps):
+    targets = np.zeros(len(STREET))
+    targets[[1, 4, 8, 12, 16, 20, 23]] = targets_mbps
+    return binder("vdsl2-17a-ds", *STREET).replace(target_bps=1e6 * targets)
+
+
+@pytest.mark.long
+def test_a_cabinet_that_asks_too_much_meets_some_targets_and_leaves_all_a_useful_rate():
+    result = dsmsim.run(problem := cabinet(80, 80, 80, 50, 50, 30, 30))
+    assert (result.status, result.rounds < 1000) == ("targets_unmet", True)
+    assert (result.rates_bps < problem.target_bps).sum() <= 3
+    assert result.rates_bps.min() > 13e6
+
+
+@pytest.mark.long
+def test_a_surplus_goes_to_the_other_lines_unless_it_is_kept():
+    problem = cabinet(80, 50, 50, 30, 30, 16, 16)
+    given, kept = dsmsim.run(problem), dsmsim.run(problem, keep_surplus=True)
+    assert given.status == kept.status == "converged"
+    assert given.rates_bps[problem.target_bps == 0].sum() >= 483e6
+    assert given.rates_bps[20] == pytest.approx(16e6, rel=0.003)
+    assert kept.rates_bps[20] == pytest.approx(kept.rates_bps[21], rel=0.03)
+
+
+def test_a_target_under_the_lines_own_rate_changes_nothing_if_the_surplus_is_kept():
+    free = dsmsim.run(problem := dsmsim.load("paper-8"), auction=True)
+    kept = dsmsim.run(problem.replace(target_bps=[0, 1e6]), keep_surplus=True)
+    assert kept.rates_bps == pytest.approx(free.rates_bps, rel=0.01)
+    assert (kept.weights == problem.weight).all()
+
+
+@pytest.mark.parametrize("schedule", ["poisson", "shuffled"])
+@pytest.mark.parametrize("seed", range(3))
+def test_of_twins_that_each_ask_for_most_of_the_cable_only_one_gives_up(seed, schedule):
+    twins = binders.thinned(binder("vdsl-us", 300, 300), 16)
+    alone = twins.rates_bps(twins.flat() * [[1], [0]])[0]
+    result = dsmsim.run(twins.replace(target_bps=0.85 * alone), seed=seed, schedule=schedule)
+    assert (result.status, (result.rates_bps >= 0.85 * alone).sum()) == ("targets_unmet", 1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("where", [{}, {"engine": "ray", "schedule": "free", "lines_per_actor": 5}])
+def test_cabinet_50_converges_with_its_targets_met(ray_here, where):
+    result = dsmsim.run(problem := dsmsim.load("cabinet-50"), **where)
+    assert result.status == "converged"
+    assert (result.rates_bps >= problem.target_bps).all()

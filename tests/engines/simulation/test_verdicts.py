@@ -39,8 +39,11 @@ def test_a_run_that_ends_before_it_is_confirmed_says_so(cli):
     assert "not confirmed" in ran.stderr
 
 
-def test_a_passing_dip_under_a_cap_is_no_verdict():
-    assert dsmsim.run(dipping(), loss=0.2, seed=1, max_rounds=550).status != "converged"
+def test_a_verdict_under_a_cap_lasts():
+    result = dsmsim.run(dipping(), loss=0.2, seed=1)
+    onward = dsmsim.run(dipping(), loss=0.2, seed=1, tol=0, gap_every=1, max_rounds=550)
+    assert result.status == "converged"
+    assert onward.history.gap[result.rounds : -1].max() < 1e-4
 
 
 def test_a_resume_in_the_middle_of_confirming_gives_the_same_verdict(tmp_path):

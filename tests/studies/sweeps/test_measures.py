@@ -12,7 +12,16 @@ pytestmark = pytest.mark.usefixtures("ray_here")
 def test_a_target_lines_surplus_does_not_count():
     problem = dsmsim.load("paper-8").replace(target_bps=[3e6, 0])
     rows = dsmsim.sweep(problem, grid={"delay": [0, 3]}).rows
-    assert [row["rounds_to_99"] for row in rows] == pytest.approx([87, 276], rel=0.1)
+    for row in rows:
+        rates = dsmsim.run(problem, delay=row["delay"]).history.rates_bps
+        met, enough = rates[:, 0] >= 3e6, 0.99 * row["reference_bps"]
+        assert row["rounds_to_99"] == (met & (0.9 * 3e6 + 0.1 * rates[:, 1] >= enough)).argmax()
+        assert row["rounds_to_99"] > (met & (rates @ problem.weight >= enough)).argmax()
+
+
+def test_a_capped_run_reaches_its_closed_reference_before_its_own_closing():
+    (row,) = dsmsim.sweep(dsmsim.load("paper-8", max_bits=6)).rows
+    assert row["rounds_to_99.9"] < row["rounds_to_converge"]
 
 
 @pytest.mark.long
