@@ -18,7 +18,7 @@ class Command(TyperCommand):
             if each.param_type_name == "argument":
                 usage.append(each.metavar if each.required else f"[{each.metavar}]")
                 topics["Arguments"].append((each.metavar, each.help))
-            else:
+            elif not each.hidden:
                 name = f"{', '.join(sorted(each.opts, key=len))} {each.metavar or ''}".strip()
                 topic = getattr(each, "rich_help_panel", None) or "Options"
                 topics[topic].append((name, each.help + _default(each)))

@@ -44,7 +44,7 @@ def methods(
     print("The ending -fp asks for the fixed-point form, as in iasb3-fp. DSB is iasb1.")
 
 
-@shared.takes(reading=shared.READING)
+@shared.takes()
 def export(
     source: shared.ScenarioOrRun,
     file: Annotated[
@@ -88,7 +88,7 @@ def export(
     say(f"Wrote {file}")
 
 
-@shared.takes(reading=("profile", "mask", "encoding"))
+@shared.takes()
 def inspect(
     file: Annotated[
         Path,

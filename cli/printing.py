@@ -67,6 +67,8 @@ def print_result(result: Result, as_json: bool, out: Path | None) -> None:
 
 
 class _Speaking(Monitor):
+    tries_remedies = True
+
     def _tell(self, text: str) -> None:
         say(text)
 

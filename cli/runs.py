@@ -10,14 +10,14 @@ from ..engines.monitor import Monitor
 from ..engines.replay import replay_run
 from ..engines.result import Interrupted, Result
 from ..engines.run import resume_run, start_run
-from ..engines.setup.settings import PLACEMENT, settings_from
+from ..engines.setup.settings import settings_from
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load
 from . import options as shared
 from .printing import print_result, progress, say
 
 
-@shared.takes(settings=shared.SETTINGS, reading=shared.READING)
+@shared.takes()
 def run(
     scenario: shared.Scenario,
     out: Annotated[
@@ -45,22 +45,22 @@ def run(
     )
 
 
-@shared.takes("the run's", changes=PLACEMENT)
+@shared.takes("the run's")
 def resume(
     folder: shared.RunFolder,
     plugins: shared.Plugins = None,
     report: shared.Report = False,
     json: shared.Json = False,
     *,
-    changes: shared.Given,
+    settings: shared.Given,
 ) -> None:
     """Go on from a run's last checkpoint."""
     _finish(
-        lambda monitor: resume_run(folder, plugins or [], changes, monitor), folder, json, report
+        lambda monitor: resume_run(folder, plugins or [], settings, monitor), folder, json, report
     )
 
 
-@shared.takes(looking=["gap_every"])
+@shared.takes()
 def replay(
     folder: shared.RunFolder,
     out: Annotated[
@@ -72,12 +72,12 @@ def replay(
     trace: shared.Trace = False,
     json: shared.Json = False,
     *,
-    looking: shared.Given,
+    settings: shared.Given,
 ) -> None:
     """Repeat a stored run on the local engine, and check its spectra, history and summary."""
     _finish(
         lambda monitor: replay_run(
-            folder, out, force, trace, plugins or [], {}, monitor, **looking
+            folder, out, force, trace, plugins or [], {}, monitor, **settings
         ),
         out,
         json,

@@ -21,7 +21,7 @@ _FILES = ("growth.csv", "growth.svg", "growth.png")
 _FACTS = ("verdict", "growth", "bound", "saddle", "lines", "tones", "weighted_rate_bps")
 
 
-@shared.takes(settings=shared.SETTINGS, reading=shared.READING)
+@shared.takes(unlisted=True)
 def stability(
     source: shared.ScenarioOrRun,
     delays: Annotated[

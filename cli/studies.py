@@ -14,7 +14,7 @@ from .options import option
 from .printing import print_json, print_table, progress, say
 
 
-@shared.takes(where=["address"])
+@shared.takes()
 def sweep(
     study: Annotated[
         Path,
@@ -30,7 +30,7 @@ def sweep(
     force: shared.Force = False,
     with_report: shared.Report = False,
     *,
-    where: shared.Given,
+    settings: shared.Given,
 ) -> None:
     """Run a grid of scenarios, settings and seeds as Ray tasks."""
     from ..studies.sweeps.study import read_study
@@ -38,7 +38,7 @@ def sweep(
 
     with progress() as monitor:
         read = read_study(study, plugins or [])
-        result = run_study(read, out, where["address"], workers, force, monitor)
+        result = run_study(read, out, settings["address"], workers, force, monitor)
     print_table(tables.of_sweep(result))
     print(*tables.terms(result))
     if "crosstalk_seed" in result.axes and result.line_rates:
@@ -75,7 +75,7 @@ def report(
     say(f"Figures: {figures_folder(page)}\nReport: {page}")
 
 
-@shared.takes(settings=["auction"], reading=shared.READING)
+@shared.takes()
 def region(
     scenario: shared.Scenario,
     out: Annotated[Path, shared.out("A folder for region.csv, .svg and .png.")] = Path("region"),
@@ -111,7 +111,7 @@ def region(
     say(f"Figure: {out / 'region.svg'}")
 
 
-@shared.takes(settings=["seed"], reading=shared.READING)
+@shared.takes()
 def reference(
     scenario: shared.Scenario,
     solver: Annotated[

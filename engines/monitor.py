@@ -15,6 +15,8 @@ _QUIET_SECONDS, _REDRAW_SECONDS = 2.0, 0.3
 class Monitor:
     """Shows no progress, and gives notices as warnings. The command overrides both."""
 
+    tries_remedies = False  # by repeating a run, which only the command does, and says
+
     def __init__(self) -> None:
         self.stopping = False
         self._noticed: set[str] = set()

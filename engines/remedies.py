@@ -5,7 +5,7 @@ from .monitor import Monitor
 from .parts.journal import Journal
 from .result import Result
 from .setup.plan import Plan, make_plan
-from .simulation.advice import Changes
+from .simulation.advice import Changes, flags_of
 from .simulation.job import Job
 from .simulation.outcome import result_of
 from .simulation.parties import Parties
@@ -29,7 +29,9 @@ class _Trying(Monitor):
 
 
 def tried(plan: Plan, monitor: Monitor, changes: Changes) -> Result | None:
-    """None for a large binder, for a free run, and where a user's own code would run again."""
+    """None unless the monitor asks for it, and for a large binder, a free run or a user's code."""
+    if not monitor.tries_remedies:
+        return None
     problem, settings = plan.problem, plan.settings
     rounds = int(_MOST_WORK / (problem.lines * (problem.tones + _OVERHEAD)))
     if rounds < _FEWEST_ROUNDS or settings.free or plan.plugins.own or monitor.stopping:
@@ -40,6 +42,7 @@ def tried(plan: Plan, monitor: Monitor, changes: Changes) -> Result | None:
         other = make_plan(problem, settings.model_copy(update=same | changes), start)
     except InputError:  # the remedy does not go with the other settings
         return None
+    monitor.notice(f"Trying the same run with {flags_of(changes)}.")
     job = Job(other, _Trying(monitor), Journal())
     TimedLoop(job, Parties(other, None)).run()
     return None if monitor.stopping else result_of(job.observer, job.seconds, job.monitor)

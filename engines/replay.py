@@ -79,8 +79,10 @@ def replay_run(
     original, summary = read_run(folder), read_json(folder / SUMMARY)
     rows, origin = read_journal(folder)
     version = summary.get("version")
-    needs = f"It was run by dsmsim {version}, and its replay needs that version" * (
-        version != __version__
+    needs = (
+        f"It was run by dsmsim {version}, and its replay needs that version"
+        if version != __version__
+        else ""
     )
     with within(folder):
         asked = original.settings | ({} if gap_every is None else {"gap_every": gap_every})

@@ -104,7 +104,7 @@ def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -
 
 
 def solve_plan(plan: Plan) -> Result:
-    return _drive(Job(plan, Monitor(), Journal()), keep_journal=False, try_remedies=False)
+    return _drive(Job(plan, Monitor(), Journal()), keep_journal=False)
 
 
 def checked_watch(watch: Watch | None) -> Watch | None:
@@ -236,16 +236,14 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-def _drive(job: Job, keep_journal: bool, try_remedies: bool = True) -> Result:
+def _drive(job: Job, keep_journal: bool) -> Result:
     with one_thread():
         if job.plan.settings.engine == "local":
             TimedLoop(job, Parties(job.plan, job.state)).run()
         else:
             _drive_on_ray(job, keep_journal)
         result = result_of(job.observer, job.seconds, job.monitor)
-        attempt = (
-            functools.partial(tried, job.plan, job.monitor) if try_remedies else lambda _: None
-        )
+        attempt = functools.partial(tried, job.plan, job.monitor)
         result = advised(result, job.plan, job.observer.snapshots, attempt)
     return dataclasses.replace(
         result, restarts=job.restarts, nodes=job.nodes, transport=job.transport

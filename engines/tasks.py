@@ -48,7 +48,7 @@ def outcome_of(plan: Plan, result: Result) -> dict[str, Any]:
         )
         curves["weighted_rate_bps"] = (counted @ problem.weight).tolist()
     if problem.max_bits.any():  # or no round could come near a reference that has had its closing
-        rates, closing = curves["weighted_rate_bps"], len(history) - 1 - plan.settings.whole_bits
+        rates, closing = curves["weighted_rate_bps"], -1 if result.whole_bits is None else -2
         gain = rates[closing] / (rates[closing - 1] or math.inf)
         rates[:closing] = [gain * rate for rate in rates[:closing]]
     if events := [time for role in roles for time, _ in role.presence]:

@@ -21,4 +21,6 @@ def require(
             return
     lower = f"above {low:g}" if above else f"of at least {low:g}"
     upper = "" if high == math.inf else f" and at most {high:g}"
-    raise ValueError(f"{name} must be a {'whole ' * whole}number {lower}{upper}, got {value!r}")
+    raise ValueError(
+        f"{name} must be a {'whole number' if whole else 'number'} {lower}{upper}, got {value!r}"
+    )

@@ -3,16 +3,18 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from .cable.geometry import build, profiles_of
 from .cable.layout import Layout
 from .cable.measured import Measurement, excess_of_profile, fit_cable
 from .cable.profiles import Profile, find_profile, load_profile
 from .errors import InputError, note, unknown, within
-from .files.channel import Reading, problem_from_channel
+from .files.channel import problem_from_channel
 from .files.line_list import read_line_list, read_net
 from .files.modems.reading import note_tones_outside, read_measurement
 from .files.npz import problem_from, read_arrays
+from .options import Reading
 from .problem import Problem
 from .text import read_toml, validated
 
@@ -53,9 +55,9 @@ def _with_measurements(
 
 
 def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading) -> Problem:
-    if reading.crosstalk:
-        layout = validated(Layout, layout.model_dump(exclude_unset=True) | dict(reading.crosstalk))
-    if "crosstalk_seed" in reading.crosstalk and not (
+    if reading.drawing:
+        layout = validated(Layout, layout.model_dump(exclude_unset=True) | reading.drawing)
+    if reading.crosstalk_seed is not None and not (
         layout.crosstalk_spread_db or layout.crosstalk == "typical"
     ):
         raise InputError("crosstalk_seed: nothing is drawn unless the crosstalk is typical")
@@ -114,46 +116,20 @@ _READERS: dict[str, Callable[[Path, Profile | None, Reading], Problem]] = {
 }
 
 
-def load(
-    scenario: str | os.PathLike[str],
-    *,
-    profile: str | os.PathLike[str] | None = None,
-    max_bits: float | None = None,
-    axes: str | None = None,
-    gains: str | None = None,
-    variable: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    crosstalk: str | None = None,
-    crosstalk_offset_db: float | None = None,
-    crosstalk_seed: int | None = None,
-    mask: str | None = None,
-) -> Problem:
+def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
     """Read a built-in scenario by name, or a .toml, .csv, .xlsx, .npz, .mat or .net file.
 
-    Args:
-        profile: a built-in profile's name or a .toml file, for lines that name none of their own.
-        max_bits: the most bits on any tone of any line; 0 lifts every cap.
-        axes: the order of a channel's axes, such as "tone,victim,disturber".
-        gains: whether a real channel holds "power" or "amplitude" gains.
-        variable: the channel's name, in a file that holds several.
-        encoding: of a text file that is neither Unicode nor Windows-1252.
-        sheet: of a workbook in which several list lines.
-        crosstalk, crosstalk_offset_db, crosstalk_seed: in place of the scenario's own.
-        mask: "measured" keeps each measured line under the spectrum that its SNR implies.
+    The options are the flags that `dsmsim run --help` lists under "Reading the scenario", such as
+    profile="vdsl2-17a-ds" or max_bits=0.
     """
+    reading = Reading(**options)
+    profile, mask, drawn = reading.profile, reading.mask, reading.drawing
     name, builtins = os.fspath(scenario), builtin_scenarios()
     path = builtins.get(name, Path(name))
     reader = _READERS.get(path.suffix.lower())
     if reader is None and not path.suffix and not path.exists():
         raise unknown("scenario", name, builtins)
     chosen = None if profile is None else load_profile(os.fspath(profile))
-    drawn = {
-        "crosstalk": crosstalk,
-        "crosstalk_offset_db": crosstalk_offset_db,
-        "crosstalk_seed": crosstalk_seed,
-    }
-    drawn = {key: value for key, value in drawn.items() if value is not None}
     with within(name):
         if drawn and reader in (_npz, _mat):
             raise InputError(f"{next(iter(drawn))}: this file has its own crosstalk")
@@ -164,9 +140,7 @@ def load(
         if reader is None:
             raise InputError(f"expected a file that ends in one of {', '.join(_READERS)}")
         try:
-            problem = reader(
-                path, chosen, Reading(axes, gains, variable, encoding, sheet, mask, drawn)
-            )
+            problem = reader(path, chosen, reading)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-    return problem if max_bits is None else problem.replace(max_bits=max_bits)
+    return problem if reading.max_bits is None else problem.replace(max_bits=reading.max_bits)

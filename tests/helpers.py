@@ -47,6 +47,12 @@ def random_problem(seed, lines=3, tones=8, coupling=0.1, **changes):
     return dsmsim.Problem.from_arrays(**arrays | changes)
 
 
+def ring():
+    """Three lines on two tones, each disturbed most by the next. Selfish lines circle on it."""
+    gains = np.array([[0, 0, 2], [2, 0, 0], [0, 2, 0]])[:, :, None] * np.ones(2)
+    return dsmsim.Problem.from_arrays(gains, [[1, 1.5]] * 3, np.full((3, 2), 10), [10] * 3)
+
+
 def binder(profile, *lines, more="", **reading):
     """From a scenario file. A line is its length in metres, or a dict of its keys."""
     tables = [line if isinstance(line, dict) else {"length_m": line} for line in lines]
@@ -164,8 +170,17 @@ class Stopper(Monitor):
         self.stopping |= detail.startswith(f"round {self.round},")
 
 
-def run_with(monitor, problem, out=None, trace=False, **settings):
-    return start_run(problem, settings_from(settings), monitor, out, False, trace)
+class Trying(Monitor):
+    """Tries remedies, as the command does."""
+
+    tries_remedies = True
+
+    def _tell(self, text):
+        pass
+
+
+def run_with(monitor, problem, out=None, trace=False, watch=None, **settings):
+    return start_run(problem, settings_from(settings), monitor, out, False, trace, watch)
 
 
 def rows_of(path):

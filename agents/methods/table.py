@@ -75,12 +75,12 @@ class Method:
 
         words = [
             f"ia{self.degree.lower()}" if self.degree.isdigit() else "ian",
-            "beta" * self.beta,
+            "beta" if self.beta else "",
             counted("r", self.exact),
             counted("alpha", self.bounded),
-            "l" * self.quadratic,
+            "l" if self.quadratic else "",
             *(flag for flag in ("convex", "received", "scale") if getattr(self, flag)),
-            "unpriced" * (not self.priced),
+            "" if self.priced else "unpriced",
             {"fixed-point": "fp", "grid": "grid"}.get(self.solver, ""),
         ]
         return "-".join(filter(None, words))

@@ -62,7 +62,9 @@ class FreeLoop:
         """Build every party afresh from the origin, and set the lines going."""
         job, pool, plan = self._job, self._pool, self._job.plan
         origin, counts = job.origin, job.observer.counts
-        job.observer.candidate = None  # its messages in flight are lost, and so is its journal
+        job.observer.judge.candidate = (
+            None  # its messages in flight are lost, and so is its journal
+        )
         rounds = range(job.observer.rounds, plan.settings.max_rounds)
         hosting = [
             pool.host(
@@ -183,6 +185,7 @@ class FreeLoop:
             )
         ]
         board = [news._replace(standing=None) for saved in lines if (news := saved.line.news)]
-        board *= not self._job.plan.direct
+        if self._job.plan.direct:
+            board = []
         quoted = [saved.line.quote.version if saved.line.quote else 0 for saved in lines]
         return LoopState(lines, SavedCoordinator(board, quoted), observer.counts, None)

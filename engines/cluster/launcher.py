@@ -58,9 +58,9 @@ def ray_session(address: str | None = None, monitor: Monitor | None = None) -> I
                         "Another Ray is running on this machine, and dsmsim starts its own beside "
                         "it. To use that one, add --address auto."
                     )
-                home = stack.enter_context(_scratch_home(_EMBEDDED))
+                home = stack.enter_context(scratch_home(_EMBEDDED))
                 stack.callback(_stop_embedded)
-                with _confined(home):
+                with confined(home):
                     private.forget_token()
                     own = {"num_cpus": _allowed_cpus(), "_temp_dir": home["HOME"], **_QUIET}
                     ray.init("local", include_dashboard=False, **own)
@@ -68,61 +68,7 @@ def ray_session(address: str | None = None, monitor: Monitor | None = None) -> I
 
 
 @contextlib.contextmanager
-def loopback_cluster(nodes: int) -> Iterator["LoopbackCluster"]:
-    """Several nodes on this machine, for trying what a real cluster does."""
-    with _scratch_home() as home:
-        cluster = LoopbackCluster(home)
-        try:
-            for _ in range(nodes):
-                cluster.add_node()
-            yield cluster
-        finally:
-            cluster.shutdown()
-
-
-@contextlib.contextmanager
-def host_node(address: str, token: str, **parameters: Any) -> Iterator[None]:
-    """A node at an address of its own, for tests in network namespaces with no route out."""
-    with _scratch_home() as home, _confined(home | {"RAY_AUTH_TOKEN": token}):
-        private.forget_token()
-        head = {"temp_dir": home["HOME"], "include_dashboard": False}
-        own = {} if "gcs_address" in parameters else head
-        node = private.start_node(node_ip_address=address, **own, **parameters)
-        try:
-            yield
-        finally:
-            node.kill_all_processes(check_alive=False)
-
-
-class LoopbackCluster:
-    def __init__(self, home: Mapping[str, str]) -> None:
-        from ray.cluster_utils import Cluster
-
-        self._home = home
-        self._cluster: Any = Cluster(shutdown_at_exit=True)
-        self.token = home["RAY_AUTH_TOKEN"]  # another process needs it to connect
-
-    @property
-    def address(self) -> str:
-        return str(self._cluster.address)
-
-    def add_node(self, settings: Mapping[str, str] | None = None, **resources: Any) -> Any:
-        head = {"temp_dir": self._home["HOME"], "include_dashboard": False}
-        with _confined(self._home), environment(settings or {}):
-            if not self._cluster.head_node:
-                private.forget_token()
-            return self._cluster.add_node(**resources, **({} if self._cluster.head_node else head))
-
-    def kill_node(self, node: Any) -> None:
-        self._cluster.remove_node(node, allow_graceful=False)
-
-    def shutdown(self) -> None:
-        with environment(self._home):
-            self._cluster.shutdown()
-
-
-@contextlib.contextmanager
-def _confined(home: Mapping[str, str]) -> Iterator[None]:
+def confined(home: Mapping[str, str]) -> Iterator[None]:
     """While Ray's processes start: the settings that keep them from reaching out."""
     with environment({**CONFINEMENT, **home}), private.loopback_driver():
         yield
@@ -153,7 +99,7 @@ def _own_signals() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _scratch_home(prefix: str = "dsm") -> Iterator[dict[str, str]]:
+def scratch_home(prefix: str = "dsm") -> Iterator[dict[str, str]]:
     """The environment of a Ray with a home and a token of its own. It leaves neither behind."""
     # Ray puts sockets some 70 characters below this folder, and a socket's path may have 107.
     parent = None if len(tempfile.gettempdir()) <= 20 or os.name != "posix" else "/tmp"

@@ -71,10 +71,3 @@ def embedded_process_ids() -> list[int]:
         processes = _find("_private.worker", "_global_node").all_processes
         return [info.process.pid for infos in processes.values() for info in infos]
     return []
-
-
-def start_node(**parameters: Any) -> Any:
-    """A node with an address of its own, which is the head unless it is given `gcs_address`."""
-    settings = _find("_private.parameter", "RayParams")(**parameters)
-    head = "gcs_address" not in parameters
-    return _find("_private.node", "Node")(settings, head=head, shutdown_at_exit=True)

@@ -29,7 +29,8 @@ def _by_sockets(job: Job, pool: Pool) -> str | None:
     asked = [actors[name].listen.remote(keys, pool.address_of(name), ports) for name in listeners]
     endpoints = dict(zip(listeners, pool.get(asked), strict=True))
     for name in (name for name in listeners if endpoints[name] is None):
-        among = f" in {plan.settings.ports}" * bool(ports)
+        more = " and more" if len(listeners) > 3 else ""
+        among = f" in {plan.settings.ports}" if ports else ""
         return f"The actor {name} found no free port{among} at {pool.address_of(name)}"
     ways = [Hub(actors[name], endpoints[name]) for name in plan.hubs]
     trials = [(name, actors[name].reach.remote(ways, keys)) for name in plan.groups]
@@ -40,7 +41,7 @@ def _by_sockets(job: Job, pool: Pool) -> str | None:
         if not through:
             return (
                 f"The sockets do not get through from {pool.address_of(name)} to all of "
-                f"{', '.join(list(endpoints.values())[:3])}{' and more' * (len(listeners) > 3)}. "
+                f"{', '.join(list(endpoints.values())[:3])}{more}. "
                 "If a firewall is in the way, name its open ports with --ports"
             )
     return None

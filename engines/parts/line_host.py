@@ -39,7 +39,12 @@ class LineSetup:
     def plugins(self) -> list[object]:
         """Those that may keep state, but for the codecs."""
         choices = self.neighbourhood.choices if self.neighbourhood else ()
-        return [*self.steps, *self.triggers, *[self.rule] * (self.rule is not None), *choices]
+        return [
+            *self.steps,
+            *self.triggers,
+            *([self.rule] if self.rule is not None else []),
+            *choices,
+        ]
 
 
 class SavedNeighbours(NamedTuple):

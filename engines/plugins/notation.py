@@ -45,8 +45,17 @@ def describe(setting: Any) -> str | None:
     return " + ".join(part.label for part in parts_of(setting)) or None
 
 
+def means(setting: Any, text: str) -> bool:
+    """Whether a setting names the same built-ins as the text, however it is written."""
+    ours, theirs = (
+        [(str(part.source).lower(), part.where, part.args, part.kwargs) for part in parts_of(each)]
+        for each in (setting, text)
+    )
+    return ours == theirs
+
+
 def names_free(schedule: object) -> bool:
-    return isinstance(schedule, str) and schedule.strip().lower() == "free"
+    return isinstance(schedule, str) and means(schedule, "free")
 
 
 def line_numbers(text: str, lines: int) -> list[int]:

@@ -19,12 +19,17 @@ _MOST_ACTORS = 200  # each has two connections with every other, and a process m
 
 
 def neighbourhoods(
-    problem: Problem, settings: Settings, roles: Sequence[Role], choices: Sequence[Choice]
+    problem: Problem,
+    settings: Settings,
+    roles: Sequence[Role],
+    choices: Sequence[Choice],
+    quoting: bool,
+    coded: bool,
 ) -> list[Neighbourhood]:
-    _check_alone(problem, settings, roles)
+    _check_alone(problem, settings, roles, quoting)
     listening = np.array([role.quoted for role in roles])
     pairs = problem.coupling.coupled & listening & (problem.weight > 0)[:, None]
-    _check_size(problem, settings, int(pairs.sum()))
+    _check_size(problem, settings, int(pairs.sum()), coded)
     flat = problem.flat()
     measured = problem.interference(flat)
     sensitivity = problem.weight[:, None] * flat / (measured * (measured + flat))
@@ -37,11 +42,13 @@ def neighbourhoods(
     return found
 
 
-def _check_alone(problem: Problem, settings: Settings, roles: Sequence[Role]) -> None:
+def _check_alone(
+    problem: Problem, settings: Settings, roles: Sequence[Role], quoting: bool
+) -> None:
     for asked, what, why in (
         (settings.auction, "--auction", "it holds the sales"),
         (problem.target_bps.any(), "a target", "lines with targets bid in its auction"),
-        (settings.quoting != "on_request", "--quoting", "that is its rule for when to quote"),
+        (quoting, "--quoting", "that is its rule for when to quote"),
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),
         (
@@ -58,8 +65,8 @@ def _check_alone(problem: Problem, settings: Settings, roles: Sequence[Role]) ->
         )
 
 
-def _check_size(problem: Problem, settings: Settings, pairs: int) -> None:
-    vectors = _VECTORS_A_PAIR + _VECTORS_A_CODEC * (settings.record()["codec"] != "float64")
+def _check_size(problem: Problem, settings: Settings, pairs: int, coded: bool) -> None:
+    vectors = _VECTORS_A_PAIR + (_VECTORS_A_CODEC if coded else 0)
     if (needed := 8 * vectors * pairs * problem.tones) > MAX_ARRAY_BYTES:
         raise InputError(
             f"neighbours: each line keeps vectors for all that may tell it. {pairs} pairs on "

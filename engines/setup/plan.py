@@ -12,7 +12,7 @@ import numpy as np
 
 from ...agents.neighbours import Neighbourhood
 from ...agents.steps import Guarded
-from ...messaging.codecs import Codec
+from ...messaging.codecs import Codec, Float64
 from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage
 from ...messaging.neighbours import Neighbours
 from ...messaging.quoting import OnRequest
@@ -59,6 +59,10 @@ class Plugins(NamedTuple):
         """Those that a user wrote."""
         return [choice.plugin for kind in self for choice in kind if choice.own]
 
+    @property
+    def coded(self) -> bool:
+        return not all(isinstance(choice.plugin, Float64) for choice in self.codecs)
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -86,6 +90,10 @@ class Plan:
     def direct(self) -> bool:
         """Whether the lines tell each other, with no coordinator."""
         return self.settings.neighbours is not None
+
+    @property
+    def bidding(self) -> bool:
+        return any(setup.role.bids for setup in self.setups)
 
     @property
     def hubs(self) -> list[str]:
@@ -138,8 +146,9 @@ def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
         if rest := sorted(set(range(lines)).difference(*(each.lines for each in schedules))):
             schedules += choose("schedule", f"poisson@{','.join(str(n + 1) for n in rest)}", lines)
     everywhere = list(range(lines))
-    links = [Choice(Fixed(settings.delay), everywhere)] * (settings.delay > 0)
-    links += [Choice(Loss(settings.loss), everywhere)] * (settings.loss > 0)
+    links = [Choice(Fixed(settings.delay), everywhere)] if settings.delay else []
+    if settings.loss:
+        links.append(Choice(Loss(settings.loss), everywhere))
     return Plugins(
         schedules,
         links + choose("link", settings.link, lines),
@@ -177,12 +186,14 @@ def make_plan(
     plugins: Plugins | None = None,
 ) -> Plan:
     """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
-    roles = roles_for(problem, settings, start)
     plugins = plugins or _plugins_of(problem, settings)
+    roles = roles_for(problem, settings, start, says_farewell=bool(plugins.quoting))
     routes: list[Route] = [(line, way) for line in range(problem.lines) for way in DIRECTIONS]
     known: Sequence[Neighbourhood | None] = [None] * problem.lines
     if settings.neighbours is not None:
-        known = near = neighbourhoods(problem, settings, roles, plugins.neighbours)
+        known = near = neighbourhoods(
+            problem, settings, roles, plugins.neighbours, bool(plugins.quoting), plugins.coded
+        )
         routes = [(line, to) for line, each in enumerate(near) for to in each.disturbers.tolist()]
     codecs: list[dict[Route, list[Codec]]] = [{} for _ in roles]
     for route in routes:
@@ -202,6 +213,13 @@ def make_plan(
         )
         for role in roles
     ]
+    if settings.sequential and (
+        plugins.links or plugins.quoting or any(s.triggers for s in setups)
+    ):
+        raise InputError(
+            "schedule: 'sequential' is the paper's ideal of fresh prices, so it takes no delay, "
+            "loss, link, trigger or quoting rule. 'turns' has the same order and takes them all"
+        )
     events = [time for role in roles for time, _ in role.presence]
     if events and max(events) >= settings.max_rounds:
         raise InputError(

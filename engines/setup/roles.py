@@ -20,7 +20,9 @@ from .settings import Settings
 from .starts import LOW_START, SCALE_START, named_start
 
 
-def roles_for(problem: Problem, settings: Settings, start: Floats | None = None) -> list[Role]:
+def roles_for(
+    problem: Problem, settings: Settings, start: Floats | None = None, says_farewell: bool = False
+) -> list[Role]:
     """`start` takes the place of a start that the settings do not give by name."""
     methods = [each.bands for each in methods_for(problem, settings)]
     spectra = named_start(problem, settings.start, settings.seed) if start is None else start
@@ -45,7 +47,7 @@ def roles_for(problem: Problem, settings: Settings, start: Floats | None = None)
     talk = Talk(
         reports=victims or priced,
         reports_state=victims,
-        says_farewell=settings.quoting != "on_request",
+        says_farewell=says_farewell,
         max_age=math.inf if settings.max_age is None else settings.max_age,
         direct=settings.neighbours is not None,
     )

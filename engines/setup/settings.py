@@ -1,57 +1,112 @@
 """Everything that chooses how a problem is run, as one frozen object."""
 
+import functools
 import math
 import os
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ...scenarios.errors import InputError, unknown, within
+from ...scenarios.options import Flag, options_of
 from ...scenarios.text import Table, validated
-from ..plugins.notation import describe, describe_method, names_free, number_span
+from ..plugins.notation import describe, describe_method, means, names_free, number_span
 
 _HIGHEST_PORT = 65535
-_SUMMED = ("schedule", "link", "trigger", "codec", "step", "quoting", "neighbours")
-PLUG_INS = ("method", *_SUMMED)
-PLACEMENT = ("engine", "address", "transport", "ports", "lines_per_actor", "checkpoint_seconds")
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a
 # round old. With full steps, a crowded binder can then swing for ever.
 FREE_STEP = "damping(0.8) + guarded"
 
 
-class Settings(Table):
-    """docs/api.md explains each field."""
+_OWN = "or your own file.py:name"
+_USUAL = ("run", "study", "stability")
+_NO_STABILITY = ("run", "study")
+_lines = functools.partial(Flag, "The lines", commands=_USUAL)
+_messages = functools.partial(Flag, "Messages", commands=_USUAL)
+_world = functools.partial(Flag, "The world", commands=_NO_STABILITY)
+_stopping = functools.partial(Flag, "Stopping and watching", commands=_NO_STABILITY)
+_where = functools.partial(Flag, "Where it runs", commands=("run", "resume"))
 
-    method: Any = None
-    auction: bool = False
-    keep_surplus: bool = False
-    whole_bits: bool = False
-    schedule: Any = "poisson"
-    engine: Literal["local", "ray"] = "local"
-    address: str | None = None
-    transport: Literal["sockets", "ray"] = "sockets"
-    ports: str | None = None
-    lines_per_actor: int = Field(default=1, ge=1)
-    delay: float = Field(default=0.0, ge=0)
-    loss: float = Field(default=0.0, ge=0, le=1)
-    link: Any = None
-    trigger: Any = "always"
-    codec: Any = "float64"
-    quoting: Any = "on_request"
-    neighbours: Any = None
-    max_age: float | None = Field(default=None, ge=0, allow_inf_nan=True)
-    start: Any = "low"
-    step: Any = "guarded"
-    inner: int = Field(default=1, ge=1, le=1000)
-    events: str | list[str] | None = None
-    measurement_noise_db: float = Field(default=0.0, ge=0, le=30)
-    seed: int = Field(default=0, ge=0, lt=2**63)
-    tol: float = Field(default=1e-5, ge=0)
-    gap_every: int | None = Field(default=None, ge=1)
-    max_rounds: int = Field(default=2000, ge=1)
-    checkpoint_seconds: float = Field(default=10.0, gt=0)
+
+class Settings(Table):
+    # fmt: off
+    method: Annotated[Any, _lines(
+        "NAME", f"See `dsmsim methods`, {_OWN}. For some lines: 'iasb1 + iasb3@2'.",
+        default="the scenario's, or iasb1", plug_in=True)] = None
+    auction: Annotated[bool, _lines(
+        None, "Lines also bid for whole tones, which often finds better optima.",
+        commands=(*_NO_STABILITY, "region"))] = False
+    keep_surplus: Annotated[bool, _lines(
+        None, "Targets are minimums: a line may keep a surplus.", commands=_NO_STABILITY)] = False
+    whole_bits: Annotated[bool, _lines(
+        None, "End with whole bits on every tone.", commands=_NO_STABILITY)] = False
+    schedule: Annotated[Any, _lines(
+        "NAME", "poisson, synchronous, sequential, free, turns, shuffled, periodic, greedy, "
+        f"timetable('FILE.csv') {_OWN}.", plug_in=True, several=True)] = "poisson"
+    start: Annotated[Any, _lines("NAME", "low, flat, zero, random, or a run's folder.")] = "low"
+    step: Annotated[Any, _lines(
+        "NAME", f"guarded, full, damping(share), momentum(strength) {_OWN}.",
+        default=f"guarded; in a free run, {FREE_STEP}", plug_in=True, several=True)] = "guarded"
+    inner: Annotated[int, Field(ge=1, le=1000), _lines("N", "Approximations in each update.")] = 1
+
+    delay: Annotated[float, Field(ge=0), _messages(
+        "ROUNDS", "Rounds that each message takes.")] = 0.0
+    loss: Annotated[float, Field(ge=0, le=1), _messages(
+        "SHARE", "The chance that a message is lost, 0 to 1.")] = 0.0
+    link: Annotated[Any, _messages(
+        "NAME", "fixed(delay), uniform(low, high), exponential(mean), pareto(mean), loss(rate), "
+        "bursty(rate, burst), duplicate(rate), bandwidth(bytes_per_round), "
+        f"outage(start, end) {_OWN}, in rounds.", plug_in=True, several=True)] = None
+    trigger: Annotated[Any, _messages(
+        "NAME", f"always, every(n), change(threshold, heartbeat) {_OWN}.",
+        plug_in=True, several=True)] = "always"
+    codec: Annotated[Any, _messages(
+        "NAME", f"float64, float32, log(bits), groups(size), top(share) {_OWN}.",
+        plug_in=True, several=True)] = "float64"
+    quoting: Annotated[Any, _messages(
+        "NAME", "When the coordinator quotes: on_request, every(rounds), buffered(reports), "
+        f"barrier, change(threshold, heartbeat) {_OWN}.", plug_in=True)] = "on_request"
+    neighbours: Annotated[Any, _messages(
+        "NAME", "No coordinator: a line tells its price to all, strongest(k), gossip(k), "
+        f"graph('FILE.csv') {_OWN}.", plug_in=True, several=True)] = None
+    max_age: Annotated[float | None, Field(ge=0, allow_inf_nan=True), _messages(
+        "ROUNDS", "A line whose newest quote is older reports, but keeps its spectrum.",
+        default="no bound")] = None
+
+    events: Annotated[str | list[str] | None, _world(
+        "EVENTS", "Lines that join or leave, as in 'leave(40)@3 + join(80)@3'.",
+        several=True)] = None
+    measurement_noise_db: Annotated[float, Field(ge=0, le=30), _world(
+        "DB", "The standard deviation of each measurement's error.")] = 0.0
+    seed: Annotated[int, Field(ge=0, lt=2**63), _world(
+        "N", "Seeds every random stream.", commands=("run", "stability", "reference"))] = 0
+
+    tol: Annotated[float, Field(ge=0), _stopping(
+        "SHARE", "Stop at this gap, a share of the objective. With 0, the run never stops early.",
+    )] = 1e-5
+    max_rounds: Annotated[int, Field(ge=1), _stopping(
+        "ROUNDS", "A round is one update a line, on average.")] = 2000
+    gap_every: Annotated[int | None, Field(ge=1), _stopping(
+        "N", "Record the gap, and each line's share of it, in every N-th round. It changes nothing "
+        "else.", default="when a verdict is near", commands=(*_NO_STABILITY, "replay"))] = None
+
+    engine: Annotated[Literal["local", "ray"], _where(
+        "NAME", "local, or ray for one actor a line.",
+        default="local; ray with --address")] = "local"
+    address: Annotated[str | None, _where(
+        "HOST:PORT", "An existing Ray cluster.", default="RAY_ADDRESS, or else an embedded Ray",
+        commands=("run", "resume", "sweep"))] = None
+    transport: Annotated[Literal["sockets", "ray"], _where(
+        "NAME", "How a free run's lines reach the binder and the coordinator: sockets or ray.",
+    )] = "sockets"
+    ports: Annotated[str | None, _where(
+        "FIRST-LAST", "Where those sockets may listen.", default="any")] = None
+    lines_per_actor: Annotated[int, Field(ge=1), _where("N", "Pack lines into fewer actors.")] = 1
+    checkpoint_seconds: Annotated[float, Field(gt=0), _where(
+        "SECONDS", "Time between checkpoints in the folder.")] = 10.0
+    # fmt: on
 
     @property
     def free(self) -> bool:
@@ -59,7 +114,7 @@ class Settings(Table):
 
     @property
     def sequential(self) -> bool:
-        return isinstance(self.schedule, str) and self.schedule.strip().lower() == "sequential"
+        return isinstance(self.schedule, str) and means(self.schedule, "sequential")
 
     @property
     def port_range(self) -> range | None:
@@ -74,6 +129,12 @@ class Settings(Table):
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""
         return {key: recorded(key, value) for key, value in self}
+
+
+_FLAGS = {name: option.flag for name, option in options_of(Settings).items()}
+PLUG_INS = tuple(name for name, flag in _FLAGS.items() if flag.plug_in)
+PLACEMENT = tuple(options_of(Settings, "resume"))
+_SUMMED = tuple(name for name in PLUG_INS if name != "method")
 
 
 def recorded(key: str, value: Any) -> Any:
@@ -110,12 +171,5 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
         raise InputError(
             "schedule: 'free' runs actors with no clock, so it needs --engine ray. "
             "On the local engine, 'poisson' is the nearest"
-        )
-    late = settings.delay or settings.loss or settings.link or settings.trigger != "always"
-    late = late or settings.quoting != "on_request"
-    if settings.sequential and late:
-        raise InputError(
-            "schedule: 'sequential' is the paper's ideal of fresh prices, so it takes no delay, "
-            "loss, link, trigger or quoting rule. 'turns' has the same order and takes them all"
         )
     return settings

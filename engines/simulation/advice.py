@@ -1,236 +1,227 @@
 """What a user can do about the way that a run ended.
 
-Advice is a claim. So where that is cheap, a remedy is first tried on the very run, and the words
-give what it did. Where it could not be tried, they say that.
+Every sentence is one of three kinds. What was **seen** comes from this run's record, and is said
+plainly. What was **tried** is the same run again with one change, and begins "With --flag". All
+else is **possible**, and says "may" or "can".
 """
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
-
-import numpy as np
 
 from ...agents.parts.target import beyond_reach
 from ...agents.state import Snapshot
 from ...scenarios.baselines import FLAT, baseline_rates
 from ...scenarios.units import unit_for
+from ..plugins.notation import means
 from ..result import VERDICTS, Result
 from ..setup.plan import Plan
-from ..setup.roles import soundings_at
 from .diagnosis import rounds_needed
-from .verdict import PATIENCE, SLACK, is_bidding, short_lines
+from .verdict import MOST_ROUNDS, short_lines, untold
 
 Changes = dict[str, Any]  # of the settings
-Attempt = Callable[[Changes], Result | None]  # None if it cannot be tried
+Attempt = Callable[[Changes], Result | None]  # None if it is not tried
 
 _WORTH_BIDDING = 0.005  # of the objective
 _UNDER_FLAT = 1e-4  # a smaller shortfall is the tolerance's
 _FAIR_CHANCE = 10  # rounds, before which a line may well have had no wake or no quote
 _CALMER = 0.1  # a remedy that leaves this share of the gap helps, though it has not converged
+_CALMING: tuple[Changes, ...] = (
+    {"schedule": "poisson"},
+    {"step": "damping(0.5) + guarded"},
+    {"method": "iasb1"},
+    {"codec": "float64"},
+    {"step": "damping(0.15) + guarded"},
+)
 
 
 def advised(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: Attempt) -> Result:
-    status, short = result.status, short_lines(plan.problem, snapshots, result.rates_bps)
-    shortfalls = ", ".join(_shortfall(plan, line, result) for line in short)
-    if status == "converged":
-        words = [_under_flat(result, plan, attempt)]
-    elif status == "incomplete":
-        words = [
-            "The lines came to rest away from an optimum, because some victims never tell some of "
-            f"their disturbers. The true gap is {result.gap:.1e}. Let every pair speak now and "
-            "then, as --neighbours 'gossip(k)' does."
-        ]
-    elif status == "targets_unmet":
-        words = [f"Targets not met: {shortfalls}.", _unmet(snapshots, short)]
-    else:
-        words = [_remedy(result, plan, snapshots, attempt)]
-        words += [f"Below target: {shortfalls}."] * bool(short)
-    gain, bids = _bids(result, plan, attempt)
-    advice = " ".join(filter(None, [*words, bids]))
-    return dataclasses.replace(result, advice=advice, auction_gain=gain)
+    words = list(_about_the_end(result, plan, snapshots, attempt))
+    if short := short_lines(plan.problem, snapshots, result.rates_bps):
+        words += _about_targets(result, plan, snapshots, short)
+    gain = result.auction_gain or 0.0
+    if result.status in VERDICTS and gain > _WORTH_BIDDING and not (plan.bidding or plan.direct):
+        words += _about_bids(result, attempt)
+    return dataclasses.replace(result, advice=" ".join(words))
 
 
 def impossible_targets(plan: Plan) -> str:
     """Those that a line could not meet even alone. That is known before the run."""
-    problem, roles = plan.problem, [setup.role for setup in plan.setups]
-    held = [role for role in roles if role.target and role.present(math.inf)]
-    soundings = soundings_at(problem, roles, math.inf) if held else []
     return " ".join(
-        f"Line {role.line + 1} cannot meet its target of {unit.text(target)}: even alone it could "
-        f"carry at most {unit.digits(share * target)}."
-        for role in held
-        if (share := beyond_reach(role, soundings[role.line])) is not None
-        for target in [problem.target_bps[role.line]]
-        for unit in [unit_for(target)]
+        f"Line {line + 1} cannot meet its target of {unit_for(target).text(target)}: {alone}."
+        for line, target in enumerate(plan.problem.target_bps)
+        if target and plan.setups[line].role.present(math.inf)
+        if (alone := _alone(plan, line, math.inf))
     )
 
 
-def _flags(changes: Changes) -> str:
+def flags_of(changes: Changes) -> str:
     def flag(key: str, value: object) -> str:
-        text = f" '{value}'" if "(" in str(value) else f" {value}"
-        return f"--{key.replace('_', '-')}{text * (value is not True)}"
+        name = f"--{key.replace('_', '-')}"
+        if value is True:
+            return name
+        return f"{name} '{value}'" if "(" in str(value) else f"{name} {value}"
 
     return " ".join(flag(*each) for each in changes.items())
 
 
-def _shortfall(plan: Plan, line: int, result: Result) -> str:
-    problem, roles = plan.problem, [setup.role for setup in plan.setups]
-    unit, target = unit_for(problem.target_bps[line]), problem.target_bps[line]
-    name = f" ({problem.names[line]})" if problem.names[line] else ""
-    reached = unit.digits(result.rates_bps[line])
-    words = f"line {line + 1}{name} reached {reached} of {unit.text(target)}"
-    share = beyond_reach(roles[line], soundings_at(problem, roles, result.rounds)[line])
-    alone = (
-        "" if share is None else f", and could carry at most {unit.digits(share * target)} alone"
-    )
-    return words + alone
-
-
-def _unmet(snapshots: Sequence[Snapshot], short: list[int]) -> str:
-    multipliers = [snapshots[line].multiplier for line in short]
-    if any(each and each.given_up for each in multipliers):
-        return "Lower them. A line that gives up its target takes its own weight back."
-    return "Lower them. They were met before the lines settled on whole bits."
-
-
-def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> str:
-    """With targets, a lower weighted rate may be their price."""
-    problem, rate = plan.problem, result.weighted_rate_bps
-    flat = (
-        problem.weight
-        @ baseline_rates(problem, result.whole_bits is not None, result.present)[FLAT]
-    )
-    if problem.target_bps.any() or rate >= flat * (1 - _UNDER_FLAT):
-        return ""
-    words = f"It ended {1 - rate / flat:.2%} under flat spectra, that is, under doing nothing."
-    ways: list[Changes] = [
-        {"start": "flat"},
-        {"start": "flat", "method": "iasb1"},
-    ]
-    ways += [{"auction": True}] * (not plan.direct)
-    for changes in ways:
-        if (tried := attempt(changes)) is None:
-            return f"{words} {_flags(changes)} may do better, but was not tried."
-        if tried.weighted_rate_bps >= flat * (1 - _UNDER_FLAT):
-            over = max(tried.weighted_rate_bps / flat - 1, 0.0)
-            return f"{words} With {_flags(changes)} the same run ends at {over:+.1%}."
-    return words
-
-
-def _bids(result: Result, plan: Plan, attempt: Attempt) -> tuple[float, str]:
-    """What the auction would add, and the words for that."""
-    gain = result.auction_gain or 0.0
-    if is_bidding(plan) or plan.direct or gain <= _WORTH_BIDDING or result.status not in VERDICTS:
-        return gain, ""
-    if (tried := attempt({"auction": True})) is None:
-        words = f"Trial sales of whole tones add {gain:.1%} here. --auction may, but was not tried."
-        return gain, words
-    true = tried.weighted_rate_bps / (result.weighted_rate_bps or math.inf) - 1
-    if true <= _WORTH_BIDDING or (result.status == "converged" != tried.status):
-        return gain, ""
-    words = f"Bids for whole tones would add about {true:.1%}: run with --auction."
-    return gain, words
-
-
-def _remedy(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: Attempt) -> str:
+def _about_the_end(
+    result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: Attempt
+) -> Iterator[str]:
     settings, diagnosis = plan.settings, result.diagnosis
     assert diagnosis is not None
-    if result.status == "interrupted":
-        return "`dsmsim resume DIR` goes on with a run that had --out DIR."
-    if result.status == "unconfirmed":
-        return _unconfirmed(result, settings.tol)
-    if result.status == "schedule_ended":
-        return "The schedule ran out before the gap closed: let it yield more wakes."
-    if not settings.tol and diagnosis.kind in ("settled", "creeping"):
-        return "--tol 0 never stops early. Give a tolerance to stop at convergence."
-    if result.rounds >= _FAIR_CHANCE and (cause := _cause(plan, snapshots, result)):
-        return cause
-    if diagnosis.period is not None:
-        patience = "More rounds may be enough. " * (diagnosis.kind == "creeping")
-        return patience + _calming(result, plan, attempt)
-    if result.gap <= settings.tol:
-        return "The gap is closed, but targets or bids are not yet settled: raise --max-rounds."
-    if diagnosis.kind == "stuck":
-        return "Their prices or their steps are not the true ones. Look at what holds those back."
-    more = rounds_needed(result.gap, settings.tol, diagnosis.factor)
-    enough = more and settings.max_rounds + 2 * more + PATIENCE  # with room to confirm
-    floor = " A coarse --codec may put a floor under the gap." * _is_coded(plan)
-    return f"Raise --max-rounds{f' to {enough}' if enough else ''}.{floor}"
+    cause = next(_causes(result, plan, snapshots), None)
+    if result.status == "converged":
+        yield from _under_flat(result, plan, attempt)
+    elif result.status == "interrupted":
+        yield "`dsmsim resume DIR` can go on with a run that had --out DIR."
+    elif result.status == "unconfirmed":
+        closed = result.gap <= settings.tol
+        rest = "The gap has closed" if closed else "The lines are at rest on the prices they get"
+        yield f"{rest}, but the run ended before that was confirmed."
+        yield "More rounds may confirm it, if every line wakes, reports and hears."
+    elif result.status == "schedule_ended":
+        yield "The schedule ran out before a verdict. More wakes may bring one."
+    elif result.status == "targets_unmet":
+        return
+    elif cause and (result.rounds >= _FAIR_CHANCE or result.status == "incomplete"):
+        yield cause
+    elif diagnosis.period is not None:
+        yield from _calming(result, plan, attempt)
+    elif diagnosis.kind == "stuck":
+        yield from _possible_floors(plan, diagnosis.lines)
+    elif not settings.tol:
+        yield "With --tol 0 no run can stop early."
+    elif more := rounds_needed(result.history, result.gap, settings.tol, diagnosis.factor):
+        yield f"--max-rounds {settings.max_rounds + 2 * more + MOST_ROUNDS} may be enough."
+    else:
+        yield "More rounds may help."
 
 
-def _unconfirmed(result: Result, tol: float) -> str:
-    gaps = result.history.gap
-    reopened = (np.logical_or.accumulate(gaps <= tol) & (gaps > SLACK * tol)).any()
-    doubt = "Earlier it closed and opened again" if reopened else "Old prices may yet open it again"
-    return (
-        "The gap has closed, but the verdict is not confirmed, because the run ended too soon "
-        f"after. {doubt}. Raise --max-rounds, and let every line wake, report and hear."
-    )
-
-
-def _is_coded(plan: Plan) -> bool:
-    return bool(plan.settings.record()["codec"] != "float64")
-
-
-def _cause(plan: Plan, snapshots: Sequence[Snapshot], result: Result) -> str:
-    """Why the lines that hold the gap cannot close it, if the run shows that."""
-    settings, diagnosis = plan.settings, result.diagnosis
-    assert diagnosis is not None
-    for line in diagnosis.lines:
-        snapshot, quoted = snapshots[line], plan.setups[line].role.quoted
-        if snapshot.gain == math.inf:
-            return f"Line {line + 1} was never woken: let the schedule wake every line."
-        if quoted and snapshot.quote_age == math.inf and not plan.direct:
-            return f"Line {line + 1} never used a quote: lower the loss or the delay."
-        if diagnosis.kind == "stuck" and plan.setups[line].role.talk.too_old(
-            snapshot.quote_age or 0
+def _causes(result: Result, plan: Plan, snapshots: Sequence[Snapshot]) -> Iterator[str]:
+    """What was seen to hold back a line with much of the gap, and what may help."""
+    assert result.diagnosis is not None
+    stuck, silent = result.diagnosis.kind == "stuck", untold(plan, snapshots)
+    for line in result.diagnosis.lines:
+        snapshot, role = snapshots[line], plan.setups[line].role
+        unheard = [victim + 1 for victim, disturber in silent if disturber == line]
+        for seen, what, remedy in (
+            (snapshot.gain == math.inf, "was never woken", "A schedule that wakes every line"),
+            (
+                stuck and unheard,
+                f"was never told a price by line {unheard and unheard[0]}",
+                "Letting every pair speak now and then, as --neighbours 'gossip(k)' does,",
+            ),
+            (
+                role.quoted and snapshot.quote_age == math.inf,
+                "never used a quote",
+                "Less loss or delay",
+            ),
+            (
+                stuck and role.talk.too_old(snapshot.quote_age or 0),
+                "kept its spectrum at its last update, since its quote was too old",
+                "A higher --max-age",
+            ),
+            (
+                stuck and snapshot.informed < result.rounds / 2,
+                "last moved on prices that lack some line's news of the run's second half",
+                "Letting every line wake, and its messages get through,",
+            ),
         ):
-            return f"Line {line + 1} keeps its spectrum for want of a fresh quote: raise --max-age."
-    if diagnosis.kind != "creeping" and settings.measurement_noise_db:
-        return "Noisy measurements put a floor under the gap: raise --tol, or lower the noise."
-    if diagnosis.kind == "stuck" and _is_coded(plan):
-        return "Coarse prices put a floor under the gap: raise --tol, or use a finer --codec."
-    bands = [band for line in diagnosis.lines for band in plan.setups[line].role.bands]
-    if diagnosis.kind == "stuck" and any(method.scale for method, _ in bands):
-        return "SCALE cannot bring back a tone whose power has fallen to zero: use --method iasb1."
-    if diagnosis.kind == "stuck":
-        stalest = min(diagnosis.lines, key=lambda line: snapshots[line].informed, default=0)
-        if snapshots[stalest].informed < result.rounds / 2:
-            return (
-                f"Line {stalest + 1} last moved on old or incomplete prices: let every line wake, "
-                "and let its reports and quotes get through."
-            )
-    return ""
+            if seen:
+                yield f"Line {line + 1} {what}. {remedy} may help."
 
 
-def _calming(result: Result, plan: Plan, attempt: Attempt) -> str:
-    settings, record = plan.settings, plan.settings.record()
-    ways: list[tuple[str, Changes]] = [
-        ("independent clocks", {"schedule": "poisson"}),
-        ("damping", {"step": "damping(0.5) + guarded"}),
-        ("prices", {"method": "iasb1"}),
-        ("finer prices", {"codec": "float64"}),
-        ("strong damping", {"step": "damping(0.15) + guarded"}),
+def _possible_floors(plan: Plan, lines: Sequence[int]) -> Iterator[str]:
+    if plan.settings.measurement_noise_db:
+        yield "Noisy measurements can leave a gap."
+    if plan.plugins.coded:
+        yield "A coarse codec can leave a gap."
+    if any(method.scale for line in lines for method, _ in plan.setups[line].role.bands):
+        yield "SCALE can leave a gap on a tone whose power has fallen to zero."
+    yield "A higher --tol may let it stop."
+
+
+def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
+    roles = [setup.role for setup in plan.setups]
+    usual = {"method": all(r.priced or r.passive for r in roles), "codec": not plan.plugins.coded}
+    ways = [
+        changes
+        for changes in _CALMING
+        for key, value in changes.items()
+        if not (usual[key] if key in usual else means(getattr(plan.settings, key), value))
     ]
-    if all(
-        needs.price or setup.role.passive for setup in plan.setups for _, needs in setup.role.bands
-    ):
-        del ways[2]
-    ways = [way for way in ways if not way[1].items() <= record.items()]
-    helping, rounds = [], settings.max_rounds
-    for name, changes in ways:
+    helped, rounds = 0, 0
+    for changes in ways:
+        if helped == 2:
+            return
         if (tried := attempt(changes)) is None:
-            listed = " or ".join(f"{name} ({_flags(changes)})" for name, changes in ways[:2])
-            return f"Try {listed}. Neither was tried on this run."
+            yield f"More rounds may calm it, and so may {' or '.join(map(flags_of, ways[:2]))}."
+            return
         rounds = tried.settings["max_rounds"]  # a trial's may be fewer
         if tried.status == "converged":
-            helping.append(f"{name}: with {_flags(changes)} it converges in {tried.rounds} rounds")
+            yield f"With {flags_of(changes)} it converges in {tried.rounds} rounds."
         elif tried.gap < _CALMER * result.gap and not (tried.diagnosis and tried.diagnosis.period):
-            helping.append(f"{name}: with {_flags(changes)} the gap falls to {tried.gap:.0e}")
-        if len(helping) == 2:
-            break
-    if helping:
-        return f"Try {'. Or try '.join(helping)}."
-    names = ", ".join(name for name, _ in ways)
-    return f"These were tried, and do not calm it in {rounds} rounds: {names}."
+            yield f"With {flags_of(changes)} the gap is {tried.gap:.1e} after {rounds} rounds."
+        else:
+            continue
+        helped += 1
+    if not helped:
+        yield f"With {' or '.join(map(flags_of, ways))} it does not converge in {rounds} rounds."
+
+
+def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
+    """With targets, a lower weighted rate may be their price."""
+    problem, rate = plan.problem, result.weighted_rate_bps
+    baselines = baseline_rates(problem, result.whole_bits is not None, result.present)
+    flat = problem.weight @ baselines[FLAT]
+    if problem.target_bps.any() or rate >= flat * (1 - _UNDER_FLAT):
+        return
+    yield f"It ended {1 - rate / flat:.2%} under flat spectra, that is, under doing nothing."
+    for changes in ({"start": "flat"}, {"start": "flat", "method": "iasb1"}, {"auction": True}):
+        if (tried := attempt(dict(changes))) is None:
+            yield "--start flat may do better."
+            return
+        if tried.status == "converged" and tried.weighted_rate_bps >= flat * (1 - _UNDER_FLAT):
+            over = max(tried.weighted_rate_bps / flat - 1, 0.0)
+            yield f"With {flags_of(dict(changes))} it ends {over:.1%} above them."
+            return
+
+
+def _about_bids(result: Result, attempt: Attempt) -> Iterator[str]:
+    if (tried := attempt({"auction": True})) is None:
+        gain = result.auction_gain
+        yield f"Giving whole tones to single lines may add about {gain:.1%}: try --auction."
+        return
+    gain = tried.weighted_rate_bps / (result.weighted_rate_bps or math.inf) - 1
+    if gain > _WORTH_BIDDING and tried.status == result.status:
+        yield f"With --auction it ends {gain:.1%} higher."
+
+
+def _about_targets(
+    result: Result, plan: Plan, snapshots: Sequence[Snapshot], short: Sequence[int]
+) -> Iterator[str]:
+    problem = plan.problem
+    for line in short:
+        target, multiplier = problem.target_bps[line], snapshots[line].multiplier
+        name = f" ({problem.names[line]})" if problem.names[line] else ""
+        reached = (
+            f"{unit_for(target).digits(result.rates_bps[line])} of {unit_for(target).text(target)}"
+        )
+        if alone := _alone(plan, line, result.rounds):
+            reached += f": {alone}"
+        elif multiplier and multiplier.given_up:
+            reached += ", and gave up its target"
+        elif result.status == "targets_unmet":
+            reached += " in whole bits, and its target before it settled on them"
+        yield f"Line {line + 1}{name} reached {reached}."
+    if result.status == "targets_unmet":
+        yield "Lower targets may all be met."
+
+
+def _alone(plan: Plan, line: int, time: float) -> str:
+    role, target = plan.setups[line].role, plan.problem.target_bps[line]
+    if (share := beyond_reach(role, role.sounding(time))) is None:
+        return ""
+    return f"even alone it could carry at most {unit_for(target).digits(share * target)}"

@@ -5,7 +5,7 @@ steps, and its net move is how far it got. The tones count by how much their lin
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,14 +26,18 @@ _BLIND = 0.01  # lines that expect under this share of the true gap have stopped
 _STRAIGHT = 0.25  # a net move of this share of the path is a drift, and no swing
 _FALLING = 0.6  # a gap falls if the stretch's second half has under this share of the first's
 _DYING = 0.7  # a swing dies out if its steps' squares are under this share of the stretch before
+_FAIR_STRETCH = 20  # rounds. In fewer, a line that has not moved may only be waiting for news
+_STEADY = 2  # a gap, or its pace, that changes by less than this factor stays the same
+_NEARER = 0.9  # of the gap. A run that keeps more of it over a stretch has made no headway
+_FURTHEST = 10  # times the rounds so far, beyond which a pace foretells nothing
 _NAMED_LINES = 6
 
 
 class Motion:
     """Running sums over three stretches, of which the newest begins again as the run grows."""
 
-    def __init__(self, power: Floats, rounds: int, saved: Sequence[Stretch] | None) -> None:
-        fresh = [Stretch(max(rounds, 0), power.copy(), np.zeros_like(power))]
+    def __init__(self, now: list[Snapshot], rounds: int, saved: Sequence[Stretch] | None) -> None:
+        fresh = [Stretch(max(rounds, 0), now, np.zeros((len(now), len(now[0].power))))]
         self._stretches = [each._replace(path=each.path.copy()) for each in saved or fresh]
 
     def saved(self) -> list[Stretch]:
@@ -51,7 +55,7 @@ class Motion:
                 path += np.abs(row, out=row)
                 row[:] = new.power
         if rounds >= max(_STRETCH_GROWTH * newer.began, newer.began + _SHORTEST_STRETCH):
-            fresh = Stretch(rounds, power.copy(), np.zeros_like(power))
+            fresh = Stretch(rounds, list(after), np.zeros_like(power))
             self._stretches = [*self._stretches[-2:], fresh]
 
     def last_stretch(self) -> Stretch:
@@ -77,50 +81,61 @@ def diagnose(
     look: Assessment,
     history: History,
     motion: Motion,
+    line_gaps: Callable[[Sequence[Snapshot]], Floats],
 ) -> Diagnosis:
+    """Its words say only what was seen, but for a count of rounds, which says "if"."""
     problem, unit = plan.problem, look.power + look.interference
     wanted = np.abs(np.array(look.replies) - look.power) / unit
     weight = look.weights[:, None] * wanted**2
     lines, tones = most_of(look.line_gaps), band_of(problem, weight.sum(axis=0))
     where = f" Most of the gap lies with {place(problem, lines, tones)}." if lines else ""
-    if status == "incomplete" or (status == "unconfirmed" and look.gap > plan.settings.tol):
+    tol = plan.settings.tol
+    if status == "incomplete" or (status == "unconfirmed" and look.gap > tol):
         words = f"It is stuck: the lines are at rest, but their prices are incomplete.{where}"
         return Diagnosis("stuck", None, None, lines, tones, words)
     if status in (*VERDICTS, "unconfirmed") or (look.gap <= _NO_GAP and look.settled):
-        factor = _factor(history, int(len(history) + max(plan.last_event, 0)) // 2)
-        pace = (
-            f": the gap shrank by a factor of {factor:.3f} in a round"
-            if factor and factor < 1
-            else ""
-        )
-        return Diagnosis("settled", factor, None, lines, tones, f"It settled{pace}.")
+        half = len(history) // 2  # and from the last disturbance on, if that was later
+        factor = _factor(history, half + int(np.nan_to_num(history.expected_gap[half:]).argmax()))
+        words = "It settled." if status in VERDICTS else "Its gap is closed."
+        if factor and round(factor, 3) < 1:
+            words += f" As the lines saw it, the gap shrank by a factor of {factor:.3f} in a round."
+        return Diagnosis("settled", factor, None, lines, tones, words)
 
     began, start, path = motion.last_stretch()
     rounds, factor = max(len(history) - 1 - began, 1), _factor(history, began)
+    before = float(line_gaps(start).sum())
     moved = float((weight * path / unit).sum())
-    net = float((weight * np.abs(np.array([s.power for s in snapshots]) - start) / unit).sum())
+    net = float((weight * np.abs(look.power - [each.power for each in start]) / unit).sum())
     speed = moved / rounds / (float((weight * wanted).sum()) or 1.0)
     straight = net >= _STRAIGHT * moved
-    falling = _is_falling(history.expected_gap[began:], factor)
     expected = np.max(history.expected_gap[-max(rounds // 2, 1) :])
     blind, eager = expected < _BLIND * look.gap, expected > look.gap
     still = speed * rounds < _STILL or (speed < _TREMBLING and not (straight or eager))
-    early = len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
-    if not early and (still or blind) and look.gap > plan.settings.tol:
-        words = f"It is stuck: there is a gap, but the lines that hold it do not close it.{where}"
-        return Diagnosis("stuck", factor, None, lines, tones, words)
-    if early or straight or falling:
-        return Diagnosis("creeping", factor, None, lines, tones, _pace(plan, look, factor) + where)
-    period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
-    swing = 100 * np.ptp(rates) / (rates.mean() or 1)
-    kind, words = (
-        ("creeping", "It is creeping: it swings, but the swings are getting smaller.")
-        if motion.is_dying(unit, look.weights, began + rounds)
-        else ("swinging", "It swings, and at this pace it will not converge.")
-    )
-    words += (
-        f" Its period is about {period:.3g} rounds, and the weighted rate moves by {swing:.2g}%."
-    )
+    lasting = rounds >= _FAIR_STRETCH and before / _STEADY <= look.gap <= before * _STEADY
+    seen = f"Since round {began} the gap went from {before:.1e} to {look.gap:.1e}."
+    dying = motion.is_dying(unit, look.weights, began + rounds)
+    kind, period = "creeping", None
+    if (still or blind) and lasting and look.gap > tol:
+        kind, words = "stuck", f"It is stuck: the lines that hold the gap do not close it. {seen}"
+    elif (
+        len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
+        or (straight or still or blind)
+        or _is_falling(history.expected_gap[began:], factor)
+    ):
+        level = lasting and look.gap > _NEARER * before
+        words = f"It is creeping{', and gets no nearer' if level else ''}. {seen}"
+        if look.gap < _NEARER * before and (more := rounds_needed(history, look.gap, tol, factor)):
+            words += f" If its pace holds, it needs about {more} more rounds."
+        elif dying:
+            words += " The lines' steps are getting smaller."
+    else:
+        period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
+        kind = "creeping" if dying else "swinging"
+        words = (
+            f"It swings{', in steps that are getting smaller' if dying else ''}. {seen} "
+            f"The strongest period of the lines' rates is about {period:.3g} rounds, and the "
+            f"weighted rate moves by {100 * np.ptp(rates) / (rates.mean() or 1):.2g}%."
+        )
     return Diagnosis(kind, factor, period, lines, tones, words + where)
 
 
@@ -132,18 +147,14 @@ def _is_falling(gaps: Floats, factor: float | None) -> bool:
     return bool(factor ** (len(gaps) / 2) < _FALLING) and second < _FALLING * first
 
 
-def rounds_needed(gap: float, tol: float, factor: float | None) -> int | None:
-    if not (factor and factor < 1 and 0 < tol < gap < math.inf):
+def rounds_needed(history: History, gap: float, tol: float, factor: float | None) -> int | None:
+    """Only while the gap falls at a steady pace, and not for too far ahead."""
+    lately = _factor(history, len(history) * 7 // 8)
+    if not (factor and lately and max(factor, lately) < 1 and 0 < tol < gap < math.inf):
         return None
-    return math.ceil(math.log(tol / gap) / math.log(factor))
-
-
-def _pace(plan: Plan, look: Assessment, factor: float | None) -> str:
-    if factor is None or factor >= 1:
-        return "It is creeping: the spectra are still on their way, though the gap is not falling."
-    words = f"It is creeping: the gap shrinks by a factor of {factor:.4f} in a round."
-    more = rounds_needed(look.gap, plan.settings.tol, factor)
-    return words + f" At that pace it needs about {more} more rounds." * bool(more)
+    steady = 1 / _STEADY < math.log(lately) / math.log(factor) < _STEADY
+    more = 1 + math.ceil(math.log(tol / gap) / math.log(factor))
+    return more if steady and more <= _FURTHEST * len(history) else None
 
 
 def _factor(history: History, first: int) -> float | None:
@@ -188,7 +199,9 @@ def band_of(problem: Problem, shares: Floats) -> tuple[int, ...]:
 def place(problem: Problem, lines: Sequence[int], tones: Sequence[int]) -> str:
     """Lines and a band, in words."""
     names = [str(line + 1) for line in sorted(lines[:_NAMED_LINES])]
-    *others, last = names + [f"{len(lines) - len(names)} more"] * (len(lines) > len(names))
+    if len(lines) > len(names):
+        names.append(f"{len(lines) - len(names)} more")
+    *others, last = names
     words = f"lines {', '.join(others)} and {last}" if others else f"line {last}"
     if not tones:
         return words

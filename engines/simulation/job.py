@@ -55,14 +55,15 @@ class Job:
         self.journal.note(RoundEnded(rounds, only_recorded=observer.only_recorded))
         rate = observer.weighted_rate_bps
         detail = f"round {rounds}, {unit_for(rate).text(rate)}"
-        gap = f", gap {observer.gap:.1e}" if observer.gap < 1e9 else ""
-        self.monitor.show(
-            "Solving", detail=detail + gap + ", confirming" * bool(observer.candidate)
-        )
+        if observer.gap < 1e9:
+            detail += f", gap {observer.gap:.1e}"
+        if observer.judge.candidate:
+            detail += ", confirming"
+        self.monitor.show("Solving", detail=detail)
 
     def end(self, time: float) -> None:
         """Where the result is an earlier round, the journal's end goes there by its stamp."""
-        if (candidate := self.observer.candidate) is not None:
+        if (candidate := self.observer.judge.candidate) is not None:
             time, self.journal.stamp = candidate.rounds, min(candidate.stamp, self.journal.stamp)
         self.journal.note(RunEnded(time))
 
@@ -102,6 +103,8 @@ def unsaved_notice(plan: Plan, state: RunState) -> str:
     names |= {
         f"{name} of a codec" for s in streams for memory in s.codecs for name in memory.unsaved
     }
+    if not names:
+        return ""
     outcome = (
         "In a resumed run that part starts afresh"
         if plan.settings.free
@@ -110,4 +113,4 @@ def unsaved_notice(plan: Plan, state: RunState) -> str:
     return (
         f"A checkpoint cannot save {', '.join(sorted(names))}. {outcome}. "
         "Keep state in numbers, text, arrays and Python's containers of those."
-    ) * bool(names)
+    )

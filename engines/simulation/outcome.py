@@ -18,7 +18,7 @@ from .gap import Assessment, told_matrix
 from .observer import Observer
 from .settling import settle
 from .trial_sale import auction_gain
-from .verdict import is_bidding, short_lines
+from .verdict import short_lines
 
 _TRIAL_SALES = 8  # for a result's estimate. Each may sell 15% of the tones to one line
 
@@ -29,9 +29,12 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
     problem, assessor, recorder = plan.problem, observer.assessor, observer.recorder
     assert status is not None
     look, bits = observer.look(), None
-    diagnosis = diagnose(plan, status, snapshots, look, recorder.history(), observer.motion)
+    history = recorder.history()
+    diagnosis = diagnose(
+        plan, status, snapshots, look, history, observer.motion, observer.line_gaps
+    )
     gain = auction_gain(assessor, snapshots, observer.power, observer.rounds, _TRIAL_SALES)
-    confirming = seconds - observer.candidate.seconds if observer.candidate else 0.0
+    confirming = seconds - observer.judge.candidate.seconds if observer.judge.candidate else 0.0
     began = perf_counter()
 
     def add_row(look: Assessment, rounds: int, *sent: Count) -> None:
@@ -66,7 +69,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         nodes=1,
         advice="",
         auction_gain=gain,
-        tones_won=_tones_won(snapshots) if is_bidding(plan) else None,
+        tones_won=_tones_won(snapshots) if plan.bidding else None,
         whole_bits=bits,
         rates_bps=look.rates_bps,
         weights=look.weights,

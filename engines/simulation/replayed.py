@@ -98,7 +98,7 @@ class ReplayedLoop:
         self._observer = Observer(
             plan, self._snapshots, origin and origin.observer, watch, own_bounds
         )
-        self._observer.candidate = None  # the journal ends at the one that was confirmed
+        self._observer.judge.candidate = None  # the journal ends at the one that was confirmed
         self._booked = list(origin.loop.counts if origin else self._observer.counts)
         self._tally, self._clock = Tally(self._booked), Clock()
         self._network = _RecordedNetwork(self._rows, origin.loop.network if origin else None)

@@ -1,9 +1,10 @@
-"""From what dsmsim 0.3 stored to format 4. Only its records of caps and targets differ."""
+"""From what dsmsim 0.3 stored to format 4. Only the records of its states differ."""
 
 from collections.abc import Callable
 from typing import Any
 
 from ...agents.parts.bidder import Bidding
+from ...agents.state import Snapshot
 
 Fields = dict[str, Any]
 Record = tuple[str, Fields]  # by its type's name. One with no name stands for None
@@ -28,6 +29,11 @@ def _line(parts: Fields, **kept: Any) -> Record:
     return "LineState", kept | {"parts": parts | {"bidder": parts.get("bidder") or Bidding()}}
 
 
+def _stretch(start: Any, **kept: Any) -> Record:
+    """Only the spectra of its first round were kept."""
+    return "Stretch", kept | {"snapshots": [Snapshot(row, 0.0, 0.0, True, None) for row in start]}
+
+
 RECORDS: dict[str, Callable[..., Record]] = {
     **{name: _without_stiffness(name) for name in ("Report", "Quote", "Price")},
     **dict.fromkeys(["LastPrice", "Waking"], lambda **_: ("", {})),
@@ -37,4 +43,5 @@ RECORDS: dict[str, Callable[..., Record]] = {
     "Snapshot": lambda search=None, **kept: ("Snapshot", kept | {"multiplier": search}),
     "Standing": lambda eager, spare, **kept: ("Standing", kept),
     "LineState": _line,
+    "Stretch": _stretch,
 }

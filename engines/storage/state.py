@@ -23,14 +23,16 @@ class Candidate(NamedTuple):
     seconds: float
     since: float  # the round in which the network's present turn began
     turns: int = 0
+    gap: float = 0.0
+    sale_looms: bool = False
 
 
 class Stretch(NamedTuple):
-    """How the spectra have moved since some round. Arrays are [line, tone]."""
+    """How the spectra have moved since some round."""
 
     began: int
-    start: Floats
-    path: Floats  # the sum of the lengths of all steps
+    snapshots: list[Snapshot]  # of that round
+    path: Floats  # [line, tone]: the sum of the lengths of all steps
 
 
 class ObserverState(NamedTuple):

@@ -1,7 +1,5 @@
 """A measured channel matrix, combined with a profile."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,25 +10,13 @@ from ..cable.profiles import Profile
 from ..crosstalk import Floats
 from ..errors import InputError, unknown
 from ..limits import check_counts
+from ..options import Reading
 from ..problem import Problem
 from .npz import Arrays
 
 _AXES = ("victim", "disturber", "tone")
 _POWER_NAMES = ("g", "h2", "gain", "gains", "power_gain", "power_gains")
 _FREQUENCY_NAMES = ("f", "freq", "frequency", "frequencies", "frequency_hz")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read a file, where the file itself does not say."""
-
-    axes: str | None = None
-    gains: str | None = None
-    variable: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    mask: str | None = None
-    crosstalk: Mapping[str, Any] = field(default_factory=dict)  # keys of a scenario file
 
 
 def problem_from_channel(

@@ -84,7 +84,7 @@ def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None) -> 
             for name, figure in ((section.findings or {}) | section.figures).items():
                 svg = rendered(figure, "svg")
                 images[-1][name] = base64.b64encode(svg).decode()
-                file = f"{number}-" * (len(sections) > 1) + f"{name}.{kind}"
+                file = (f"{number}-" if len(sections) > 1 else "") + f"{name}.{kind}"
                 (new / beside / file).write_bytes(svg if kind == "svg" else rendered(figure, kind))
         page = template.render(sections=sections, images=images, version=__version__)
         (new / out.name).write_text(page, encoding="utf-8", errors="replace")
@@ -132,8 +132,8 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
         problem = result.problem
         sentences = [
             f"Status: {tables.outcome(result)}",
-            *[f"Diagnosis: {result.diagnosis}"] * bool(result.diagnosis),
-            *[result.advice] * bool(result.advice),
+            *([f"Diagnosis: {result.diagnosis}"] if result.diagnosis else []),
+            *([result.advice] if result.advice else []),
             tables.headline(problem, result),
             f"{problem.lines} lines on {problem.tones} tones. Settings: "
             f"{tables.changed_settings(result) or 'the defaults'}.",

@@ -111,11 +111,11 @@ def _gap(results: Mapping[str, Result]) -> Figure:
         true = "True gap" if one else label(name)
         axes.plot(history.round[known], history.gap[known], color=colour, label=true, **marks)
         if not dense and own.any():
-            estimate = "As the lines estimate it" * (index == len(results) - 1)
+            estimate = "As the lines estimate it" if index == len(results) - 1 else ""
             faint: dict[str, Any] = {"color": colour, "alpha": 0.35, "linewidth": 1}
             axes.plot(history.round[own], history.expected_gap[own], label=estimate, **faint)
     for at, tol in enumerate({each.settings["tol"] for each in results.values()} - {0}):
-        axes.axhline(tol, color="0.4", linestyle=":", label="Tolerance" * (at == 0))
+        axes.axhline(tol, color="0.4", linestyle=":", label=("Tolerance" if at == 0 else ""))
     if axes.dataLim.ymax <= 0:
         axes.set_ylim(1e-16, 1)
     legend(figure, axes, below=True)

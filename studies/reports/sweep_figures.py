@@ -17,11 +17,13 @@ _MOST_CURVES, _MOST_ROWS, _MOST_PANELS = 12, 40, 12
 def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
     figures = {}
     for page, first in enumerate(range(0, len(sweep.groups), _MOST_ROWS), 1):
-        groups, more = sweep.groups[first : first + _MOST_ROWS], f"-{page}" * (page > 1)
-        title = "Rounds to reach a share of the reference rate" + f", part {page}" * (page > 1)
+        groups, more = sweep.groups[first : first + _MOST_ROWS], (f"-{page}" if page > 1 else "")
+        title = "Rounds to reach a share of the reference rate" + (
+            f", part {page}" if page > 1 else ""
+        )
         levels = {f"{level}%": f"rounds_to_{level}" for level in LEVELS}
         figures[f"rounds-to-reach{more}"] = _rounds(sweep, groups, title, levels, "never")
-        title = "Rounds to converge" + f", part {page}" * (page > 1)
+        title = "Rounds to converge" + (f", part {page}" if page > 1 else "")
         verdicts = {"Converged": "rounds_to_converge"}
         figures[f"rounds-to-converge{more}"] = _rounds(sweep, groups, title, verdicts, "did not")
     if len(sweep.groups) <= _MOST_CURVES:
@@ -123,7 +125,9 @@ def _curves(sweep: Sweep, column: str, xlabel: str, unit: float) -> Figure:
         under = np.maximum(100 * (1 - np.array(rates) / group.rows[0]["reference_bps"]), 1e-3)
         low, median, high = np.quantile(under, [0.25, 0.5, 0.75], axis=0)
         unfinished = len(group.rows) - group.converged
-        name = label(sweep.name(group), 56) + f" ({unfinished} not converged)" * bool(unfinished)
+        name = label(sweep.name(group), 56) + (
+            f" ({unfinished} not converged)" if unfinished else ""
+        )
         axes.plot(x / unit, median, label=name, **style(index))
         axes.fill_between(x / unit, low, high, color=style(index)["color"], alpha=0.15, linewidth=0)
     axes.set(yscale="log", ylim=(5e-3, 120))
@@ -162,7 +166,7 @@ def _maps(
         columns = min(len(shown), 2)
         rows = -(-len(shown) // columns)
         figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.5 * len(up))), layout="constrained")
-        figure.suptitle(title + f", part {page}" * (page > 1))
+        figure.suptitle(title + (f", part {page}" if page > 1 else ""))
         for place, heading in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, place, xlabel=mapped[0], ylabel=mapped[1])
             axes.set_title(label(heading, 52), fontsize=9)
@@ -198,5 +202,5 @@ def _maps(
                 ha="right" if long else "center",
             )
             axes.set_yticks(range(len(up)), [label(str(value), 24) for value in up], fontsize=8)
-        figures[name + f"-{page}" * (page > 1)] = figure
+        figures[name + (f"-{page}" if page > 1 else "")] = figure
     return figures

@@ -120,12 +120,12 @@ def of_sweep(sweep: Sweep) -> Tabulated:
         return (
             median
             + spread
-            + f", {found.reached}/{found.runs} got there" * (found.reached < found.runs)
+            + (f", {found.reached}/{found.runs} got there" if found.reached < found.runs else "")
         )
 
     rows = [
         [
-            sweep.name(group) + f" ({group.failed} failed)" * bool(group.failed),
+            sweep.name(group) + (f" ({group.failed} failed)" if group.failed else ""),
             f"{group.converged}/{len(group.rows)}"
             + "".join(
                 f", {n} {kind}" for kind, n in group.kinds.items() if n and kind != "settled"
@@ -166,11 +166,15 @@ def terms(sweep: Sweep) -> list[str]:
     rates = [
         f"{unit_for(rate).text(rate)} for {name}" for name, (rate, _) in sweep.references.items()
     ]
-    more = f", and {len(rates) - _NAMED_RATES} more in results.csv" * (len(rates) > _NAMED_RATES)
+    more = (
+        f", and {len(rates) - _NAMED_RATES} more in results.csv"
+        if len(rates) > _NAMED_RATES
+        else ""
+    )
     limits = " or ".join(map(str, sweep.max_rounds))
     return [
         f"The reference rate, which counts as 100%, is {'; '.join(rates[:_NAMED_RATES])}{more}.",
-        *[f"A run had at most {limits} rounds (max_rounds)."] * bool(limits),
+        *([f"A run had at most {limits} rounds (max_rounds)."] if limits else []),
     ]
 
 

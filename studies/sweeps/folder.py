@@ -121,7 +121,7 @@ class Sweep:
         settings = [
             f"{axis} {value}" for axis, value in group.point.items() if len(self.axes[axis]) > 1
         ]
-        return ", ".join([group.scenario] * (several or not settings) + settings)
+        return ", ".join(([group.scenario] if several or not settings else []) + settings)
 
 
 def binder_name(scenario: str, draw: int | None) -> str:

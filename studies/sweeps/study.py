@@ -10,10 +10,10 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, create_model, field_validator
 
 from ...agents.role import is_present
 from ...engines.plugins.events import presence_of
@@ -22,30 +22,26 @@ from ...engines.plugins.identity import digest_of
 from ...engines.plugins.permission import Permission
 from ...engines.run import start_of
 from ...engines.setup.plan import Plan, Plugins, make_plan
-from ...engines.setup.settings import PLACEMENT, PLUG_INS, Settings, recorded, settings_from
+from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.files.npz import problem_arrays
 from ...scenarios.loading import builtin_scenarios, load
+from ...scenarios.options import Reading, options_of
 from ...scenarios.problem import Problem
 from ...scenarios.text import Table, read_toml, validated
 from .folder import DRAW, binder_name
 
 MAX_CELLS = 100_000
-_NOT_IN_A_STUDY = (*PLACEMENT, "seed")
+_READING = {key: (each.kind, None) for key, each in options_of(Reading, "study").items()}
+_ReadingKeys: Any = create_model("ReadingKeys", __base__=Table, **cast(Any, _READING))
 
 
-class Grid(Table):
+class Grid(_ReadingKeys):  # type: ignore[misc]
     """The keys of a study file."""
 
     scenarios: list[str] = Field(min_length=1)
     seeds: list[int] = Field(default=[0], min_length=1)
-    profile: str | None = None
-    max_bits: float | None = None
-    crosstalk: str | None = None
-    crosstalk_offset_db: float | None = None
-    encoding: str | None = None
-    mask: str | None = None
     settings: dict[str, Any] = Field(default={})
     grid: dict[str, list[Any]] = Field(default={})
     reference: dict[str, Any] = Field(default={"method": "iasb1", "schedule": "sequential"})
@@ -172,7 +168,7 @@ class _Maker:
                     found = self._cells(name, problem, identity, point, options, grid.seeds)
                     # A run is compared with one that has the lines that are left at its end.
                     gone = "" if found[0].fault else _gone(options.get("events"), problem.lines)
-                    binder = binder_name(name, draw) + f", without lines {gone}" * bool(gone)
+                    binder = binder_name(name, draw) + (f", without lines {gone}" if gone else "")
                     cells += [dataclasses.replace(cell, reference=binder) for cell in found]
                     if grid.reference_mbps is None and binder not in references:
                         references[binder] = self._reference(name, problem, identity, gone)
@@ -205,13 +201,11 @@ class _Maker:
             raise InputError(
                 f"scenarios: expected a name or a Problem, got {type(source).__name__}"
             )
-        reading = self.grid.model_dump(
-            include={"max_bits", "crosstalk", "crosstalk_offset_db", "encoding", "mask"}
-        )
-        profile = self.grid.profile and self._beside(self.grid.profile)
-        return load(
-            self._beside(os.fspath(source)), profile=profile, crosstalk_seed=draw, **reading
-        )
+        reading = self.grid.model_dump(include=set(_READING))
+        reading["profile"] = self.grid.profile and self._beside(self.grid.profile)
+        if draw is not None:
+            reading[DRAW] = draw
+        return load(self._beside(os.fspath(source)), **reading)
 
     def _beside(self, name: str) -> str:
         return (
@@ -260,10 +254,12 @@ def _gone(events: Any, lines: int) -> str:
 
 
 def _check_grid(grid: Grid) -> None:
-    known = [key for key in Settings.model_fields if key not in _NOT_IN_A_STUDY]
+    known = list(options_of(Settings, "study"))
+    if DRAW in grid.grid and getattr(grid, DRAW) is not None:
+        raise InputError(f"{DRAW} is both at the top and in [grid]")
     for table in ("settings", "grid", "reference"):
         for key in getattr(grid, table):
-            if key in _NOT_IN_A_STUDY:
+            if key in Settings.model_fields and key not in known:
                 raise InputError(
                     f"{table}: {key}: a study's runs are on the local engine, with the seeds of "
                     "`seeds`"

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from dsmsim.engines.cluster.launcher import host_node
+from clusters import host_node
 
 address, *head = sys.argv[1:]
 if head:

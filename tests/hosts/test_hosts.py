@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import SEQUENTIAL, finish, launch, rows_of, wait_until
+from helpers import ROOT, SEQUENTIAL, finish, launch, rows_of, wait_until
 
 HEAD, WORKERS = "10.77.0.1", ["10.77.0.2", "10.77.0.3"]
 TOKEN = {
@@ -35,7 +35,8 @@ def node(address, link=None):
     command = [sys.executable, Path(__file__).with_name("node.py"), address]
     command = ["unshare", "--net", *command, f"{HEAD}:6379"] if link else command
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, env=os.environ | TOKEN, **pipes) as process:
+    environment = os.environ | TOKEN | {"PYTHONPATH": str(ROOT / "tests")}
+    with subprocess.Popen(command, text=True, env=environment, **pipes) as process:
         try:
             if link:
                 process.stdout.readline()

@@ -1,6 +1,7 @@
 """Runs a case, and holds its result and its trace against the model."""
 
 import contextlib
+import dataclasses
 import math
 import re
 import tempfile
@@ -12,6 +13,7 @@ import numpy as np
 from helpers import (
     Killer,
     Stopper,
+    Trying,
     assert_same_run,
     assert_whole_bits_hold,
     interference,
@@ -22,6 +24,7 @@ from helpers import (
 )
 from tester import model
 from tester.draw import draw
+from tester.words import check_words
 
 import dsmsim
 from dsmsim.engines.parts.binder import Binder
@@ -60,15 +63,17 @@ def _objects(case):
     return {key: case.settings.get(key) for key in ("step", "link", "quoting", "method", "codec")}
 
 
-def _spectra(state):
-    return state.power
+def _state(state):
+    return state
 
 
 def _check_timed(case, scratch):
     with _limits_watched(case.problem):
-        result = dsmsim.run(case.problem, watch=_spectra, **case.settings | {"whole_bits": False})
+        result = run_with(
+            Trying(), case.problem, watch=_state, **case.settings | {"whole_bits": False}
+        )
     _check_result(case, result, result.watched)
-    _check_words(case, result)
+    _check_headline(case, result)
     _check_measures(case, result)
     _check_onward(case, result)
     unsettled = result
@@ -82,43 +87,52 @@ def _check_timed(case, scratch):
     except dsmsim.Interrupted:
         again = dsmsim.resume(scratch, **_objects(case))
     assert_same_run(again, result)
-    assert_same_run(dsmsim.replay(scratch, **_objects(case)), result)
-    _check_trace(case, unsettled, _trace(scratch))
+    assert_same_run(replayed := dsmsim.replay(scratch, **_objects(case)), result)
+    assert replayed.diagnosis == again.diagnosis == result.diagnosis
+    _check_trace(case, unsettled, trace := _trace(scratch))
+    check_words(case, unsettled, unsettled.watched, trace)
+    _check_cut_short(case, scratch / "short")
     return result
+
+
+def _check_cut_short(case, out):
+    rounds = max(2 * case.cut_at, *(int(at) + 1 for at, _, _ in case.events), 1)
+    short = dataclasses.replace(case, settings=case.settings | {"max_rounds": rounds})
+    short.settings["whole_bits"] = False
+    result = dsmsim.run(case.problem, out=out, trace=True, watch=_state, **short.settings)
+    check_words(short, result, result.watched, _trace(out))
 
 
 def _check_onward(case, result):
     """The same run again, looked at in each round, and left to go on if it has converged."""
     onward = result.status == "converged"
-    more = {"tol": 0, "max_rounds": result.rounds + ONWARD} if onward else {}
+    more = (
+        {"tol": 0, "max_rounds": result.rounds + max(ONWARD, result.confirmation_rounds)}
+        if onward
+        else {}
+    )
     looking = {"gap_every": 1 + case.cut_at % 5, "watch": lambda at: at, "whole_bits": False}
     again = dsmsim.run(case.problem, **case.settings | looking | more)
     rows = len(result.history) - case.problem.max_bits.any()  # but for the closing
     for key in ("updates", "bytes", "mean_quote_age"):
         ours, theirs = (getattr(each.history, key)[:rows] for each in (again, result))
         np.testing.assert_array_equal(ours, theirs, err_msg="looking changed the run")
-    assert (again.watched[rows - 1].power == result.watched[rows - 1]).all(), "looking changed it"
+    assert (again.watched[rows - 1].power == result.watched[rows - 1].power).all(), (
+        "looking changed it"
+    )
     assert onward or (again.status, again.gap) == (result.status, result.gap)
+    confirming = again.watched[rows : rows + result.confirmation_rounds : 2] if onward else []
+    assert all(at.line_gaps.sum() <= 1e-4 for at in confirming), "confirmed through an open gap"
     later = [at.line_gaps.sum() for at in again.watched[rows : rows + ONWARD : 3] if onward]
     assert max(later, default=0) <= 1e-4, "the verdict did not last"
 
 
-def _check_words(case, result):
-    """The gain over flat spectra, and each remedy that is said to have been tried."""
+def _check_headline(case, result):
     problem, flat = case.problem, model.flat_rate(case)
     if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(problem, result)):
         gain = 100 * (objective(problem, result.power) / flat - 1)
         assert abs(float(said[1]) - gain) <= 0.051, "the gain over flat spectra is not true"
     assert said or not flat
-    for key, value, rounds in re.findall(
-        r"--(\w+) '?([^']+?)'? it converges in (\d+)", result.advice
-    ):
-        followed = dsmsim.run(problem, **case.settings | {key: value, "whole_bits": False})
-        assert (followed.status, followed.rounds) == ("converged", int(rounds)), "false advice"
-    if said := re.search(r"would add about ([\d.]+)%", result.advice):
-        followed = dsmsim.run(problem, **case.settings | {"auction": True, "whole_bits": False})
-        gain = 100 * (followed.weighted_rate_bps / result.weighted_rate_bps - 1)
-        assert followed.status == "max_rounds" or abs(gain - float(said[1])) < 0.06, "false advice"
 
 
 def _check_measures(case, result):
@@ -143,16 +157,15 @@ def _check_free(case, scratch):
     result = run_with(killer, case.problem, scratch, trace=True, **case.settings)
     assert result.transport == case.settings["transport"]
     with _limits_watched(case.problem):
-        assert_same_run(
-            replayed := dsmsim.replay(scratch, watch=_spectra, **_objects(case)), result
-        )
+        assert_same_run(replayed := dsmsim.replay(scratch, watch=_state, **_objects(case)), result)
     if case.settings["whole_bits"]:
         _check_whole_bits(case, result)
         return result
     _check_result(case, result, replayed.watched)
-    _check_words(case, result)
+    _check_headline(case, result)
     if not result.restarts:
-        _check_trace(case, result, _trace(scratch))
+        _check_trace(case, result, trace := _trace(scratch))
+        check_words(case, result, replayed.watched, trace)
     return result
 
 
@@ -184,7 +197,7 @@ def _trace(folder):
     ]
 
 
-def _check_result(case, result, spectra):
+def _check_result(case, result, states):
     problem, lines = case.problem, range(case.problem.lines)
     rates = problem.symbol_rate * nats(problem, result.power).sum(axis=1) / math.log(2)
     np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-9)
@@ -218,7 +231,7 @@ def _check_result(case, result, spectra):
     on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
     cautious = 2 if "ca-dsb" in case.methods else 1
     allowed = 1.05e-5 * cautious + 0.115 * on_grid / (objective(problem, result.power) or 1)
-    resting = spectra[-2] if problem.max_bits.any() else result.power
+    resting = states[-2].power if problem.max_bits.any() else result.power
     if case.settings["keep_surplus"]:
         assert (result.weights >= problem.weight).all(), "a line gave its surplus away"
     assert model.gap(case, result, resting) <= allowed, "the verdict came with much still to gain"

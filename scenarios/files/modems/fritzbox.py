@@ -18,7 +18,7 @@ def read(text: str, profile: Profile) -> Found:
     said = {key.strip(): value.strip() for key, value in re.findall(r"(?m)^([^:\n]+):(.*)$", text)}
     way, tables = "US" if is_upstream(profile) else "DS", {}
     for key in ("hlog", "qln"):
-        names = [f"{key.upper()} {way} Array", *[f"{key.upper()} Array"] * (way == "DS")]
+        names = [f"{key.upper()} {way} Array", *([f"{key.upper()} Array"] if way == "DS" else [])]
         for name in [name for name in names if said.get(name)][:1]:
             with within(name):
                 cells = said[name].rstrip(", ").split(",")

@@ -5,10 +5,11 @@ import socket
 
 import pytest
 import ray
+from clusters import loopback_cluster
 from helpers import SEQUENTIAL, assert_same_run, finish, launch, rows_of, wait_until
 
 import dsmsim
-from dsmsim.engines.cluster.launcher import loopback_cluster, ray_session
+from dsmsim.engines.cluster.launcher import ray_session
 from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.run import start_run
 from dsmsim.engines.setup.settings import settings_from

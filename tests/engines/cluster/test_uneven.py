@@ -5,10 +5,11 @@ import collections
 import pytest
 import ray
 import threadpoolctl
+from clusters import loopback_cluster
 from helpers import actors, assert_same_run, finish, launch, random_problem, run_with, wait_until
 
 import dsmsim
-from dsmsim.engines.cluster.launcher import loopback_cluster, ray_session
+from dsmsim.engines.cluster.launcher import ray_session
 from dsmsim.engines.monitor import Monitor, showing_on
 
 pytestmark = pytest.mark.usefixtures("no_ray")

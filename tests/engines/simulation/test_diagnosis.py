@@ -1,11 +1,24 @@
 """Looking into a run, and what it says of its own end."""
 
+import re
+
 import binders
 import numpy as np
 import pytest
-from helpers import IN_STEP, SWINGING, assert_same_run, binder, iasb1_gap, random_problem
+from helpers import (
+    IN_STEP,
+    SWINGING,
+    Trying,
+    assert_same_run,
+    binder,
+    iasb1_gap,
+    random_problem,
+    ring,
+    run_with,
+)
 
 import dsmsim
+from dsmsim.engines.simulation.timed import TimedLoop
 
 PROBLEM = random_problem(1, lines=4, coupling=1)
 
@@ -61,16 +74,16 @@ def test_a_creeping_run_converges_in_the_rounds_that_it_asks_for():
     problem, slow = dsmsim.load("paper-8"), {"step": "damping(0.1)"}
     result = dsmsim.run(problem, max_rounds=100, **slow)
     assert result.diagnosis.kind == "creeping"
-    asked = int(result.advice.removeprefix("Raise --max-rounds to ").split(".")[0])
+    asked = int(result.advice.removeprefix("--max-rounds ").split()[0])
     assert dsmsim.run(problem, max_rounds=asked, **slow).status == "converged"
 
 
 def test_a_run_that_swings_says_so_and_its_advice_works():
     problem = binder(*SWINGING)
-    result = dsmsim.run(problem, max_rounds=200, **IN_STEP)
+    result = run_with(Trying(), problem, max_rounds=200, **IN_STEP)
     assert result.diagnosis.kind == "swinging"
     followed = dsmsim.run(problem, delay=1)
-    assert f"clocks: with --schedule poisson it converges in {followed.rounds} " in result.advice
+    assert f"With --schedule poisson it converges in {followed.rounds} " in result.advice
     assert "damping" in result.advice
 
 
@@ -78,7 +91,7 @@ def test_a_run_that_swings_says_so_and_its_advice_works():
     ("settings", "cause"),
     [
         ({"link": "loss(1)@2:quotes"}, "Line 2 never used a quote"),
-        ({"codec": "groups(8)"}, "Coarse"),
+        ({"codec": "groups(8)"}, "coarse codec can"),
     ],
 )
 def test_a_stuck_run_names_the_cause(settings, cause):
@@ -91,3 +104,47 @@ def test_a_swing_that_dies_out_is_not_said_to_go_on_for_ever():
     early = dsmsim.run(problem, max_rounds=150, **late)
     assert (early.diagnosis.kind, "getting smaller" in early.diagnosis.words) == ("creeping", True)
     assert dsmsim.run(problem, **late).status == "converged"
+
+
+def test_only_the_command_repeats_a_run_and_it_says_so(cli, monkeypatch):
+    runs, run = [], TimedLoop.run
+    monkeypatch.setattr(TimedLoop, "run", lambda self: runs.append(run(self)))
+    assert "may add about" in dsmsim.run(dsmsim.load("paper-5")).advice
+    assert "may calm it" in dsmsim.run(binder(*SWINGING), max_rounds=100, **IN_STEP).advice
+    assert len(runs) == 2
+    assert "Trying the same run with --auction." in cli("run", "paper-5").stderr
+    assert len(runs) == 4
+
+
+def test_lines_at_rest_on_incomplete_prices_have_no_closed_gap_and_no_codec_to_blame():
+    problem, few = dsmsim.load("paper-7"), {"neighbours": "strongest(1)"}
+    cut = dsmsim.run(problem, max_rounds=35, **few)
+    assert (cut.status, "closed" in f"{cut.diagnosis} {cut.advice}") == ("unconfirmed", False)
+    coded = dsmsim.run(problem, codec="float32", tol=0, max_rounds=300, **few)
+    assert ("never told" in coded.advice, "codec" in coded.advice) == (True, False)
+
+
+@pytest.mark.parametrize("settings", [{}, {"codec": "top(0.02)"}])
+@pytest.mark.parametrize("bits", [0, 8])
+def test_a_run_that_is_only_cut_short_is_not_stuck(settings, bits):
+    problem = dsmsim.load("paper-8", max_bits=bits)
+    whole = dsmsim.run(problem, **settings)
+    assert whole.status == "converged"
+    for rounds in range(5, whole.rounds, 7):
+        cut = dsmsim.run(problem, max_rounds=rounds, **settings)
+        assert (cut.diagnosis.kind == "stuck", "codec" in cut.advice) == (False, False)
+
+
+def test_an_orbit_that_slows_down_is_promised_no_number_of_rounds():
+    def mean(current, proposal, limits):
+        return current + (proposal - current) / (limits.time + 2)
+
+    selfish = {"method": "iwf", "schedule": "synchronous", "start": "random", "step": mean}
+    result = dsmsim.run(ring(), max_rounds=4000, **selfish)
+    assert "gets no nearer" in result.diagnosis.words
+    assert not re.search(r"\d+ more|max-rounds \d", f"{result.diagnosis} {result.advice}")
+
+
+def test_a_replay_gives_the_same_diagnosis(tmp_path):
+    result = dsmsim.run(dsmsim.load("paper-8"), link="outage(10,30)", out=tmp_path)
+    assert dsmsim.replay(tmp_path).diagnosis == result.diagnosis

@@ -45,8 +45,8 @@ def test_an_impossible_target_is_named_and_leaves_the_others_their_rates():
     alone = 4000 * np.log2(1 + free.mask[0] / free.noise[0]).sum()
     assert result.status == "targets_unmet"
     assert result.rates_bps == pytest.approx([3.925, 6.119] * np.array(1e6), rel=0.01)
-    assert f"line 1 (Farm) reached {result.rates_bps[0] / 1e6:.3f} of 5.000 Mbit/s" in result.advice
-    assert f"at most {alone / 1e6:.3f} alone" in result.advice
+    assert f"Line 1 (Farm) reached {result.rates_bps[0] / 1e6:.3f} of 5.000 Mbit/s" in result.advice
+    assert f"even alone it could carry at most {alone / 1e6:.3f}" in result.advice
 
 
 def near_and_far(*targets_mbps):

@@ -3,10 +3,12 @@
 import binders
 import numpy as np
 import pytest
-from helpers import ROOT, Stopper, assert_same_run, binder, iasb1_gap, run_with
+from helpers import ROOT, Stopper, Trying, assert_same_run, binder, iasb1_gap, long_except, run_with
 from tester.draw import draw
 
 import dsmsim
+from dsmsim.engines.simulation.verdict import Policy, step
+from dsmsim.engines.storage.state import Candidate
 from dsmsim.studies.reports.tables import headline
 
 SIX = (1200, 1000, 800, 600, 450, 300)
@@ -36,7 +38,7 @@ def test_a_gap_that_old_quotes_will_open_again_is_no_verdict(name, settings, clo
 def test_a_run_that_ends_before_it_is_confirmed_says_so(cli):
     ran = cli("run", "paper-9", "--delay", 10, "--seed", 5, "--max-rounds", 26)
     assert "Status: unconfirmed after 25 rounds" in ran.stdout
-    assert "not confirmed" in ran.stderr
+    assert "before that was confirmed" in ran.stderr
 
 
 def test_a_verdict_under_a_cap_lasts():
@@ -90,18 +92,20 @@ def four_of_asb():
 
 
 @long
-def test_advice_for_selfish_lines_that_swing_works():
-    advice = dsmsim.run(four_of_asb(), method="asb").advice
+def test_selfish_lines_with_targets_end_with_a_verdict_or_with_advice_that_works():
+    result = run_with(Trying(), four_of_asb(), method="asb")
     followed = dsmsim.run(four_of_asb(), method="iasb1")
-    assert f"with --method iasb1 it converges in {followed.rounds} rounds" in advice
-    assert "would add about 2.9%" in followed.advice
+    assert followed.status == "converged"
+    assert (
+        result.status == "converged" or f"iasb1 it converges in {followed.rounds} " in result.advice
+    )
 
 
 @long
-def test_what_bids_would_add_with_targets_is_what_the_auction_adds():
+def test_six_upstream_targets_are_met_and_no_bid_is_left():
     targets = 4.565, 6.367, 7.509, 8.069, 8.939, 57.287
-    problem = binder("vdsl-us", *map(held, SIX, targets), more=REFERENCES)
-    assert "would add about 5.2%" in dsmsim.run(problem).advice
+    result = dsmsim.run(binder("vdsl-us", *map(held, SIX, targets), more=REFERENCES))
+    assert (result.status, result.auction_gain <= 1e-5) == ("converged", True)
 
 
 def test_a_target_that_is_plainly_impossible_is_named_at_once():
@@ -135,12 +139,12 @@ def test_selfish_lines_stay_selfish_when_they_settle_on_whole_bits():
 
 @pytest.mark.parametrize(
     ("lines", "gain"),
-    [(("vdsl2-17a-us", 850, 480, 870), "+15.4%"), (("adsl-ds", 2180, 1300), "+0.0%")],
+    [(("vdsl2-17a-us", 850, 480, 870), "15.4%"), (("adsl-ds", 2180, 1300), "0.0%")],
 )
 def test_a_run_that_ends_under_flat_spectra_says_what_does_better(lines, gain):
-    advice = dsmsim.run(binder(*lines)).advice
+    advice = run_with(Trying(), binder(*lines)).advice
     assert "under doing nothing" in advice
-    assert f"With --start flat the same run ends at {gain}" in advice
+    assert f"With --start flat it ends {gain} above" in advice
 
 
 def test_a_cap_too_small_to_carry_anything_is_refused():
@@ -180,3 +184,37 @@ def test_a_sale_that_the_lines_always_undo_is_given_up_so_that_they_can_rest():
     gaps = [iasb1_gap(case.problem, power) for power in spectra[39::3]]
     assert result.status == "converged"
     assert max(gaps[:7]) > 1e-4 > max(gaps[-100:])
+
+
+POLICY, CANDIDATE = (
+    Policy(1e-5, 2, 10, False),
+    Candidate("converged", 150, [], [], 0, 0, 150, 2, 5e-6),
+)
+
+
+@pytest.mark.parametrize(
+    ("policy", "turns", "time", "gap", "fate"),
+    [
+        (POLICY, 2, 165, 5e-6, "FADED"),
+        (POLICY, 2, 164, 5e-6, "WAITS"),  # a tenth of the run
+        (POLICY, 1, 400, 0, "WAITS"),
+        (POLICY, 2, 165, 6e-6, "WAITS"),  # it has risen
+        (POLICY, 0, 151, 1.1e-4, "FALLS"),
+        (POLICY, 2, 350, 9e-5, "LASTED"),
+        (POLICY._replace(must_fade=True), 2, 349, 2e-8, "WAITS"),
+        (POLICY._replace(must_fade=True), 2, 165, 9e-9, "FADED"),
+        (POLICY._replace(fewest_rounds=200), 2, 349, 0, "WAITS"),
+    ],
+)
+def test_each_row_of_the_confirmation(policy, turns, time, gap, fate):
+    assert step(policy, CANDIDATE._replace(turns=turns), time, gap).name == fate
+
+
+@pytest.mark.parametrize("seed", long_except([1], range(6)))
+def test_a_binder_with_all_its_tones_is_never_confirmed_through_an_open_gap(seed):
+    problem = binders.binder(np.random.default_rng(seed), 7, "vdsl2-17a-ds", uneven=True)
+    result = dsmsim.run(problem)
+    rounds = result.rounds + result.confirmation_rounds
+    gaps = dsmsim.run(problem, tol=0, gap_every=1, max_rounds=rounds).history.gap
+    assert result.status == "converged"
+    assert gaps[result.rounds : rounds + 1].max() <= 1e-4

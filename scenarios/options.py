@@ -1,0 +1,76 @@
+"""How an option is declared, and the options for reading a scenario.
+
+An option is declared once, on its field. Flags, `--help` and a study's keys all follow from that.
+"""
+
+import dataclasses
+import typing
+from typing import Annotated, Any, NamedTuple
+
+
+class Flag(NamedTuple):
+    topic: str
+    metavar: str | None
+    help: str
+    commands: tuple[str, ...]  # that take it. A study's file counts as the command "study"
+    default: str | None = None  # in words, unless the field's value says it
+    plug_in: bool = False  # it may name a user's code
+    several: bool = False  # parts add up, and the flag may be repeated
+
+
+class Option(NamedTuple):
+    kind: Any
+    default: Any
+    flag: Flag
+
+
+def options_of(model: Any, command: str | None = None) -> dict[str, Option]:
+    """Those of a dataclass or a pydantic model, or those of them that a command takes."""
+    hints = typing.get_type_hints(model, include_extras=True)
+    fields = getattr(model, "model_fields", None) or model.__dataclass_fields__
+    return {
+        name: Option(hints[name].__origin__, field.default, flag)
+        for name, field in fields.items()
+        for flag in hints[name].__metadata__
+        if isinstance(flag, Flag) and command in (None, *flag.commands)
+    }
+
+
+def _flag(metavar: str, help: str, default: str | None = None, *also: str) -> Flag:
+    commands = "run", "study", "stability", "region", "reference", "export", *also
+    return Flag("Reading the scenario", metavar, help, commands, default)
+
+
+# fmt: off
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """How to read a scenario, where it does not say so itself."""
+
+    profile: Annotated[str | None, _flag(
+        "NAME", "A profile's name or .toml file. A list of lines or a channel needs one.",
+        "the file's own", "inspect")] = None
+    max_bits: Annotated[float | None, _flag(
+        "BITS", "The most bits a symbol on any tone; 0 for no cap.", "the profile's")] = None
+    mask: Annotated[str | None, _flag(
+        "KIND", "measured keeps a measured line under the spectrum that its SNR implies.",
+        "profile", "inspect")] = None
+    axes: Annotated[str | None, _flag(
+        "ORDER", "A channel's axes, such as tone,victim,disturber.", "by its shape")] = None
+    gains: Annotated[str | None, _flag(
+        "KIND", "Whether a real channel holds power or amplitude gains.")] = None
+    variable: Annotated[str | None, _flag(
+        "NAME", "The channel's name in its file.", "H, or the only one")] = None
+    encoding: Annotated[str | None, _flag(
+        "NAME", "Of a text file that is neither Unicode nor Windows-1252.", None, "inspect")] = None
+    sheet: Annotated[str | None, _flag("NAME", "Of a workbook in which several list lines.")] = None
+    crosstalk: Annotated[str | None, _flag(
+        "KIND", "worst, or typical for a seeded draw for each pair.")] = None
+    crosstalk_offset_db: Annotated[float | None, _flag("DB", "Added to all crosstalk.")] = None
+    crosstalk_seed: Annotated[int | None, _flag("N", "Seeds that draw.")] = None
+    # fmt: on
+
+    @property
+    def drawing(self) -> dict[str, Any]:
+        """Those that were given, of the keys of a scenario file that draw its crosstalk."""
+        given = vars(self).items()
+        return {key: value for key, value in given if "crosstalk" in key and value is not None}
