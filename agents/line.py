@@ -35,6 +35,7 @@ class Line:
         self.role, self._steps, self._rng, self._rule = role, steps, rng, rule
         self.parts = Parts(role, Kit(triggers, rng))
         self.state = self.parts.first_state()
+        self.held = False  # it then reports and listens, but keeps its spectrum
 
     def report(self, interference: Tones, time: float) -> Report | None:
         """Measure, and report what a mW of interference costs this line on each tone."""
@@ -65,7 +66,7 @@ class Line:
         role, state = self.role, self.state
         due_none = role.talk.reports and not (state.present and role.quoted)
         state.quote_age = None if due_none else time - state.quote_made
-        if role.passive or not state.present:
+        if role.passive or not state.present or self.held:
             state.gain = 0.0
         elif role.quoted and role.talk.too_old(time - state.quote_made):
             state.gain = state.gain if state.gain < math.inf else 0.0

@@ -1,38 +1,132 @@
-"""Prints how well the growth and the bound foretell whether a run returns to its resting point."""
+"""Prints how well `stability` foretells real runs. Name groups, or `held-out` for fresh seeds."""
+
+import collections
+import math
+import sys
+import time
 
 import binders
 import numpy as np
 from optima import over
 
 import dsmsim
+from dsmsim.engines.setup.plan import make_plan
+from dsmsim.engines.setup.settings import settings_from
+from dsmsim.studies.stability.held_run import run_from
+from dsmsim.studies.stability.nudge import nudged
 
-CASES = [
-    {"schedule": "synchronous", "delay": 1},
-    {"schedule": "turns", "delay": 2},
-    {"schedule": "poisson", "delay": 1, "loss": 0.1},
-]
-_NUDGE, _ROUNDS = 1e-2, 600  # a resting point is itself known to about this much
+FIRST_SEED = 100 if "held-out" in sys.argv else 0
+IDEAS = {
+    "iasb1-ahead": {"method": "iasb1-ahead"},
+    "iasb3": {"method": "iasb3"},
+    "iwf": {"method": "iwf"},
+    "momentum": {"step": "momentum + guarded"},
+    "gossip": {"neighbours": "gossip(2)"},
+    "cap": {},
+}
+SCHEDULES = ("synchronous", "turns", "poisson")
+_NUDGE = 1e-3
 
 
-def _cases(seed):
-    problem, rows = binders.small(seed, 3, 6), []
-    rest = dsmsim.stability(problem).power
-    unit = rest + problem.interference(rest)
-    for case in CASES:
-        found = dsmsim.stability(problem, start=rest, **case)
-        spectra = binders.beside(problem, found.power, _NUDGE, _ROUNDS, **case)
-        away = np.abs((spectra - found.power) / unit).max(axis=(1, 2))
-        rows.append((seed, found.growth, found.bound, away[-50:].max() < _NUDGE))
+def binder(seed):
+    """Three to five lines of ADSL, VDSL both ways and G.fast in turn, on about 55 tones."""
+    return binders.thinned(binders.small(FIRST_SEED + seed, 3, 5), 4)
+
+
+def returns(problem, rest, **settings):
+    """Whether a real run from beside the point ends nearer to it, in ten times stability's rounds.
+
+    It goes by the distance from the point, and has a nudge and clocks of its own.
+    """
+    plan = make_plan(problem, settings_from(settings | {"seed": 1}))
+    unit, away = rest + problem.interference(rest), []
+    rounds = 10 * max(min(6000 // problem.lines, 1200), 30 * settings.get("delay", 0))
+
+    def enough(state, _):
+        away.append(np.abs((state.power - rest) / unit).max())
+        back = len(away) > 200 and max(away[-200:]) < _NUDGE / 100
+        return back or len(away) > rounds or (len(away) > 1000 and min(away[-500:]) > 30 * _NUDGE)
+
+    run_from(plan, nudged(plan, rest, _NUDGE, np.random.default_rng(1)), enough)
+    return max(away[-200:]) < 3 * _NUDGE  # a slow tone's rest is itself known to about this
+
+
+def _ideas(seed):
+    rows, plain = [], binder(seed)
+    for name, idea in IDEAS.items():
+        problem = plain.replace(max_bits=10) if name == "cap" else plain
+        settings = idea | {"schedule": SCHEDULES[seed % 3]}
+        try:
+            found = dsmsim.stability(problem, delays=[0, 2], **settings)
+        except dsmsim.RunFailed:
+            rows += [(seed, name, delay, "no point", None) for delay in (0, 2)]
+            continue
+        for delay, growth in found.delays.items():
+            said = "stable" if growth < 1 else "unstable"
+            said = "marginal" if abs(growth - 1) <= found.errors[delay] else said
+            back = returns(problem, found.power, delay=delay, **settings)
+            rows.append((seed, name, delay, said, bool(back)))
     return rows
 
 
-if __name__ == "__main__":
-    rows = [row for each in over(_cases, 40) for row in each]
-    clear = [row for row in rows if abs(row[1] - 1) > 0.005]
-    wrong = [(seed, round(growth, 3)) for seed, growth, _, back in clear if (growth < 1) != back]
+def ideas():
+    rows = [row for each in over(_ideas, 30) for row in each]
+    clear = [row for row in rows if row[3] in ("stable", "unstable")]
+    wrong = [row[:4] for row in clear if (row[3] == "stable") != row[4]]
+    print(f"Of {len(rows)} cases: {dict(collections.Counter(row[3] for row in rows))}")
+    print(f"Right in {len(clear) - len(wrong)} of the {len(clear)} clear ones. Wrong: {wrong}")
+
+
+def _as_a_rule(line):
+    return line.water_fill(line.price)
+
+
+def _both_ways(seed):
+    problem, rest, pairs = binder(seed), dsmsim.stability(binder(seed)).power, []
+    for schedule in SCHEDULES:
+        case = {"schedule": schedule, "delays": [0, 2], "start": rest}
+        linear = dsmsim.stability(problem, **case)
+        nudge = dsmsim.stability(problem, trigger=lambda news: True, **case)
+        assert (linear.found_by, nudge.found_by) == ("linear", "nudge")
+        pairs += zip(linear.delays.values(), nudge.delays.values(), strict=True)
+    return pairs
+
+
+def agreement():
+    linear, nudge = np.concatenate(over(_both_ways, 30)).T
+    apart = np.flatnonzero((linear < 1) != (nudge < 1))
     print(
-        f"Of {len(rows)} cases, {len(clear)} are clear, {sum(row[1] > 1 for row in clear)} "
-        f"of them above 1. It is right in {len(clear) - len(wrong)}. Wrong, by seed: {wrong}"
+        f"The nudge is on the same side of 1 in {len(linear) - len(apart)} of {len(linear)}, of "
+        f"which {(linear > 1).sum()} are above it. The others: {np.c_[linear, nudge][apart].round(4)}"
     )
-    proved = [back for _, _, bound, back in rows if bound < 1]
-    print(f"The bound is under 1 in {len(proved)}, and {sum(proved)} of those runs return.")
+
+
+def _margin(seed):
+    problem = binder(seed)
+    settings = {"schedule": SCHEDULES[1 + seed // 4 % 2]} | list(IDEAS.values())[3 * (seed // 8 % 2)]
+    found = dsmsim.stability(problem, margin=True, **settings)
+    if not 0 < (margin := found.delay_margin) < math.inf:
+        return None
+    half, twice = (returns(problem, found.power, delay=margin * n, **settings) for n in (0.5, 2))
+    return seed, margin, bool(half), bool(twice)
+
+
+def margins():
+    rows = [row for row in over(_margin, 48) if row]
+    wrong = [row for row in rows if row[2:] != (True, False)]
+    print(f"{len(rows) - len(wrong)} of {len(rows)} finite margins hold. The others: {wrong}")
+
+
+def cost():
+    problem, seconds = dsmsim.load("binder-50"), []
+    for call, settings in ((dsmsim.run, {}), (dsmsim.stability, {"method": _as_a_rule})):
+        began = time.perf_counter()
+        call(problem, **settings)
+        seconds.append(time.perf_counter() - began)
+    print(f"A nudged growth of binder-50 takes {seconds[1] / seconds[0]:.1f} runs, with its rest")
+
+
+if __name__ == "__main__":
+    groups = {each.__name__: each for each in (ideas, agreement, margins, cost)}
+    for name in [word for word in sys.argv[1:] if word != "held-out"] or groups:
+        groups[name]()

@@ -1,5 +1,6 @@
 """The command that says before a run whether it can rest."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,11 +15,15 @@ from ..scenarios.problem import Problem
 from ..scenarios.units import unit_for
 from ..studies.reports.tables import Tabulated
 from ..studies.stability import analysis
+from ..studies.stability.growth import verdict_of
 from . import options as shared
 from .printing import print_json, print_table, progress, say
 
 _FILES = ("growth.csv", "growth.svg", "growth.png")
-_FACTS = ("verdict", "growth", "bound", "saddle", "lines", "tones", "weighted_rate_bps")
+_FACTS = (
+    "verdict", "growth", "error", "found_by", "bound", "saddle", "lines", "tones",
+    "weighted_rate_bps", "delay_margin",
+)  # fmt: skip
 
 
 @shared.takes(unlisted=True)
@@ -27,9 +32,14 @@ def stability(
     delays: Annotated[
         str | None, shared.option("Also find the growth at each of these delays.", "0,1,3")
     ] = None,
+    margin: Annotated[
+        bool, shared.switch("--margin", "Find the longest delay up to which the point is stable.")
+    ] = False,
     out: Annotated[
         Path | None,
-        shared.out("A folder for growth.csv, .svg and .png.", "stability, with --delays"),
+        shared.out(
+            "A folder for growth.csv, .svg and .png.", "stability, with --delays or --margin"
+        ),
     ] = None,
     plugins: shared.Plugins = None,
     force: shared.Force = False,
@@ -54,20 +64,29 @@ def stability(
         check_writable(out)
     with progress():
         listed: Any = delays.split(",") if delays else None
-        found = analysis.stability(problem, delays=listed, **given)
-    rows = [(delay, growth, analysis.verdict_of(growth)) for delay, growth in found.delays.items()]
+        found = analysis.stability(problem, delays=listed, margin=margin, **given)
+    rows = [
+        (delay, growth, verdict_of(growth, found.errors[delay]), found.errors[delay])
+        for delay, growth in found.delays.items()
+    ]
     if json:
         print_json(
-            {key: getattr(found, key) for key in _FACTS} | {"delays": [row[:2] for row in rows]}
+            {key: _plain(getattr(found, key)) for key in _FACTS}
+            | {"delays": [row[:2] for row in rows]}
         )
     else:
         rate = unit_for(found.weighted_rate_bps).text(found.weighted_rate_bps)
         print(f"Verdict: {found.verdict}, at a resting point of {rate}.\n{found}")
         if rows:
-            shown = [(f"{delay:g}", f"{growth:.3f}", words) for delay, growth, words in rows]
-            print_table(Tabulated(" ", ["Delay (rounds)", "Growth", "Verdict"], shown))
+            shown = [(f"{d:.3g}", f"{g:.4f}", f"{error:.4f}", words) for d, g, words, error in rows]
+            print_table(Tabulated(" ", ["Delay (rounds)", "Growth", "Error", "Verdict"], shown))
     if rows or out:
         _save(found, rows, out or Path("stability"), force)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no number for NaN or infinity."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _of_a_run(
@@ -88,7 +107,7 @@ def _of_a_run(
 
 
 def _save(
-    found: analysis.Stability, rows: list[tuple[float, float, str]], out: Path, force: bool
+    found: analysis.Stability, rows: list[tuple[float, float, str, float]], out: Path, force: bool
 ) -> None:
     from ..studies.reports.drawing import save  # Matplotlib is slow to load
 
@@ -97,6 +116,6 @@ def _save(
         return
     check_writable(out)
     with staged(out) as new:
-        write_csv(new / "growth.csv", ["delay", "growth", "verdict"], rows)
+        write_csv(new / "growth.csv", ["delay", "growth", "verdict", "error"], rows)
         save(found.plot(), new)
     say(f"Plot: {out / 'growth.svg'}")

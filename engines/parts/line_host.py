@@ -94,6 +94,9 @@ class LineHost:
             for at, setup in enumerate(setups)
         }
 
+    def line(self, number: int) -> Line:
+        return self._lines[number].line
+
     def report(self, line: int, interference: Tones, time: float) -> Outgoing:
         hosted = self._lines[line]
         report = hosted.line.report(interference, time)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
+from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
 from ..parts.tally import Count
 from ..plugins.guards import PluginError, raised
@@ -81,6 +82,8 @@ class Recorder:
                 self.watched.append(
                     self._watch(State(self.time, power.copy(), rates_bps, line_gaps))
                 )
+            except InputError:
+                raise
             except Exception as error:
                 raise PluginError(f"watch {raised(error)}") from error
 

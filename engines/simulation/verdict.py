@@ -30,6 +30,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
@@ -114,8 +115,10 @@ class Judge:
 
     def stands(self, snapshots: Sequence[Snapshot], look: Assessment, time: int) -> bool:
         """Take one more round of the candidate's confirmation. It is dropped if it falls."""
-        assert self.candidate is not None
-        self.candidate = candidate = self._with_turn_counted(self.candidate, snapshots, time)
+        candidate = self.candidate
+        assert candidate is not None
+        if behind(self._roles, snapshots, candidate.since) is None:
+            self.candidate = candidate = candidate._replace(since=time, turns=candidate.turns + 1)
         gap = self.gap_for(candidate.status, snapshots, look)
         fate = step(Policy.of(self._plan, self.wary), candidate, time, gap)
         if fate is Fate.FALLS:
@@ -158,14 +161,13 @@ class Judge:
                 return True
         return False
 
-    def _with_turn_counted(
-        self, candidate: Candidate, snapshots: Sequence[Snapshot], time: int
-    ) -> Candidate:
-        turned = all(
-            snapshot.informed >= candidate.since or role.passive or not snapshot.present
-            for role, snapshot in zip(self._roles, snapshots, strict=True)
-        )
-        return candidate._replace(since=time, turns=candidate.turns + 1) if turned else candidate
+
+def behind(roles: Sequence[Role], snapshots: Sequence[Snapshot], since: float) -> int | None:
+    """A line that has yet to move on measurements since that round, or None after a whole turn."""
+    for role, snapshot in zip(roles, snapshots, strict=True):
+        if snapshot.informed < since and snapshot.present and not role.passive:
+            return role.line
+    return None
 
 
 def untold(plan: Plan, snapshots: Sequence[Snapshot]) -> list[tuple[int, int]]:

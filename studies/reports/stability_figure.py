@@ -2,22 +2,27 @@
 
 from matplotlib.figure import Figure
 
-from ..stability.analysis import MARGIN, Stability
+from ..stability.analysis import Stability
 from .drawing import blank, label, legend
 
 
 def growth_figure(found: Stability) -> Figure:
     title = f"Growth against delay: {label(found.problem.title)}"
     figure, axes = blank("Delay of each message (rounds)", "Growth in a round", title)
-    axes.axhspan(1 - MARGIN, 1 + MARGIN, color="0.9", label="Too near 1 to tell")
     axes.axhline(1, color="0.4", linewidth=1)
-    if found.delays:
-        delays = sorted(found.delays)
-        axes.plot(delays, [found.delays[each] for each in delays], "o-", label="Growth")
+    if delays := sorted(found.delays):
+        growths, errors = ([each[at] for at in delays] for each in (found.delays, found.errors))
+        axes.errorbar(
+            delays, growths, errors, fmt="o-", markersize=4, label="Growth, with its error"
+        )
     else:
         axes.axhline(found.growth, label="Growth, at the run's own delay")
+    if (margin := found.delay_margin) is not None and margin < float("inf"):
+        axes.axvline(
+            margin, color="0.2", linestyle="--", label=f"Delay margin: {margin:.3g} rounds"
+        )
     low, high = axes.get_ylim()
-    axes.set_ylim(min(low, 0.98), max(high, 1.02))
+    axes.set_ylim(min(low, 1 - (high - low) / 8), max(high, 1 + (high - low) / 8))
     for height, side, words in ((0.98, "top", "unstable"), (0.02, "bottom", "stable")):
         axes.text(0.99, height, words, ha="right", va=side, color="0.4", transform=axes.transAxes)
     legend(figure, axes, below=True)

@@ -1,4 +1,4 @@
-"""Whether a run can rest at a point: IASB1's equations, linearised there.
+"""Whether a run can rest at a point: by linear equations, or by nudging a real run.
 
 It imports no other folder of `studies`.
 """

@@ -1,24 +1,25 @@
-"""What the linear analysis covers: IASB1 with masks and budgets. All else is refused here."""
+"""What has no stability to speak of, and what the linear equations cover. All else is nudged."""
 
 from ...agents.methods.table import METHODS
 from ...agents.steps import Damping, Full, Guarded
 from ...engines.setup.plan import Plan
-from ...messaging.codecs import Float64
+from ...engines.setup.settings import PLACEMENT, Settings
 from ...messaging.triggers import Every
 from ...scenarios.errors import InputError
 
+# Any other setting must have its default. Plug-ins that read the run's state show when they do.
+_LINEAR = (
+    "method", "step", "trigger", "codec",  # as far as `is_linear` says
+    "schedule", "start", "inner", "delay", "loss", "link", "quoting", "max_age", "seed",
+    "tol", "max_rounds", "gap_every", *PLACEMENT,
+)  # fmt: skip
 
-def check_covered(plan: Plan) -> None:
-    problem, settings, setups = plan.problem, plan.settings, plan.setups
-    methods = {
-        method for setup in setups if not setup.role.passive for method, _ in setup.role.bands
-    }
-    steps = [step for setup in setups for step in setup.steps]
-    triggers = [trigger for setup in setups for trigger in setup.triggers]
-    for uncovered, what, way in (
-        (problem.max_bits.any(), "a cap on bits", "add --max-bits 0"),
+
+def check_answerable(plan: Plan) -> None:
+    settings = plan.settings
+    for asked, what, way in (
         (
-            problem.target_bps.any(),
+            plan.problem.target_bps.any(),
             "targets",
             "give those lines a run's final weights in their place",
         ),
@@ -27,9 +28,7 @@ def check_covered(plan: Plan) -> None:
             "the auction",
             "leave out --auction, and give its run's folder as --start",
         ),
-        (plan.direct, "lines with no coordinator", "leave out --neighbours"),
         (settings.whole_bits, "whole bits", "leave out --whole-bits"),
-        (methods - {METHODS["iasb1"]} or plan.plugins.rules, "other methods", "use --method iasb1"),
         (
             settings.events,
             "lines that join or leave",
@@ -41,23 +40,18 @@ def check_covered(plan: Plan) -> None:
             "a free run, which has no schedule to follow",
             "use --schedule poisson, or --schedule synchronous --delay 1 for its worst case",
         ),
-        (
-            not all(isinstance(step, Guarded | Full | Damping) for step in steps),
-            "this step rule",
-            "use --step guarded, full or damping",
-        ),
-        (
-            not all(isinstance(trigger, Every) for trigger in triggers),
-            "triggers that may read the run's state",
-            "use --trigger always or every(n)",
-        ),
-        (
-            not all(isinstance(choice.plugin, Float64) for choice in plan.plugins.codecs),
-            "codecs, which round a small disturbance away",
-            "use --codec float64",
-        ),
     ):
-        if uncovered:
-            raise InputError(
-                f"stability covers IASB1 with masks and budgets, and not {what}: {way}"
-            )
+        if asked:
+            raise InputError(f"stability does not cover {what}: {way}")
+
+
+def is_linear(plan: Plan) -> bool:
+    deciding = [setup for setup in plan.setups if not setup.role.passive]
+    others = {key: value for key, value in plan.settings if key not in _LINEAR}
+    return (
+        all(value == Settings.model_fields[key].default for key, value in others.items())
+        and not (plan.problem.max_bits.any() or plan.plugins.rules or plan.plugins.coded)
+        and all(method == METHODS["iasb1"] for each in deciding for method, _ in each.role.bands)
+        and all(type(step) in (Guarded, Full, Damping) for each in deciding for step in each.steps)
+        and all(type(trigger) is Every for each in plan.setups for trigger in each.triggers)
+    )

@@ -1,185 +1,105 @@
-"""A small disturbance, sent through the linear equations by a run's own update routine.
+"""The growth of a disturbance, from its size in each round of a run."""
 
-The schedule, the links, the triggers and the quoting rule are the run's. The coordinator is too,
-since adding up prices is linear already. Messages have their true sizes.
-"""
-
-import copy
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
 from ...agents.state import Snapshot
-from ...agents.steps import Damping
-from ...engines.monitor import Monitor
-from ...engines.parts.coordinator_host import CoordinatorHost
-from ...engines.parts.journal import Journal
-from ...engines.parts.line_host import LineSetup
-from ...engines.parts.network import Network, Parcel
-from ...engines.parts.streams import stream
-from ...engines.parts.tally import Count, Tally
-from ...engines.parts.update import Clock, Routine
-from ...engines.plugins.guards import PluginError
 from ...engines.setup.plan import Plan
-from ...messaging.codecs import Float64
-from ...messaging.messages import Report
-from ...messaging.quoting import Board
-from ...messaging.triggers import Every
-from ...messaging.view import Activity
-from ...messaging.wire import pack_report, unpack_quote
+from ...engines.simulation.verdict import behind
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
-from ...scenarios.mixer import mixer
-from .linear import Linearised
 
-# The first half of the rounds lets the fastest mode take over, and the second half is measured.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 200, 1200
 _UPDATES = 6000  # a small binder has as many rounds as make so many updates
-_ROUNDS_A_DELAY = 60  # a slow network needs more
-_STRETCHES = 5
+_FEWEST_TURNS = 12  # of the network, however slow it is
+_LONGEST_TURN, _DELAYS_A_TURN = 1000, 4  # rounds, and more for each round of `delay`
+_MOST_LENGTHS = 3  # a growth that is too near 1 to tell is followed for up to so many times as long
+_STRETCHES, _CONFIDENCE = 5, 3.2  # Student's t for 95%, on so many points
 _MEMORY = 0.9  # of the motion from round to round, so that a swing shows in all its phases
-_RANGE = 1e100  # of a disturbance's size, beyond which the run ends early
 
 
 class Growth(NamedTuple):
     factor: float  # in a round
+    error: float
     motion: Floats  # [line, tone]: where the disturbance lay in the last rounds
+    rounds: int
+
+    @property
+    def verdict(self) -> str:
+        return verdict_of(self.factor, self.error)
 
 
-class ReadsTheState(Exception):
-    pass
+def verdict_of(factor: float, error: float) -> str:
+    return "marginal" if abs(factor - 1) <= error else "stable" if factor < 1 else "unstable"
 
 
-def _refuse(*_: object) -> NoReturn:
-    raise ReadsTheState
+def longest_turn(plan: Plan) -> float:
+    return _LONGEST_TURN + _DELAYS_A_TURN * plan.settings.delay
 
 
-class _BlindActivity(Activity):
-    """It has the times of updates, but no gains: those are not linear in a disturbance."""
-
-    gain = property(_refuse, lambda *_: None)
-
-    def record(self, time: float, line: int, gain: float, quote_age: float | None) -> None:
-        self.note_times(time, line, quote_age)
-
-
-class _BlindQuoting(NamedTuple):
-    rule: Any
-
-    def __call__(self, board: Board) -> Any:
-        return self.rule(board._replace(price_change=_refuse))
-
-
-class _Binder:
-    def __init__(self, linear: Linearised, change: Floats) -> None:
-        self._crosstalk = mixer(linear.problem.coupling)
-        self.measure = self._crosstalk.at
-        for line, row in enumerate(change):
-            self._crosstalk.put(line, row)
-
-    def transmit(self, line: int, snapshot: Snapshot) -> None:
-        self._crosstalk.put(line, snapshot.power)
-
-
-class _Line:
-    """It stands in for its own host. Its powers and prices are changes from the resting point."""
-
-    def __init__(self, linear: Linearised, setup: LineSetup, change: Floats) -> None:
-        self._linear, self._role, self.power, self._claim = linear, setup.role, change, change
-        self._share = math.prod(step.share for step in setup.steps if isinstance(step, Damping))
-        self._every = min((each.n for each in setup.triggers if isinstance(each, Every)), default=1)
-        self._version, self._quoted, self._made = 0, 0, -math.inf
-        self._price = self._measured = np.zeros_like(change)
-
-    def report(self, line: int, interference: Floats, time: float) -> bytes | None:
-        self._measured, news = interference, self._version % self._every == 0
-        self._version += 1
-        sensitivity = self._linear.sensitivity(line, self._claim, interference) if news else None
-        asks = news or self._role.quoted
-        return pack_report(Report(line, self._version, sensitivity), Float64()) if asks else None
-
-    def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot:
-        for parcel in quotes:
-            quote = unpack_quote(parcel.data, Float64(), [len(self.power)])
-            if quote.version > self._quoted and (price := quote.bands[0].price) is not None:
-                self._quoted, self._made, self._price = quote.version, parcel.sent, price
-        if self._role.quoted and time - self._made <= self._role.talk.max_age:
-            self._claim = proposal = self._linear.reply(line, self._measured, self._price)
-            if self._share < 1:
-                self.power = self.power + self._share * (proposal - self.power)
-                self._claim = np.maximum(self.power, proposal)
-            else:
-                self.power = proposal
-        return Snapshot(
-            self.power, 0.0, 0.0, True, time - self._made if self._role.quoted else None
-        )
-
-
-def growth_of(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
-    try:
-        return _simulated(plan, linear, monitor)
-    except PluginError as error:
-        cause: BaseException | None = error
-        while cause is not None and not isinstance(cause, ReadsTheState):
-            cause = cause.__cause__
-        if cause is None:
-            raise
-        raise InputError(
-            f"{str(error).partition(' raised')[0]} reads the run's gains or prices, which a linear "
-            "analysis cannot follow. Use one that goes by times and chance alone, such as "
-            "--schedule poisson or --quoting on_request, or watch a real run with --gap-every"
-        ) from None
-
-
-def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
-    problem, settings = plan.problem, plan.settings
-    change = linear.disturbance(stream(settings.seed, "start", 1))
-    lines = [_Line(linear, *each) for each in zip(plan.setups, change, strict=True)]
-    activity, clock, setup = _BlindActivity(problem.lines, _refuse), Clock(), plan.coordinator
-    setup = setup._replace(quoting=setup.quoting and _BlindQuoting(copy.deepcopy(setup.quoting)))
-    routine = Routine(
-        dict(enumerate(lines)),
-        _Binder(linear, change),
-        CoordinatorHost(problem, setup),
-        Network(plan.links, settings.seed, math.inf, lambda _: None, activity=activity),
-        clock,
-        Tally([Count()] * problem.lines),
-        Journal(),
+def unreached(plan: Plan, line: int) -> InputError:
+    return InputError(
+        f"line {line + 1} did not move on fresh prices in {longest_turn(plan):g} rounds, so the "
+        "point's stability cannot be told. Let every line wake and its messages get through, and "
+        "keep --max-age above the delay"
     )
 
-    motion, sizes, mean_age = np.zeros_like(change), list[float](), 0.0
 
-    def end_round() -> None:
-        squares = np.square(np.array([line.power for line in lines]) / linear.unit)
-        sizes.append(math.sqrt(total := squares.sum()))
-        motion[:] = _MEMORY * motion + squares / (total or 1.0)
-        monitor.show("Following a disturbance", detail=f"round {len(sizes) - 1}")
+class Trail:
+    """Follows a disturbance, and counts how often the network turns over meanwhile."""
 
-    rounds = min(max(_UPDATES // problem.lines, _FEWEST_ROUNDS), _MOST_ROUNDS)
-    for time, woken in plan.wakes(activity):
-        while time >= len(sizes):
-            end_round()
-        enough = max(rounds, min(_ROUNDS_A_DELAY * mean_age, _MOST_ROUNDS), 2 * plan.last_event)
-        if len(sizes) > enough or sizes[-1] > _RANGE or 0 < sizes[-1] < 1 / _RANGE:
-            break
-        clock.now = time
-        for left in reversed(range(settings.inner)):
-            if settings.sequential:
-                routine.refresh(woken[0])
-            snapshots = routine.update(woken, ends_update=not left)
-        for line, snapshot in zip(woken, snapshots, strict=True):
-            activity.record(time, line, 0.0, snapshot.quote_age)
-        if len(sizes) < rounds and (age := snapshots[0].quote_age or 0.0) < math.inf:
-            mean_age += (age - mean_age) / (10 * problem.lines)  # a running mean
-    else:
-        raise InputError(f"schedule: it ends in round {len(sizes)}, too soon to measure a growth")
-    # A disturbance may be wholly in flight for some rounds, so each stretch counts by its largest.
-    late = np.arange(len(sizes) // 2, len(sizes))
-    stretches = np.array_split(late, min(_STRETCHES, len(late)))
-    peaks = [max(stretch, key=sizes.__getitem__) for stretch in stretches]
-    heights = np.take(sizes, peaks)
-    if not heights.all() or len(peaks) < 2:
-        return Growth(0.0, motion)
-    return Growth(math.exp(np.polyfit(peaks, np.log(heights), 1)[0]), motion)
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._roles = plan, [setup.role for setup in plan.setups]
+        self._since = 0.0
+        self._usual = min(max(_UPDATES // len(self._roles), _FEWEST_ROUNDS), _MOST_ROUNDS)
+        self._first_answer = 0  # the rounds that were first enough
+        self.sizes: list[float] = []
+        self.turns, self._motion = 0, np.zeros_like(plan.problem.noise)
+
+    def add(self, time: float, size: float, squares: Floats, snapshots: Sequence[Snapshot]) -> None:
+        if not self.sizes:
+            self._since = time
+        self.sizes.append(size)
+        self._motion *= _MEMORY
+        self._motion += squares / (squares.sum() or 1.0)
+        if (line := behind(self._roles, snapshots, self._since)) is None:
+            self.turns, self._since = self.turns + 1, time
+        elif time - self._since > longest_turn(self._plan):
+            raise unreached(self._plan, line)
+
+    @property
+    def turn(self) -> int:
+        """Its mean length, in whole rounds."""
+        return math.ceil(len(self.sizes) / max(self.turns, 1))
+
+    @property
+    def has_usual_rounds(self) -> bool:
+        return len(self.sizes) >= self._usual
+
+    def is_long_enough(self, rounds: float = 0) -> bool:
+        """The first half lets the fastest motion take over, and the second half is measured."""
+        enough = max(self._usual, rounds, 2 * self._plan.last_event)
+        if len(self.sizes) <= enough or self.turns < _FEWEST_TURNS:
+            return False
+        self._first_answer = self._first_answer or len(self.sizes)
+        lengths, rest = divmod(len(self.sizes), self._first_answer)
+        return not rest and (lengths >= _MOST_LENGTHS or self.growth().verdict != "marginal")
+
+    def growth(self, first: int | None = None, last: int | None = None) -> Growth:
+        """Over those rounds, or else the later half.
+
+        A disturbance may be wholly in flight for a while, so each stretch counts by its largest.
+        """
+        sizes = self.sizes
+        rounds = np.arange(len(sizes))[len(sizes) // 2 if first is None else first : last]
+        stretches = np.array_split(rounds, min(_STRETCHES, len(rounds)))
+        peaks = [max(stretch, key=sizes.__getitem__) for stretch in stretches]
+        heights = np.take(sizes, peaks)
+        if not heights.all() or len(peaks) < 3:
+            return Growth(0.0, 0.0, self._motion, len(sizes))
+        (slope, _), covariance = np.polyfit(peaks, np.log(heights), 1, cov=True)
+        error = _CONFIDENCE * math.sqrt(covariance[0, 0])
+        return Growth(math.exp(slope), math.exp(slope) * error, self._motion, len(sizes))

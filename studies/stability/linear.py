@@ -18,11 +18,12 @@ _AT_A_LIMIT = 1e-9  # a power this share from its mask, or this share of its int
 
 
 class Linearised:
-    """The symbols are those of docs/stability.md."""
+    """The symbols are those of docs/stability.md. Only the curvature also holds under a cap."""
 
     def __init__(self, problem: Problem, power: Floats, replies: Floats, duals: Floats) -> None:
         """`replies` are the spectra that the lines would propose, exactly on their limits."""
-        self.problem, interference = problem, problem.interference(power)
+        self.problem, self._own_noise = problem, 1 / problem.max_snr[:, None]
+        interference = problem.interference(power) + self._own_noise * power
         weight, self.unit = problem.weight[:, None], power + interference
         deciding = (~problem.unmanaged & (problem.weight > 0) & (problem.budget > 0))[:, None]
         inside = (replies > _AT_A_LIMIT * interference) & (
@@ -114,9 +115,10 @@ class Linearised:
             return kept
 
         change = root * within_budgets(vector)
-        interference = _mixed(self.problem.coupling, change)
-        price = _mixed(
-            self.problem.coupling.transposed, self.beta * change - self.alpha * interference
+        interference = _mixed(self.problem.coupling, change) + self._own_noise * change
+        sensitivity = self.beta * change - self.alpha * interference
+        price = (
+            _mixed(self.problem.coupling.transposed, sensitivity) + self._own_noise * sensitivity
         )
         return -within_budgets(root * (self.beta * interference + price)) - vector
 

@@ -1,0 +1,121 @@
+"""A resting point of the run's own methods, found on a perfect network."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.state import Snapshot
+from ...engines.monitor import Monitor
+from ...engines.parts.journal import Journal
+from ...engines.result import VERDICTS, RunFailed
+from ...engines.setup.plan import Plan, make_plan
+from ...engines.setup.settings import settings_from
+from ...engines.simulation.gap import Assessment, Assessor
+from ...engines.simulation.history import State
+from ...engines.simulation.job import Job
+from ...engines.simulation.parties import Parties
+from ...engines.simulation.timed import TimedLoop
+from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem
+from .held_run import run_from
+
+_SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide where the lines rest
+_STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
+_GAP, _ROUNDS = 1e-5, 5000
+_FINE_GAP = 1e-15  # near rounding. At 1e-12, a slow tone can still be 1% from its rest
+_FINE_ROUNDS, _FINE_WORK = 100, 2e7  # further toward it: rounds, or lines times tones and rounds
+_SAME_POINT = 0.003  # of the rate. A run that gains more has slid off a saddle, which is the point
+# A rule or a codec may rest where there is a gap. Then it shows in the steps of so many rounds.
+_WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
+
+
+class Rest(NamedTuple):
+    look: Assessment
+    jitter: float = (
+        0.0  # the step that tones keep taking there, in units of power plus interference
+    )
+
+    @property
+    def power(self) -> Floats:
+        return self.look.power
+
+
+def resting_point(plan: Plan, given: Floats | None) -> Rest:
+    shaping = {key: getattr(plan.settings, key) for key in _SHAPING}
+    rounds = max(plan.settings.max_rounds, _ROUNDS)
+    for step in _STEPS:
+        rest, found = _by(plan.problem, given, shaping | {"step": step}, rounds)
+        if found:
+            return rest
+        if plan.plugins.rules and step == _STEPS[0]:  # a slow rule may well rest where IASB1 does
+            usual, found = _by(plan.problem, given, shaping | {"method": "iasb1"}, rounds)
+            if found and _stays(plan, shaping, usual):
+                return usual
+    raise RunFailed(
+        f"no resting point was found: even with no delay and damped steps, the gap is "
+        f"{rest.look.gap:.1e} after {rounds} rounds. Try another --start or --seed, or give "
+        "resting spectra as the start"
+    )
+
+
+def _by(
+    problem: Problem, given: Floats | None, settings: dict[str, Any], rounds: int
+) -> tuple[Rest, bool]:
+    """Where those settings lead, and whether that is at rest."""
+
+    def plan_for(tol: float, rounds: int) -> Plan:
+        return make_plan(
+            problem, settings_from(settings | {"tol": tol, "max_rounds": rounds}), given
+        )
+
+    plan, taken = plan_for(_GAP, rounds), 0
+    by_gap = not (plan.plugins.rules or plan.plugins.coded or plan.direct)
+    if given is None or not by_gap or (rest := Rest(_assessed(plan, given))).look.gap > _GAP:
+        rest, taken, status = _run(plan)
+        if status not in VERDICTS and rest.look.gap > _GAP:
+            return rest, rest.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
+    if rest.look.gap > _FINE_GAP:
+        # At a run's tolerance single tones are still on their way, and would pass for unstable.
+        more = min(int(max(_FINE_WORK / problem.noise.size, _FINE_ROUNDS)), _ROUNDS)
+        finer, _, _ = _run(plan_for(_FINE_GAP, taken + more))
+        before, after = (problem.weight @ each.look.rates_bps for each in (rest, finer))
+        nearer = finer.look.gap < rest.look.gap or (not by_gap and finer.jitter < rest.jitter)
+        rest = finer if nearer and abs(after - before) <= _SAME_POINT * before else rest
+    return rest if plan.plugins.coded else Rest(rest.look), True
+
+
+def _assessed(plan: Plan, power: Floats) -> Assessment:
+    assessor = Assessor(plan.problem, [setup.role for setup in plan.setups])
+    return assessor.assess([Snapshot(row, 0.0, 0.0, True, None) for row in power], power)
+
+
+def _stays(plan: Plan, shaping: dict[str, Any], rest: Rest) -> bool:
+    gaps = []
+
+    def enough(state: State, _: object) -> bool:
+        gaps.append(state.line_gaps.sum())
+        return len(gaps) > _WINDOW
+
+    run_from(make_plan(plan.problem, settings_from(shaping), rest.power), rest.power, enough)
+    return bool(max(gaps) <= _GAP)
+
+
+def _run(plan: Plan) -> tuple[Rest, int, str | None]:
+    """Where it ends, before any closing, with its rounds and its status."""
+    problem, monitor = plan.problem, Monitor()
+    steps, before = [np.inf], np.zeros_like(problem.noise)
+
+    def watch(state: State) -> None:
+        nonlocal before
+        unit = np.maximum(state.power, before) + problem.noise
+        steps.append(float((np.abs(state.power - before) / unit).max()))
+        before, monitor.stopping = state.power, max(steps[-_WINDOW:]) < _STILL
+
+    job = Job(plan, monitor, Journal(), watch=watch)
+    TimedLoop(job, Parties(plan, None)).run()
+    observer = job.observer
+    return (
+        Rest(observer.look(), float(np.median(steps[-_WINDOW:]))),
+        observer.rounds,
+        observer.status,
+    )
