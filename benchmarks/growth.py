@@ -97,13 +97,15 @@ def agreement():
     apart = np.flatnonzero((linear < 1) != (nudge < 1))
     print(
         f"The nudge is on the same side of 1 in {len(linear) - len(apart)} of {len(linear)}, of "
-        f"which {(linear > 1).sum()} are above it. The others: {np.c_[linear, nudge][apart].round(4)}"
+        f"which {(linear > 1).sum()} are above it. Others: {np.c_[linear, nudge][apart].round(4)}"
     )
 
 
 def _margin(seed):
     problem = binder(seed)
-    settings = {"schedule": SCHEDULES[1 + seed // 4 % 2]} | list(IDEAS.values())[3 * (seed // 8 % 2)]
+    settings = {"schedule": SCHEDULES[1 + seed // 4 % 2]} | list(IDEAS.values())[
+        3 * (seed // 8 % 2)
+    ]
     found = dsmsim.stability(problem, margin=True, **settings)
     if not 0 < (margin := found.delay_margin) < math.inf:
         return None

@@ -11,6 +11,7 @@ from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.files.npz import problem_arrays, write_arrays
 from ..scenarios.loading import builtin_scenarios, load
+from ..scenarios.options import Reading
 from ..studies.reports import catalogue
 from . import options as shared
 from .options import option
@@ -109,7 +110,7 @@ def inspect(
     plot = out or Path(f"{file.stem}.png")
     if plot.suffix[1:] not in drawing.FORMATS:
         raise InputError(f"{plot}: the plot's name must end in .png or .svg")
-    found = inspection.inspect(file, reading["profile"], reading["encoding"], reading["mask"])
+    found = inspection.inspect(file, Reading(**reading))
     if json:
         print_json(found.facts)
     else:

@@ -39,13 +39,17 @@ def sweep(
     with progress() as monitor:
         read = read_study(study, plugins or [])
         result = run_study(read, out, settings["address"], workers, force, monitor)
-    print_table(tables.of_sweep(result))
+    for table in tables.of_study(result):
+        print_table(table)
     print(*tables.terms(result))
     if "crosstalk_seed" in result.axes and result.line_rates:
         print_table(tables.of_line_rates(result))
     for error in tables.failures(result):
-        say(f"Failed: {error}")
+        say(error)
     say(f"Every run: {out / 'results.csv'}\nOver seeds: {out / 'summary.csv'}")
+    say(f"Curves: {out / 'curves.csv'}")
+    if result.comparison:
+        say(f"Ratios: {out / 'comparison.csv'}")
     if with_report:
         report([out])
 
@@ -59,7 +63,7 @@ def report(
         shared.out("The report.", "DIR/report.html; for several, report.html", "FILE.html"),
     ] = None,
     figures: Annotated[
-        str, option("The format of the figures saved beside it: svg or png.", "FORMAT")
+        str, option("The format of the figures saved beside it: svg, png or pdf.", "FORMAT")
     ] = "svg",
     map: Annotated[
         str | None,
@@ -116,7 +120,7 @@ def reference(
     scenario: shared.Scenario,
     solver: Annotated[
         str | None,
-        option("osb or multi-start.", "NAME", default="both up to three lines, else multi-start"),
+        option("osb or multi-start, alone.", "NAME", default="the best of all ways"),
     ] = None,
     out: Annotated[
         Path | None,
@@ -128,26 +132,24 @@ def reference(
     settings: shared.Given,
     reading: shared.Given,
 ) -> None:
-    """Find the rates that a central solver reaches, in Mbit/s, as a yardstick."""
-    from ..studies.solvers.reference import reference, save, solvers_for, summary
+    """Find the best rates that central solvers and runs from several starts reach."""
+    from ..studies.solvers.reference import in_words, reference, save, summary
 
-    problem = load(scenario, **reading)
-    solvers, seed = solvers_for(problem, solver), settings_from(settings).seed
+    problem, seed = load(scenario, **reading), settings_from(settings).seed
     if out is not None:
         check_vacant(out, ["reference.json", "reference.npz"], force)
         check_writable(out)
     with progress():
-        found = [reference(problem, solver=name, seed=seed) for name in solvers]
+        found = reference(problem, solver=solver, seed=seed)
     if json:
         print_json(summary(problem, found))
-    for each in () if json else found:
-        print_table(tables.of_lines(problem, each)._replace(title=each.solver))
-        print(tables.headline(problem, each), end="\n\n")
-    for used, each in zip(solvers.values(), found, strict=True):
-        if problem.target_bps.any() and not used.holds_targets:
-            say(f"The {each.solver} maximises the weighted rate, and ignores targets.")
-        elif not each.meets(problem):
-            say("The targets cannot be met.")
+    else:
+        print_table(tables.of_lines(problem, found)._replace(title=found.solver))
+        if len(found.ways) > 1:
+            print_table(tables.of_ways(problem, found.ways))
+        print(tables.headline(problem, found), flush=True)
+    if words := in_words(problem, found):
+        say(" ".join(words))
     if out is not None:
         save(out, problem, found)
 

@@ -25,7 +25,14 @@ _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
     "weights", "duals", "auction_gain", "tones_won", "whole_bits", "told",
 )  # fmt: skip
-_KEPT = ("advice", "restarts", "transport", "confirmation_rounds", "confirmation_seconds")
+_KEPT = (
+    "advice",
+    "restarts",
+    "dropped",
+    "transport",
+    "confirmation_rounds",
+    "confirmation_seconds",
+)
 _MAY_BE_UNKNOWN = (
     "mean_measurement_age",
     "max_measurement_age",

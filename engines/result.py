@@ -87,6 +87,7 @@ class Result:
     diagnosis: Diagnosis | None = None  # unknown in a folder before format 3
     told: NDArray[np.int32] | None = None  # with no coordinator, the prices sent: [from, to]
     watched: list[Any] | None = None
+    dropped: int | None = 0  # prices that the sockets lost. Unknown in a folder before format 4
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
@@ -113,6 +114,11 @@ class Result:
         """The spectra in dBm/Hz, with minus infinity on a tone that is off: [line, tone]."""
         with np.errstate(divide="ignore"):
             return 10 * np.log10(self.power / self.problem.tone_spacing_hz)
+
+
+def fractional_rate_bps(result: Result) -> float:
+    """The weighted rate before any settling on whole bits."""
+    return float(result.history.weighted_rate_bps[-1 if result.whole_bits is None else -2])
 
 
 # A run that has come to rest, and stayed there.

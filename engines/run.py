@@ -28,7 +28,7 @@ from .simulation.outcome import result_of
 from .simulation.parties import Parties
 from .simulation.timed import TimedLoop
 from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
-from .storage.run_folder import CHECKPOINT, SUMMARY, read_run, read_start, write_run
+from .storage.run_folder import CHECKPOINT, SUMMARY, read_run, read_spectra, read_start, write_run
 from .storage.state import RunState
 
 
@@ -81,7 +81,7 @@ def resume(
 
 
 def start_of(problem: Problem, start: Any, beside: Path | None = None) -> Floats | None:
-    """The spectra of a start that is an array or a run's folder. None for one that has a name."""
+    """The spectra of a start that is an array, a result or a folder. None if it has a name."""
     if is_named(start):
         return None
     with within("start"):
@@ -94,8 +94,8 @@ def start_of(problem: Problem, start: Any, beside: Path | None = None) -> Floats
                     "should be 'low', 'flat' or 'zero', or 'random' or a run's folder, "
                     f"got '{start}'"
                 )
-            start = read_run(folders[0]).power
-        return checked_start(problem, start)
+            start = read_spectra(folders[0], problem)
+        return checked_start(problem, getattr(start, "power", start))
 
 
 def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -> Result:
@@ -103,8 +103,8 @@ def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -
     return solve_plan(make_plan(problem, settings_from(settings), spectra))
 
 
-def solve_plan(plan: Plan) -> Result:
-    return _drive(Job(plan, Monitor(), Journal()), keep_journal=False)
+def solve_plan(plan: Plan, watch: Watch | None = None) -> Result:
+    return _drive(Job(plan, Monitor(), Journal(), watch=watch), keep_journal=False)
 
 
 def checked_watch(watch: Watch | None) -> Watch | None:
@@ -246,7 +246,7 @@ def _drive(job: Job, keep_journal: bool) -> Result:
         attempt = functools.partial(tried, job.plan, job.monitor)
         result = advised(result, job.plan, job.observer.snapshots, attempt)
     return dataclasses.replace(
-        result, restarts=job.restarts, nodes=job.nodes, transport=job.transport
+        result, restarts=job.restarts, dropped=job.dropped, nodes=job.nodes, transport=job.transport
     )
 
 

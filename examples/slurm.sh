@@ -1,5 +1,5 @@
 #!/bin/bash
-#SBATCH --nodes=4 --ntasks-per-node=1 --cpus-per-task=8 --exclusive
+#SBATCH --nodes=4 --ntasks-per-node=1 --cpus-per-task=8 --exclusive --mem=0
 # Runs one dsmsim command on a Ray over all of the job's nodes. It needs Ray 2.52 or later.
 # Submit it from a folder that all nodes share: sbatch slurm.sh sweep study.toml --out runs/study
 set -euo pipefail
@@ -13,7 +13,8 @@ head=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p)
 status=.dsmsim-status-$SLURM_JOB_ID
 echo 1 >"$status"
 trap 'rm -f "$status"' EXIT
-srun ray symmetric-run --address "$head:6379" --min-nodes "$SLURM_JOB_NUM_NODES" \
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    ray symmetric-run --address "$head:6379" --min-nodes "$SLURM_JOB_NUM_NODES" \
     --num-cpus "$SLURM_CPUS_PER_TASK" -- \
     bash -c 'dsmsim "$@" --address auto; echo $? >"$0"' "$status" "$@" || true
 exit "$(cat "$status")"

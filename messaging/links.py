@@ -29,6 +29,11 @@ class Link(Protocol):
     def __call__(self, message: Envelope, /) -> Sequence[float]: ...
 
 
+def is_shared(link: Link) -> bool:
+    """Whether one copy of it serves all its routes. A user's link is inside a guard."""
+    return getattr(getattr(link, "plugin", link), "shared", False) is True
+
+
 def through(links: Sequence[Link], message: Envelope, delay: float = 0.0) -> list[float]:
     """The delays over links in series, of a message that has been on its way for `delay`.
 
@@ -170,6 +175,12 @@ class Bandwidth:
         return [delay]
 
 
+class Medium(Bandwidth):
+    """One queue for all the routes that it names."""
+
+    shared = True
+
+
 @dataclass(frozen=True)
 class Outage:
     """Nothing crosses from round `start` until round `end`."""
@@ -197,5 +208,6 @@ LINKS: dict[str, Callable[..., Link]] = {
     "bursty": Bursty,
     "duplicate": Duplicate,
     "bandwidth": Bandwidth,
+    "medium": Medium,
     "outage": Outage,
 }

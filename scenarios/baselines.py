@@ -1,4 +1,4 @@
-"""What a result is compared with."""
+"""What a result is compared with, and by which rate."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,19 +9,21 @@ from .problem import Problem
 FLAT, BACK_OFF = "flat spectra", "deployed back-off"
 
 
-def baseline_rates(
-    problem: Problem, whole_bits: bool, present: NDArray[np.bool_] | None = None
-) -> dict[str, Floats]:
+def baseline_rates(problem: Problem, present: NDArray[np.bool_] | None = None) -> dict[str, Floats]:
     """Each line's rate in bit/s, with the same lines present and the same unmanaged spectra.
 
-    Beside whole bits, the baselines' bits are rounded down.
+    Their bits are fractions. So they compare with a run's rates before any whole bits.
     """
     flat, on = problem.flat(), True if present is None else present[:, None]
     return {
-        name: problem.symbol_rate * np.floor(problem.bits(power) + 1e-12).sum(axis=1)
-        if whole_bits
-        else problem.rates_bps(power)
+        name: problem.rates_bps(np.where(problem.unmanaged[:, None], flat, managed) * on)
         for name, managed in {FLAT: flat, BACK_OFF: problem.back_off}.items()
         if managed is not None
-        for power in [np.where(problem.unmanaged[:, None], flat, managed) * on]
     }
+
+
+def counted_rate_bps(problem: Problem, rates_bps: Floats) -> Floats:
+    """The weighted sum of rates [..., line]. What lies above a target is rate that others lack."""
+    most = np.where(problem.target_bps, problem.target_bps, np.inf)
+    counted: Floats = np.minimum(rates_bps, most) @ problem.weight
+    return counted

@@ -1,5 +1,6 @@
 """From a built-in's name or a file to a problem."""
 
+import dataclasses
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -7,18 +8,19 @@ from typing import Any
 
 from .cable.geometry import build, profiles_of
 from .cable.layout import Layout
-from .cable.measured import Measurement, excess_of_profile, fit_cable
+from .cable.measured import Measurement, doubts, excess_of_profile, fit_cable
 from .cable.profiles import Profile, find_profile, load_profile
 from .errors import InputError, note, unknown, within
 from .files.channel import problem_from_channel
 from .files.line_list import read_line_list, read_net
-from .files.modems.reading import note_tones_outside, read_measurement
-from .files.npz import problem_from, read_arrays
+from .files.modems.reading import read_measurement
+from .files.npz import Arrays, problem_from, read_arrays
 from .options import Reading
 from .problem import Problem
 from .text import read_toml, validated
 
 MASKS = ("measured", "profile")
+_NET_PROFILE = "adsl-ds"  # the one that multiuserDSM models
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -33,7 +35,7 @@ def read_layout(path: Path, encoding: str | None = None) -> Layout:
 
 
 def _with_measurements(
-    layout: Layout, profile: Profile | None, folder: Path, encoding: str | None
+    layout: Layout, profile: Profile | None, folder: Path, reading: Reading
 ) -> tuple[Layout, dict[int, Measurement]]:
     """Read the files that lines name, and give each such line a length if it has none."""
     lines, found = list(layout.line), {}
@@ -41,8 +43,9 @@ def _with_measurements(
         if line.measured is None:
             continue
         with within(f"line {at + 1}: {line.measured}"):
-            found[at] = read_measurement(folder / line.measured, own, encoding)
-            note_tones_outside(f"Line {at + 1}: {line.measured}", found[at], own)
+            found[at] = read_measurement(folder / line.measured, own, reading)
+            for doubt in doubts(found[at], own, line.mask):
+                note(f"Line {at + 1}: {line.measured}: {doubt}")
             if line.mask == "profile" and (excess := excess_of_profile(found[at], own)):
                 note(f"Line {at + 1}: {excess}")
             if not line.length_m:
@@ -69,8 +72,21 @@ def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading
         )
         lines = [line.model_copy(update=chosen) if line.measured else line for line in layout.line]
         layout = layout.model_copy(update={"line": lines})
-    layout, measurements = _with_measurements(layout, profile, path.parent, reading.encoding)
-    return build(layout, path.stem, profile, measurements)
+    layout, measurements = _with_measurements(layout, profile, path.parent, reading)
+    usual = _profile_name(reading) or layout.profile or _NET_PROFILE
+    names = " and ".join(dict.fromkeys(line.profile or usual for line in layout.line))
+    problem = build(layout, path.stem, profile, measurements)
+    return dataclasses.replace(problem, described_as=(names, layout.crosstalk_in_words()))
+
+
+def _channel(arrays: Arrays, path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    problem = problem_from_channel(arrays, profile, reading, path.stem)
+    words = _profile_name(reading), f"the channel of {path.name}"
+    return dataclasses.replace(problem, described_as=words)
+
+
+def _profile_name(reading: Reading) -> str:
+    return Path(reading.profile or "").name
 
 
 def _toml(path: Path, profile: Profile | None, reading: Reading) -> Problem:
@@ -82,7 +98,7 @@ def _list(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 
 
 def _net(path: Path, profile: Profile | None, reading: Reading) -> Problem:
-    profile = profile or find_profile("adsl-ds")  # the one that multiuserDSM models
+    profile = profile or find_profile(_NET_PROFILE)
     return _built(read_net(path, profile.symbol_rate, reading.encoding), path, profile, reading)
 
 
@@ -92,7 +108,7 @@ def _npz(path: Path, profile: Profile | None, reading: Reading) -> Problem:
         not {"crosstalk", "crosstalk_pair", "noise", "mask", "budget"} & arrays.keys()
         or reading.variable
     ):
-        return problem_from_channel(arrays, profile, reading, path.stem)
+        return _channel(arrays, path, profile, reading)
     if profile is not None:
         raise InputError("this problem has its own masks, budgets and noise: leave out --profile")
     return problem_from(arrays, path.stem)
@@ -101,7 +117,7 @@ def _npz(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 def _mat(path: Path, profile: Profile | None, reading: Reading) -> Problem:
     from .files.matlab import read_variables  # SciPy and h5py take a third of a second to import
 
-    return problem_from_channel(read_variables(path), profile, reading, path.stem)
+    return _channel(read_variables(path), path, profile, reading)
 
 
 _READERS: dict[str, Callable[[Path, Profile | None, Reading], Problem]] = {

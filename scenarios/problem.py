@@ -46,6 +46,7 @@ class Problem:
     method: str  # empty for the default
     title: str
     back_off: Floats | None = None  # [line, tone]: the spectra under deployed back-off, to compare
+    described_as: tuple[str, ...] = ("", "")  # its profile and its crosstalk, in words, if known
 
     @classmethod
     def from_arrays(
@@ -69,6 +70,7 @@ class Problem:
         method: str = "",
         title: str = "arrays",
         back_off: ArrayLike | None = None,
+        described_as: ArrayLike = ("", ""),
     ) -> "Problem":
         """Check shapes, signs and finiteness. `crosstalk` is [victim, disturber, tone]."""
         coupling, lines, tones = _coupling(crosstalk)
@@ -93,10 +95,11 @@ class Problem:
             unmanaged=by_line("unmanaged", unmanaged) > 0,
             length_m=by_line("length_m", length_m),
             start_m=by_line("start_m", start_m),
-            names=_names(names, lines),
+            names=_texts("names", names, lines),
             reference_lines=_reference_lines(reference_lines, lines),
             method=str(method),
             title=str(title),
+            described_as=_texts("described_as", described_as, 2),
             back_off=None
             if back_off is None
             else _checked("back_off", back_off, line=lines, tone=tones),
@@ -124,6 +127,11 @@ class Problem:
         """A checked copy with some arguments of `from_arrays` changed."""
         arrays = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         arrays["crosstalk"] = arrays.pop("coupling")
+        profile, crosstalk = self.described_as
+        arrays["described_as"] = (
+            "" if {"mask", "budget", "noise"} & changes.keys() else profile,
+            "" if "crosstalk" in changes else crosstalk,
+        )
         return self.from_arrays(**arrays | changes)
 
     def __repr__(self) -> str:
@@ -291,11 +299,11 @@ def _tone_index(values: ArrayLike | None, tones: int) -> NDArray[np.int64]:
     return index.astype(np.int64)
 
 
-def _names(values: ArrayLike | None, lines: int) -> tuple[str, ...]:
-    names = np.full(lines, "") if values is None else np.asarray(values)
-    if names.shape != (lines,) or names.dtype.kind != "U":
-        raise InputError(f"names: expected {lines} texts, got {names.dtype.name} {names.shape}")
-    return tuple(names.tolist())
+def _texts(key: str, values: ArrayLike | None, count: int) -> tuple[str, ...]:
+    texts = np.full(count, "") if values is None else np.asarray(values)
+    if texts.shape != (count,) or texts.dtype.kind != "U":
+        raise InputError(f"{key}: expected {count} texts, got {texts.dtype.name} {texts.shape}")
+    return tuple(texts.tolist())
 
 
 def _reference_lines(values: ArrayLike, lines: int) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import ray
 
 from ...agents.parts.order import Parts
 from ..parts.coordinator_host import SavedCoordinator
-from ..parts.neighbour_host import host_for, with_streams_afresh
+from ..parts.neighbour_host import after_a_failure, host_for
 from ..simulation.job import Job
 from ..simulation.parties import snapshots_at
 from ..storage.state import LoopState
@@ -124,7 +124,8 @@ class FreeLoop:
 
     def _collect(self, name: str) -> bool:
         """Take in an actor's oldest stretch, and say whether the binder has stopped it."""
-        states, rows, stopped = self._pool.get(self._work[name].popleft())
+        states, rows, stopped, dropped = self._pool.get(self._work[name].popleft())
+        self._job.dropped += dropped
         lines = self._groups[name]
         self._states[lines.start : lines.stop] = states
         self._job.journal.extend(rows)
@@ -169,7 +170,7 @@ class FreeLoop:
         job.origin = job.state_with(self._state())
         job.checkpoint(self._state, now=True)
         if job.observer.status is None and not job.monitor.stopping:
-            pool.replace(lost)
+            pool.replace(lost, "Recovering. The trace begins again there.")
         else:
             pool.record_loss(lost, "The result stands, but the trace up to here is lost.")
 
@@ -177,7 +178,7 @@ class FreeLoop:
         """The lines' last known states, with the spectra of the observer's last round."""
         observer = self._job.observer
         lines = [
-            with_streams_afresh(saved)._replace(
+            after_a_failure(saved, snapshot)._replace(
                 line=Parts(setup.role).recovered(saved.line, snapshot, observer.rounds)
             )
             for setup, saved, snapshot in zip(

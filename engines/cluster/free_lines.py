@@ -36,6 +36,7 @@ class Stretch(NamedTuple):
     saved: list[SavedLine]
     rows: bytes
     stopped: bool
+    dropped: int  # prices that the sockets lost in it
 
 
 class _Stopped(Exception):
@@ -166,7 +167,9 @@ class FreeLines:
                 self._routine.update([line], ends_update)
             except _Stopped:
                 self._stopped = True
-        return Stretch(self._host.state(), self._journal.take(), self._stopped)
+        network = self._network
+        dropped = network.peers.take_dropped() if isinstance(network, PeerNetwork) else 0
+        return Stretch(self._host.state(), self._journal.take(), self._stopped, dropped)
 
     def state(self) -> list[SavedLine]:
         return self._host.state()

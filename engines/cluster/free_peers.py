@@ -3,7 +3,8 @@
 import contextlib
 import heapq
 import time as wall
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import zmq
@@ -14,7 +15,7 @@ from ..parts.network import Network, Parcel
 from ..parts.update import Clock
 from .sockets import Door, Keys, Malformed, connected, opening_a_frame
 
-_QUEUED = 200  # frames for an actor that does not take them. Any more are lost, as it may be
+_QUEUED = 200  # frames for an actor that does not take them. Any more are dropped, and counted
 
 
 class Peers:
@@ -25,6 +26,8 @@ class Peers:
         self.endpoint = self._door.endpoint
         self._endpoints: Mapping[int, str] = {}
         self._sockets: dict[str, zmq.Socket[bytes]] = {}
+        self._sent, self._heard = Counter[str](), Counter[str]()  # prices, by the other's endpoint
+        self._dropped = 0
 
     def meet(self, endpoints: Mapping[int, str], seconds: float) -> bool:
         """`endpoints` has each line's. Says whether all connections came about."""
@@ -37,14 +40,33 @@ class Peers:
             for each in self._sockets.values()
         )
 
-    def send(self, line: int, frame: bytes) -> None:
-        with contextlib.suppress(zmq.Again):
-            self._sockets[self._endpoints[line]].send(frame, zmq.NOBLOCK)
+    def send(self, stamp: int, prices: Sequence[tuple[int, Parcel]]) -> None:
+        """Each actor gets its prices in one frame, which also says how many went before them."""
+        batches = defaultdict(list)
+        for line, parcel in prices:
+            batches[self._endpoints[line]].append((line, parcel))
+        for endpoint, batch in batches.items():
+            frame = packb((self.endpoint, self._sent[endpoint], stamp, batch))
+            try:
+                self._sockets[endpoint].send(frame, zmq.NOBLOCK)
+                self._sent[endpoint] += len(batch)
+            except zmq.Again:
+                self._dropped += len(batch)
 
-    def arrived(self) -> Iterator[bytes]:
-        with contextlib.suppress(zmq.Again):
-            while True:
-                yield self._door.socket.recv(zmq.NOBLOCK)
+    def arrived(self) -> Iterator[tuple[int, int, Parcel]]:
+        """Each price's stamp, receiver and parcel. Those that a broken connection lost count."""
+        while self._door.socket.get(zmq.EVENTS) == zmq.POLLIN:
+            with contextlib.suppress(Malformed):
+                with opening_a_frame():
+                    sender, before, stamp, batch = unpackb(self._door.socket.recv())
+                    prices = [(int(stamp), int(line), _parcel(*each)) for line, each in batch]
+                    self._dropped += max(before - self._heard[sender], 0)
+                    self._heard[sender] = before + len(prices)
+                yield from prices
+
+    def take_dropped(self) -> int:
+        dropped, self._dropped = self._dropped, 0
+        return dropped
 
     def close(self) -> None:
         for each in (*self._sockets.values(), self._door.socket):
@@ -65,21 +87,22 @@ class PeerNetwork(Network):
 
     def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
         """There are no reports. This is the moment to exchange prices with the other actors."""
-        for line in self._others:
-            for parcel in self.quotes_due(line, now) if self._quotes[line] else ():
-                self.peers.send(line, packb((self._journal.stamp, line, parcel)))
-        for frame in self.peers.arrived():
-            with contextlib.suppress(Malformed):
-                self._take(frame)
+        due = [
+            (line, parcel)
+            for line in self._others
+            if self._quotes[line]
+            for parcel in self.quotes_due(line, now)
+        ]
+        self.peers.send(self._journal.stamp, due)
+        for stamp, line, parcel in self.peers.arrived():
+            if line in self._own:
+                self._journal.stamp = max(self._journal.stamp, stamp) + 1
+                self._clock.now = max(self._clock.now, parcel.due)
+                heapq.heappush(self._own[line], parcel)
         return iter(())
 
-    def _take(self, frame: bytes) -> None:
-        with opening_a_frame():
-            stamp, line, (due, order, sender, number, sent, data, *_) = unpackb(frame)
-            parcel = Parcel(
-                float(due), int(order), int(sender), int(number), float(sent), bytes(data)
-            )
-            queue, stamp = self._own[line], int(stamp)
-        self._journal.stamp = max(self._journal.stamp, stamp) + 1
-        self._clock.now = max(self._clock.now, parcel.due)
-        heapq.heappush(queue, parcel)
+
+def _parcel(
+    due: Any, order: Any, sender: Any, number: Any, sent: Any, data: Any, *_: Any
+) -> Parcel:
+    return Parcel(float(due), int(order), int(sender), int(number), float(sent), bytes(data))

@@ -60,7 +60,7 @@ class Workers:
         self._check([node for node in found if node["NodeID"] not in self._free_bytes])
         hosts = [node["NodeManagerAddress"] for node in found]
         nodes = [
-            # Nodes on one host share its memory. Ray's own figure knows of a container's limit.
+            # Nodes on one host share its memory.
             Node(
                 node["NodeID"],
                 host,
@@ -107,11 +107,13 @@ class Workers:
         # Nested, so that it crosses whole to a node without dsmsim.
         def inspect() -> tuple[str | None, float]:
             try:
-                import psutil
-
                 import dsmsim  # that node's own
 
-                return dsmsim.__version__, psutil.virtual_memory().available
+                if dsmsim.__version__ != __version__:
+                    return dsmsim.__version__, 0
+                from dsmsim.engines.cluster.memory import free_bytes
+
+                return __version__, free_bytes()
             except (ImportError, AttributeError):
                 return None, 0
 

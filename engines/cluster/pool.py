@@ -29,6 +29,8 @@ from .sockets import Unanswered
 
 _HOPELESS_LOSSES, _HOPELESS_ROUNDS = 5, 100  # so many losses of one actor in so many rounds
 _NAMED_LOSSES = 4
+_CONNECTION = "a connection between actors"
+_CAUSES_OF_DEATH = "a lack of memory, or for a plug-in that ends its process"
 _ARRAYS_IN_PLAY = 40  # copies of a [line, tone] array, over all processes
 
 
@@ -127,30 +129,29 @@ class Pool:
         except ray.exceptions.RayError:
             raise ActorLost from None
 
-    def replace(self, names: Sequence[str]) -> None:
+    def replace(self, names: Sequence[str], outcome: str = "Recovering.") -> None:
         """Replace lost actors, unless that has stopped helping."""
         rounds = self._job.observer.rounds
-        for name in names or ["an actor"]:
+        for name in names or [_CONNECTION]:
             losses = self._losses.setdefault(name, [])
             losses.append(rounds)
             if sum(lost > rounds - _HOPELESS_ROUNDS for lost in losses) >= _HOPELESS_LOSSES:
                 raise RunFailed(
-                    f"{name} keeps dying, by round {max(rounds, 0)}. "
-                    "Look for a lack of memory, or for a plug-in that ends its process"
+                    f"{name} keeps dying, by round {max(rounds, 0)}. Look for "
+                    + (_CAUSES_OF_DEATH if names else "a fault in the network, or a firewall")
                 )
-        self.record_loss(names, "Recovering.")
+        self.record_loss(names, outcome)
         self.start(names)
 
     def record_loss(self, names: Sequence[str], outcome: str) -> None:
-        """Count lost actors, and tell the user."""
-        job = self._job
+        """Count a loss, and tell the user. If every actor is alive, it was a connection."""
+        job, lost = self._job, _CONNECTION
         if names:
             places = ", ".join(dict.fromkeys(self._homes[name].name for name in names))
             listed = ", ".join(names) if len(names) <= _NAMED_LOSSES else f"{len(names)} actors"
-            job.monitor.notice(
-                f"Lost {listed} on {places} in round {job.observer.rounds}. {outcome}"
-            )
-        job.restarts += len(names)
+            lost = f"{listed} on {places}"
+        job.monitor.notice(f"Lost {lost} in round {job.observer.rounds}. {outcome}")
+        job.restarts += len(names) or 1
 
     def close(self) -> None:
         for actor in self.actors.values():

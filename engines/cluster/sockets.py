@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import zmq
+from zmq.utils import z85
 
 from ...scenarios.errors import InputError
 
 LARGEST_FRAME = 2**26  # bytes. ZeroMQ hangs up on a peer that announces more
 _ENCRYPTION_BYTES = 64  # that CURVE adds to a frame, rounded up
-_ASK_AFTER_MS = 2000  # of silence, a caller asks whether the other end is alive
+_ASK_AFTER_MS = 1000  # of silence, a caller asks whether the way is open and the other end alive
 _BAD_INPUT, _FAULT = b"input", b"fault"
 
 
@@ -26,7 +27,7 @@ class Malformed(Exception):
 
 
 class Unanswered(Exception):
-    """The other end may be alive, but its answer has not come in time."""
+    """The other end may be alive, but the connection broke, or the answer is overdue."""
 
 
 class Keys(NamedTuple):
@@ -57,25 +58,28 @@ def opening_a_frame() -> Iterator[None]:
         raise Malformed from error
 
 
-class _Admission(NamedTuple):
-    """CURVE alone would admit anyone who knows the listener's public key."""
+def _admit(asked: "zmq.Socket[bytes]", key: bytes) -> None:
+    """Answers ZeroMQ's question of whom to let in, by its RFC 27.
 
-    key: bytes
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key == self.key
+    CURVE alone would admit anyone who knows the listener's public key. pyzmq's own answerer needs
+    an event loop that Windows does not have by default.
+    """
+    with asked, contextlib.suppress(zmq.ContextTerminated):
+        while True:
+            version, request, _, _, _, *credentials = asked.recv_multipart()
+            status = b"200" if credentials == [b"CURVE", z85.decode(key)] else b"400"
+            asked.send_multipart([version, request, status, b"", b"", b""])
 
 
 class Door:
     """A bound socket that admits the run's key alone. `endpoint` is None if no port was free."""
 
     def __init__(self, kind: int, keys: Keys, host: str, ports: range | None) -> None:
-        from zmq.auth.thread import ThreadAuthenticator  # which most actors do not need
-
         self.context = zmq.Context()
-        self._guard = ThreadAuthenticator(self.context)
-        self._guard.start()
-        self._guard.configure_curve_callback("*", _Admission(keys.caller_public))
+        asked = self.context.socket(zmq.REP)
+        asked.linger = 0
+        asked.bind("inproc://zeromq.zap.01")
+        threading.Thread(target=_admit, args=(asked, keys.caller_public), daemon=True).start()
         self.socket = self.context.socket(kind)
         self.socket.linger, self.socket.maxmsgsize = 0, LARGEST_FRAME + _ENCRYPTION_BYTES
         self.socket.curve_secretkey, self.socket.curve_server = keys.listener_secret, True
@@ -92,7 +96,6 @@ class Door:
 
     def close(self) -> None:
         """Waits until whichever thread uses the socket has closed it."""
-        self._guard.stop()
         self.context.term()
 
 
@@ -145,10 +148,18 @@ class Caller:
     def __init__(
         self, keys: Keys, endpoint: str, check_alive: Callable[[], object], patience_seconds: float
     ) -> None:
-        self._socket = connected(zmq.DEALER, keys, endpoint)
-        self._socket.rcvtimeo = _ASK_AFTER_MS
+        # ZeroMQ connects again after a reset, and does not send again. So the reset must be seen,
+        # and the end that only waits sees it by its heartbeats.
+        beats = {"heartbeat_ivl": _ASK_AFTER_MS, "heartbeat_timeout": int(1000 * patience_seconds)}
+        self._socket = connected(zmq.DEALER, keys, endpoint, rcvtimeo=_ASK_AFTER_MS, **beats)
+        self._breaks = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._broken = False
         self._check_alive, self._patience_seconds = check_alive, patience_seconds
-        self.close = self._socket.close
+
+    def close(self) -> None:
+        self._socket.disable_monitor()
+        self._breaks.close(linger=0)
+        self._socket.close()
 
     def gets_through(self, seconds: float) -> bool:
         self._socket.send(b"")
@@ -160,6 +171,8 @@ class Caller:
                 f"transport: one call of {len(request) / 2**20:.0f} MiB is more than the sockets' "
                 f"limit of {LARGEST_FRAME >> 20} MiB. Use --transport ray"
             )
+        if self._broken:  # or a late answer could pass for this call's
+            raise Unanswered
         self._socket.send(request)
         answer = self._awaited()
         if answer.more:
@@ -169,9 +182,11 @@ class Caller:
 
     def _awaited(self) -> zmq.Frame:
         deadline = time.monotonic() + self._patience_seconds
-        while time.monotonic() < deadline:
+        while not self._broken:
             try:
                 return self._socket.recv(copy=False)
             except zmq.Again:
-                self._check_alive()
+                self._broken = bool(self._breaks.poll(0)) or time.monotonic() > deadline
+                if not self._broken:
+                    self._check_alive()
         raise Unanswered

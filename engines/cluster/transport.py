@@ -29,9 +29,9 @@ def _by_sockets(job: Job, pool: Pool) -> str | None:
     asked = [actors[name].listen.remote(keys, pool.address_of(name), ports) for name in listeners]
     endpoints = dict(zip(listeners, pool.get(asked), strict=True))
     for name in (name for name in listeners if endpoints[name] is None):
-        more = " and more" if len(listeners) > 3 else ""
-        among = f" in {plan.settings.ports}" if ports else ""
-        return f"The actor {name} found no free port{among} at {pool.address_of(name)}"
+        host, among = pool.address_of(name), f" in {plan.settings.ports}" if ports else ""
+        needed = sum(pool.address_of(each) == host for each in listeners)
+        return f"The actor {name} found no free port{among} at {host}, where the run needs {needed}"
     ways = [Hub(actors[name], endpoints[name]) for name in plan.hubs]
     trials = [(name, actors[name].reach.remote(ways, keys)) for name in plan.groups]
     if plan.direct:
@@ -39,6 +39,7 @@ def _by_sockets(job: Job, pool: Pool) -> str | None:
         trials += [(name, actors[name].meet.remote(lines)) for name in plan.groups]
     for (name, _), through in zip(trials, pool.get([trial for _, trial in trials]), strict=True):
         if not through:
+            more = " and more" if len(listeners) > 3 else ""
             return (
                 f"The sockets do not get through from {pool.address_of(name)} to all of "
                 f"{', '.join(list(endpoints.values())[:3])}{more}. "

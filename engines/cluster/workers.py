@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, cast
 
@@ -16,13 +17,16 @@ from .launcher import ray_session
 from .nodes import Stopped, Workers, sending_code_of
 
 Outcome = dict[str, Any]
+Work = Callable[[Plan], Outcome]
+Task = tuple[str, Work, Plan]  # with its key
 _RECOUNT_SECONDS = 1.0  # between looks for nodes that have joined or left
 _FIRST_DEMAND = 4  # CPUs, of a cluster that has none
+_TRIES = 3  # counted here, since Ray would repeat for ever a task that it kills for memory
+_OUT_OF_MEMORY = "Ray ended it for lack of memory, also when it ran alone"
 
 
 def on_workers(
-    work: Callable[[Plan], Outcome],
-    plans: Iterable[tuple[str, Plan]],
+    tasks: Iterable[Task],
     address: str | None,
     workers: int | None,
     monitor: Monitor,
@@ -30,9 +34,10 @@ def on_workers(
     """Each plan's key and outcome as it finishes, or an `error` if its worker was lost."""
     monitor.show("Starting Ray")
     with ray_session(address, monitor), contextlib.suppress(Stopped):
-        nodes, task = Workers(monitor), cast(Any, ray.remote(max_retries=2)(_with_problem))
-        waiting = iter(plans)
-        running: dict[Any, str] = {}
+        nodes, task = Workers(monitor), cast(Any, ray.remote(max_retries=0)(_with_problem))
+        waiting, tries = iter(tasks), Counter[str]()
+        running: dict[Any, Task] = {}
+        too_large: list[Task] = []  # these are tried again at the end, each alone
         problems: dict[int, Any] = {}
         width, counted_at = 0, -math.inf
         try:
@@ -41,25 +46,37 @@ def on_workers(
                     cpus = sum(node.cpus for node in nodes.awaited(workers or _FIRST_DEMAND))
                     # Twice the CPUs keeps them busy, and shows an autoscaler that more are wanted.
                     width, counted_at = workers or math.ceil(2 * cpus), time.monotonic()
-                for key, plan in itertools.islice(waiting, max(width - len(running), 0)):
+                due = list(itertools.islice(waiting, max(width - len(running), 0)))
+                if too_large and not due and not running:
+                    due.append(too_large.pop())
+                for key, work, plan in due:
                     if id(plan.problem) not in problems:
                         problems[id(plan.problem)] = ray.put(plan.problem)
                     with sending_code_of(plan.plugins.own):
                         rest = dataclasses.replace(plan, problem=None)  # type: ignore[arg-type]
-                        running[task.remote(work, rest, problems[id(plan.problem)])] = key
+                        answer = task.remote(work, rest, problems[id(plan.problem)])
+                    running[answer] = key, work, plan
                 if not running:
                     return
                 for answer in ray.wait(list(running), timeout=0.2)[0]:
+                    key = (done := running.pop(answer))[0]
                     try:
-                        outcome = ray.get(answer)
+                        yield key, ray.get(answer)
                     except ray.exceptions.RayError as error:
-                        outcome = {"error": f"its worker failed ({type(error).__name__})"}
-                    yield running.pop(answer), outcome
+                        tries[key] += 1
+                        crowded = isinstance(error, ray.exceptions.OutOfMemoryError)
+                        if tries[key] == _TRIES:
+                            failed = f"its worker failed ({type(error).__name__})"
+                            yield key, {"error": _OUT_OF_MEMORY if crowded else failed}
+                        elif crowded:
+                            too_large.append(done)
+                        else:
+                            waiting = itertools.chain([done], waiting)
         finally:
             for answer in running:
                 ray.cancel(answer, force=True)
 
 
-def _with_problem(work: Callable[[Plan], Outcome], plan: Plan, problem: Any) -> Outcome:
+def _with_problem(work: Work, plan: Plan, problem: Any) -> Outcome:
     """A problem crosses once, through the object store, however many plans have it."""
     return work(dataclasses.replace(plan, problem=problem))

@@ -65,12 +65,16 @@ def host_for(setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = No
     return (NeighbourHost if setups[0].neighbourhood else LineHost)(setups, saved)
 
 
-def with_streams_afresh(saved: SavedLine) -> SavedLine:
-    """After a failure in a free run, where the other end may have gone back to an earlier state."""
+def after_a_failure(saved: SavedLine, snapshot: Snapshot) -> SavedLine:
+    """In a free run, which goes on from the snapshot. Its streams begin afresh, since the other
+    end may have gone back to an earlier state."""
     neighbours = saved.neighbours and saved.neighbours._replace(
+        told=saved.neighbours.told._replace(
+            times=0 * saved.neighbours.told.times if snapshot.told is None else snapshot.told
+        ),
         held={
             line: Held(price._replace(version=0), sent)
             for line, (price, sent) in saved.neighbours.held.items()
-        }
+        },
     )
     return saved._replace(streams=None, neighbours=neighbours)

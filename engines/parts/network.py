@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...messaging.links import DIRECTIONS, Envelope, Link, through
+from ...messaging.links import DIRECTIONS, Envelope, Link, is_shared, through
 from ...messaging.view import Activity, NoView, View
 from .journal import Relayed
 from .streams import stream
@@ -54,6 +54,7 @@ class Parcel(NamedTuple):
     stage: int = -1  # the one that it enters when it is due; -1 once it has passed them all
     delay: float = 0.0  # so far
     basis: float = -math.inf  # of a quote: the time of the oldest measurement behind it
+    way: int = 0  # of its route, while it waits among the reports for a shared link
 
 
 class NetworkState(NamedTuple):
@@ -76,7 +77,16 @@ class Network:
         activity: Activity | None = None,
     ) -> None:
         """What would arrive after the round `horizon` is not kept. Links may read `activity`."""
-        self._links = {route: copy.deepcopy(stages) for route, stages in links.items() if stages}
+        every = {
+            route: [link for stage in stages for link in stage] for route, stages in links.items()
+        }
+        shared = {id(link): link for own in every.values() for link in own if is_shared(link)}
+        shared = copy.deepcopy(shared)
+        self._links = {
+            route: copy.deepcopy(own, dict(shared)) for route, own in links.items() if own
+        }
+        # A shared link must see all its messages in order of time. One queue keeps that order.
+        self._in_common = {route for route, own in every.items() if any(map(is_shared, own))}
         self._envelopes = {route: _envelope(route, seed, activity) for route in self._links}
         self._horizon, self._relayed = horizon, relayed
         lines = {each for route in links for each in route if isinstance(each, int)}
@@ -118,14 +128,19 @@ class Network:
 
     def _pass(self, route: Route, parcel: Parcel) -> int:
         """Through its stage."""
-        _, _, line, number, sent, data, stage, so_far, basis = parcel
+        _, _, line, number, sent, data, stage, so_far, basis, _ = parcel
         delays = self.fate(route, sent, len(data), stage, float(so_far))
         onward = stage + 1 if stage + 1 < len(self._links.get(route, ())) else -1
+        queue, way = self._queues[route], 0
+        if onward >= 0 and route in self._in_common:
+            queue, way = self._reports, way_of(route)
         for delay in delays:
             if (due := sent + delay) <= self._horizon:
                 self._parcels += 1
-                copy = Parcel(due, self._parcels, line, number, sent, data, onward, delay, basis)
-                heapq.heappush(self._queues[route], copy)
+                copy = Parcel(
+                    due, self._parcels, line, number, sent, data, onward, delay, basis, way
+                )
+                heapq.heappush(queue, copy)
         return len(delays)
 
     def _arrivals(self, queue: list[Parcel], receiver: int | None, now: float) -> list[Parcel]:
@@ -136,8 +151,12 @@ class Network:
             if parcel.stage < 0:
                 arrived.append(parcel)
                 continue
-            _, _, line, number, sent, _, stage, delay, _ = parcel
-            route = line, REPORTS if receiver is None else QUOTES if receiver == line else receiver
+            _, _, line, number, sent, _, stage, delay, _, way = parcel
+            route = (
+                route_of(line, way)
+                if receiver is None
+                else (line, QUOTES if receiver == line else receiver)
+            )
             copies = self._pass(route, parcel)
             self._relayed(Relayed(sent, line, delay, number, stage, way_of(route), copies))
         return arrived

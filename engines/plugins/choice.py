@@ -9,8 +9,8 @@ from typing import Any
 
 from ...agents.methods.rules import UPDATE_RULES
 from ...agents.steps import STEP_RULES
-from ...messaging.codecs import CODECS, GIVING_BYTES, BytesTooSoon, Codec
-from ...messaging.links import DIRECTIONS, KEEPING_ORDER, LINKS, Bandwidth, Link
+from ...messaging.codecs import CODECS, GIVING_BYTES, BytesTooSoon, Codec, Top
+from ...messaging.links import DIRECTIONS, KEEPING_ORDER, LINKS, Bandwidth, Link, is_shared
 from ...messaging.neighbours import NEIGHBOURS
 from ...messaging.quoting import QUOTING_RULES
 from ...messaging.schedules import SCHEDULES
@@ -63,12 +63,15 @@ def stages_of(links: Sequence[Link]) -> list[list[Link]]:
 
     A message passes a whole stage in one step, and enters the next only when its time has come.
     A user's link may be a queue if it is an object with state, and may reorder in any case.
+    A shared link is never in the first stage, which a message enters as soon as it is made.
     """
     stages: list[list[Link]] = []
     for link in links:
         own = isinstance(link, guards.Guard) and not inspect.isfunction(link.plugin)
         in_order = bool(stages) and all(isinstance(each, KEEPING_ORDER) for each in stages[-1])
-        if not stages or ((own or isinstance(link, Bandwidth)) and not in_order):
+        if is_shared(link):
+            stages = [*(stages or [[]]), []]
+        elif not stages or ((own or isinstance(link, Bandwidth)) and not in_order):
             stages.append([])
         stages[-1].append(link)
     return stages
@@ -89,6 +92,8 @@ def on_route(choices: Sequence[Choice], line: int, way: str | int) -> list[Any]:
 def checked_codecs(codecs: list[Codec]) -> list[Codec]:
     if any(isinstance(codec, GIVING_BYTES) for codec in codecs[:-1]):
         raise InputError(str(BytesTooSoon()))
+    if sum(isinstance(codec, Top) for codec in codecs) > 1:
+        raise InputError("codec: a message can pass only one top, so give each its own lines by @")
     return codecs
 
 

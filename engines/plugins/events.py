@@ -1,12 +1,32 @@
 """The setting `events`: which lines join or leave, and when."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from ...messaging.parameters import require
 from ...scenarios.errors import InputError, unknown, within
 from .choice import instantiate
-from .notation import line_numbers, parts_of
+from .notation import Part, line_numbers, parts_of
+from .tables import read_events
+
+
+def written_out(events: str | list[str], beside: Path = Path()) -> str | list[str]:
+    """With the rows of each `events('FILE.csv')` in its place. It is first looked for `beside`."""
+
+    def read(file: str) -> str:
+        return read_events(str(beside / file) if (beside / file).is_file() else file)
+
+    def is_file(part: Part) -> bool:
+        return str(part.source).lower() == "events"
+
+    with within("events"):
+        parts = parts_of(events)
+        if not any(map(is_file, parts)):
+            return events
+        if any(is_file(part) and part.where for part in parts):
+            raise InputError("a file of events names its lines itself, so it takes no @")
+        return " + ".join(instantiate(read, p) if is_file(p) else p.label for p in parts)
 
 
 def presence_of(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]:
@@ -21,7 +41,7 @@ def presence_of(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]
     presence: list[list[tuple[float, bool]]] = [[] for _ in range(lines)]
     for part in parts_of(events):
         if part.source.lower() not in kinds:
-            raise unknown("event", part.source, kinds)
+            raise unknown("event", part.source, [*kinds, "events"])
         with within(part.label):
             if not part.where:
                 raise InputError("name the lines, as in leave(40)@3")

@@ -1,47 +1,64 @@
-"""Built-in plug-ins that are read from a CSV file: a timetable, and a graph of neighbours."""
+"""Settings that are read from a CSV file: a timetable, events, and a graph of neighbours."""
 
 from pathlib import Path
 
 from ...messaging.neighbours import Graph
 from ...messaging.schedules import Timetable
-from ...scenarios.errors import InputError, within
+from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.files.spreadsheet import decimal_mark, number, read_sheet, squeezed
 
 _TIME = ("time", "round", "rounds", "timerounds")
 
 
-def _columns(row: list[str]) -> tuple[int, int] | None:
-    words = list(map(squeezed, row))
-    times = [at for at, word in enumerate(words) if word in _TIME]
-    return (times[0], words.index("line")) if times and "line" in words else None
+def _timed_rows(file: str, *others: str) -> list[tuple[int, float, str, list[str]]]:
+    """Each row's number, its time, and the text of its line and of the other columns."""
+
+    def columns(row: list[str]) -> list[int] | None:
+        words = ["time" if word in _TIME else word for word in map(squeezed, row)]
+        return [words.index(name) for name in names] if set(names) <= set(words) else None
+
+    names = "time", "line", *others
+    sheet = read_sheet(Path(file), lambda row: columns(row) is not None)
+    if sheet is None or not sheet.rows or (found := columns(sheet.header)) is None:
+        listed = f"{', '.join(names[:-1])} and {names[-1]}"
+        raise InputError(f"expected the columns {listed}, and at least one row")
+    rows = [(at, [(row + [""] * len(sheet.header))[n] for n in found]) for at, row in sheet.rows]
+    mark = decimal_mark(cells[0] for _, cells in rows) or ("." if sheet.delimiter == "," else None)
+    timed = []
+    for at, (time_cell, line_cell, *rest) in rows:
+        with within(f"row {at}"):
+            if not 0 <= (time := number(time_cell, mark)) < 1e15:
+                raise InputError(f"time: {time_cell} is not a round from 0 up")
+            timed.append((at, time, f"{number(line_cell, mark):g}", rest))
+    return timed
 
 
 def read_timetable(members: list[int], file: str, repeat: bool = True) -> Timetable:
     """`members` are the lines that this schedule may wake, as indices into the binder."""
+    wakes = []
     with within(file):
-        sheet = read_sheet(Path(file), lambda row: _columns(row) is not None)
-        if sheet is None or not sheet.rows or (columns := _columns(sheet.header)) is None:
-            raise InputError("expected the columns time and line, and at least one row")
-        rows = [
-            (at, [(row + [""] * len(sheet.header))[column] for column in columns])
-            for at, row in sheet.rows
-        ]
-        mark = decimal_mark(time for _, (time, _) in rows) or (
-            "." if sheet.delimiter == "," else None
-        )
-        wakes = []
-        for at, (time_cell, line_cell) in rows:
-            with within(f"row {at}"):
-                time, line = number(time_cell, mark), number(line_cell, mark)
-                if not 0 <= time < 1e15:
-                    raise InputError(f"time: {time_cell} is not a round from 0 up")
-                if line - 1 not in members:
-                    raise InputError(
-                        f"no line {line_cell} among those from {members[0] + 1} to "
-                        f"{members[-1] + 1}"
-                    )
-                wakes.append((time, members.index(int(line) - 1)))
+        for at, time, line, _ in _timed_rows(file):
+            if float(line) - 1 not in members:
+                raise InputError(
+                    f"row {at}: no line {line} among those from {members[0] + 1} to "
+                    f"{members[-1] + 1}"
+                )
+            wakes.append((time, members.index(int(line) - 1)))
     return Timetable(sorted(wakes, key=lambda wake: wake[0]), repeat)
+
+
+def read_events(file: str) -> str:
+    """In the notation of the setting `events`."""
+    events = []
+    with within(file):
+        for at, time, line, (event,) in _timed_rows(file, "event"):
+            with within(f"row {at}"):
+                if squeezed(event) not in ("join", "leave"):
+                    raise unknown("event", event, ("join", "leave"))
+                if not line.isdigit():
+                    raise InputError(f"line: {line} is no line's number")
+            events.append(f"{squeezed(event)}({str(time).removesuffix('.0')})@{line}")
+    return " + ".join(events)
 
 
 def read_graph(lines: int, file: str) -> Graph:

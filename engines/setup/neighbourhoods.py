@@ -6,6 +6,7 @@ import numpy as np
 
 from ...agents.neighbours import Neighbourhood
 from ...agents.role import Role
+from ...messaging.links import Exponential, Fixed, Pareto, Uniform
 from ...messaging.neighbours import All
 from ...scenarios.errors import InputError
 from ...scenarios.limits import MAX_ARRAY_BYTES
@@ -25,11 +26,16 @@ def neighbourhoods(
     choices: Sequence[Choice],
     quoting: bool,
     coded: bool,
+    links: Sequence[Choice],
 ) -> list[Neighbourhood]:
     _check_alone(problem, settings, roles, quoting)
     listening = np.array([role.quoted for role in roles])
     pairs = problem.coupling.coupled & listening & (problem.weight > 0)[:, None]
-    _check_size(problem, settings, int(pairs.sum()), coded)
+    flying = sum(
+        _told(choices, line, int(row.sum())) * _mean_delay(links, line)
+        for line, row in enumerate(pairs)
+    )
+    _check_size(problem, settings, int(pairs.sum()), flying * settings.inner, coded)
     flat = problem.flat()
     measured = problem.interference(flat)
     sensitivity = problem.weight[:, None] * flat / (measured * (measured + flat))
@@ -65,13 +71,31 @@ def _check_alone(
         )
 
 
-def _check_size(problem: Problem, settings: Settings, pairs: int, coded: bool) -> None:
-    vectors = _VECTORS_A_PAIR + (_VECTORS_A_CODEC if coded else 0)
-    if (needed := 8 * vectors * pairs * problem.tones) > MAX_ARRAY_BYTES:
+def _told(choices: Sequence[Choice], line: int, disturbers: int) -> int:
+    """How many lines it tells in an update. A choice that does not say counts as one."""
+    own = for_line(choices, line) or [All()]
+    counts = (disturbers if isinstance(each, All) else getattr(each, "k", 1) for each in own)
+    return min(sum(counts), disturbers)
+
+
+def _mean_delay(links: Sequence[Choice], line: int) -> float:
+    """By the built-in links on the way out of a line."""
+    own = for_line(links, line, "reports")
+    spans = sum(link.low + link.high for link in own if isinstance(link, Uniform))
+    fixed = sum(link.delay for link in own if isinstance(link, Fixed))
+    return fixed + spans / 2 + sum(x.mean for x in own if isinstance(x, Exponential | Pareto))
+
+
+def _check_size(
+    problem: Problem, settings: Settings, pairs: int, flying: float, coded: bool
+) -> None:
+    vectors = pairs * (_VECTORS_A_PAIR + (_VECTORS_A_CODEC if coded else 0))
+    if (needed := (8 * vectors + (1 if coded else 8) * flying) * problem.tones) > MAX_ARRAY_BYTES:
         raise InputError(
             f"neighbours: each line keeps vectors for all that may tell it. {pairs} pairs on "
-            f"{problem.tones} tones need {needed / 2**30:.1f} GiB, more than the limit of "
-            f"{MAX_ARRAY_BYTES >> 30} GiB. Use fewer lines or tones, or the coordinator"
+            f"{problem.tones} tones, with {flying:.0f} prices held up by delays, need "
+            f"{needed / 2**30:.1f} GiB, more than the limit of {MAX_ARRAY_BYTES >> 30} GiB. Use "
+            "fewer lines or tones, or the coordinator"
         )
     if settings.free and problem.lines > _MOST_ACTORS * settings.lines_per_actor:
         raise InputError(

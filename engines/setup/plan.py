@@ -13,7 +13,7 @@ import numpy as np
 from ...agents.neighbours import Neighbourhood
 from ...agents.steps import Guarded
 from ...messaging.codecs import Codec, Float64
-from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage
+from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage, is_shared
 from ...messaging.neighbours import Neighbours
 from ...messaging.quoting import OnRequest
 from ...messaging.triggers import Always, Trigger
@@ -192,7 +192,13 @@ def make_plan(
     known: Sequence[Neighbourhood | None] = [None] * problem.lines
     if settings.neighbours is not None:
         known = near = neighbourhoods(
-            problem, settings, roles, plugins.neighbours, bool(plugins.quoting), plugins.coded
+            problem,
+            settings,
+            roles,
+            plugins.neighbours,
+            bool(plugins.quoting),
+            plugins.coded,
+            plugins.links,
         )
         routes = [(line, to) for line, each in enumerate(near) for to in each.disturbers.tolist()]
     codecs: list[dict[Route, list[Codec]]] = [{} for _ in roles]
@@ -219,6 +225,11 @@ def make_plan(
         raise InputError(
             "schedule: 'sequential' is the paper's ideal of fresh prices, so it takes no delay, "
             "loss, link, trigger or quoting rule. 'turns' has the same order and takes them all"
+        )
+    if settings.free and any(is_shared(choice.plugin) for choice in plugins.links):
+        raise InputError(
+            "link: a shared link needs one clock for all lines, which a free run lacks. Use a "
+            "timed schedule, such as poisson, or bandwidth for each route"
         )
     events = [time for role in roles for time, _ in role.presence]
     if events and max(events) >= settings.max_rounds:

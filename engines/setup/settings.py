@@ -12,6 +12,7 @@ from pydantic import Field
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.options import Flag, options_of
 from ...scenarios.text import Table, validated
+from ..plugins.events import written_out
 from ..plugins.notation import describe, describe_method, means, names_free, number_span
 
 _HIGHEST_PORT = 65535
@@ -45,7 +46,8 @@ class Settings(Table):
     schedule: Annotated[Any, _lines(
         "NAME", "poisson, synchronous, sequential, free, turns, shuffled, periodic, greedy, "
         f"timetable('FILE.csv') {_OWN}.", plug_in=True, several=True)] = "poisson"
-    start: Annotated[Any, _lines("NAME", "low, flat, zero, random, or a run's folder.")] = "low"
+    start: Annotated[Any, _lines("NAME",
+        "low, flat, zero, random, or the folder of a run or a reference.")] = "low"
     step: Annotated[Any, _lines(
         "NAME", f"guarded, full, damping(share), momentum(strength) {_OWN}.",
         default=f"guarded; in a free run, {FREE_STEP}", plug_in=True, several=True)] = "guarded"
@@ -58,7 +60,8 @@ class Settings(Table):
     link: Annotated[Any, _messages(
         "NAME", "fixed(delay), uniform(low, high), exponential(mean), pareto(mean), loss(rate), "
         "bursty(rate, burst), duplicate(rate), bandwidth(bytes_per_round), "
-        f"outage(start, end) {_OWN}, in rounds.", plug_in=True, several=True)] = None
+        f"medium(bytes_per_round), outage(start, end) {_OWN}, in rounds.",
+        plug_in=True, several=True)] = None
     trigger: Annotated[Any, _messages(
         "NAME", f"always, every(n), change(threshold, heartbeat) {_OWN}.",
         plug_in=True, several=True)] = "always"
@@ -76,7 +79,8 @@ class Settings(Table):
         default="no bound")] = None
 
     events: Annotated[str | list[str] | None, _world(
-        "EVENTS", "Lines that join or leave, as in 'leave(40)@3 + join(80)@3'.",
+        "EVENTS", "Lines that join or leave, as in 'leave(40)@3 + join(80)@3', or "
+        "events('FILE.csv').",
         several=True)] = None
     measurement_noise_db: Annotated[float, Field(ge=0, le=30), _world(
         "DB", "The standard deviation of each measurement's error.")] = 0.0
@@ -165,6 +169,8 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
     if names_free(given.get("schedule")):
         given.setdefault("step", FREE_STEP)
     settings = validated(Settings, given)
+    if settings.events:  # so that what is stored needs no file
+        settings = settings.model_copy(update={"events": written_out(settings.events)})
     if settings.port_range and not settings.free:
         raise InputError("ports: only a run with --schedule free opens sockets of its own")
     if settings.free and settings.engine != "ray":

@@ -15,7 +15,7 @@ from ...agents.state import Snapshot
 from ...scenarios.baselines import FLAT, baseline_rates
 from ...scenarios.units import unit_for
 from ..plugins.notation import means
-from ..result import VERDICTS, Result
+from ..result import VERDICTS, Result, fractional_rate_bps
 from ..setup.plan import Plan
 from .diagnosis import rounds_needed
 from .verdict import MOST_ROUNDS, short_lines, untold
@@ -173,8 +173,8 @@ def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
 
 def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
     """With targets, a lower weighted rate may be their price."""
-    problem, rate = plan.problem, result.weighted_rate_bps
-    baselines = baseline_rates(problem, result.whole_bits is not None, result.present)
+    problem, rate = plan.problem, fractional_rate_bps(result)
+    baselines = baseline_rates(problem, result.present)
     flat = problem.weight @ baselines[FLAT]
     if problem.target_bps.any() or rate >= flat * (1 - _UNDER_FLAT):
         return
@@ -183,8 +183,8 @@ def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
         if (tried := attempt(dict(changes))) is None:
             yield "--start flat may do better."
             return
-        if tried.status == "converged" and tried.weighted_rate_bps >= flat * (1 - _UNDER_FLAT):
-            over = max(tried.weighted_rate_bps / flat - 1, 0.0)
+        if tried.status == "converged" and fractional_rate_bps(tried) >= flat * (1 - _UNDER_FLAT):
+            over = max(fractional_rate_bps(tried) / flat - 1, 0.0)
             yield f"With {flags_of(dict(changes))} it ends {over:.1%} above them."
             return
 

@@ -32,6 +32,7 @@ class Job:
         self.observer = Observer(plan, snapshots_at(plan, state), state and state.observer, watch)
         self.origin = state.origin if state else None
         self.restarts = state.restarts if state else 0
+        self.dropped = state.dropped if state else 0
         self.nodes = 1
         self.transport: str | None = None
         self.seconds = state.seconds if state else 0.0
@@ -72,7 +73,7 @@ class Job:
         # A free run's journal begins again wherever it resumes, so its origin need not be kept.
         origin = None if loop.network is None else self.origin
         progress = self.observer.state(), self.restarts, self.seconds, self.journal.flush()
-        return RunState(loop, *progress, origin)
+        return RunState(loop, *progress, origin, dropped=self.dropped)
 
     def checkpoint(self, loop: Callable[[], LoopState], now: bool = False) -> None:
         """Save the state if it is time to."""

@@ -9,16 +9,17 @@ from numpy.typing import NDArray
 
 from ...agents.state import Snapshot
 from ...messaging.auction import Order
+from ...scenarios.crosstalk import Floats
+from ...scenarios.least_power import within_caps
 from ..monitor import Monitor
 from ..parts.tally import Count
 from ..result import Result
-from .closing import closed
 from .diagnosis import diagnose
-from .gap import Assessment, told_matrix
+from .gap import Assessment, Assessor, told_matrix
 from .observer import Observer
 from .settling import settle
 from .trial_sale import auction_gain
-from .verdict import short_lines
+from .verdict import short_lines, short_of
 
 _TRIAL_SALES = 8  # for a result's estimate. Each may sell 15% of the tones to one line
 
@@ -43,7 +44,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
 
     if problem.max_bits.any():
         at_rest = status in ("converged", "targets_unmet")
-        power = closed(assessor, snapshots, assessor.assess(snapshots, look.power), at_rest)
+        power = _closed(assessor, snapshots, assessor.assess(snapshots, look.power), at_rest)
         look = look._replace(power=power, rates_bps=problem.rates_bps(power))
         add_row(look, 0)
     if plan.settings.whole_bits and status != "interrupted":
@@ -85,6 +86,31 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         told=told_matrix(snapshots) if plan.direct else None,
         watched=recorder.watched,
     )
+
+
+def _closed(
+    assessor: Assessor, snapshots: Sequence[Snapshot], look: Assessment, at_rest: bool
+) -> Floats:
+    """The lines give back the power that they sent beyond their caps, which costs them no rate.
+
+    If the run came to rest, one water-filling by the hard cap at the last prices then spends what
+    was freed. `look` is the assessor's latest.
+    """
+    problem = assessor.problem
+    power = within_caps(problem, look.power)
+    if not at_rest:
+        return power
+    interference, filled = problem.interference(power), power.copy()
+    for role, snapshot in zip(assessor.roles, snapshots, strict=True):
+        if snapshot.present and role.priced:
+            line, weight = role.line, float(look.weights[role.line])
+            price = assessor.board.price(line)
+            filling = role.rate.hard_filling(weight, interference[line], price, role.mask)
+            filled[line], _ = filling.fill(role.budget, look.duals[line], role.typical_dual(weight))
+    filled = within_caps(problem, filled)
+    before, after = problem.rates_bps(power), problem.rates_bps(filled)
+    lost = short_of(problem, after) & ~short_of(problem, before)
+    return filled if problem.weight @ after > problem.weight @ before and not lost.any() else power
 
 
 def _tones_won(snapshots: Sequence[Snapshot]) -> NDArray[np.int8]:

@@ -12,7 +12,7 @@ from ...messaging.neighbours import Victim
 from ..monitor import Monitor
 from ..parts import journal as log
 from ..parts.ages import MeasurementAges
-from ..parts.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route
+from ..parts.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route, route_of
 from ..parts.tally import Count, Tally
 from ..parts.update import Clock, Routine
 from ..result import VERDICTS, Result
@@ -46,7 +46,7 @@ class _RecordedNetwork:
         self.next_numbers: dict[Route, int] = {}
         if in_flight is not None:
             self._messages |= {
-                ((each.line, REPORTS), each.number): each for each in in_flight.reports
+                (route_of(each.line, each.way), each.number): each for each in in_flight.reports
             }
             for line, parcels in in_flight.quotes.items():
                 for each in parcels:

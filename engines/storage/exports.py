@@ -16,7 +16,7 @@ from ..result import Result
 def write_rates(path: Path, result: Result) -> None:
     problem = result.problem
     known = problem.length_m > 0
-    baselines = baseline_rates(problem, result.whole_bits is not None, result.present)
+    baselines = baseline_rates(problem, result.present)
     with np.errstate(divide="ignore"):
         columns = {
             "length_m": np.where(known, problem.length_m, np.nan),

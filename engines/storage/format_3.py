@@ -1,4 +1,4 @@
-"""From what dsmsim 0.3 stored to format 4. Only the records of its states differ."""
+"""From what dsmsim 0.3 stored to format 4. These are the records of its states."""
 
 from collections.abc import Callable
 from typing import Any

@@ -28,6 +28,7 @@ from .trace import write_trace
 
 SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
 START = "start.npz"
+REFERENCE, BEST = "reference.npz", "best"  # the spectra of a yardstick, and its winner's name there
 RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
@@ -91,8 +92,22 @@ def read_start(folder: Path) -> Floats:
         return read_arrays(folder / START)["power"]
 
 
+def read_spectra(folder: Path, problem: Problem) -> Floats:
+    """Of a run's folder, or the best of a yardstick's."""
+    if (folder / SUMMARY).exists() or not (folder / REFERENCE).exists():
+        return read_run(folder).power
+    with within(folder / REFERENCE), decoding("file of spectra"):
+        found = read_arrays(folder / REFERENCE)
+        if BEST in found:
+            return found[BEST]
+        return max(found.values(), key=lambda power: problem.weight @ problem.rates_bps(power))
+
+
 def write_json(path: Path, content: dict[str, Any], indent: int | None = 2) -> None:
-    path.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
+    text = json.dumps(
+        content, indent=indent, allow_nan=False, separators=None if indent else (",", ":")
+    )
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def read_json(path: Path) -> dict[str, Any]:

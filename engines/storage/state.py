@@ -65,3 +65,4 @@ class RunState(NamedTuple):
     journal_bytes: int
     origin: "RunState | None" = None  # where a replay must begin, if not at the start
     format: int = FORMAT  # in which it was written
+    dropped: int = 0

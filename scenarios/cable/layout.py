@@ -84,6 +84,16 @@ class Layout(Table):
         """A gauge, or a cable's name."""
         return line.cable or line.awg or self.cable or self.awg
 
+    def crosstalk_in_words(self) -> str:
+        words = ["the worst case" if self.crosstalk == "worst" else "typical, drawn for each pair"]
+        if self.crosstalk_spread_db:
+            words.append(f"each pair 0 to {self.crosstalk_spread_db:g} dB lower")
+        if self.crosstalk_offset_db:
+            words.append(f"all changed by {self.crosstalk_offset_db:+g} dB")
+        if self.crosstalk_spread_db or self.crosstalk == "typical":
+            words.append(f"with the seed {self.crosstalk_seed}")
+        return ", ".join(words)
+
     def method_rules(self) -> str:
         """Every choice of method, in the notation of `--method`. A later rule wins."""
         rules = []

@@ -1,5 +1,6 @@
 """A line's gain and noise from its modem's measurements, and the cable that fits them."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _LONGEST_GAP = 16  # tones without a measurement that are filled in from their n
 _FLOOR_DB = -60  # under this, a modem's Hlog shows its own noise more than the cable
 _FEWEST_TONES, _FITTED_TONES = 8, 256
 _MUCH_MORE = 0.07  # of the rate. Water-filling alone gains a few percent
+_NO_CABLE_DB = 8.0  # rms. Bridged taps leave a fit within about 5
+_CODES_DB = 1.0  # by which the steps of the codes for SNR, QLN and Hlog may add up
 
 
 class Measurement(NamedTuple):
@@ -122,3 +125,35 @@ def fit_cable(measurement: Measurement, profile: Profile, cable: int | str | Non
         return Fit(round(float(best.x), 1), kind, float(best.fun))
 
     return min(map(fit, GAUGES if cable is None else [cable]), key=lambda each: each.error_db)
+
+
+def doubts(measurement: Measurement, profile: Profile, mask: str) -> list[str]:
+    """Sentences on what cannot be right, or is not used, for whoever uses the line."""
+    tones, found = profile.tones(), []
+    measured = np.flatnonzero(~np.isnan(measurement.hlog_db + measurement.qln_dbm_hz))
+    if (outside := np.setdiff1d(measured, tones)).size:
+        found.append(
+            f"{outside.size} of its {measured.size} measured tones lie outside the "
+            f"profile, between {outside[0]} and {outside[-1]}, and are not used."
+        )
+    with contextlib.suppress(InputError):  # a line of given length needs no fit
+        if (fit := fit_cable(measurement, profile, None)).error_db > _NO_CABLE_DB:
+            found.append(
+                f"Its Hlog is no cable's curve: the nearest is {fit}. Neither that length nor "
+                "its rate can be trusted."
+            )
+    if mask == "measured":
+        sent = np.nan_to_num(profile.tone_mw(sent_dbm_hz(measurement, tones)))
+        slack, over = 10 ** (_CODES_DB / 10), []
+        if sent.sum() > slack * 10 ** (profile.budget_dbm / 10):
+            total = 10 * np.log10(sent.sum())
+            over.append(f"has {total:.1f} dBm against a budget of {profile.budget_dbm:g}")
+        if (above := sent > slack * profile.mask_mw(tones)).any():
+            most = 10 * np.log10((sent / profile.mask_mw(tones)).max())
+            over.append(f"lies up to {most:.1f} dB over the mask on {above.sum()} tones")
+        if over:
+            found.append(
+                f"Its measured spectrum is more than the profile allows: it {', and '.join(over)}. "
+                "Its operator may allow more, or its QLN was measured in more noise than its SNR."
+            )
+    return found

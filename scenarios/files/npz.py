@@ -21,6 +21,7 @@ _REQUIRED = ("crosstalk", "noise", "mask", "budget", "weight")
 _OPTIONAL = (
     "symbol_rate", "tone_spacing_hz", "tone_index", "max_bits", "target_bps", "unmanaged",
     "length_m", "start_m", "names", "reference_lines", "method", "title", "back_off",
+    "described_as",
 )  # fmt: skip
 _FACTORS = ("pair", "into", "out_of")
 
@@ -69,7 +70,7 @@ def problem_from(arrays: Arrays, title: str) -> Problem:
     if all(f"crosstalk_{factor}" in content for factor in _FACTORS):
         content["crosstalk"] = Factored(*(content.pop(f"crosstalk_{each}") for each in _FACTORS))
     known = _REQUIRED + _OPTIONAL
-    absent = [key for key in known if key not in content and key != "back_off"]
+    absent = [key for key in known if key not in content and key not in _OPTIONAL[-2:]]
     for key in sorted(content.keys() - set(known)):
         # A user's own arrays may ride along, but one that looks like a slip of the pen may not.
         if difflib.get_close_matches(key.lower(), absent, cutoff=0.8):

@@ -36,24 +36,13 @@ def html_of_run(result: Result) -> str:
 
 
 def html_of_sweep(sweep: Sweep) -> str:
-    return as_html(
-        tables.of_sweep(sweep),
-        [
-            *tables.terms(sweep),
-            *sweep.doubts,
-            *(f"Failed: {each}" for each in tables.failures(sweep)),
-        ],
-    )
+    first, *others = tables.of_study(sweep)
+    words = [*tables.terms(sweep), *tables.warnings(sweep)]
+    return as_html(first, words) + "".join(as_html(table, []) for table in others)
 
 
 def text_of_sweep(sweep: Sweep) -> str:
-    return "\n".join(
-        [
-            as_text(tables.of_sweep(sweep)),
-            *sweep.doubts,
-            *(f"Failed: {each}" for each in tables.failures(sweep)),
-        ]
-    )
+    return "\n".join([*map(as_text, tables.of_study(sweep)), *tables.warnings(sweep)])
 
 
 def _shortened(table: tables.Tabulated) -> list[list[str]]:

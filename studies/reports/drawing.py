@@ -16,6 +16,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 
 FORMATS = ("svg", "png")
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 class Drawing(Figure):
@@ -84,13 +85,13 @@ def over_frequency(problem: Problem, values: Floats) -> tuple[Floats, Floats]:
 def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     data = io.BytesIO()
     with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dsmsim"}),
+        matplotlib.rc_context(
+            {"svg.fonttype": "none", "svg.hashsalt": "dsmsim", "pdf.fonttype": 42}
+        ),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # SVG leaves the font to its viewer
-        figure.savefig(
-            data, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None
-        )
+        figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return data.getvalue()
 
 

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from ...engines.run import solve
 from ...scenarios.cable.geometry import build
 from ...scenarios.cable.layout import Layout, Line
-from ...scenarios.cable.measured import excess_of_profile, fit_cable, on_tones, rate_by_snr
+from ...scenarios.cable.measured import doubts, excess_of_profile, fit_cable, on_tones, rate_by_snr
 from ...scenarios.cable.pair import Cable
 from ...scenarios.cable.profiles import load_profile
-from ...scenarios.errors import InputNote, unknown, within
-from ...scenarios.files.modems.reading import note_tones_outside, read_measurement
+from ...scenarios.errors import InputError, InputNote, note, unknown, within
+from ...scenarios.files.modems.reading import read_measurement
 from ...scenarios.loading import MASKS
+from ...scenarios.options import Reading
 from ...scenarios.text import validated
 from .drawing import Drawing, label, legend, over_frequency
 
@@ -28,32 +29,40 @@ class Inspection(NamedTuple):
     figure: Figure
 
 
-def _likely_profile(path: Path, encoding: str | None) -> str:
-    """A downstream one, by the last tone that is measured."""
+def _likely_profile(path: Path, reading: Reading) -> str:
+    """A downstream one, by the last tone that is measured. The group size must not hang on it."""
+    last, errors = set(), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputNote)  # the true reading gives them
-        hlog = read_measurement(path, load_profile("vdsl2-17a-ds"), encoding).hlog_db
-    last = np.flatnonzero(~np.isnan(hlog))[-1]
-    return next(
-        (name for name, highest in _HIGHEST_TONES.items() if last <= highest), "vdsl2-35b-ds"
-    )
+        for name in _HIGHEST_TONES:
+            try:
+                hlog = read_measurement(path, load_profile(name), reading).hlog_db
+                last.add(int(np.flatnonzero(~np.isnan(hlog))[-1]))
+            except InputError as error:
+                errors.append(error)
+    if not last:
+        raise errors[-1]
+    if len(last) > 1:
+        raise InputError(
+            "its groups may have 1 tone, as in ADSL2+, or 8, as in VDSL2, and the file does not "
+            "say which: give the line's own --profile, or --group-size"
+        )
+    fitting = (name for name, highest in _HIGHEST_TONES.items() if max(last) <= highest)
+    return next(fitting, "vdsl2-35b-ds")
 
 
-def inspect(
-    path: Path, profile_name: str | None, encoding: str | None, mask: str | None = None
-) -> Inspection:
-    if mask not in (None, *MASKS):
-        raise unknown("mask", str(mask), MASKS)
+def inspect(path: Path, reading: Reading) -> Inspection:
+    if (mask := reading.mask or "profile") not in MASKS:
+        raise unknown("mask", mask, MASKS)
     with within(path):
-        profile_name = profile_name or _likely_profile(path, encoding)
+        profile_name = reading.profile or _likely_profile(path, reading)
     profile = load_profile(profile_name)
     with within(path):
-        found = read_measurement(path, profile, encoding)
+        found = read_measurement(path, profile, reading)
         fit = fit_cable(found, profile, None)
-        note_tones_outside(path.name, found, profile)
-        line = validated(
-            Line, {"length_m": fit.length_m, "measured": path.name, "mask": mask or "profile"}
-        )
+        for doubt in doubts(found, profile, mask):
+            note(f"{path.name}: {doubt}")
+        line = validated(Line, {"length_m": fit.length_m, "measured": path.name, "mask": mask})
         problem = build(Layout(line=[line]), path.stem, profile, {0: found})
     tones = problem.tone_index
     hlog, qln = on_tones(found, tones)

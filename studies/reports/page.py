@@ -1,6 +1,7 @@
 """One HTML file that needs nothing else, for runs and sweeps."""
 
 import base64
+import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,13 +21,15 @@ from .drawing import FORMATS, rendered
 from .sweep_figures import of_sweep
 from .timeline import timeline
 
+_KINDS = (*FORMATS, "pdf")
+
 
 class Section(NamedTuple):
     heading: str
     sentences: list[str]
-    table: tables.Tabulated
-    figures: dict[str, Figure]  # under the table
-    findings: dict[str, Figure] | None = None  # above it
+    tables: list[tables.Tabulated]
+    figures: dict[str, Figure]
+    subordinate: bool = False  # it belongs to the section before it
 
 
 Source = str | os.PathLike[str] | Result | Sweep
@@ -43,7 +46,7 @@ def report(
     Args:
         sources: folders, results or sweeps.
         out: by default report.html, in the folder if there is just one.
-        figures: the format of the figures that are saved beside it, svg or png.
+        figures: the format of the figures that are saved beside it, svg, png or pdf.
         map: two settings of a sweep to draw a map over, as in "delay,loss".
     """
     listed = [
@@ -65,8 +68,8 @@ def figures_folder(page: Path) -> Path:
 
 
 def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None) -> None:
-    if kind not in FORMATS:
-        raise unknown("figure format", kind, FORMATS)
+    if kind not in _KINDS:
+        raise unknown("figure format", kind, _KINDS)
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"{out}: the report's name must end in .html")
     sections = _sections(_by_name(sources), mapped)
@@ -79,12 +82,13 @@ def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None) -> 
     with staged(out.parent, [beside]) as new:
         (new / beside).mkdir()
         images: list[dict[str, str]] = []
-        for number, section in enumerate(sections, 1):
+        numbers = list(itertools.accumulate(not section.subordinate for section in sections))
+        for number, section in zip(numbers, sections, strict=True):
             images.append({})
-            for name, figure in ((section.findings or {}) | section.figures).items():
+            for name, figure in section.figures.items():
                 svg = rendered(figure, "svg")
                 images[-1][name] = base64.b64encode(svg).decode()
-                file = (f"{number}-" if len(sections) > 1 else "") + f"{name}.{kind}"
+                file = f"{number:d}-{name}.{kind}" if numbers[-1] > 1 else f"{name}.{kind}"
                 (new / beside / file).write_bytes(svg if kind == "svg" else rendered(figure, kind))
         page = template.render(sections=sections, images=images, version=__version__)
         (new / out.name).write_text(page, encoding="utf-8", errors="replace")
@@ -115,37 +119,47 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
         if isinstance(found := _opened(source), Result):
             results[name] = found
             continue
-        errors = [f"Failed: {error}" for error in tables.failures(found)]
-        table, figures = tables.of_sweep(found), of_sweep(found, mapped)
-        sections.append(
-            Section(
-                f"Sweep {found.title}",
-                [*tables.terms(found), *found.doubts, *errors],
-                table,
-                figures,
-            )
-        )
+        words = [*tables.terms(found), *tables.warnings(found)]
+        figures = of_sweep(found, mapped)
+        sections.append(Section(f"Sweep {found.title}", words, tables.of_study(found), figures))
     if len(results) > 1:
-        table, figures = tables.of_runs(results), run_figures.of_runs(results)
-        sections.append(Section(f"{len(results)} runs", [], table, figures))
+        figures = run_figures.worth_showing(run_figures.of_runs(results), results.values())
+        sections.append(Section(f"{len(results)} runs", [], [tables.of_runs(results)], figures))
     for name, result in results.items():
-        problem = result.problem
-        sentences = [
-            f"Status: {tables.outcome(result)}",
-            *([f"Diagnosis: {result.diagnosis}"] if result.diagnosis else []),
-            *([result.advice] if result.advice else []),
-            tables.headline(problem, result),
-            f"{problem.lines} lines on {problem.tones} tones. Settings: "
-            f"{tables.changed_settings(result) or 'the defaults'}.",
-        ]
-        findings = run_figures.of_runs(results) if len(results) == 1 else {}
-        # A folder may have been passed on without its journal, which is its largest file.
-        has_journal = isinstance(sources[name], Path) and (sources[name] / JOURNAL).exists()
-        if has_journal and (
-            drawn := timeline(problem, read_journal(sources[name])[0], result.told is not None)
-        ):
-            findings["timeline"] = drawn
-        heading = problem.title if len(results) == 1 else f"{name}: {problem.title}"
-        table, figures = tables.of_lines(problem, result), run_figures.of_one_run(result)
-        sections.append(Section(heading, sentences, table, figures, findings))
+        sections += _of_a_run(name, result, sources[name], alone=len(results) == 1)
     return sections
+
+
+def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Section]:
+    """First what the run found, and then how it got there."""
+    problem, found = result.problem, run_figures.of_one_run(result)
+    course = run_figures.of_runs({name: result}) if alone else {}
+    course |= {key: found.pop(key) for key in ("rates-rounds", "told") if key in found}
+    # A folder may have been passed on without its journal, which is its largest file.
+    has_journal = isinstance(source, Path) and (source / JOURNAL).exists()
+    if has_journal and (
+        drawn := timeline(problem, read_journal(source)[0], result.told is not None)
+    ):
+        course["timeline"] = drawn
+    headline = f"{tables.headline(problem, result)} The run ended as {result.status}."
+    ending = [
+        f"Status: {tables.outcome(result)}",
+        f"Diagnosis: {result.diagnosis}" if result.diagnosis else "",
+        result.advice,
+        f"Settings: {tables.changed_settings(result) or 'the defaults'}.",
+    ]
+    return [
+        Section(
+            problem.title if alone else f"{name}: {problem.title}",
+            [tables.binder(problem), headline],
+            [tables.of_lines(problem, result)._replace(title="Each line")],
+            run_figures.worth_showing(found, [result]),
+        ),
+        Section(
+            "Convergence and messages",
+            list(filter(None, ending)),
+            [],
+            run_figures.worth_showing(course, [result]),
+            subordinate=True,
+        ),
+    ]

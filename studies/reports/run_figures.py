@@ -1,6 +1,6 @@
 """The figures of one run, and those that compare runs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,26 @@ def of_runs(results: Mapping[str, Result]) -> dict[str, Figure]:
     return figures
 
 
+def worth_showing(figures: dict[str, Figure], results: Collection[Result]) -> dict[str, Figure]:
+    """Without those that would be empty, or all zero."""
+
+    def content(result: Result) -> dict[str, Any]:
+        history, gaps = result.history, [result.history.gap, result.history.expected_gap]
+        rates = ("rates", "rates-rounds", "spectra", "bits", "convergence-rounds")
+        return dict.fromkeys(rates, history.rates_bps) | {
+            "convergence-bytes": history.bytes,
+            "quote-age": history.max_quote_age,
+            "gap": gaps,
+            "told": result.messages,
+        }
+
+    return {
+        name: figure
+        for name, figure in figures.items()
+        if any(np.nan_to_num(content(result).get(name, 1)).any() for result in results)
+    }
+
+
 def _by_line(problem: Problem, xlabel: str, title: str) -> tuple[Figure, Axes]:
     figure, axes = blank(xlabel, "Line", title, float(np.clip(1.4 + 0.125 * problem.lines, 2.6, 8)))
     if problem.lines <= _NAMED_LINES:
@@ -76,7 +96,7 @@ def _rates(result: Result) -> Figure:
     problem, lines = result.problem, np.arange(1, result.problem.lines + 1)
     figure, axes = _by_line(problem, "Rate (Mbit/s)", "Each line's final rate")
     axes.barh(lines, result.rates_bps / 1e6, 0.7, label="This run")
-    baselines = baseline_rates(problem, result.whole_bits is not None, result.present)
+    baselines = baseline_rates(problem, result.present)
     for (name, rates), marks in zip(baselines.items(), ("C1D", "C2s"), strict=False):
         axes.plot(rates / 1e6, lines, marks, markersize=4, label=name.capitalize())
     if (held := problem.target_bps > 0).any():
@@ -194,7 +214,7 @@ def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: 
 
 
 def _ages(results: Mapping[str, Result], kind: str, ylabel: str, several: bool) -> Figure:
-    title = f"The age of {kind}s" + several * ", mean over the lines"
+    title = f"The age of {kind}s" + (", mean over the lines" if several else "")
     figure, axes = blank("Rounds", f"Age {ylabel} (rounds)", title)
     for index, (name, result) in enumerate(results.items()):
         history = result.history

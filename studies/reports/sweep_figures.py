@@ -8,27 +8,25 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ...scenarios.errors import InputError, unknown
-from ..sweeps.folder import LEVELS, Group, Sweep, counted_rates
-from .drawing import Drawing, blank, label, legend, style
+from ..sweeps.folder import Group, Sweep
+from ..sweeps.outcomes import LEVELS
+from .comparison_figures import curve_figures, ratio_figure
+from .drawing import Drawing, blank, label, legend
 
-_MOST_CURVES, _MOST_ROWS, _MOST_PANELS = 12, 40, 12
+_MOST_ROWS, _MOST_PANELS = 40, 12
 
 
 def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
-    figures = {}
+    figures = curve_figures(sweep) | ratio_figure(sweep)
+    levels = {f"{level}%": f"rounds_to_{level}" for level in LEVELS}
     for page, first in enumerate(range(0, len(sweep.groups), _MOST_ROWS), 1):
-        groups, more = sweep.groups[first : first + _MOST_ROWS], (f"-{page}" if page > 1 else "")
-        title = "Rounds to reach a share of the reference rate" + (
-            f", part {page}" if page > 1 else ""
-        )
-        levels = {f"{level}%": f"rounds_to_{level}" for level in LEVELS}
+        groups, (more, part) = sweep.groups[first : first + _MOST_ROWS], _paged(page)
+        title = f"Rounds to reach a share of the reference rate{part}"
         figures[f"rounds-to-reach{more}"] = _rounds(sweep, groups, title, levels, "never")
-        title = "Rounds to converge" + (f", part {page}" if page > 1 else "")
-        verdicts = {"Converged": "rounds_to_converge"}
-        figures[f"rounds-to-converge{more}"] = _rounds(sweep, groups, title, verdicts, "did not")
-    if len(sweep.groups) <= _MOST_CURVES:
-        figures["convergence-rounds"] = _curves(sweep, "round", "Rounds", 1)
-        figures["convergence-bytes"] = _curves(sweep, "bytes", "Bytes sent (MB)", 1e6)
+        title, verdicts = f"Rounds to converge{part}", {"Converged": "rounds_to_converge"}
+        figures[f"rounds-to-converge{more}"] = _rounds(
+            sweep, groups, title, verdicts, "without a verdict"
+        )
     if len(axes := _map_axes(sweep, mapped)) == 2:
         figures |= _maps(
             sweep,
@@ -47,6 +45,11 @@ def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
             lambda share: f"{share:.4f}",
         )
     return figures
+
+
+def _paged(page: int) -> tuple[str, str]:
+    """The endings of a figure's name and of its title."""
+    return (f"-{page}", f", part {page}") if page > 1 else ("", "")
 
 
 def _map_axes(sweep: Sweep, mapped: str | None) -> list[str]:
@@ -109,32 +112,6 @@ def _rounds(
     return figure
 
 
-def _curves(sweep: Sweep, column: str, xlabel: str, unit: float) -> Figure:
-    figure, axes = blank(
-        xlabel,
-        "Under the reference rate (%)",
-        f"Convergence in {xlabel.split()[0].lower()}: the median over seeds, and the middle half",
-        4.8,
-    )
-    for index, group in enumerate(sweep.groups):
-        if not group.curves:
-            continue
-        x = np.linspace(0, max(curve[column][-1] for curve in group.curves), 400)
-        rates = [np.interp(x, curve[column], counted_rates(curve)) for curve in group.curves]
-        rates += [np.zeros_like(x)] * group.failed
-        under = np.maximum(100 * (1 - np.array(rates) / group.rows[0]["reference_bps"]), 1e-3)
-        low, median, high = np.quantile(under, [0.25, 0.5, 0.75], axis=0)
-        unfinished = len(group.rows) - group.converged
-        name = label(sweep.name(group), 56) + (
-            f" ({unfinished} not converged)" if unfinished else ""
-        )
-        axes.plot(x / unit, median, label=name, **style(index))
-        axes.fill_between(x / unit, low, high, color=style(index)["color"], alpha=0.15, linewidth=0)
-    axes.set(yscale="log", ylim=(5e-3, 120))
-    legend(figure, axes, below=True)
-    return figure
-
-
 def _maps(
     sweep: Sweep,
     mapped: list[str],
@@ -166,7 +143,7 @@ def _maps(
         columns = min(len(shown), 2)
         rows = -(-len(shown) // columns)
         figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.5 * len(up))), layout="constrained")
-        figure.suptitle(title + (f", part {page}" if page > 1 else ""))
+        figure.suptitle(title + _paged(page)[1])
         for place, heading in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, place, xlabel=mapped[0], ylabel=mapped[1])
             axes.set_title(label(heading, 52), fontsize=9)
@@ -202,5 +179,5 @@ def _maps(
                 ha="right" if long else "center",
             )
             axes.set_yticks(range(len(up)), [label(str(value), 24) for value in up], fontsize=8)
-        figures[name + (f"-{page}" if page > 1 else "")] = figure
+        figures[name + _paged(page)[0]] = figure
     return figures

@@ -1,20 +1,24 @@
 """Results as tables of text, for the terminal and for the report."""
 
 import math
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
-from ...engines.result import VERDICTS, Result
+from ...engines.result import VERDICTS, Result, fractional_rate_bps
 from ...engines.setup.settings import Settings
+from ...engines.simulation.verdict import short_of
 from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ...scenarios.units import unit_for
 from ..solvers.yardstick import Yardstick
-from ..sweeps.folder import Sweep
+from ..sweeps.comparison import ALL
+from ..sweeps.folder import Group, Sweep
 from ..sweeps.intervals import Estimate
 
 _NAMED_RATES = 6
+_LONGEST_SETTING = 200  # letters. Events from a file can be thousands
 
 
 class Tabulated(NamedTuple):
@@ -24,9 +28,7 @@ class Tabulated(NamedTuple):
 
 
 def _baselines(problem: Problem, found: Result | Yardstick) -> dict[str, Floats]:
-    if isinstance(found, Result):
-        return baseline_rates(problem, found.whole_bits is not None, found.present)
-    return baseline_rates(problem, whole_bits=False)
+    return baseline_rates(problem, found.present if isinstance(found, Result) else None)
 
 
 def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
@@ -41,6 +43,10 @@ def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
         f"Flat ({unit.name})": [unit.digits(rate) for rate in flat],
         f"Back-off ({unit.name})": [unit.digits(rate) for rate in baselines.get(BACK_OFF, ())],
         f"Target ({unit.name})": [unit.digits(rate) if rate else "" for rate in problem.target_bps],
+        "Met": [
+            ("no" if short else "yes") if target else ""
+            for target, short in zip(problem.target_bps, short_of(problem, rates), strict=True)
+        ],
         "Power (dBm)": [
             f"{10 * math.log10(total):.1f}" if total else "off" for total in power.sum(axis=1)
         ],
@@ -49,8 +55,22 @@ def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
     return Tabulated("", list(shown), list(zip(*shown.values(), strict=True)))
 
 
+def of_ways(problem: Problem, ways: Mapping[str, Yardstick]) -> Tabulated:
+    unit = unit_for(max(way.weighted_rate_bps for way in ways.values()))
+    header = ["Way", f"Weighted rate ({unit.name})", "Meets the targets"]
+    rows = [
+        [name, unit.digits(way.weighted_rate_bps), "yes" if way.meets(problem) else "no"]
+        for name, way in ways.items()
+    ]
+    shown = slice(None if problem.target_bps.any() else 2)
+    return Tabulated("", header[shown], [row[shown] for row in rows])
+
+
 def headline(problem: Problem, found: Result | Yardstick) -> str:
-    weighted_rate_bps = found.weighted_rate_bps
+    whole = isinstance(found, Result) and found.whole_bits is not None
+    weighted_rate_bps = (
+        fractional_rate_bps(cast(Result, found)) if whole else found.weighted_rate_bps
+    )
     rates = {
         name: float(problem.weight @ each) for name, each in _baselines(problem, found).items()
     }
@@ -60,11 +80,27 @@ def headline(problem: Problem, found: Result | Yardstick) -> str:
         + (f" ({weighted_rate_bps / rate - 1:+.1%})" if rate else "")
         for name, rate in rates.items()
     )
+    if whole:
+        return (
+            f"Weighted rate {unit.text(found.weighted_rate_bps)} in whole bits. In fractions of "
+            f"bits it was {unit.digits(weighted_rate_bps)}, against {against}."
+        )
     return f"Weighted rate {unit.text(weighted_rate_bps)}, against {against}."
+
+
+def binder(problem: Problem) -> str:
+    """Its size, and as far as they are known its profile, its cap and its crosstalk."""
+    profile, crosstalk = problem.described_as
+    caps = " or ".join(f"{bits:g}" if bits else "none" for bits in sorted(set(problem.max_bits)))
+    return (
+        f"{problem.lines} lines on {problem.tones} tones. Profile: {profile or 'not recorded'}. "
+        f"Cap on the bits of a tone: {caps}. Crosstalk: {crosstalk or 'as its arrays give it'}."
+    )
 
 
 def outcome(result: Result) -> str:
     restarts = f", {result.restarts} restarts" if result.restarts else ""
+    restarts += f", {result.dropped} prices lost by the sockets" if result.dropped else ""
     further = result.confirmation_rounds if result.status in VERDICTS else 0
     confirmed = f" Confirmed over {further} more rounds." if further else ""
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
@@ -78,7 +114,9 @@ def outcome(result: Result) -> str:
 def changed_settings(result: Result) -> str:
     defaults = Settings().record()
     return ", ".join(
-        f"{key} {value}" for key, value in result.settings.items() if value != defaults.get(key)
+        textwrap.shorten(f"{key} {value}", _LONGEST_SETTING)
+        for key, value in result.settings.items()
+        if value != defaults.get(key)
     )
 
 
@@ -110,35 +148,68 @@ def of_runs(results: Mapping[str, Result]) -> Tabulated:
     return Tabulated("", header, rows)
 
 
-def of_sweep(sweep: Sweep) -> Tabulated:
-    def cell(found: Estimate, text: Callable[[float], str]) -> str:
-        median, low, high = (
-            text(value) if value < math.inf else "never"
-            for value in (found.median, found.low, found.high)
-        )
-        spread = f" ({low}–{high})" if low != high else ""
-        return (
-            median
-            + spread
-            + (f", {found.reached}/{found.runs} got there" if found.reached < found.runs else "")
-        )
+def _over_seeds(found: Estimate, text: Callable[[float], str], never: str = "never") -> str:
+    median, low, high = (
+        text(value) if value < math.inf else never
+        for value in (found.median, found.low, found.high)
+    )
+    words = median if low == high else f"{median} ({low}–{high})"
+    if found.reached < found.runs:
+        words += f", {found.reached}/{found.runs} got there"
+    return words
 
-    rows = [
-        [
-            sweep.name(group) + (f" ({group.failed} failed)" if group.failed else ""),
-            f"{group.converged}/{len(group.rows)}"
-            + "".join(
-                f", {n} {kind}" for kind, n in group.kinds.items() if n and kind != "settled"
-            ),
-            cell(group.estimate("rounds_to_converge"), lambda rounds: f"{rounds:.0f}"),
-            f"{100 * group.estimate('share').median:.2f}",
-            cell(group.estimate("rounds_to_99"), lambda rounds: f"{rounds:.0f}"),
-            cell(group.estimate("rounds_to_stay_99"), lambda rounds: f"{rounds:.0f}"),
-            cell(group.estimate("rounds_to_99.9"), lambda rounds: f"{rounds:.0f}"),
-            cell(group.estimate("bytes_to_99.9"), lambda size: f"{size / 1e6:.3g}"),
-        ]
-        for group in sweep.groups
+
+def _row_of(sweep: Sweep, group: Group) -> list[str]:
+    others = {kind: count for kind, count in group.kinds.items() if kind != "settled"}
+    others["not confirmed"] = group.unconfirmed
+    ends = [f"{count} {kind}" for kind, count in others.items() if count]
+    rounds = "{:.0f}".format
+    return [
+        sweep.name(group) + (f" ({group.failed} failed)" if group.failed else ""),
+        ", ".join([f"{group.converged}/{len(group.rows)}", *ends]),
+        _over_seeds(group.estimate("rounds_to_converge"), rounds, group.no_verdict),
+        f"{100 * group.estimate('share').median:.2f}",
+        _over_seeds(group.estimate("rounds_to_99"), rounds),
+        _over_seeds(group.estimate("rounds_to_stay_99"), rounds),
+        _over_seeds(group.estimate("rounds_to_99.9"), rounds),
+        _over_seeds(group.estimate("bytes_to_99.9"), lambda size: f"{size / 1e6:.3g}"),
     ]
+
+
+def of_comparison(sweep: Sweep) -> Tabulated | None:
+    def cell(row: dict[str, Any]) -> str:
+        digits = ".4f" if row["measure"] == "final_rate" else ".2f"
+        ratio, low, high = (
+            "?" if row[key] is None else format(row[key], digits).replace("inf", "∞")
+            for key in ("ratio", "low", "high")
+        )
+        words = ratio if low == high or row["low"] is None else f"{ratio} ({low}–{high})"
+        if row["never"] or row["baseline_never"]:
+            words += f", never {row['never']} and {row['baseline_never']} of {row['pairs']}"
+        return words
+
+    shown = {
+        "rounds_to_converge": "Rounds to converge",
+        "bytes_to_converge": "Bytes to converge",
+        "rounds_to_99.9": "Rounds to 99.9%",
+        "bytes_to_99.9": "Bytes to 99.9%",
+        "final_rate": "Final rate",
+    }
+    several = len({group.scenario for group in sweep.groups}) > 1
+    rows: dict[tuple[str, str], list[str]] = {}
+    for row in sweep.comparison:
+        if row["measure"] in shown and (several or row["scenario"] != ALL):
+            rows.setdefault((sweep.setting(row), row["scenario"]), []).append(cell(row))
+    title = (
+        f"Ratios to {sweep.setting(sweep.baseline)}: medians of pairs, with 95% intervals. "
+        "'never' counts the setting's and the baseline's runs that did not get there"
+    )
+    table = [[*key, *cells] for key, cells in rows.items()]
+    return Tabulated(title, ["Settings", "Scenario", *shown.values()], table) if rows else None
+
+
+def of_sweep(sweep: Sweep) -> Tabulated:
+    rows = [_row_of(sweep, group) for group in sweep.groups]
     found = sweep.groups[0].estimate("share")
     title = (
         f"Medians over {found.runs} seeds, with {found.confidence:.0%} intervals"
@@ -180,9 +251,15 @@ def terms(sweep: Sweep) -> list[str]:
 
 def failures(sweep: Sweep) -> list[str]:
     """Each different error once."""
-    return [
-        *dict.fromkeys(row["error"] for group in sweep.groups for row in group.rows if row["error"])
-    ]
+    return [*dict.fromkeys(f"Failed: {row['error']}" for row in sweep.rows if row["error"])]
+
+
+def warnings(sweep: Sweep) -> list[str]:
+    return [*sweep.doubts, *failures(sweep)]
+
+
+def of_study(sweep: Sweep) -> list[Tabulated]:
+    return [table for table in (of_sweep(sweep), of_comparison(sweep)) if table]
 
 
 def of_line_rates(sweep: Sweep) -> Tabulated:

@@ -36,12 +36,15 @@ def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) 
         return best
 
     monitor.show("Multi-start", detail="first descent")
-    first = descend(problem, solve(problem, method="iasb1", seed=seed).power)
+    plain = solve(problem, method="iasb1", seed=seed)
+    first = max(plain, descend(problem, plain.power), key=lambda run: run.weighted_rate_bps)
     with one_thread():
         known = [first.power, search(problem.weight, first.duals / np.log(2), first.power)]
         power = balance(problem, search, known, 30 if small else 3)
     monitor.show("Multi-start", detail="last descent")
-    return Yardstick.best_of("multi-start", problem, first.power, descend(problem, power).power)
+    return Yardstick.best_of(
+        "multi-start", problem, first.power, power, descend(problem, power).power
+    )
 
 
 def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iterator[Floats]:

@@ -1,13 +1,16 @@
-"""The centralised yardsticks of a problem."""
+"""The yardstick of a problem: the best that central solvers and runs from several starts find."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...engines.monitor import Monitor, watching
+from ...engines.run import solve
+from ...engines.simulation.verdict import short_of
 from ...engines.storage.files import staged
-from ...engines.storage.run_folder import write_json
+from ...engines.storage.run_folder import BEST, REFERENCE, write_json
+from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.errors import unknown
 from ...scenarios.files.npz import write_arrays
 from ...scenarios.limits import FORMAT
@@ -16,6 +19,8 @@ from ...version import __version__
 from .multistart import multistart
 from .osb import MAX_LINES, osb
 from .yardstick import Yardstick
+
+_DEFAULT_RUN = "run from low"
 
 
 class Solver(NamedTuple):
@@ -32,40 +37,96 @@ SOLVERS = {
 }
 
 
-def solvers_for(problem: Problem, name: str | None) -> dict[str, Solver]:
-    """The named one, or without a name each that can take the problem."""
-    if name is None:
-        return {key: each for key, each in SOLVERS.items() if problem.lines <= each.max_lines}
-    if name not in SOLVERS:
-        raise unknown("solver", name, SOLVERS)
-    return {name: SOLVERS[name]}
+class Reference(Yardstick):
+    """The best of `ways`, which has what each way found. `solver` names the one that won."""
+
+    ways: Mapping[str, Yardstick]
 
 
-def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> Yardstick:
-    """What a central solver reaches: `.rates_bps`, `.weighted_rate_bps` and `.power`.
+def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> Reference:
+    """The best spectra that we can find: `.rates_bps`, `.weighted_rate_bps` and `.power`.
 
     Args:
-        solver: "osb", which holds targets and is the default up to three lines, or "multi-start".
-        seed: for the multi-start.
+        solver: "osb" or "multi-start", to use that central solver alone.
+        seed: for the multi-start and the runs.
     """
-    first, *_ = solvers_for(expect_problem(problem), solver).values()
+    if solver is not None and solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    expect_problem(problem)
     with watching() as monitor:
-        return first.solve(problem, seed, monitor)
+        found = (
+            [SOLVERS[solver].solve(problem, seed, monitor)]
+            if solver
+            else _every_way(problem, seed, monitor)
+        )
+        ways = {each.solver: each for each in found}
+    least = ways[_DEFAULT_RUN].weighted_rate_bps if _DEFAULT_RUN in ways else 0.0
+
+    def merit(way: Yardstick) -> tuple[int, bool, float, float]:
+        missed = int(short_of(problem, way.rates_bps * (1 + 1e-9)).sum())
+        counted = float(counted_rate_bps(problem, way.rates_bps))
+        return -missed, way.weighted_rate_bps >= least, counted, way.weighted_rate_bps
+
+    best = Reference(*max(ways.values(), key=merit))
+    best.ways = ways
+    return best
 
 
-def summary(problem: Problem, found: Sequence[Yardstick]) -> dict[str, Any]:
-    solvers = {
-        each.solver: {
+def _every_way(problem: Problem, seed: int, monitor: Monitor) -> Iterator[Yardstick]:
+    central = [
+        each.solve(problem, seed, monitor)
+        for each in SOLVERS.values()
+        if problem.lines <= each.max_lines
+    ]
+    yield from central
+    held = problem.target_bps.any()  # then every run has the auction
+    can_bid = (~problem.unmanaged & (problem.weight > 0) & (problem.budget > 0)).any()
+    for start in ("low", "flat", "random", central[0].solver):
+        spectra = central[0].power if start in SOLVERS else None
+        for auction in (False, True) if can_bid and not held else (False,):
+            name = f"{'auction' if auction else 'run'} from {start}"
+            monitor.show("Trying other ways", detail=name)
+            named = "low" if start in SOLVERS else start
+            result = solve(
+                problem, spectra, method="iasb1", start=named, auction=auction, seed=seed
+            )
+            yield Yardstick.best_of(name, problem, result.power)
+
+
+def in_words(problem: Problem, found: Reference) -> list[str]:
+    """Which way won, how far the others lie from it, and what became of the targets."""
+    words = []
+    rivals = [way for way in found.ways.values() if way.meets(problem)] or [found]
+    if len(rivals) > 1:
+        rates = {way.solver: counted_rate_bps(problem, way.rates_bps) for way in rivals}
+        worst = min(rates, key=lambda name: float(rates[name]))
+        under = 1 - rates[worst] / (rates[found.solver] or math.inf)
+        words.append(f"The best of {len(found.ways)} ways is {found.solver}.")
+        if under >= 5e-5:
+            words.append(f"The worst that counts, {worst}, lies {under:.2%} under it.")
+    alone = SOLVERS[found.solver] if len(found.ways) == 1 else None
+    if problem.target_bps.any() and alone and not alone.holds_targets:
+        words.append(f"The {found.solver} maximises the weighted rate, and ignores targets.")
+    elif not found.meets(problem):
+        words.append("No way was found to meet all targets.")
+    return words
+
+
+def summary(problem: Problem, found: Reference) -> dict[str, Any]:
+    ways = {
+        name: {
+            "way": each.solver,
             "weighted_rate_bps": each.weighted_rate_bps,
             "rates_bps": each.rates_bps.tolist(),
             "targets_met": each.meets(problem),
         }
-        for each in found
+        for name, each in {BEST: found, **found.ways}.items()
     }
-    return {"format": FORMAT, "version": __version__, "scenario": problem.title, **solvers}
+    return {"format": FORMAT, "version": __version__, "scenario": problem.title, **ways}
 
 
-def save(out: Path, problem: Problem, found: Sequence[Yardstick]) -> None:
+def save(out: Path, problem: Problem, found: Reference) -> None:
+    central = {name: each.power for name, each in found.ways.items() if name in SOLVERS}
     with staged(out) as new:
         write_json(new / "reference.json", summary(problem, found))
-        write_arrays(new / "reference.npz", {each.solver: each.power for each in found})
+        write_arrays(new / REFERENCE, {BEST: found.power, **central})

@@ -42,8 +42,8 @@ def feasible(problem: Problem, power: Floats) -> Floats:
 
 def descend(problem: Problem, power: Floats) -> Result:
     """IASB1 from the given spectra."""
-    # Fresh prices cost N passes an update, which is too slow for a large binder.
-    schedule = "sequential" if problem.lines <= 16 else "shuffled"
-    return solve(
-        problem, power, method="iasb1", schedule=schedule, step="full", tol=1e-6, max_rounds=400
-    )
+    # Fresh prices cost N passes an update, which is too slow for a large binder. Without them,
+    # full steps on the first quotes would throw the start away.
+    schedule, step = ("sequential", "full") if problem.lines <= 16 else ("shuffled", "guarded")
+    settings = {"method": "iasb1", "schedule": schedule, "step": step}
+    return solve(problem, power, tol=1e-6, max_rounds=400, **settings)

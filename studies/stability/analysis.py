@@ -125,13 +125,12 @@ def stability(
         settings: those of `run`.
     """
     expect_problem(problem)
-    source = start.power if isinstance(start, Result) else start
     try:
         listed = [float(delay) for delay in (() if delays is None else delays)]
     except (TypeError, ValueError):
         raise InputError("delays: expected numbers of rounds, such as 0,1,3") from None
     with watching() as monitor, one_thread():
-        return _analysed(problem, settings | {"start": source}, listed, margin, monitor)
+        return _analysed(problem, settings | {"start": start}, listed, margin, monitor)
 
 
 def _analysed(

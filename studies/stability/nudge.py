@@ -23,7 +23,7 @@ _ABOVE_JITTER = 30  # a point that a coarse codec keeps trembling needs a harder
 # Steps are in units of power plus interference. A line stays put while its gain is under the
 # rounding, and then catches up. That blurs steps under the first size, and hides the second.
 _BLUR, _GONE = 1e-5, 3e-7
-_RISEN, _SWOLLEN = 100, 5  # a rise that ends the run, and one that shows a swing at its full size
+_RISEN, _SWOLLEN = 100, 5  # a clear rise, and one that shows a swing at its full size
 _FEWEST_FITTED = 10  # rounds
 
 
@@ -50,6 +50,12 @@ class _Follower:
         self._blur, self._gone = max(_BLUR, 2 * rest.jitter), max(_GONE, 2 * rest.jitter)
         self._monitor, self.trail = monitor, Trail(plan)
         self._levels: list[float] = []  # the longest step in about the last two turns
+        self._rise: Growth | None = None
+        self._rest = rest.power
+        self._nudge = self._away()
+
+    def _away(self) -> float:
+        return float(np.abs((self._before - self._rest) / self._unit).max())
 
     def enough(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
         trail, levels = self.trail, self._levels
@@ -60,12 +66,19 @@ class _Follower:
         if trail.turns < 2:
             levels[:] = [levels[-1]] * len(levels)
             return False
-        return levels[-1] < self._gone or self._has_risen() or trail.is_long_enough()
+        if self._rise is None and self._has_risen():
+            self._rise = self._fitted()
+        ended = trail.has_usual_rounds if self._rise else trail.is_long_enough()
+        return levels[-1] < self._gone or ended
 
     def _has_risen(self) -> bool:
         return self._levels[-1] > _RISEN * max(min(self._levels), self._blur)
 
     def growth(self) -> Growth:
+        """A rise counts unless the lines come back from it, as under a rule that fades."""
+        return self._rise if self._rise and self._away() > self._nudge else self._fitted()
+
+    def _fitted(self) -> Growth:
         """A swing that has reached its full size, or died, has no slope, and is left out."""
         trail, levels = self.trail, np.array(self._levels)
         lowest = int(levels.argmin())

@@ -1,4 +1,4 @@
 """Grids of runs: the study, its folder, and measures over seeds.
 
-It imports no other folder of `studies`.
+Of `studies`, it imports only `solvers`.
 """

@@ -1,39 +1,30 @@
 """A sweep on disk: one file for each finished run, and the tables made from them."""
 
+import functools
 import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ...engines.display import display
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import read_json
-from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import decoding, within
 from ...scenarios.files.spreadsheet import write_csv
+from .comparison import ALL, DRAW, compared
 from .intervals import Estimate, estimate
+from .outcomes import MEASURES, RECORDED, Curves, Reference, measures_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INDEX, CELLS = "sweep.json", "cells"
-DRAW = "crosstalk_seed"  # the one axis that changes the binder, and not a setting
-_ALL = "all scenarios"
 _PERCENTILES = (1, 10, 50, 90, 99)
-LEVELS = {"99": 0.99, "99.9": 0.999}
-COSTS = {"rounds": "round", "messages": "messages", "bytes": "bytes"}
-MEASURES = [f"{cost}_to_{level}" for level in LEVELS for cost in COSTS]
-MEASURES += [*(f"rounds_to_stay_{level}" for level in LEVELS), "rounds_to_converge"]
 KINDS = ("settled", "creeping", "swinging", "stuck")
-_FINALS = ("weighted_rate_bps", "gap", "rounds", "messages", "bytes", "seconds")
-
-
-class Reference(NamedTuple):
-    rate_bps: float
-    status: str
+_BEATEN = 1.005  # of a reference, which is then too poor to measure by
 
 
 @dataclass(frozen=True)
@@ -43,7 +34,7 @@ class Group:
     scenario: str
     point: dict[str, Any]
     rows: list[dict[str, Any]]
-    curves: list[dict[str, list[float]]]  # of the runs that did not fail
+    curves: list[Curves]  # of the runs that did not fail
     rates_bps: list[list[float]]  # of the same, by line
 
     @property
@@ -53,6 +44,15 @@ class Group:
     @property
     def converged(self) -> int:
         return sum(row["status"] == "converged" for row in self.rows)
+
+    @property
+    def unconfirmed(self) -> int:
+        return sum(row["status"] == "unconfirmed" for row in self.rows)
+
+    @property
+    def no_verdict(self) -> str:
+        """What became of the runs that did not converge."""
+        return "not confirmed" if self.unconfirmed else "never"
 
     @property
     def kinds(self) -> dict[str, int]:
@@ -74,6 +74,8 @@ class Sweep:
     groups: list[Group]
     references: dict[str, Reference] = field(default_factory=dict)  # by binder
     max_rounds: tuple[int, ...] = ()  # the values that its runs had
+    baseline: dict[str, Any] = field(default_factory=dict)
+    beaten: dict[str, float] = field(default_factory=dict)  # the best run's share, by binder
 
     @property
     def doubts(self) -> list[str]:
@@ -81,8 +83,35 @@ class Sweep:
             f"The reference run of {binder} ended as {each.status}, so the shares of its rate are "
             "in doubt. Give it other settings in [reference], or give reference_mbps."
             for binder, each in self.references.items()
-            if each.status not in ("converged", "given")
+            if each.status not in ("converged", "given", "best")
+        ] + [
+            f"Runs beat the reference of {binder} by up to {share - 1:.1%}, so the rounds to a "
+            'share of it can hide what a setting gains. Use reference = "best".'
+            for binder, share in self.beaten.items()
         ]
+
+    @functools.cached_property
+    def comparison(self) -> list[dict[str, Any]]:
+        """Each setting's paired ratios to the baseline, as in comparison.csv."""
+        return list(compared(self.rows, list(self.axes), self.baseline))
+
+    @property
+    def curves(self) -> list[dict[str, Any]]:
+        """A row for each run and recorded round, as in curves.csv."""
+        rows = []
+        for group in self.groups:
+            seeds = [row["seed"] for row in group.rows if row["status"] != "failed"]
+            for seed, curves in zip(seeds, group.curves, strict=True):
+                rounds, place = curves["round"], {"scenario": group.scenario, **group.point}
+                columns = {key: curves[key] for key in ("round", "bytes", "weighted_rate_bps")}
+                columns["gap"] = curves.get("gap", [None] * len(rounds))
+                last_rows = {time: at for at, time in enumerate(rounds)}
+                rows += [
+                    place | {"seed": seed} | {key: column[at] for key, column in columns.items()}
+                    for time, at in last_rows.items()
+                    if time in RECORDED or time == rounds[-1]
+                ]
+        return rows
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -115,6 +144,11 @@ class Sweep:
     def _repr_html_(self) -> str:
         return str(display.load().html_of_sweep(self))
 
+    def setting(self, point: dict[str, Any]) -> str:
+        """What sets a point of the grid apart, but for its draw of crosstalk."""
+        varied = [axis for axis, values in self.axes.items() if len(values) > 1 and axis != DRAW]
+        return ", ".join(f"{axis} {point[axis]}" for axis in varied if axis in point)
+
     def name(self, group: Group) -> str:
         """What sets the group apart from the others."""
         several = len({each.scenario for each in self.groups}) > 1
@@ -124,54 +158,65 @@ class Sweep:
         return ", ".join(([group.scenario] if several or not settings else []) + settings)
 
 
-def binder_name(scenario: str, draw: int | None) -> str:
-    return scenario if draw is None else f"{scenario}, {DRAW} {draw}"
+def binder_name(scenario: str, reading: dict[str, Any]) -> str:
+    return ", ".join([scenario, *(f"{key} {value}" for key, value in reading.items())])
 
 
 def read_sweep(folder: Path) -> Sweep:
     index = read_json(folder / INDEX)
     groups: dict[str, Group] = {}
     with within(folder), decoding("sweep"):
-        references, limits = _references(folder, index), set()
-        for cell in index["cells"]:
-            outcome = _with_targets_known(read_json(folder / CELLS / f"{cell['key']}.json"))
+        axes, limits = index["axes"], set()
+        runs = [
+            (cell, _with_targets_known(read_json(folder / CELLS / f"{cell['key']}.json")))
+            for cell in index["cells"]
+        ]
+        references, beaten = _references(folder, index, runs)
+        for cell, outcome in runs:
             scenario, point = cell["scenario"], cell["point"]
             group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], [], []))
-            binder = cell.get("reference") or binder_name(scenario, point.get(DRAW))
-            reference = references[_ALL if index["reference_bps"] else binder]
-            group.rows.append(
-                {
-                    "scenario": scenario,
-                    **point,
-                    "seed": cell["seed"],
-                    **measures_of(outcome, reference),
-                }
-            )
+            measures = measures_of(outcome, references[_binder_of(cell, index)])
+            group.rows.append({"scenario": scenario, **point, "seed": cell["seed"], **measures})
             if "curves" in outcome:
                 limits.add(outcome["settings"]["max_rounds"])
                 group.curves.append(outcome["curves"])
                 group.rates_bps.append(outcome["rates_bps"])
-        found = list(groups.values())
-        return Sweep(index["title"], index["axes"], found, references, tuple(sorted(limits)))
+        firsts = {axis: values[0] for axis, values in axes.items() if axis != DRAW}
+        found, baseline = list(groups.values()), index.get("baseline") or firsts
+        return Sweep(
+            index["title"], axes, found, references, tuple(sorted(limits)), baseline, beaten
+        )
 
 
-def _references(folder: Path, index: dict[str, Any]) -> dict[str, Reference]:
+def _binder_of(cell: dict[str, Any], index: dict[str, Any]) -> str:
+    """The name of its reference. Format 1 did not store that."""
     if index["reference_bps"]:
-        return {_ALL: Reference(index["reference_bps"], "given")}
-    runs = {
-        name: read_json(folder / CELLS / f"{key}.json") for name, key in index["references"].items()
-    }
-    return {
-        name: Reference(run["curves"]["weighted_rate_bps"][-1], run["status"])
-        for name, run in runs.items()
-    }
+        return ALL
+    drawn = {key: value for key, value in cell["point"].items() if key == DRAW}
+    return str(cell.get("reference") or binder_name(cell["scenario"], drawn))
 
 
-def counted_rates(curves: dict[str, list[float]]) -> Floats:
-    """The weighted rate in each round, or 0 while a target is unmet or an event is to come."""
-    counts = np.logical_and(curves.get("targets_met", True), curves.get("final_binder", True))
-    rates: Floats = np.multiply(curves["weighted_rate_bps"], counts)
-    return rates
+def _references(
+    folder: Path, index: dict[str, Any], runs: list[tuple[dict[str, Any], dict[str, Any]]]
+) -> tuple[dict[str, Reference], dict[str, float]]:
+    """By binder. Also the best run's share of each that it beats by far."""
+    given = {ALL: index["reference_bps"]} if index["reference_bps"] else index.get("given_bps", {})
+    found, beaten = {name: Reference(rate, "given") for name, rate in given.items()}, {}
+    highest: dict[str, float] = {}
+    for cell, outcome in runs:
+        if "curves" in outcome and outcome["curves"].get("targets_met", [True])[-1]:
+            name, rate = _binder_of(cell, index), outcome["curves"]["weighted_rate_bps"][-1]
+            highest[name] = max(highest.get(name, 0.0), rate)
+    for name, key in index["references"].items():
+        run = read_json(folder / CELLS / f"{key}.json")
+        rate, best = run["curves"]["weighted_rate_bps"][-1], highest.get(name, 0.0)
+        if index.get("best"):
+            found[name] = Reference(max(rate, best), "best" if best else run["status"])
+        else:
+            found[name] = Reference(rate, run["status"])
+            if best > _BEATEN * rate:
+                beaten[name] = best / rate
+    return found, beaten
 
 
 def _with_targets_known(outcome: dict[str, Any]) -> dict[str, Any]:
@@ -183,30 +228,13 @@ def _with_targets_known(outcome: dict[str, Any]) -> dict[str, Any]:
     return outcome
 
 
-def measures_of(outcome: dict[str, Any], reference: Reference) -> dict[str, Any]:
-    row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
-    row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
-    if curves := outcome.get("curves"):
-        rates = counted_rates(curves)
-        if curves.get("targets_met", [True])[-1]:
-            row["share"] = curves["weighted_rate_bps"][-1] / reference.rate_bps
-        for level, share in LEVELS.items():
-            there = rates >= share * reference.rate_bps
-            for first in np.flatnonzero(there)[:1]:
-                row |= {f"{cost}_to_{level}": curves[key][first] for cost, key in COSTS.items()}
-            for first in np.flatnonzero(np.logical_and.accumulate(there[::-1])[::-1])[:1]:
-                row[f"rounds_to_stay_{level}"] = curves["round"][first]
-        row["rounds_to_converge"] = row["rounds"] if row["status"] == "converged" else None
-    kind = (outcome.get("diagnosis") or {}).get("kind")
-    return row | {
-        "error": outcome.get("error"),
-        "diagnosis": kind,
-        "reference_status": reference.status,
-    }
-
-
 def write_tables(folder: Path, sweep: Sweep) -> None:
-    rows = sweep.rows
+    tables = {
+        "line_rates.csv": sweep.line_rates,
+        "curves.csv": sweep.curves,
+        "comparison.csv": sweep.comparison,
+        "results.csv": sweep.rows,
+    }
     summary = [
         [
             group.scenario,
@@ -220,10 +248,10 @@ def write_tables(folder: Path, sweep: Sweep) -> None:
         for group in sweep.groups
         for measure in ["share", *MEASURES]
     ]
-    with staged(folder, ["line_rates.csv", "report.html", "report-figures"]) as new:
-        if lines := sweep.line_rates:
-            write_csv(new / "line_rates.csv", list(lines[0]), (list(row.values()) for row in lines))
-        write_csv(new / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
+    with staged(folder, [*tables, "report.html", "report-figures"]) as new:
+        for name, rows in tables.items():
+            if rows:
+                write_csv(new / name, list(rows[0]), (list(row.values()) for row in rows))
         write_csv(
             new / "summary.csv",
             ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields, "converged", *KINDS],

@@ -16,6 +16,7 @@ from ...engines.simulation.parties import snapshots_at
 from ...engines.storage.files import atomic, check_vacant, check_writable, staged
 from ...engines.storage.run_folder import CHECKPOINT, SUMMARY, read_json, write_json
 from ...engines.storage.state import FORMAT
+from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.errors import InputError, decoding, within
 from ...version import __version__
 from .folder import CELLS, INDEX, Sweep, read_sweep, write_tables
@@ -37,8 +38,8 @@ def run_study(
         from ...engines.tasks import run_tasks  # imports Ray
 
         with monitor.catching_interrupts():
-            plans = ((cell.key, cell.plan()) for cell in runnable)
-            with contextlib.closing(run_tasks(plans, address, workers, monitor)) as outcomes:
+            tasks = ((cell.key, cell.work, cell.plan()) for cell in runnable)
+            with contextlib.closing(run_tasks(tasks, address, workers, monitor)) as outcomes:
                 for key, outcome in outcomes:
                     if outcome.get("version", __version__) != __version__:  # on a node just joined
                         outcome = {"error": f"its node has dsmsim {outcome['version']}"}
@@ -73,21 +74,25 @@ def sweep(
     address: str | None = None,
     workers: int | None = None,
     force: bool = False,
-    reference: Mapping[str, Any] | None = None,
-    reference_mbps: float | None = None,
+    reference: Mapping[str, Any] | str | None = None,
+    reference_mbps: float | Mapping[str, float] | None = None,
+    baseline: Mapping[str, Any] | None = None,
 ) -> Sweep:
     """Run every combination of scenarios, settings and seeds as Ray tasks.
 
     Args:
         scenarios: names, files or problems, or a dict that gives each a name.
-        grid: for some settings of `run`, the values to try. Plug-ins may be objects.
+        grid: for some settings of `run`, the values to try. Plug-ins may be objects, and
+            "none" leaves a setting out.
         settings: those for every run.
         seeds: a list, or so many from 0.
         out: a folder to keep the runs in, so that the same call goes on where it was.
-        reference: the settings of the run whose rate counts as 100%. Or give `reference_mbps`.
+        reference: "best", or the settings of the run whose rate counts as 100%.
+        reference_mbps: that rate itself, for all scenarios or by their names.
+        baseline: the values of the grid that the others are compared with. By default the first.
     """
     keys = {"grid": grid, "settings": settings, "seeds": seeds, "reference": reference}
-    study = study_of(scenarios, keys | {"reference_mbps": reference_mbps})
+    study = study_of(scenarios, keys | {"reference_mbps": reference_mbps, "baseline": baseline})
     with contextlib.ExitStack() as stack:
         folder = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="dsmsim-sweep-"))
         monitor = stack.enter_context(watching())
@@ -108,6 +113,9 @@ def _claimed(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
         "title": study.title,
         "axes": study.axes,
         "reference_bps": study.reference_bps,
+        "given_bps": study.given_bps,
+        "best": study.best,
+        "baseline": study.baseline,
         "references": {scenario: cell.key for scenario, cell in study.references.items()},
         "identities": {
             cell.stem: cell.identity for cell in (*study.references.values(), *study.cells)
@@ -161,9 +169,9 @@ def _is_alike(outcome: dict[str, Any], cell: Cell) -> bool:
     plan, problem = cell.plan(), cell.problem
     ours, stored = plan.settings.record(), outcome["settings"]
     rates = problem.rates_bps(np.array([each.power for each in snapshots_at(plan, None)]))
-    if "targets_met" in outcome["curves"]:
-        rates = np.minimum(rates, np.where(problem.target_bps, problem.target_bps, np.inf))
-    return math.isclose(problem.weight @ rates, outcome["curves"]["weighted_rate_bps"][0]) and all(
+    counted = "targets_met" in outcome["curves"]  # which format 1 lacks
+    rate = float(counted_rate_bps(problem, rates) if counted else problem.weight @ rates)
+    return math.isclose(rate, outcome["curves"]["weighted_rate_bps"][0]) and all(
         ours[key] == value or ".py:" in str(value) for key, value in stored.items()
     )
 

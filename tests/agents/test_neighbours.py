@@ -22,7 +22,7 @@ def test_lines_that_all_hear_of_each_other_close_the_true_gap(neighbours, seed):
 def test_an_incomplete_graph_ends_with_a_status_of_its_own_and_the_true_gap(tmp_path):
     (tmp_path / "ring.csv").write_text("from,to\n1,2\n2,3\n3,4\n4,1\n")
     result = dsmsim.run(PROBLEM, neighbours=f"graph('{tmp_path / 'ring.csv'}')")
-    assert (result.status, "away from an optimum" in result.advice) == ("incomplete", True)
+    assert (result.status, "never told a price" in result.advice) == ("incomplete", True)
     assert result.gap == pytest.approx(iasb1_gap(PROBLEM, result.power), rel=1e-3)
     assert ((result.told > 0) == np.roll(np.eye(4), 1, axis=1)).all()
 
@@ -51,6 +51,7 @@ def test_a_free_run_replaces_a_lost_line_and_replays(ray_here, tmp_path):
     with pytest.warns(UserWarning, match="Lost line-1 .* Recovering"):
         result = run_with(Killer({5: "line-1"}), PROBLEM, tmp_path, **way)
     assert (result.status, result.restarts) == ("converged", 1)
+    assert result.told.sum() == result.messages
     assert iasb1_gap(PROBLEM, result.power) < 1.05e-5
     assert_same_run(dsmsim.replay(tmp_path), result)
 
@@ -76,3 +77,16 @@ def test_under_a_bound_on_age_a_line_that_nobody_tells_still_moves():
     problem, way = random_problem(3, coupling=1), {"neighbours": only_line_1, "schedule": "turns"}
     bounded, free = dsmsim.run(problem, max_age=3, **way), dsmsim.run(problem, **way)
     assert (bounded.status, (bounded.power == free.power).all()) == ("incomplete", True)
+
+
+@pytest.mark.parametrize("late", [{"delay": 20}, {"link": "uniform(10, 30)"}], ids=str)
+def test_the_guard_of_memory_counts_the_prices_in_flight(tmp_path, late):
+    (tmp_path / "many.csv").write_text("length_m\n" + "500\n" * 100)
+    problem = dsmsim.load(tmp_path / "many.csv", profile="wideband-ds")
+    with pytest.raises(dsmsim.InputError, match=r"198000 prices held up by delays, need 6.9 GiB"):
+        dsmsim.run(problem, neighbours="all", **late)
+
+
+def test_a_free_run_says_how_many_ports_its_lines_need(ray_here):
+    with pytest.raises(dsmsim.RunFailed, match=r"no free port .* where the run needs 5"):
+        dsmsim.run(PROBLEM, neighbours="all", ports="39100-39101", engine="ray", schedule="free")

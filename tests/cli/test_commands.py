@@ -32,7 +32,7 @@ def test_json_is_alone_on_stdout_even_if_a_plugin_prints(cli, tmp_path):
 
 def test_a_run_that_does_not_converge_still_exits_0_and_names_the_remedy(cli):
     ran = cli("run", "paper-8", "--max-rounds", 3)
-    assert (ran.exit_code, "Raise --max-rounds" in ran.stderr) == (0, True)
+    assert (ran.exit_code, "More rounds may help" in ran.stderr) == (0, True)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ TOKEN = {
     "RAY_USAGE_STATS_ENABLED": "0",
 }
 FREE = ["--address", f"{HEAD}:6379", "--schedule", "free", "--json"]
+PIDS = {}  # of a process in each host's network, by its address
 
 
 def ip(words):
@@ -44,6 +45,7 @@ def node(address, link=None):
                 ip(f"link set {link} master cable up")
                 print(f"in{link}", file=process.stdin, flush=True)
             assert "ready\n" in process.stdout
+            PIDS[address] = process.pid
             yield
         finally:
             started = psutil.Process(process.pid).children(recursive=True)
@@ -131,6 +133,28 @@ def test_behind_a_firewall_a_run_goes_on_by_ray_and_its_open_ports_serve():
     for ran, transport in ((shut, "ray"), (free, "sockets")):
         summary = json.loads(ran.stdout)
         assert (summary["status"], summary["transport"]) == ("converged", transport)
+
+
+def test_a_run_goes_on_after_a_reset_and_says_so(tmp_path):
+    slow = ["--step", "damping(0.01) + guarded", "--lines-per-actor", 2, "--max-rounds", 50_000]
+    ports = ["--ports", "9120-9129", "--out", tmp_path]
+    process = launch("run", "paper-5", *FREE, *slow, *ports, env=TOKEN)
+    try:
+        assert any(line.startswith("Solving") for line in process.stderr)
+        wait_until(lambda: (tmp_path / "checkpoint/journal.bin").stat().st_size)
+        # A hub's answer is lost, and only the hub's end is reset. The line's end goes on waiting.
+        rules = "add table ip wall; add chain ip wall in { type filter hook input priority 0; }; "
+        rules += "add rule ip wall in tcp sport 9120-9129 reject with tcp reset"
+        for address in WORKERS:
+            nft = ["nsenter", f"--net=/proc/{PIDS[address]}/ns/net", "nft"]
+            subprocess.run([*nft, rules], check=True)
+            time.sleep(0.3)
+            subprocess.run([*nft, "delete table ip wall"], check=True)
+    finally:
+        ran = finish(process, 100)  # less than the patience with a silent actor
+    summary = json.loads(ran.stdout)
+    assert (summary["status"], summary["restarts"] > 0) == ("converged", True)
+    assert "Lost a connection between actors in round" in ran.stderr
 
 
 @pytest.mark.parametrize("transport", ["sockets", "ray"])

@@ -31,9 +31,8 @@ from dsmsim.engines.parts.binder import Binder
 from dsmsim.engines.run import start_of
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
-from dsmsim.engines.tasks import outcome_of
 from dsmsim.studies.reports.tables import headline
-from dsmsim.studies.sweeps.folder import Reference, measures_of
+from dsmsim.studies.sweeps.outcomes import Reference, measures_of, outcome_of
 
 SLACK = 1e-9  # rounds
 ONWARD = 45  # rounds for which a run goes on past its verdict
@@ -99,7 +98,12 @@ def _check_cut_short(case, out):
     rounds = max(2 * case.cut_at, *(int(at) + 1 for at, _, _ in case.events), 1)
     short = dataclasses.replace(case, settings=case.settings | {"max_rounds": rounds})
     short.settings["whole_bits"] = False
+    if case.events:
+        rows = [f"{at},{line + 1},{'join' if on else 'leave'}" for at, line, on in case.events]
+        (file := out.with_name("events.csv")).write_text("\n".join(["time,line,event", *rows]))
+        short.settings["events"] = f"events({str(file)!r})"
     result = dsmsim.run(case.problem, out=out, trace=True, watch=_state, **short.settings)
+    _check_presence(case, result)
     check_words(short, result, result.watched, _trace(out))
 
 
@@ -140,9 +144,10 @@ def _check_measures(case, result):
     counted, settings = model.counted_rates(case, result.history), settings_from(case.settings)
     reference = Reference(1.003 * counted[-1] or 1.0, "given")
     plan = make_plan(case.problem, settings, start_of(case.problem, settings.start))
-    row = measures_of(outcome_of(plan, result), reference)
+    unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
+    row = measures_of(outcome_of(plan, unwatched), reference)
     there = [rate >= 0.99 * reference.rate_bps for rate in counted]
-    first = next((at for at, on in enumerate(there) if on), None)
+    first = next((at for at, on in enumerate(there) if on and there[-1]), None)
     stays = next((at for at in range(len(there)) if all(there[at:])), None)
     assert (row["rounds_to_99"], row["rounds_to_stay_99"]) == (first, stays), "a false measure"
     assert row["bytes_to_99"] == (None if first is None else result.history.bytes[first])
@@ -205,8 +210,7 @@ def _check_result(case, result, states):
     assert (result.power <= most)[~problem.unmanaged].all(), "power is spent beyond a cap"
     if not case.free:
         assert not result.history.max_measurement_age.any()
-        for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
-            assert not any(row[line] for line in lines if not model.present(case, line, time))
+        _check_presence(case, result)
     if result.status == "incomplete":
         assert case.settings["neighbours"] == "strongest(1)" or not result.told.all(
             where=~np.eye(len(lines), dtype=bool)
@@ -236,6 +240,11 @@ def _check_result(case, result, states):
         assert (result.weights >= problem.weight).all(), "a line gave its surplus away"
     assert model.gap(case, result, resting) <= allowed, "the verdict came with much still to gain"
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
+
+
+def _check_presence(case, result):
+    for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
+        assert not any(rate for line, rate in enumerate(row) if not model.present(case, line, time))
 
 
 def _check_whole_bits(case, result):

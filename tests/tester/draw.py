@@ -155,6 +155,8 @@ def draw(seed, free=False):
     if free:
         settings["transport"] = pick("sockets", "sockets", "ray")
     _add_rarities(np.random.default_rng([seed, free, 1]), problem, settings, faults, calms)
+    if not (free or calms or "neighbours" in settings or settings["schedule"] == "sequential"):
+        _share_a_medium(np.random.default_rng([seed, 3]), lines, settings, faults)
     settings["keep_surplus"] = bool(np.random.default_rng([seed, free, 2]).random() < 0.3)
     rests = calms and _is_benign(settings, methods)
     if rests or free:
@@ -188,6 +190,15 @@ def _add_rarities(rng, problem, settings, faults, calms):
         settings["link"] = [(UntilCalm(links.Loss(0.3)), "1,2") if calms else "exponential(1)"]
         if settings["codec"] == "top(0.5)@1:reports":
             settings["codec"] = "top(0.5)@1"
+
+
+def _share_a_medium(rng, lines, settings, faults):
+    if rng.random() < 0.25:
+        medium = Fault(None, f"medium({rng.choice([400, 4000])}, 3)", 0, math.inf, loses=True)
+        settings["link"] = list(settings["link"] or [])
+        settings["link"].insert(rng.integers(len(settings["link"]) + 1), medium.text)
+        for route in np.ndindex(lines, 2):
+            faults[route].append(medium)
 
 
 def _is_benign(settings, methods):

@@ -3,11 +3,9 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...cable.profiles import Profile
-from ...limits import MAX_TONES
-from .lists import NAMES, Found, by_tone, is_upstream
+from .lists import NAMES, Found, by_tone, in_bands, is_upstream
 
 SIGN = r"(?im)^[ \t]*Tone number[ \t]+(Hlog|QLN|SNR|Bit Allocation)[ \t]*$"
 NO_QLN = -160.0
@@ -16,7 +14,6 @@ NO_QLN = -160.0
 def read(text: str, profile: Profile) -> Found:
     """Of a command that was given twice, the later one counts."""
     tables, upstream = {}, is_upstream(profile)
-    own, other = (_bands(text, way) for way in (("US", "DS") if upstream else ("DS", "US")))
     for section in re.split(r"(?im)^[ \t]*Tone number[ \t]+", text)[1:]:
         heading, _, body = section.partition("\n")
         if (key := heading.strip().lower()) not in NAMES:
@@ -28,16 +25,11 @@ def read(text: str, profile: Profile) -> Found:
             rows.append((float(row[1]), float(row[2])))
         table = by_tone([tone for tone, _ in rows], [value for _, value in rows])
         none = {"hlog": False, "qln": table <= NO_QLN, "snr": table == 0}[key]
-        # Both directions share a table, and only the band plan tells them apart.
-        tables[key] = np.where(none | (other & ~own), np.nan, table)
+        tables[key] = np.where(none, np.nan, table)
     said = re.search(r"Max:\s*Upstream rate = (\d{1,9}) Kbps, Downstream rate = (\d{1,9})", text)
-    return Found("a Broadcom capture", tables, said and 1e3 * int(said[1 if upstream else 2]))
-
-
-def _bands(text: str, way: str) -> NDArray[np.bool_]:
-    """A direction's tones by the last band plan, which is the final one."""
-    used = np.zeros(MAX_TONES, bool)
-    for plan in re.findall(rf"(?m)^\s*{way}:((?:[ \t]*\(\d+,\s*\d+\))+)", text)[-1:]:
-        for first, last in re.findall(r"(\d{1,9}),\s*(\d{1,9})", plan):
-            used[int(first) : int(last) + 1] = True
-    return used
+    # Both directions share a table, and only the band plan tells them apart. Hlog and QLN are
+    # measured on the bands of the discovery phase, which may be more than the final ones.
+    plans = re.findall(rf"(?m)^\s*{'US' if upstream else 'DS'}:((?:[ \t]*\(\d+,\s*\d+\))+)", text)
+    bands = in_bands([int(edge[:9]) for edge in re.findall(r"\d+", "".join(plans[-2:]))])
+    attainable = said and 1e3 * int(said[1 if upstream else 2])
+    return Found("a Broadcom capture", tables, bands=bands, attainable_bps=attainable)

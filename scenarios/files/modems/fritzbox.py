@@ -7,7 +7,7 @@ import numpy as np
 from ...cable.profiles import Profile
 from ...errors import within
 from ..spreadsheet import number
-from .lists import Found, is_upstream, spread, usual_group, without_marks
+from .lists import Found, in_bands, is_upstream, without_marks
 
 SIGN = r"(?m)^\s*HLOG( [DU]S)? Array:"
 _GROUPS = {"17a": 8, "35b": 16}
@@ -23,13 +23,11 @@ def read(text: str, profile: Profile) -> Found:
             with within(name):
                 cells = said[name].rstrip(", ").split(",")
                 values = np.array([number(cell.strip(), ".") for cell in cells]) / 10
-                tables[key] = spread(key, without_marks(key, values), _group(said, way), profile)
-    return Found("a FRITZ!Box's support data", tables)
-
-
-def _group(said: dict[str, str], way: str) -> int | None:
-    """It states none. The size is the least that covers the direction's last band."""
-    edges = re.findall(r"\d{1,6}", said.get(f"{way} Bands", ""))
-    if edges and re.fullmatch(r"[1-9]\d?", unit := said.get("BAT Bins per Group", "")):
-        return usual_group((int(edges[-1]) + 1) * int(unit) - 1)
-    return _GROUPS.get(said.get("VDSL2 Profile", "")) if way == "DS" else None
+                tables[key] = without_marks(key, values)
+    # Its bands count in the groups of its bit table, and older firmware has another name for those.
+    unit = said.get("BAT Bins per Group") or said.get("BAT Bins P/Group", "")
+    edges = [int(edge) for edge in re.findall(r"\d{1,6}", said.get(f"{way} Bands", ""))]
+    size = int(unit) if re.fullmatch(r"[1-9]\d?", unit) else 0
+    bands = in_bands([edge * size for edge in edges]) if size else None
+    stated = _GROUPS.get(said.get("VDSL2 Profile", "")) if way == "DS" and bands is None else None
+    return Found("a FRITZ!Box's support data", tables, dict.fromkeys(tables, stated), bands)

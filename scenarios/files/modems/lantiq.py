@@ -7,15 +7,15 @@ import numpy as np
 
 from ...cable.profiles import Profile
 from ...errors import InputError, decoding, within
-from .lists import NAMES, Found, by_tone, decoded, is_upstream, spread
+from .lists import NAMES, Found, by_tone, decoded, is_upstream
 
-PIPE_SIGN = r"(?i)nFormat=\(nToneGroup\(dec\),n(Hlog|Qln|Snr)\(dec\)\)"
+PIPE_SIGN = r"(?i)nFormat=\(n(?:ToneIndex|GroupIndex|ToneGroup)\(dec\),n(Hlog|Qln|Snr)\(dec\)\)"
 OPENWRT_SIGN = r"\A\s*\{"
 
 
 def read_pipe(text: str, profile: Profile) -> Found:
     """The answers to g997dhlogg, g997dqlng and g997dsnrg. Of two alike, the later one counts."""
-    tables = {}
+    tables, groups = {}, {}
     for answer in re.split(r"\bnReturn=", text):
         if not (kind := re.search(PIPE_SIGN, answer)):
             continue
@@ -33,13 +33,13 @@ def read_pipe(text: str, profile: Profile) -> Found:
             if len(pairs) != int(said.get("nNumData", len(pairs))):
                 raise InputError(f"nNumData is {said['nNumData']}, but it has {len(pairs)} values")
             codes = by_tone(*pairs.T.tolist())[: int(pairs[:, 0].max(initial=-1)) + 1]
-            group = int(said["nGroupSize"]) if "nGroupSize" in said else None
-            tables[key] = spread(key, decoded(key, codes, profile), group, profile)
-    return Found("the output of dsl_cpe_pipe", tables)
+            groups[key] = int(said["nGroupSize"]) if "nGroupSize" in said else None
+            tables[key] = decoded(key, codes, profile)
+    return Found("the output of dsl_cpe_pipe", tables, groups)
 
 
 def read_openwrt(text: str, profile: Profile) -> Found:
-    tables = {}
+    tables, groups = {}, {}
     with decoding("output of `ubus call dsl statistics`"):
         content = json.loads(text)
         for key in NAMES:
@@ -50,5 +50,5 @@ def read_openwrt(text: str, profile: Profile) -> Found:
                         raise InputError(
                             f"groups is {each['groups']}, but it has {len(values)} values"
                         )
-                    tables[key] = spread(key, values, each["groupsize"], profile)
-    return Found("OpenWrt's JSON", tables)
+                    tables[key], groups[key] = values, each["groupsize"]
+    return Found("OpenWrt's JSON", tables, groups)

@@ -7,10 +7,12 @@ import numpy as np
 
 from ...cable.measured import Measurement
 from ...cable.profiles import Profile
-from ...errors import InputError, note
+from ...errors import InputError, within
 from ...limits import MAX_TONES
+from ...options import Reading
 from ...text import read_text
 from . import broadcom, fritzbox, lantiq, table, tr181
+from .groups import group_size
 from .lists import NAMES
 
 # Each form's sign in the text, and its reader. A file with none of them is a table of tones.
@@ -25,16 +27,22 @@ _RANGES = {"hlog": (-130.0, 10.0), "qln": (-170.0, -20.0), "snr": (-32.0, 96.0)}
 _NO_HLOG = -96.35, -95.95  # modems mark a missing Hlog with -96 or -96.3
 
 
-def read_measurement(path: Path, profile: Profile, encoding: str | None = None) -> Measurement:
-    """The profile gives the direction, the codes, and the group size if the file does not."""
-    text = read_text(path, encoding).replace("\N{MINUS SIGN}", "-")
+def read_measurement(path: Path, profile: Profile, reading: Reading) -> Measurement:
+    """The profile gives the direction and the codes."""
+    text = read_text(path, reading.encoding).replace("\N{MINUS SIGN}", "-")
     reader = next((read for sign, read in _FORMS if re.search(sign, text)), None)
-    form, tables, attainable = (
-        reader(text, profile) if reader else table.read(path, profile, encoding)
-    )
+    found = reader(text, profile) if reader else table.read(path, profile, reading.encoding)
     whole = {key: np.full(MAX_TONES, np.nan) for key in NAMES}
-    for key, values in tables.items():
-        whole[key][: len(values)] = values[:MAX_TONES]
+    for key, values in found.tables.items():
+        size = 1
+        if key in found.groups and not np.isnan(values).all():
+            with within(NAMES[key]):
+                size = group_size(key, found, profile, reading.group_size)
+        whole[key][: size * len(values)] = np.repeat(values, size)[:MAX_TONES]
+        if found.bands is not None:
+            # A modem that counts in groups gives a band's edge to within one of them.
+            near = np.convolve(found.bands, np.ones(4 * size - 3), "same") > 0
+            whole[key][~near] = np.nan
     whole["hlog"][(whole["hlog"] > _NO_HLOG[0]) & (whole["hlog"] < _NO_HLOG[1])] = np.nan
     whole["qln"][whole["qln"] == 0] = np.nan  # no line is so noisy
     for key, (low, high) in _RANGES.items():
@@ -44,16 +52,8 @@ def read_measurement(path: Path, profile: Profile, encoding: str | None = None) 
     for key in ("hlog", "qln"):
         if np.isnan(whole[key]).all():
             raise InputError(
-                f"read as {form}, it has no {profile.direction} {NAMES[key]}. "
+                f"read as {found.form}, it has no {profile.direction} {NAMES[key]}. "
                 "A line needs its Hlog and its QLN"
             )
-    return Measurement(form, whole["hlog"], whole["qln"], whole["snr"], attainable or None)
-
-
-def note_tones_outside(name: str, measurement: Measurement, profile: Profile) -> None:
-    measured = np.flatnonzero(~np.isnan(measurement.hlog_db + measurement.qln_dbm_hz))
-    if (outside := np.setdiff1d(measured, profile.tones())).size:
-        note(
-            f"{name}: {outside.size} of its {measured.size} measured tones lie outside the "
-            f"profile, between {outside[0]} and {outside[-1]}, and are not used."
-        )
+    hlog, qln, snr = whole.values()
+    return Measurement(found.form, hlog, qln, snr, found.attainable_bps or None)

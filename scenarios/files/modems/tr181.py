@@ -15,17 +15,8 @@ from ...cable.profiles import Profile
 from ...crosstalk import Floats
 from ...errors import InputError, decoding, note, within
 from ..spreadsheet import number
-from .lists import (
-    GROUPS,
-    NAMES,
-    Found,
-    decoded,
-    is_gfast,
-    is_upstream,
-    spans_both_directions,
-    spread,
-    without_marks,
-)
+from .groups import spans_both_directions
+from .lists import GROUPS, NAMES, Found, decoded, is_gfast, is_upstream, without_marks
 
 SIGN = r"(?i)(HLOG|QLN|SNR)ps[du]s"
 _PARAMETER = r"(?:HLOG|QLN|SNR)(?:ps|G)[du]s"
@@ -43,18 +34,17 @@ def read(text: str, profile: Profile) -> Found:
         if (parts := re.fullmatch(rf"(?is)(.*?)({_PARAMETER})", path)) and re.match(_LIST, value):
             objects[parts[1]].setdefault(parts[2].lower(), value)
     name, own = _chosen(objects, way, profile)
-    tables = {}
+    tables, groups = {}, {}
     for key in NAMES:
         # Some modems repeat the downstream list in the upstream's place.
         listed = own.get(f"{key}ps{way}")
         if listed is None or (way == "us" and listed == own.get(f"{key}ps{other}")):
             continue
         with within(f"{name}{key.upper()}ps{way}"):
-            group = (said := re.match(r"\d{1,9}", own.get(f"{key}g{way}", ""))) and int(said[0])
-            tables[key] = spread(key, _values(key, listed, profile), group, profile)
+            said = re.match(r"\d{1,9}", own.get(f"{key}g{way}", ""))
+            tables[key], groups[key] = _values(key, listed, profile), said and int(said[0])
     fast = "FAST." in name or (
-        own.get(f"hlogg{way}") == str(_GFAST_GROUP)
-        and spans_both_directions(tables.get("hlog", np.empty(0)))
+        groups.get("hlog") == _GFAST_GROUP and spans_both_directions(tables["hlog"], _GFAST_GROUP)
     )
     if fast and not is_gfast(profile):
         raise InputError(
@@ -63,7 +53,7 @@ def read(text: str, profile: Profile) -> Found:
         )
     if "DSL." in name and is_gfast(profile):
         note(f"The lists of {name.rstrip('.')} are read with G.fast's codes, as the profile asks.")
-    return Found(form, tables)
+    return Found(form, tables, groups)
 
 
 def _parameters(text: str) -> tuple[str, Iterator[tuple[str, str]]]:

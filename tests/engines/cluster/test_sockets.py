@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import threading
 
 import msgpack
 import numpy as np
@@ -9,14 +10,16 @@ import psutil
 import pytest
 import ray
 import zmq
-from helpers import Stopper, actors, assert_same_run, random_problem, rows_of, run_with
+from helpers import Stopper, actors, assert_same_run, random_problem, rows_of, run_with, wait_until
 from hypothesis import given
 from hypothesis import strategies as st
 
 import dsmsim
 from dsmsim.engines.cluster import sockets
 from dsmsim.engines.cluster.free_hubs import FreeBinder, FreeCoordinator
+from dsmsim.engines.cluster.free_peers import Peers
 from dsmsim.engines.monitor import Monitor
+from dsmsim.engines.parts.network import Parcel
 from dsmsim.engines.parts.tally import Count
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import Settings
@@ -78,6 +81,35 @@ def test_a_caller_learns_of_a_failure_and_asks_after_a_silent_hub(monkeypatch):
             call(b"bad")
         with pytest.raises(ZeroDivisionError):
             call(b"dropped")
+
+
+def test_a_caller_whose_connection_broke_says_so_and_takes_no_late_answer():
+    with (
+        contextlib.closing(sockets.Door(zmq.ROUTER, KEYS, "127.0.0.1", None)) as door,
+        contextlib.closing(sockets.Caller(KEYS, door.endpoint, lambda: None, 3600)) as call,
+    ):
+        hang_up = threading.Thread(target=lambda: (door.socket.recv(), door.socket.close()))
+        hang_up.start()
+        for _ in range(2):
+            with pytest.raises(sockets.Unanswered):
+                call(b"lost")
+        hang_up.join()
+
+
+@pytest.mark.parametrize(("bursts", "prices", "lost"), [(1, 400, 0), (6000, 1, 0), (3, 5, 5)])
+def test_every_price_between_actors_arrives_or_is_counted(bursts, prices, lost):
+    ends = [Peers(KEYS, "127.0.0.1", None) for _ in range(2)]
+    with contextlib.closing(ends[0]) as sender, contextlib.closing(ends[1]) as receiver:
+        assert sender.meet({1: receiver.endpoint}, 30)
+        sender._sent[receiver.endpoint] += lost  # as if a reset had taken so many
+        for _ in range(bursts):
+            sender.send(0, [(1, Parcel(0.0, 0, 0, 1, 0.0, bytes(8000)))] * prices)
+        arrived, dropped = [], sender.take_dropped()
+        wait_until(
+            lambda: arrived.extend(receiver.arrived()) or len(arrived) + dropped >= bursts * prices
+        )
+        assert (len(arrived) + dropped, receiver.take_dropped()) == (bursts * prices, lost)
+        assert (dropped > 0) == (bursts > 1000)
 
 
 VALUES = st.recursive(

@@ -75,6 +75,7 @@ class Forgetful:
         ({"link": "fixed(open('x'))"}, "cannot read the parameters"),
         ({"link": "fixed(1)@4"}, "no line 4"),
         ({"codec": "log(8) + groups(4)"}, "must come last"),
+        ({"codec": "top(0.1) + top(0.5)@1"}, "only one top"),
         ({"events": "leave(3)"}, "name the lines"),
         ({"method": "iasb11"}, "did you mean 'iasb1'"),
         ({"method": "iasb3@:50-60"}, "no tone lies in 50-60"),

@@ -59,7 +59,7 @@ def test_quiet_lines_are_not_taken_for_converged():
     assert np.ptp(result.history.weighted_rate_bps[-50:]) < 1
     assert (result.status, result.messages) == ("max_rounds", result.updates)
     assert result.gap > 0.01
-    assert "lower the loss" in result.advice
+    assert "Less loss" in result.advice
 
 
 def test_the_history_and_the_counts_add_up():

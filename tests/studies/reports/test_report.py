@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -52,16 +53,16 @@ def test_a_report_stands_alone_and_names_stay_text(browser, cli, tmp_path):
     assert cli("report", "run").exit_code == 0
     browser.get(shutil.move(tmp_path / "run/report.html", tmp_path / "alone.html").as_uri())
     assert drawn(browser) == [
+        "rates",
+        "spectra",
+        "bits",
+        "layout",
         "convergence-rounds",
         "gap",
         "convergence-bytes",
         "quote-age",
-        "timeline",
-        "rates",
         "rates-rounds",
-        "spectra",
-        "bits",
-        "layout",
+        "timeline",
     ]
     cells = [
         [cell.text for cell in row.find_elements(By.TAG_NAME, "td")]
@@ -90,3 +91,21 @@ def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
         "b: arrays",
     ]
     assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 15
+
+
+def test_a_report_leads_with_the_binder_and_the_targets_and_leaves_out_what_is_all_zero(
+    cli, tmp_path
+):
+    (tmp_path / "a.csv").write_text("length_m,target_mbps\n3000,4\n5000,30\n2000,\n")
+    flags = "--profile adsl-ds --max-bits 12 --crosstalk typical --method iwf --out run --report"
+    assert cli("run", "a.csv", *flags.split()).exit_code == 0
+    page = (tmp_path / "run/report.html").read_text()
+    words = ["adsl-ds", "tone: 12", "typical", ">yes<", ">no<", '"spectra"', "Status:", '"gap"']
+    places = [page.index(each) for each in words]
+    assert places == sorted(places)
+    assert ("convergence-bytes" in page, "quote-age" in page) == (False, False)
+
+
+def test_whole_bits_leave_the_gain_over_flat_spectra_as_it_was(cli):
+    plain, whole = (cli("run", "paper-4", *flags).stdout for flags in ([], ["--whole-bits"]))
+    assert re.search(r"\(\+.*%\)", plain)[0] == re.search(r"\(\+.*%\)", whole)[0] == "(+39.8%)"

@@ -1,7 +1,8 @@
+import binders
 import numpy as np
 import pytest
 import scipy.optimize
-from helpers import BEST_KNOWN, assert_feasible, long_except, objective, random_problem
+from helpers import BEST_KNOWN, assert_feasible, binder, long_except, objective, random_problem
 
 import dsmsim
 from dsmsim.studies.solvers.multistart import multistart
@@ -43,3 +44,35 @@ def test_osb_shares_tones_between_lines_that_are_alike():
 def test_osb_is_refused_above_three_lines_with_the_reason(cli):
     ran = cli("reference", "paper-9", "--solver", "osb")
     assert (ran.exit_code, "exponentially" in ran.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("lines", long_except([2, 5], [2, 3, 5, 9, 17, 24, 50]))
+@pytest.mark.parametrize("profile", ["vdsl-us", "vdsl2-17a-ds"])
+def test_no_default_run_beats_the_reference_or_the_multi_start(lines, profile):
+    full = binders.binder(np.random.default_rng(lines), lines, profile, uneven=lines % 2 > 0)
+    problem = binders.thinned(full, full.tones // 40, max_bits=full.max_bits)
+    best, run = dsmsim.reference(problem), dsmsim.run(problem)
+    assert_feasible(problem, best.power)
+    assert best.rates_bps == pytest.approx(problem.rates_bps(best.power))
+    assert best.weighted_rate_bps >= best.ways["multi-start"].weighted_rate_bps
+    assert best.ways["multi-start"].weighted_rate_bps >= run.weighted_rate_bps * (1 - 1e-9)
+
+
+def test_the_reference_holds_targets_beyond_three_lines_or_says_that_it_found_no_way(cli, tmp_path):
+    problem = binders.thinned(binder("vdsl-us", 300, 500, 700, 900, 1100), 32)
+    target = 1.3 * dsmsim.run(problem).rates_bps[3]
+    best = dsmsim.reference(problem.replace(target_bps=[0, 0, 0, target, 0]))
+    assert target <= best.rates_bps[3] <= 1.03 * target
+    (tmp_path / "a.csv").write_text("length_m,target_mbps\n5000,30\n3000,\n2000,\n1000,\n")
+    assert "No way was found" in cli("reference", "a.csv", "--profile", "adsl-ds").stderr
+
+
+def test_the_reference_names_its_ways_and_a_run_starts_from_it(cli, tmp_path):
+    ran, problem = cli("reference", "paper-8", "--out", "best"), dsmsim.load("paper-8")
+    best = dsmsim.reference(problem)
+    assert f"ways is {best.solver}." in ran.stderr
+    assert {"osb", "multi-start", "run from flat", "auction from low"} <= best.ways.keys()
+    assert "run from flat, lies 6.0" in ran.stderr  # 94.2% of the sequential 4.133, under 4.144
+    for start in (best, tmp_path / "best"):
+        first = dsmsim.run(problem, start=start, max_rounds=1).history.weighted_rate_bps[0]
+        assert first == pytest.approx(best.weighted_rate_bps)

@@ -1,10 +1,17 @@
 import json
+import math
 
+import binders
 import numpy as np
 import pytest
-from helpers import IN_STEP, SWINGING, binder, interference, long_except, random_problem
+from helpers import IN_STEP, SWINGING, binder, interference, long_except, random_problem, ring
 
 import dsmsim
+from dsmsim.engines.setup.plan import make_plan
+from dsmsim.engines.setup.settings import Settings
+from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
+from dsmsim.studies.stability.coverage import is_linear
+from dsmsim.studies.stability.margin import delay_margin
 
 # The weighted rate, the bound, and the growth of synchronous updates at delays of 0, 1 and 3,
 # from an independent implementation.
@@ -81,11 +88,10 @@ def test_a_users_own_link_counts():
 @pytest.mark.parametrize(
     ("flags", "way_round"),
     [
-        ("--max-bits 12", "--max-bits 0"),
         ("--auction", "leave out --auction"),
-        ("--method iasb3", "--method iasb1"),
-        ("--schedule greedy", "poisson"),
-        ("--neighbours all", "leave out --neighbours"),
+        ("--whole-bits", "leave out --whole-bits"),
+        ("--events leave(3)@1", "no --events"),
+        ("--measurement-noise-db 1", "--measurement-noise-db 0"),
     ],
 )
 def test_what_is_not_covered_is_refused_with_a_way_round(cli, flags, way_round):
@@ -99,3 +105,112 @@ def test_a_runs_folder_brings_its_settings_and_delays_give_a_table_and_a_plot(cl
     growths = [facts["growth"], *(growth for _, growth in facts["delays"])]
     assert growths == pytest.approx([0.953, 0.866, 0.979], abs=0.01)
     assert (tmp_path / "stability/growth.svg").exists()
+
+
+def plain_rule(line):
+    return line.water_fill(line.price)
+
+
+@pytest.mark.parametrize(("name", "growth"), [("paper-8", 0.953), ("paper-9", 1.044)])
+def test_a_nudge_gives_a_rule_that_is_iasb1_its_known_growth(name, growth):
+    found = dsmsim.stability(dsmsim.load(name), method=plain_rule, **IN_STEP)
+    assert (found.found_by, math.isnan(found.bound)) == ("nudge", True)
+    assert found.growth == pytest.approx(growth, abs=0.005)
+    assert found.verdict == ("stable" if growth < 1 else "unstable")
+
+
+IDEAS = [
+    {"method": "iasb3"},
+    {"method": "iwf"},
+    {"method": "iasb1-ahead"},
+    {"method": "wmmse"},
+    {"method": lambda line: line.water_fill(1.3 * line.price)},
+    {"step": "momentum + guarded"},
+    {"schedule": "greedy"},
+    {"trigger": "change"},
+    {"quoting": "change"},
+    {"codec": "top(0.5)"},
+    {"codec": "groups(2)"},
+    {"neighbours": "gossip(1)"},
+    {"neighbours": "strongest(1)"},
+]
+
+
+@pytest.mark.parametrize("idea", IDEAS, ids=lambda idea: str(idea).partition(" at 0x")[0])
+@pytest.mark.parametrize("bits", [0, 5])
+def test_any_idea_is_stable_where_its_real_run_comes_to_rest_on_that_point(idea, bits):
+    problem = random_problem(2, coupling=0.05, max_bits=bits)
+    found = dsmsim.stability(problem, **idea)
+    run = dsmsim.run(problem, tol=0, max_rounds=600, watch=lambda at: at.power, **idea)
+    assert (found.growth < 1, found.found_by) == (True, "nudge")
+    np.testing.assert_allclose(run.watched[600], found.power, atol=0.02)
+
+
+def test_selfish_lines_on_a_ring_grow_by_the_gain_round_it():
+    """Each reply is -g times its neighbour's change, which a synchronous round multiplies up."""
+    for gain in (0.8, 1.2):
+        problem = ring().replace(crosstalk=ring().crosstalk * gain / 2)
+        found = dsmsim.stability(problem, method="iwf", schedule="synchronous")
+        assert found.growth == pytest.approx(gain, abs=max(found.error, 0.01))
+        assert found.verdict == ("stable" if gain < 1 else "unstable")
+
+
+def test_where_no_resting_point_is_found_it_says_what_to_try():
+    problem = ring().replace(crosstalk=ring().crosstalk * 1.5, noise=[[1, 4]] * 3)
+    with pytest.raises(dsmsim.RunFailed, match=r"no resting point.*--start"):
+        dsmsim.stability(problem, method="iwf")
+
+
+@pytest.mark.parametrize("idea", [{}, {"method": plain_rule}])
+@pytest.mark.parametrize("cut", [{"loss": 1}, {"delay": 3, "max_age": 1}])
+def test_a_point_that_no_price_reaches_gets_no_verdict(idea, cut):
+    with pytest.raises(dsmsim.InputError, match="did not move on fresh prices"):
+        dsmsim.stability(random_problem(0), **idea | cut)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "verdict"),
+    [
+        ("paper-9", {"schedule": "synchronous", "delay": 60}, "unstable"),
+        ("paper-7", {"schedule": "synchronous", "delay": 18}, "stable"),
+        ("paper-7", {"tol": 1e-3}, "stable"),
+        pytest.param(SWINGING, {}, "stable", marks=pytest.mark.long),
+        pytest.param(SWINGING, IN_STEP | {"delay": 16}, "unstable", marks=pytest.mark.long),
+    ],
+)
+def test_a_growth_near_1_is_judged_by_its_own_error(name, settings, verdict):
+    found = dsmsim.stability(
+        dsmsim.load(name) if isinstance(name, str) else binder(*name), **settings
+    )
+    assert (found.verdict, found.growth) == (verdict, pytest.approx(1, abs=0.03))
+
+
+def test_a_new_setting_is_not_taken_for_linear():
+    problem = random_problem(0)
+    assert is_linear(make_plan(problem, Settings(delay=2.0)))
+    assert not is_linear(make_plan(problem, Settings(keep_surplus=True)))
+
+
+@pytest.mark.parametrize("edge", [0.35, 2.7, 20])
+def test_the_margin_is_the_first_loss_within_a_tenth(edge):
+    assert 0.9 * edge <= delay_margin(lambda delay: not edge < delay < 1.6 * edge) <= edge
+
+
+def test_the_margins_at_the_ends():
+    assert math.isnan(delay_margin(lambda delay: False))
+    assert (delay_margin(lambda delay: not delay), delay_margin(lambda delay: True)) == (
+        0,
+        math.inf,
+    )
+
+
+def test_the_command_gives_a_margin_that_real_runs_bear_out(cli, tmp_path):
+    problem, way = binders.thinned(binder(*SWINGING), 16), ["turns", "momentum + guarded"]
+    write_arrays(tmp_path / "seven.npz", problem_arrays(problem, True))
+    ran = cli(
+        "stability", "seven.npz", "--schedule", way[0], "--step", way[1], "--margin", "--json"
+    )
+    margin = json.loads(ran.stdout)["delay_margin"]
+    ends = [dsmsim.run(problem, schedule=way[0], step=way[1], delay=n * margin) for n in (0.5, 2)]
+    assert [end.status for end in ends] == ["converged", "max_rounds"]
+    assert "Delay margin" in (tmp_path / "stability/growth.svg").read_text()

@@ -80,7 +80,7 @@ FORMS = {
         }
     ),
     "dsl_cpe_pipe": "".join(
-        f"nReturn=0 nDirection=1 nNumData=512 nGroupSize=8 nFormat=(nToneGroup(dec),n{key.title()}"
+        f"nReturn=0 nDirection=1 nNumData=512 nGroupSize=8 nFormat=(nToneIndex(dec),n{key.title()}"
         f'(dec)) nData="\n{" ".join(f"({at},{code})" for at, code in enumerate(each))}\n"\n'
         for key, each in CODES.items()
     ),
@@ -154,3 +154,79 @@ def test_a_measured_mask_gives_what_the_snr_allows_and_a_run_without_it_names_th
     allowed = 4000 * np.minimum(np.log2(1 + 10 ** ((snr - 12.9) / 10)), 15).sum()
     assert kept.rates_bps[0] == pytest.approx(allowed, rel=0.03)
     assert free.rates_bps[0] > 1.05 * allowed
+
+
+def listed(used, group, length_m=400):
+    """Hlog and QLN in groups of a size, for the groups that are used."""
+    hlog = (10 * np.log10(Cable(26, 4312.5 * group * (np.arange(512) + 0.5)).gain(length_m))).round(
+        1
+    )
+    return np.where(used, hlog, np.nan), np.where(used, -130.0, np.nan)
+
+
+def fritz(head, hlog, qln):
+    hlog, qln = np.nan_to_num(10 * hlog, nan=-963), np.nan_to_num(10 * qln, nan=-1505)
+    arrays = (commas(each.round().astype(int)) for each in (hlog, qln))
+    return "{}\nHLOG Array: {}\nQLN Array: {}\n".format(head, *arrays)
+
+
+def between(*edges):
+    return np.searchsorted(edges, np.arange(512), "right") % 2 == 1
+
+
+@pytest.mark.parametrize(
+    ("head", "used", "group", "profile"),
+    [
+        ("BAT Bins P/Group: 4\nDS Bands: 16,214", between(34, 430), 2, "vdsl2-17a-ds"),
+        (
+            "BAT Bins P/Group: 4\nDS Bands: 16,214,304,490",
+            between(17, 216, 304, 400),
+            4,
+            "vdsl2-17a-ds",
+        ),
+        ("BAT Bins per Group: 1\nDS Bands: 64,512", between(64, 512), 1, "adsl2plus-ds"),
+        ("", between(17, 216, 304, 492), 4, "vdsl2-17a-ds"),
+        ("", between(33, 512), 1, "adsl2plus-ds"),
+    ],
+)
+def test_a_group_size_follows_from_the_band_plan_the_gaps_or_the_profile(
+    load, head, used, group, profile, recwarn
+):
+    problem = load(fritz(head, *listed(used, group)), profile)
+    assert problem.length_m[0] == pytest.approx(400, abs=3)
+
+
+def test_two_group_sizes_that_remain_are_named_with_the_option_that_settles_it(load, cli):
+    text = fritz("", *listed(between(33, 300), 2))
+    with pytest.raises(dsmsim.InputError, match=r"1 or 2 or 8 tones.*--group-size"):
+        load(text)
+    with pytest.warns(UserWarning, match="ends at tone 1023"):
+        assert load(text, group_size=2).length_m[0] == pytest.approx(400, abs=3)
+    load(fritz("", *listed(between(33, 100), 8)))
+    assert "1 tone, as in ADSL2+, or 8" in cli("inspect", "modem.txt").stderr
+
+
+def test_gfasts_snr_may_have_more_groups_than_its_other_lists(load):
+    lists = tr181({"HLOG": [260] * 512, "QLN": [210] * 512}, 4, "Line")
+    snr = tr181({"SNR": [124] * 500 + [255] * 524}, 2, "Line")
+    problem = load(lists + snr, "gfast-106-ds", mask="measured")
+    assert problem.tone_index[problem.mask[0] > 0][-1] == 999
+
+
+def test_tones_outside_a_files_own_band_plan_are_not_used(load):
+    problem = load(broadcom(-120, "US: (6,31)\nDS: (40,859)\n"))
+    assert problem.tone_index[problem.mask[0] > 0][[0, -1]].tolist() == [40, 859]
+
+
+def test_a_curve_that_is_no_cables_gets_a_warning_also_with_a_given_length(tmp_path):
+    rows = "".join(f"{tone},{-5 - tone % 200 / 4},-130\n" for tone in range(33, 512))
+    (tmp_path / "folded.csv").write_text(f"tone,hlog,qln\n{rows}")
+    (tmp_path / "lines.csv").write_text("length_m,measured\n2000,folded.csv\n")
+    with pytest.warns(UserWarning, match="no cable's curve"):
+        dsmsim.load(tmp_path / "lines.csv", profile="adsl2plus-ds")
+
+
+def test_a_measured_spectrum_over_the_profiles_limits_gets_a_warning(load):
+    dbm = 10 * np.log10(2872 * 4312.5) - 40  # of -40 dBm/Hz on its tones in the profile
+    with pytest.warns(UserWarning, match=rf"has {dbm:.1f} dBm against a budget of 14.5, and"):
+        load(openwrt(snr=SNR + 20), mask="measured")

@@ -1,0 +1,119 @@
+"""What a sweep keeps of each run, and the measures that follow from that."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...engines.result import Result
+from ...engines.run import solve_plan
+from ...engines.setup.plan import Plan
+from ...engines.simulation.history import State
+from ...engines.simulation.verdict import short_of
+from ...engines.storage.run_folder import summary_of
+from ...scenarios.baselines import counted_rate_bps
+from ...scenarios.crosstalk import Floats
+from ...version import __version__
+from ..solvers.reference import reference
+
+Outcome = dict[str, Any]
+Curves = dict[str, list[Any]]
+
+LEVELS = {"99": 0.99, "99.9": 0.999}
+COSTS = {"rounds": "round", "messages": "messages", "bytes": "bytes"}
+MEASURES = [f"{cost}_to_{level}" for level in LEVELS for cost in COSTS]
+MEASURES += [*(f"rounds_to_stay_{level}" for level in LEVELS), "rounds_to_converge"]
+_FINALS = ("weighted_rate_bps", "gap", "rounds", "messages", "bytes", "seconds")
+# The rounds of a curve are 8% apart, which is even on a logarithmic axis. Each costs a gap.
+RECORDED = frozenset([0, *(int(1.08**power) for power in range(300))])
+
+
+class Reference(NamedTuple):
+    rate_bps: float
+    status: str  # of its run, or "given" or "best"
+
+
+def run_outcome(plan: Plan) -> Outcome:
+    return outcome_of(plan, solve_plan(plan, recorded_gap))
+
+
+def recorded_gap(state: State) -> float:
+    return float(state.line_gaps.sum()) if state.round in RECORDED else math.nan
+
+
+def yardstick_outcome(plan: Plan) -> Outcome:
+    """Of the lines that are there at the end."""
+    stays = np.array([setup.role.present(math.inf) for setup in plan.setups])
+    problem = plan.problem.replace(
+        budget=plan.problem.budget * stays, target_bps=plan.problem.target_bps * stays
+    )
+    found = reference(problem)
+    return {
+        "version": __version__,
+        "status": "best" if found.meets(problem) else "targets_unmet",
+        "weighted_rate_bps": found.weighted_rate_bps,
+        "curves": {"weighted_rate_bps": [float(counted_rate_bps(problem, found.rates_bps))]},
+    }
+
+
+def outcome_of(plan: Plan, result: Result) -> Outcome:
+    """The result has `recorded_gap` in its `watched`."""
+    problem, history, roles = plan.problem, result.history, [each.role for each in plan.setups]
+    rates = counted_rate_bps(problem, history.rates_bps)
+    last = len(history) - (1 if result.whole_bits is None else 2)  # before any whole bits
+    if problem.max_bits.any():  # or no round could come near a reference that has had its closing
+        rates[:last] *= rates[last] / (rates[last - 1] or math.inf)
+    gaps = np.array(result.watched)
+    gaps[last:] = result.gap
+    curves = {"weighted_rate_bps": rates, "gap": gaps} | {
+        key: getattr(history, key) for key in COSTS.values()
+    }
+    if problem.target_bps.any():
+        stays = np.array([role.present(math.inf) for role in roles])
+        curves["targets_met"] = ~(short_of(problem, history.rates_bps) & stays).any(axis=1)
+    if events := [time for role in roles for time, _ in role.presence]:
+        # A row shows the lines just before its time, so an event at that very time is yet to come.
+        curves["final_binder"] = history.round > max(events)
+    kept = _deciding(counted_rates(curves), last) | np.isin(history.round, list(RECORDED))
+    thinned = {key: column[kept].tolist() for key, column in curves.items()}
+    thinned["gap"] = [float(f"{gap:.4g}") if math.isfinite(gap) else None for gap in thinned["gap"]]
+    return summary_of(result) | {"curves": thinned}
+
+
+def _deciding(rates: Floats, last: int) -> NDArray[np.bool_]:
+    """The rows at which a run may first reach some level that it ends on, or stay there."""
+    own, rows = rates[: last + 1], np.ones(len(rates), bool)
+    highest_before = np.append(-1.0, np.maximum.accumulate(own)[:-1])
+    last_dip = own < np.append(np.minimum.accumulate(own[::-1])[::-1][1:], np.inf)
+    first = (own > highest_before) & (highest_before < own[-1])
+    rows[:last] = (first | last_dip | np.append(True, last_dip[:-1]))[:last]
+    return rows
+
+
+def counted_rates(curves: dict[str, Any]) -> Floats:
+    """The weighted rate in each round, or 0 while a target is unmet or an event is to come."""
+    counts = np.logical_and(curves.get("targets_met", True), curves.get("final_binder", True))
+    rates: Floats = np.multiply(curves["weighted_rate_bps"], counts)
+    return rates
+
+
+def measures_of(outcome: Outcome, reference: Reference) -> dict[str, Any]:
+    row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
+    row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
+    if curves := outcome.get("curves"):
+        rates = counted_rates(curves)[: -1 if outcome["settings"].get("whole_bits") else None]
+        if curves.get("targets_met", [True])[-1]:
+            row["share"] = curves["weighted_rate_bps"][-1] / reference.rate_bps
+        for level, share in LEVELS.items():
+            if (there := rates >= share * reference.rate_bps)[-1]:
+                first, stays = there.argmax(), np.logical_and.accumulate(there[::-1])[::-1].argmax()
+                row |= {f"{cost}_to_{level}": curves[key][first] for cost, key in COSTS.items()}
+                row[f"rounds_to_stay_{level}"] = curves["round"][stays]
+        row["rounds_to_converge"] = row["rounds"] if row["status"] == "converged" else None
+    kind = (outcome.get("diagnosis") or {}).get("kind")
+    return row | {
+        "error": outcome.get("error"),
+        "diagnosis": kind,
+        "reference_status": reference.status,
+    }
