@@ -77,10 +77,6 @@ def ideas():
     print(f"Right in {len(clear) - len(wrong)} of the {len(clear)} clear ones. Wrong: {wrong}")
 
 
-def _as_a_rule(line):
-    return line.water_fill(line.price)
-
-
 def _both_ways(seed):
     problem, rest, pairs = binder(seed), dsmsim.stability(binder(seed)).power, []
     for schedule in SCHEDULES:
@@ -119,6 +115,32 @@ def margins():
     print(f"{len(rows) - len(wrong)} of {len(rows)} finite margins hold. The others: {wrong}")
 
 
+_TABLE = [
+    *({"schedule": name} for name in ("synchronous", "turns", "shuffled", "periodic", "poisson")),
+    *({"schedule": "turns", "step": step} for step in ("damping + guarded", "momentum + guarded")),
+    *({"schedule": "turns", "method": name} for name in ("iasb1-ahead", "iasb3", "iwf")),
+    {"schedule": "turns", "neighbours": "gossip(2)"},
+]
+_TABLE_BINDERS = 3
+
+
+def _entry(case):
+    row, seed = divmod(case, _TABLE_BINDERS)
+    problem = binders.thinned(binders.binder(np.random.default_rng(seed), 7, "vdsl-us"), 32)
+    return dsmsim.stability(problem, margin=True, **_TABLE[row]).delay_margin
+
+
+def table():
+    """The one in docs/findings.md."""
+    found = np.reshape(over(_entry, len(_TABLE) * _TABLE_BINDERS), (len(_TABLE), -1))
+    for settings, row in zip(_TABLE, found, strict=True):
+        print(settings, *(f"{margin:.2g}" for margin in row))
+
+
+def _as_a_rule(line):
+    return line.water_fill(line.price)
+
+
 def cost():
     problem, seconds = dsmsim.load("binder-50"), []
     for call, settings in ((dsmsim.run, {}), (dsmsim.stability, {"method": _as_a_rule})):
@@ -129,6 +151,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (ideas, agreement, margins, cost)}
+    groups = {each.__name__: each for each in (ideas, agreement, margins, table, cost)}
     for name in [word for word in sys.argv[1:] if word != "held-out"] or groups:
         groups[name]()

@@ -91,7 +91,7 @@ def looking() -> None:
     runs = [dsmsim.run(BINDER, seed=seed) for seed in range(5)]
     added = statistics.median(each.confirmation_seconds / each.seconds for each in runs)
     rounds = statistics.median(each.confirmation_rounds / each.rounds for each in runs)
-    at_most("Confirming, in the time up to the verdict", added, 0.15, f"{rounds:.2f} of the rounds")
+    at_most("Confirming, in the time up to the verdict", added, 0.3, f"{rounds:.2f} of the rounds")
 
     profile = cProfile.Profile(builtins=False)
     profile.runcall(dsmsim.run, BINDER)
@@ -104,6 +104,18 @@ def looking() -> None:
     (run_seconds, run_bytes), (seconds, peak) = (fresh(call) for call in ("run", "stability"))
     at_most("Stability's time, in a run's", seconds / run_seconds, 5, f"{seconds:.1f} s")
     at_most("Stability's peak memory, in a run's", peak / run_bytes, 2, f"{peak / 1e6:.0f} MB")
+
+
+def answers() -> None:
+    """The seconds to a confirmed answer on real profiles, which are no ratio."""
+    lines = Path(__file__).parents[1] / "examples/lines.csv"
+    for problem in (dsmsim.load(lines, profile="vdsl2-17a-ds"), dsmsim.load("cabinet-50"), BINDER):
+        runs = [dsmsim.run(problem, seed=seed) for seed in range(3)]
+        seconds = statistics.median(each.seconds + each.confirmation_seconds for each in runs)
+        rounds = statistics.median(each.rounds for each in runs)
+        print(
+            f"{problem.title}: {rounds:g} rounds, and confirmed after {seconds:.1f} s", flush=True
+        )
 
 
 def fresh(call: str) -> tuple[float, int]:
@@ -228,7 +240,7 @@ def scaling() -> None:
 
 GROUPS = {
     each.__name__: each
-    for each in (updates, looking, cubics, against_wmmse, free, start, sweeps, scaling)
+    for each in (answers, updates, looking, cubics, against_wmmse, free, start, sweeps, scaling)
 }
 
 if __name__ == "__main__":

@@ -31,11 +31,24 @@ def _lasting(seed):
     return worst_gap_after(result, **settings) if result.status == "converged" else None
 
 
+def _lasting_in_full(case):
+    seed, delay = divmod(case, 2)
+    rng, profile = np.random.default_rng(seed), ("vdsl2-17a-ds", "gfast-106-ds")[seed % 2]
+    settings = {"seed": seed, "delay": 3 * delay}
+    result = solve(binders.binder(rng, rng.integers(3, 9), profile), **settings)
+    return worst_gap_after(result, **settings) if result.status == "converged" else None
+
+
 def lasting():
-    gaps = {seed: gap / 1e-5 for seed, gap in enumerate(over(_lasting, 200)) if gap is not None}
+    _show_lasting("Small binders", over(_lasting, 200))
+    _show_lasting("20 VDSL2 and G.fast binders, with and without delay", over(_lasting_in_full, 40))
+
+
+def _show_lasting(name, found):
+    gaps = {seed: gap / 1e-5 for seed, gap in enumerate(found) if gap is not None}
     worst = sorted(gaps, key=gaps.get)[-4:]
     print(
-        f"{len(gaps)} of 200 converged. In the next 200 rounds,",
+        f"{name}: {len(gaps)} of {len(found)} converged. In the next 200 rounds,",
         f"{sum(gap > 10 for gap in gaps.values())} passed ten tolerances. The worst, by seed:",
         {seed: round(float(gaps[seed]), 1) for seed in worst},
     )

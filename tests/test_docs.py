@@ -76,7 +76,7 @@ def test_the_notebook_runs_in_a_real_kernel_and_shows_its_figures(tmp_path):
     nbclient.execute(notebook, cwd=tmp_path, timeout=200)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [output["data"] for output in outputs if "data" in output]
-    assert ["image/png" in each for each in shown] == [False, True, False, True, False]
+    assert ["image/png" in each for each in shown] == [False, True, False, True, True]
     assert "converged" in shown[0]["text/html"]
     assert "quoting when_behind" in shown[2]["text/html"]
     assert any("Sweeping" in output.get("text", "") for output in outputs)

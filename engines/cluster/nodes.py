@@ -111,7 +111,7 @@ class Workers:
 
                 if dsmsim.__version__ != __version__:
                     return dsmsim.__version__, 0
-                from dsmsim.engines.cluster.memory import free_bytes
+                from dsmsim.engines.setup.memory import free_bytes
 
                 return __version__, free_bytes()
             except (ImportError, AttributeError):

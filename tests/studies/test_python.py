@@ -33,7 +33,7 @@ def test_a_sweep_takes_problems_and_functions_and_needs_no_folder(ray_here, tmp_
     ]
     assert not list(tmp_path.iterdir())
     assert all(isinstance(figure, Figure) for figure in found.plot().values())
-    assert len(repr(found).splitlines()) == 6
+    assert repr(found).count("\nstep blend #2, delay 1") == 2  # in the table, and among the ratios
     assert "blend #2" in dsmsim.report(found).read_text()
 
 

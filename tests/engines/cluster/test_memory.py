@@ -4,7 +4,7 @@ import pytest
 from clusters import loopback_cluster
 from helpers import finish, launch, rows_of
 
-from dsmsim.engines.cluster.memory import free_bytes
+from dsmsim.engines.setup.memory import free_bytes
 
 MB = 2**20
 GROUPS = {
@@ -51,7 +51,7 @@ def rule(current, proposal, limits):
 
 
 @pytest.mark.long
-def test_a_sweep_fails_a_run_that_ray_kills_for_memory_and_goes_on(tmp_path):
+def test_a_sweep_fails_a_run_that_ray_kills_for_memory_and_goes_on(no_ray, tmp_path):
     utils = pytest.importorskip("ray._private.utils")
     total = pytest.importorskip("ray._common.utils").get_system_memory()
     threshold = min((utils.get_used_memory() + 3 * 2**30) / total, 0.9)

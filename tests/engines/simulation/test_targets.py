@@ -112,7 +112,7 @@ def test_the_reference_meets_targets_or_says_that_it_cannot(cli, tmp_path):
     assert (osb(ONE_TONE).rates_bps >= 0.5).all()
     (tmp_path / "a.csv").write_text("start_m,length_m,target_mbps\n0,5000,3\n4000,3000,11\n")
     ran = cli("reference", "a.csv", "--profile", "adsl-ds", "--solver", "osb", "--json")
-    assert (ran.exit_code, "cannot be met" in ran.stderr) == (0, True)
+    assert (ran.exit_code, "No way was found" in ran.stdout + ran.stderr) == (0, True)
     assert json.loads(ran.stdout)["osb"]["targets_met"] is False
 
 

@@ -79,5 +79,5 @@ def test_the_table_is_stored_exported_and_replayed(cli, tmp_path):
     assert table == result.whole_bits[1].tolist()
     cli("export", "run", "run.mat")
     assert (scipy.io.loadmat(tmp_path / "run.mat")["bits"] == result.whole_bits).all()
-    flat = 4000 * np.floor(result.problem.bits(result.problem.flat())).sum(axis=1)
-    assert f"against {result.problem.weight @ flat / 1e6:.3f} with flat" in printed
+    flat = 4000 * result.problem.bits(result.problem.flat()).sum(axis=1)
+    assert f"was 4.132, against {result.problem.weight @ flat / 1e6:.3f} with flat" in printed

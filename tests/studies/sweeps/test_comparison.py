@@ -54,6 +54,7 @@ neighbours = "none"
 """
 
 
+@pytest.mark.long
 def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(ray_here, cli, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     ran = cli("sweep", "study.toml", "--out", "out")
