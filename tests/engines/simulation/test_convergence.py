@@ -43,7 +43,7 @@ def test_all_twelve_methods_reach_iasb1s_rate(number):
         assert result.status == ("max_rounds" if stuck else "converged"), method
         if stuck:
             assert iasb1_gap(problem, result.power) > 1e-3
-            assert "use --method iasb1" in result.advice
+            assert "whose power has fallen to zero" in result.advice
 
 
 @pytest.mark.parametrize("seed", range(4))

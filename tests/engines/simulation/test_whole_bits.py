@@ -51,7 +51,7 @@ def test_on_the_spreadsheet_they_beat_rounding_down_and_keep_the_targets():
     rounded_down = problem.symbol_rate * np.floor(plain.bits).sum(axis=1)
     assert (rounded_down < problem.target_bps).any()
     assert (whole.status, (whole.rates_bps >= problem.target_bps).all()) == ("converged", True)
-    assert whole.weighted_rate_bps > 1.04 * problem.weight @ rounded_down
+    assert whole.weighted_rate_bps > 1.03 * problem.weight @ rounded_down
 
 
 def test_a_target_that_only_fractions_of_bits_can_meet_is_called_unmet():

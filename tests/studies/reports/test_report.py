@@ -90,7 +90,7 @@ def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
         "a: paper-1",
         "b: arrays",
     ]
-    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 15
+    assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 10
 
 
 def test_a_report_leads_with_the_binder_and_the_targets_and_leaves_out_what_is_all_zero(
