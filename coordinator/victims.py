@@ -18,6 +18,7 @@ class Victims:
         self._power = np.zeros_like(problem.noise)
         self._reach = [0] * problem.lines  # past its last tone with power, a victim has no rate
         self._interference = problem.noise.copy()
+        self._floor = problem.noise.copy()  # of its interference, with its own noise under a cap
         self._weight = np.zeros((problem.lines, 1))
 
     def post(self, report: Report) -> None:
@@ -27,6 +28,9 @@ class Victims:
         self._reach[report.line] = len(backward) - int(backward.argmax())
         self._interference[report.line] = report.interference
         self._weight[report.line] = report.weight
+        if self._problem.max_bits[line := report.line]:
+            noise, own = self._problem.noise[line], self._power[line] / self._problem.max_snr[line]
+            self._floor[line] = np.clip(self._interference[line], noise, noise + own)
 
     @unbuffered()
     def harm(self, line: int, needs: Needs, price: Tones | None) -> Harm:
@@ -74,8 +78,8 @@ class Victims:
         gains = self._problem.coupling.gains(line, victims, tones)
         without = gains * self._power[line, tones]
         np.subtract(self._interference[victims, tones], without, out=without)
-        # Reports of different ages can leave less than the noise.
-        np.maximum(without, self._problem.noise[victims, tones], out=without)
+        # Reports of different ages can leave less than the floor.
+        np.maximum(without, self._floor[victims, tones], out=without)
         return gains, without
 
     def _curvature(self, line: int, band: slice, skipped: tuple[int, ...]) -> Tones:
