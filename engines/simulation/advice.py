@@ -119,7 +119,7 @@ def _causes(result: Result, plan: Plan, snapshots: Sequence[Snapshot]) -> Iterat
                 "Less loss or delay",
             ),
             (
-                role.talk.too_old(snapshot.quote_age or 0),
+                role.quoted and role.talk.too_old(snapshot.quote_age or 0),
                 "kept its spectrum at its last update, since its quote was too old",
                 "A higher --max-age",
             ),
