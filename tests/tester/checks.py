@@ -149,7 +149,8 @@ def _check_measures(case, result):
     there = [rate >= 0.99 * reference.rate_bps for rate in counted]
     first = next((at for at, on in enumerate(there) if on and there[-1]), None)
     stays = next((at for at in range(len(there)) if all(there[at:])), None)
-    assert (row["rounds_to_99"], row["rounds_to_stay_99"]) == (first, stays), "a false measure"
+    rounds = [None if at is None else result.history.round[at] for at in (first, stays)]
+    assert [row["rounds_to_99"], row["rounds_to_stay_99"]] == rounds, "a false measure"
     assert row["bytes_to_99"] == (None if first is None else result.history.bytes[first])
 
 
