@@ -14,6 +14,7 @@ from ...scenarios.cable.measured import doubts, excess_of_profile, fit_cable, on
 from ...scenarios.cable.pair import Cable
 from ...scenarios.cable.profiles import load_profile
 from ...scenarios.errors import InputError, InputNote, note, unknown, within
+from ...scenarios.files.modems.groups import in_doubt
 from ...scenarios.files.modems.reading import read_measurement
 from ...scenarios.loading import MASKS
 from ...scenarios.options import Reading
@@ -43,10 +44,7 @@ def _likely_profile(path: Path, reading: Reading) -> str:
     if not last:
         raise errors[-1]
     if len(last) > 1:
-        raise InputError(
-            "its groups may have 1 tone, as in ADSL2+, or 8, as in VDSL2, and the file does not "
-            "say which: give the line's own --profile, or --group-size"
-        )
+        raise in_doubt("1 tone, as in ADSL2+, or 8, as in VDSL2")
     fitting = (name for name, highest in _HIGHEST_TONES.items() if max(last) <= highest)
     return next(fitting, "vdsl2-35b-ds")
 

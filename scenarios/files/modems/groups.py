@@ -35,10 +35,7 @@ def group_size(key: str, found: Found, profile: Profile, chosen: int | None) -> 
     else:
         possible = [told] if told else [usual] if usual in inside else sorted({usual, *inside})
     if possible[1:]:
-        raise InputError(
-            f"its groups may have {' or '.join(map(str, possible))} tones, and the file does not "
-            "say which: give the line's own --profile, or --group-size"
-        )
+        raise in_doubt(f"{' or '.join(map(str, possible))} tones")
     size = possible[0]
     if obstacle := _obstacle(key, len(values), size, profile):
         raise InputError(obstacle)
@@ -54,6 +51,13 @@ def group_size(key: str, found: Found, profile: Profile, chosen: int | None) -> 
             f"of the profile's {bands[-1]}. Check that size, and the profile."
         )
     return size
+
+
+def in_doubt(sizes: str) -> InputError:
+    return InputError(
+        f"its groups may have {sizes}, and the file does not say which: give the line's own "
+        "--profile, or --group-size"
+    )
 
 
 def _obstacle(key: str, values: int, size: object, profile: Profile) -> str | None:
