@@ -36,7 +36,7 @@ if __name__ == "__main__":
                 continue
             shares, status, *rest = zip(*rows, strict=True)
             unfinished = len(rows) - status.count("converged")
-            late = f" ({unfinished}†)" * bool(unfinished)
+            late = f" ({unfinished}†)" if unfinished else ""
             cells.append(f"{statistics.median(shares):.1f}, {min(shares):.1f}{late}")
             rounds, seconds, size = map(statistics.median, rest)
             costs = f"{rounds:.0f} | {seconds:.2f} | {size / 1e6:.1f}"

@@ -31,6 +31,12 @@ def _lasting(seed):
     return worst_gap_after(result, **settings) if result.status == "converged" else None
 
 
+def _lasting_undisturbed(case):
+    seed = 1000 + case // 3
+    result = solve(binders.small(seed, most=4).replace(max_bits=(0, 6, 12)[case % 3]), seed=seed)
+    return worst_gap_after(result, seed=seed) if result.status == "converged" else None
+
+
 def _lasting_in_full(case):
     seed, delay = divmod(case, 2)
     rng, profile = np.random.default_rng(seed), ("vdsl2-17a-ds", "gfast-106-ds")[seed % 2]
@@ -41,6 +47,7 @@ def _lasting_in_full(case):
 
 def lasting():
     _show_lasting("Small binders", over(_lasting, 200))
+    _show_lasting("Small binders on a perfect network", over(_lasting_undisturbed, 240))
     _show_lasting("20 VDSL2 and G.fast binders, with and without delay", over(_lasting_in_full, 40))
 
 

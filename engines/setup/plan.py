@@ -92,6 +92,12 @@ class Plan:
         return self.settings.neighbours is not None
 
     @property
+    def withholds(self) -> bool:
+        """Whether a line may have old or coarse prices even over perfect links."""
+        triggers = any(setup.triggers for setup in self.setups)
+        return triggers or self.direct or self.plugins.coded or bool(self.plugins.quoting)
+
+    @property
     def bidding(self) -> bool:
         return any(setup.role.bids for setup in self.setups)
 

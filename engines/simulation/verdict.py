@@ -57,7 +57,8 @@ class Policy(NamedTuple):
     def of(cls, plan: Plan, wary: bool) -> "Policy":
         settings, linked = plan.settings, any(plan.links.values())
         fewest = MOST_ROUNDS if wary or settings.measurement_noise_db else _FEWEST_ROUNDS
-        return cls(settings.tol, 2 if linked or settings.free else 1, fewest, linked)
+        turns = 2 if linked or settings.free else 1
+        return cls(settings.tol, turns, fewest, must_fade=linked or plan.withholds)
 
     def is_ripe(self, candidate: Candidate, time: int) -> bool:
         fewest = min(max(self.fewest_rounds, _SHARE_OF_RUN * candidate.rounds), MOST_ROUNDS)

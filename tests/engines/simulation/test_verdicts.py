@@ -210,6 +210,25 @@ def test_each_row_of_the_confirmation(policy, turns, time, gap, fate):
     assert step(policy, CANDIDATE._replace(turns=turns), time, gap).name == fate
 
 
+@pytest.mark.parametrize(
+    "held_back",
+    [
+        {"trigger": "every(3)"},
+        {"codec": "top(0.5)"},
+        {"quoting": "every(2)"},
+        {"neighbours": "all"},
+    ],
+    ids=str,
+)
+def test_where_prices_may_be_old_or_coarse_the_gap_fades_before_a_verdict(held_back):
+    problem = dsmsim.load("paper-7")
+    result = dsmsim.run(problem, **held_back)
+    rounds = result.rounds + result.confirmation_rounds
+    onward = dsmsim.run(problem, tol=0, max_rounds=rounds, **held_back)
+    assert result.status == "converged"
+    assert result.confirmation_rounds == 200 or onward.gap <= 1e-8
+
+
 @pytest.mark.parametrize("seed", long_except([1], range(6)))
 def test_a_binder_with_all_its_tones_is_never_confirmed_through_an_open_gap(seed):
     problem = binders.binder(np.random.default_rng(seed), 7, "vdsl2-17a-ds", uneven=True)
