@@ -93,9 +93,9 @@ class Plan:
 
     @property
     def withholds(self) -> bool:
-        """Whether a line may have old or coarse prices even over perfect links."""
+        """Whether news may be held back or made coarse, even over perfect links."""
         triggers = any(setup.triggers for setup in self.setups)
-        return triggers or self.direct or self.plugins.coded or bool(self.plugins.quoting)
+        return triggers or self.plugins.coded or bool(self.plugins.quoting)
 
     @property
     def bidding(self) -> bool:

@@ -93,6 +93,9 @@ def _about_the_end(
         yield from _possible_floors(plan, diagnosis.lines)
     elif not settings.tol:
         yield "With --tol 0 no run can stop early."
+    elif diagnosis.kind == "settled" and plan.bidding and (gain := result.auction_gain):
+        yield f"Trial sales of tones still add {100 * gain:.2g}%, which can hold back a verdict."
+        yield "The lines may keep undoing such a sale, and a higher --tol may let the run stop."
     elif more := rounds_needed(result.history, result.gap, settings.tol, diagnosis.factor):
         yield f"--max-rounds {settings.max_rounds + 2 * more + MOST_ROUNDS} may be enough."
     else:

@@ -216,7 +216,6 @@ def test_each_row_of_the_confirmation(policy, turns, time, gap, fate):
         {"trigger": "every(3)"},
         {"codec": "top(0.5)"},
         {"quoting": "every(2)"},
-        {"neighbours": "all"},
     ],
     ids=str,
 )
@@ -237,3 +236,12 @@ def test_a_binder_with_all_its_tones_is_never_confirmed_through_an_open_gap(seed
     gaps = dsmsim.run(problem, tol=0, gap_every=1, max_rounds=rounds).history.gap
     assert result.status == "converged"
     assert gaps[result.rounds : rounds + 1].max() <= 1e-4
+
+
+@long
+def test_a_sale_that_never_holds_is_named_beside_a_closed_gap():
+    problem = binders.strongly_coupled(26)
+    result = dsmsim.run(problem, auction=True, max_rounds=600)
+    assert (result.status, result.gap < 1e-5) == ("max_rounds", True)
+    assert f"still add {100 * result.auction_gain:.2g}%" in result.advice
+    assert dsmsim.run(problem, auction=True, max_rounds=600, tol=3e-3).status == "converged"
