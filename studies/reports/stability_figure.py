@@ -1,5 +1,7 @@
 """The growth of a disturbance against the delay."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from ..stability.analysis import Stability
@@ -22,8 +24,13 @@ def growth_figure(found: Stability) -> Figure:
             margin, color="0.2", linestyle="--", label=f"Delay margin: {margin:.3g} rounds"
         )
     low, high = axes.get_ylim()
-    axes.set_ylim(min(low, 1 - (high - low) / 8), max(high, 1 + (high - low) / 8))
-    for height, side, words in ((0.98, "top", "unstable"), (0.02, "bottom", "stable")):
-        axes.text(0.99, height, words, ha="right", va=side, color="0.4", transform=axes.transAxes)
+    axes.set_ylim(min(low, 1 - (high - low) / 4), max(high, 1 + (high - low) / 4))
+    beside: dict[str, Any] = {
+        "rotation": 90,
+        "color": "0.4",
+        "transform": axes.get_yaxis_transform(),
+    }
+    axes.text(1.01, 1, "  unstable", va="bottom", **beside)
+    axes.text(1.01, 1, "stable  ", va="top", **beside)
     legend(figure, axes, below=True)
     return figure
