@@ -40,12 +40,16 @@ def returns(problem, rest, **settings):
     """
     plan = make_plan(problem, settings_from(settings | {"seed": 1}))
     unit, away = rest + problem.interference(rest), []
+    recent, fades = collections.deque(maxlen=200), settings.get("method") == "iasb1-ahead"
     rounds = 10 * max(min(6000 // problem.lines, 1200), 30 * settings.get("delay", 0))
 
     def enough(state, _):
         away.append(np.abs((state.power - rest) / unit).max())
-        back = len(away) > 200 and max(away[-200:]) < _NUDGE / 100
-        return back or len(away) > rounds or (len(away) > 1000 and min(away[-500:]) > 30 * _NUDGE)
+        recent.append(state.power)
+        still = np.abs((state.power - recent[0]) / unit).max() < 1e-12
+        gone = len(away) > 1000 and min(away[-500:]) > 30 * _NUDGE
+        back = len(away) > 200 and (still or max(away[-200:]) < _NUDGE / 100)
+        return back or len(away) > rounds or (gone and not fades)
 
     run_from(plan, nudged(plan, rest, _NUDGE, np.random.default_rng(1)), enough)
     return max(away[-200:]) < 3 * _NUDGE  # a slow tone's rest is itself known to about this
@@ -95,13 +99,28 @@ def agreement():
         f"The nudge is on the same side of 1 in {len(linear) - len(apart)} of {len(linear)}, of "
         f"which {(linear > 1).sum()} are above it. Others: {np.c_[linear, nudge][apart].round(4)}"
     )
+    off = np.abs(nudge - linear)
+    print(f"They differ by {np.median(off):.4f} in the median, and by {off.max():.4f} at most")
+
+
+class Trend:
+    """An update rule that expects its price to go on changing as it just did."""
+
+    def __init__(self, share):
+        self.share, self.before = share, None
+
+    def __call__(self, line):
+        before, self.before = self.before, line.price
+        change = 0 if before is None else line.price - before
+        return line.water_fill((line.price + self.share * change).clip(0))
+
+
+_BOLD = [IDEAS["momentum"], {"method": Trend(1)}, IDEAS["momentum"], IDEAS["iasb1-ahead"]]
 
 
 def _margin(seed):
     problem = binder(seed)
-    settings = {"schedule": SCHEDULES[1 + seed // 4 % 2]} | list(IDEAS.values())[
-        3 * (seed // 8 % 2)
-    ]
+    settings = {"schedule": SCHEDULES[1 + seed // 4 % 2]} | _BOLD[seed // 8 % 4]
     found = dsmsim.stability(problem, margin=True, **settings)
     if not 0 < (margin := found.delay_margin) < math.inf:
         return None

@@ -62,7 +62,7 @@ class Stability:
     def __str__(self) -> str:
         growth = {
             "stable": "dies out, so a run that comes near the point can rest there",
-            "marginal": "hardly changes. That is too near 1 to tell whether a run rests there",
+            "marginal": "may grow or die out, since that error covers 1",
             "unstable": "grows, so a run cannot rest there",
         }[verdict_of(self.growth, self.error)]
         how = "the linear equations" if self.found_by == "linear" else "nudging a real run"
@@ -70,6 +70,8 @@ class Stability:
             f"Growth {self.growth:.4f} ± {self.error:.4f} a round, by {how}. With these settings a "
             f"small disturbance {growth}."
         ]
+        if self.verdict == "unstable" and self.found_by == "nudge":
+            sentences.append("A rule that changes much later in a run may still let it rest.")
         if self.bound < 1:
             sentences.append(
                 f"Bound {self.bound:.3f}. Below 1, it proves that the point attracts nearby "

@@ -1,6 +1,7 @@
 """The growth of a disturbance, from its size in each round of a run."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,9 +16,12 @@ from ...scenarios.errors import InputError
 _FEWEST_ROUNDS, _MOST_ROUNDS = 200, 1200
 _UPDATES = 6000  # a small binder has as many rounds as make so many updates
 _FEWEST_TURNS = 12  # of the network, however slow it is
+_ROUNDS_AN_AGE = 120  # of the quotes. A weak swing may take 50 round trips to show above the rest
+_SHORTEST_TURN = 3  # rounds: a measurement, a report and a quote
 _LONGEST_TURN, _DELAYS_A_TURN = 1000, 4  # rounds, and more for each round of `delay`
 _MOST_LENGTHS = 3  # a growth that is too near 1 to tell is followed for up to so many times as long
 _STRETCHES, _CONFIDENCE = 5, 3.2  # Student's t for 95%, on so many points
+_SHORT_OF_1 = 0.95  # of an interval that was cut there, so that rounding never makes it marginal
 _MEMORY = 0.9  # of the motion from round to round, so that a swing shows in all its phases
 
 
@@ -25,11 +29,17 @@ class Growth(NamedTuple):
     factor: float  # in a round
     error: float
     motion: Floats  # [line, tone]: where the disturbance lay in the last rounds
-    rounds: int
 
     @property
     def verdict(self) -> str:
         return verdict_of(self.factor, self.error)
+
+    def on_side(self, sign: int) -> "Growth":
+        """Where the run itself has shown the side of 1, only that part of the interval is left."""
+        if self.verdict != "marginal":
+            return self
+        half = (self.factor + sign * self.error - 1) / 2
+        return self._replace(factor=1 + half, error=_SHORT_OF_1 * abs(half))
 
 
 def verdict_of(factor: float, error: float) -> str:
@@ -56,6 +66,7 @@ class Trail:
         self._since = 0.0
         self._usual = min(max(_UPDATES // len(self._roles), _FEWEST_ROUNDS), _MOST_ROUNDS)
         self._first_answer = 0  # the rounds that were first enough
+        self._ages = 0.0  # the sum, over the rounds, of the median age of the lines' quotes
         self.sizes: list[float] = []
         self.turns, self._motion = 0, np.zeros_like(plan.problem.noise)
 
@@ -63,6 +74,8 @@ class Trail:
         if not self.sizes:
             self._since = time
         self.sizes.append(size)
+        ages = [age for each in snapshots if (age := each.quote_age or 0.0) < math.inf]
+        self._ages += statistics.median(ages or [0.0])
         self._motion *= _MEMORY
         self._motion += squares / (squares.sum() or 1.0)
         if (line := behind(self._roles, snapshots, self._since)) is None:
@@ -76,12 +89,14 @@ class Trail:
         return math.ceil(len(self.sizes) / max(self.turns, 1))
 
     @property
-    def has_usual_rounds(self) -> bool:
-        return len(self.sizes) >= self._usual
+    def has_most_turns(self) -> bool:
+        """Counted in turns, so that a rule which fades gets the same chance at every delay."""
+        return self.turns * _SHORTEST_TURN >= self._usual
 
-    def is_long_enough(self, rounds: float = 0) -> bool:
+    def is_long_enough(self) -> bool:
         """The first half lets the fastest motion take over, and the second half is measured."""
-        enough = max(self._usual, rounds, 2 * self._plan.last_event)
+        age = self._ages / max(len(self.sizes), 1)
+        enough = max(self._usual, _ROUNDS_AN_AGE * age, 2 * self._plan.last_event)
         if len(self.sizes) <= enough or self.turns < _FEWEST_TURNS:
             return False
         self._first_answer = self._first_answer or len(self.sizes)
@@ -99,7 +114,7 @@ class Trail:
         peaks = [max(stretch, key=sizes.__getitem__) for stretch in stretches]
         heights = np.take(sizes, peaks)
         if not heights.all() or len(peaks) < 3:
-            return Growth(0.0, 0.0, self._motion, len(sizes))
+            return Growth(0.0, 0.0, self._motion)
         (slope, _), covariance = np.polyfit(peaks, np.log(heights), 1, cov=True)
         error = _CONFIDENCE * math.sqrt(covariance[0, 0])
-        return Growth(math.exp(slope), math.exp(slope) * error, self._motion, len(sizes))
+        return Growth(math.exp(slope), math.exp(slope) * error, self._motion)

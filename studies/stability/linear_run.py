@@ -35,7 +35,6 @@ from ...scenarios.mixer import mixer
 from .growth import Growth, Trail
 from .linear import Linearised
 
-_ROUNDS_A_DELAY, _MOST_FOR_DELAY = 60, 1200  # a slow network needs more rounds
 _RANGE = 1e100  # of a disturbance's size, beyond which the run ends early
 
 
@@ -99,7 +98,8 @@ class _Line:
                 self._quoted, self._made, self._price = quote.version, parcel.sent, price
                 self._basis = parcel.basis
         informed = self.snapshot.informed
-        if self._role.quoted and time - self._made <= self._role.talk.max_age:
+        # It waits for a quote with all its victims, or its disturbance could end before any hears.
+        if self._basis >= 0 and time - self._made <= self._role.talk.max_age:
             informed = self._basis
             self._claim = proposal = self._linear.reply(line, self._measured, self._price)
             if self._share < 1:
@@ -143,7 +143,7 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
         Journal(),
     )
 
-    trail, mean_age = Trail(plan), 0.0
+    trail = Trail(plan)
     sizes = trail.sizes
     for time, woken in plan.wakes(activity):
         while time >= len(sizes):
@@ -153,8 +153,7 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
             )
             monitor.show("Following a disturbance", detail=f"round {len(sizes) - 1}")
         gone = trail.turns > 1 and max(sizes[-2 * trail.turn :]) < 1 / _RANGE
-        rounds = min(_ROUNDS_A_DELAY * mean_age, _MOST_FOR_DELAY)
-        if trail.is_long_enough(rounds) or sizes[-1] > _RANGE or gone:
+        if trail.is_long_enough() or sizes[-1] > _RANGE or gone:
             return trail.growth()
         clock.now = time
         for left in reversed(range(settings.inner)):
@@ -163,6 +162,4 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
             snapshots = routine.update(woken, ends_update=not left)
         for line, snapshot in zip(woken, snapshots, strict=True):
             activity.record(time, line, 0.0, snapshot.quote_age)
-        if not trail.has_usual_rounds and (age := snapshots[0].quote_age or 0.0) < math.inf:
-            mean_age += (age - mean_age) / (10 * problem.lines)  # a running mean
     raise InputError(f"schedule: it ends in round {len(sizes)}, too soon to measure a growth")

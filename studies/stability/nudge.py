@@ -4,6 +4,7 @@ It follows the longest step of any tone in each round. That needs no exact resti
 a rule whose resting points have a gap, and lets no weak motion hide in a sum.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,12 +19,12 @@ from .growth import Growth, Trail
 from .held_run import run_from
 from .rest import Rest
 
-_NUDGE, _HARDEST = 1e-3, 0.1  # of a tone's power
+_HARD, _SOFT, _HARDEST = 1e-2, 1e-3, 0.1  # of a tone's power
 _ABOVE_JITTER = 30  # a point that a coarse codec keeps trembling needs a harder nudge
 # Steps are in units of power plus interference. A line stays put while its gain is under the
 # rounding, and then catches up. That blurs steps under the first size, and hides the second.
 _BLUR, _GONE = 1e-5, 3e-7
-_RISEN, _SWOLLEN = 100, 5  # a clear rise, and one that shows a swing at its full size
+_RISEN, _MOST_RISE = 5, 100  # of the steps: the least that counts, and the most that is fitted
 _FEWEST_FITTED = 10  # rounds
 
 
@@ -35,60 +36,77 @@ def nudged(plan: Plan, power: Floats, share: float, rng: np.random.Generator) ->
 
 
 def growth_by_nudge(plan: Plan, rest: Rest, monitor: Monitor) -> Growth:
-    share = min(max(_NUDGE, _ABOVE_JITTER * rest.jitter), _HARDEST)
-    start = nudged(plan, rest.power, share, stream(plan.settings.seed, "start", 1))
-    follower = _Follower(plan, rest, start, monitor)
-    run_from(plan, start, follower.enough)
-    if not any(follower.trail.sizes) and (start != rest.power).any():
-        return follower.trail.growth()._replace(factor=1.0)  # they stay wherever they are put
-    return follower.growth()
+    """A hard nudge lifts the slow motions above the blur, but only a soft one shows instability."""
+    for least in (_HARD, _SOFT):
+        share = min(max(least, _ABOVE_JITTER * rest.jitter), _HARDEST)
+        start = nudged(plan, rest.power, share, stream(plan.settings.seed, "start", 1))
+        follower = _Follower(plan, rest, start, monitor, patient=least == _SOFT)
+        run_from(plan, start, follower.enough)
+        if not any(follower.trail.sizes) and (start != rest.power).any():
+            return follower.trail.growth()._replace(factor=1.0)  # they stay wherever they are put
+        if (growth := follower.growth()).verdict == "stable":
+            break
+    return growth
 
 
 class _Follower:
-    def __init__(self, plan: Plan, rest: Rest, start: Floats, monitor: Monitor) -> None:
-        self._unit, self._before = rest.power + rest.look.interference, start
+    def __init__(
+        self, plan: Plan, rest: Rest, start: Floats, monitor: Monitor, patient: bool
+    ) -> None:
+        """A patient one follows a disturbance that grows for longer, since it may yet die."""
+        self._patient = patient
+        self._rest, self._unit = rest.power, rest.power + rest.look.interference
         self._blur, self._gone = max(_BLUR, 2 * rest.jitter), max(_GONE, 2 * rest.jitter)
-        self._monitor, self.trail = monitor, Trail(plan)
+        self._monitor, self.trail, self._before = monitor, Trail(plan), start
         self._levels: list[float] = []  # the longest step in about the last two turns
-        self._rise: Growth | None = None
-        self._rest = rest.power
-        self._nudge = self._away()
+        self._distances = [self._distance()]  # from the point
 
-    def _away(self) -> float:
+    def _distance(self) -> float:
         return float(np.abs((self._before - self._rest) / self._unit).max())
 
     def enough(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
         trail, levels = self.trail, self._levels
         squares, self._before = np.square((state.power - self._before) / self._unit), state.power
         trail.add(state.round, float(np.sqrt(squares.max())), squares, snapshots)
+        self._distances.append(self._distance())
         self._monitor.show("Following a nudge", detail=f"round {len(trail.sizes)}")
         levels.append(max(trail.sizes[-max(2 * trail.turn, _FEWEST_FITTED) :]))
         if trail.turns < 2:
             levels[:] = [levels[-1]] * len(levels)
             return False
-        if self._rise is None and self._has_risen():
-            self._rise = self._fitted()
-        ended = trail.has_usual_rounds if self._rise else trail.is_long_enough()
-        return levels[-1] < self._gone or ended
+        if levels[-1] < self._gone:
+            return True
+        if not self._patient:
+            return trail.is_long_enough() or self._has_left()
+        return trail.is_long_enough() and (trail.has_most_turns or self.growth().factor < 1)
 
-    def _has_risen(self) -> bool:
-        return self._levels[-1] > _RISEN * max(min(self._levels), self._blur)
+    def _rises(self) -> Floats:
+        return np.divide(self._levels, np.maximum(np.minimum.accumulate(self._levels), self._blur))
+
+    def _has_left(self) -> bool:
+        """Whether the steps have risen, and the lines are neither back nor well on their way."""
+        away, quarter = self._distances, math.ceil(len(self._distances) / 4)
+        returning = 2 * max(away[-quarter:]) < max(away[-2 * quarter : -quarter])
+        return away[-1] > away[0] and not returning and self._rises().max() > _RISEN
 
     def growth(self) -> Growth:
-        """A rise counts unless the lines come back from it, as under a rule that fades."""
-        return self._rise if self._rise and self._away() > self._nudge else self._fitted()
+        levels = np.array(self._levels)
+        if self._has_left():
+            return self._rise(levels[: self._rises().argmax() + 1])
+        return self._fall(levels)
 
-    def _fitted(self) -> Growth:
-        """A swing that has reached its full size, or died, has no slope, and is left out."""
-        trail, levels = self.trail, np.array(self._levels)
+    def _rise(self, levels: Floats) -> Growth:
+        """A swing that has reached its full size has no slope, and is left out."""
         lowest = int(levels.argmin())
-        late = levels[-1] if self._has_risen() else np.median(levels[-len(levels) // 4 :])
-        if levels[-1] >= self._gone and late > _SWOLLEN * max(levels[lowest], self._blur):
-            full = lowest + int(np.argmax(levels[lowest:] >= late / 2))
-            return trail.growth(max(min(lowest, full - _FEWEST_FITTED), 1), full + 1)
-        found = trail.growth()
-        if levels[-1] < self._gone or (late < self._blur and found.verdict == "marginal"):
-            last = int(np.argmax(levels < max(2 * late, self._gone, levels[-1] * 1.001)))
-            found = trail.growth(last // 2, last + 1)
-            return found if found.verdict == "stable" else trail.growth(1, last + 1)
-        return found
+        high = min(levels[-1] / 2, _MOST_RISE * max(levels[lowest], self._blur))
+        full = lowest + int(np.argmax(levels[lowest:] >= high))
+        return self.trail.growth(max(min(lowest, full - _FEWEST_FITTED), 1), full + 1).on_side(+1)
+
+    def _fall(self, levels: Floats) -> Growth:
+        """Steps that have died, or sunk into the blur, are left out."""
+        found, late = self.trail.growth(), np.median(levels[-len(levels) // 4 :])
+        if levels[-1] >= self._gone and (late >= self._blur or found.verdict != "marginal"):
+            return found
+        last = int(np.argmax(levels < max(2 * late, self._gone, levels[-1] * 1.001)))
+        found = self.trail.growth(last // 2, last + 1)
+        return (found if found.factor < 1 else self.trail.growth(1, last + 1)).on_side(-1)

@@ -23,7 +23,8 @@ _SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide wh
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
 _GAP, _ROUNDS = 1e-5, 5000
 _FINE_GAP = 1e-15  # near rounding. At 1e-12, a slow tone can still be 1% from its rest
-_FINE_ROUNDS, _FINE_WORK = 100, 2e7  # further toward it: rounds, or lines times tones and rounds
+# Further toward it: the fewest and most rounds, and between them lines times tones times rounds.
+_FINE_ROUNDS, _FINE_WORK = (100, 20_000), 2e7
 _SAME_POINT = 0.003  # of the rate. A run that gains more has slid off a saddle, which is the point
 # A rule or a codec may rest where there is a gap. Then it shows in the steps of so many rounds.
 _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
@@ -31,9 +32,7 @@ _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
 
 class Rest(NamedTuple):
     look: Assessment
-    jitter: float = (
-        0.0  # the step that tones keep taking there, in units of power plus interference
-    )
+    jitter: float = 0.0  # the step that tones keep taking, in units of power plus interference
 
     @property
     def power(self) -> Floats:
@@ -76,7 +75,7 @@ def _by(
             return rest, rest.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
     if rest.look.gap > _FINE_GAP:
         # At a run's tolerance single tones are still on their way, and would pass for unstable.
-        more = min(int(max(_FINE_WORK / problem.noise.size, _FINE_ROUNDS)), _ROUNDS)
+        more = int(np.clip(_FINE_WORK / problem.noise.size, *_FINE_ROUNDS))
         finer, _, _ = _run(plan_for(_FINE_GAP, taken + more))
         before, after = (problem.weight @ each.look.rates_bps for each in (rest, finer))
         nearer = finer.look.gap < rest.look.gap or (not by_gap and finer.jitter < rest.jitter)

@@ -204,6 +204,7 @@ def test_the_margins_at_the_ends():
     )
 
 
+@pytest.mark.long
 def test_the_command_gives_a_margin_that_real_runs_bear_out(cli, tmp_path):
     problem, way = binders.thinned(binder(*SWINGING), 16), ["turns", "momentum + guarded"]
     write_arrays(tmp_path / "seven.npz", problem_arrays(problem, True))
@@ -214,3 +215,23 @@ def test_the_command_gives_a_margin_that_real_runs_bear_out(cli, tmp_path):
     ends = [dsmsim.run(problem, schedule=way[0], step=way[1], delay=n * margin) for n in (0.5, 2)]
     assert [end.status for end in ends] == ["converged", "max_rounds"]
     assert "Delay margin" in (tmp_path / "stability/growth.svg").read_text()
+
+
+def test_a_disturbance_that_one_update_would_erase_still_goes_round_its_loop():
+    """Under `turns` its line is first, and would give it up before any victim had measured it."""
+    problem, late = binders.thinned(binders.small(11, 3, 5), 4), {"schedule": "turns", "delay": 2}
+    linear, nudged = (dsmsim.stability(problem, **late, method=m) for m in ("iasb1", plain_rule))
+    assert linear.growth == pytest.approx(nudged.growth, abs=0.05)
+    assert linear.growth > 0.8
+
+
+@pytest.mark.parametrize("delay", long_except([1], [1, 5]))
+def test_a_step_that_fades_is_stable_at_any_delay_where_it_later_rests(delay):
+    def cooling(current, proposal, limits):
+        share = 1.0 if limits.time < 150 * (1 + delay) else 0.3
+        return current + share * (proposal - current)
+
+    problem, late = binders.thinned(dsmsim.load("paper-9"), 32), IN_STEP | {"delay": delay}
+    verdicts = [dsmsim.stability(problem, step=each, **late).verdict for each in ("full", cooling)]
+    assert verdicts == ["unstable", "stable"]
+    assert dsmsim.run(problem, step=cooling, max_rounds=9000, **late).status == "converged"
