@@ -106,7 +106,7 @@ def _margin_in_words(margin: float) -> str:
         return f"No delay margin was found: the search went to {DELAYS[-1]} rounds."
     if not margin:
         return "The delay margin is 0: the point is stable only with no delay."
-    return f"The delay margin is {margin:.3g} rounds: beyond that, the point first turns unstable."
+    return f"The delay margin is {margin:.3g} rounds: beyond that, the growth first reaches 1."
 
 
 def stability(
