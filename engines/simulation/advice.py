@@ -109,18 +109,15 @@ def _causes(result: Result, plan: Plan, snapshots: Sequence[Snapshot]) -> Iterat
     for line in result.diagnosis.lines:
         snapshot, role = snapshots[line], plan.setups[line].role
         unheard = [victim + 1 for victim, disturber in silent if disturber == line]
+        unquoted = role.quoted and snapshot.quote_age == math.inf
         for seen, what, remedy in (
             (snapshot.gain == math.inf, "was never woken", "A schedule that wakes every line"),
             (
-                stuck and unheard,
+                (stuck or unquoted) and unheard,
                 f"was never told a price by line {unheard and unheard[0]}",
                 "Letting every pair speak now and then, as --neighbours 'gossip(k)' does,",
             ),
-            (
-                role.quoted and snapshot.quote_age == math.inf,
-                "never used a quote",
-                "Less loss or delay",
-            ),
+            (unquoted, "never used a quote", "Less loss or delay"),
             (
                 role.quoted and role.talk.too_old(snapshot.quote_age or 0),
                 "kept its spectrum at its last update, since its quote was too old",

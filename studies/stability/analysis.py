@@ -11,7 +11,6 @@ import numpy as np
 
 from ...engines.display import display
 from ...engines.monitor import Monitor, watching
-from ...engines.parts.streams import stream
 from ...engines.result import Result
 from ...engines.run import one_thread, start_of
 from ...engines.setup.plan import Plan, make_plan
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STATIONARY = 1e-10  # a point with a wider gap, as under a coarse codec, has no curvature to judge
-_SADDLE = 0.01  # a smaller curvature may come of tones that have not quite come to rest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,7 +152,7 @@ def _analysed(
     monitor.show("Finding the resting point")
     rest = resting_point(plan, given)
     look = rest.look
-    linear = Linearised(problem, look.power, np.array(look.replies), look.duals)
+    linear = Linearised(problem, look)
     own = linear_growth(plan, linear, monitor) if is_linear(plan) else None
     found = {checked.delay: own or growth_by_nudge(plan, rest, monitor)}
 
@@ -165,13 +163,13 @@ def _analysed(
         return found[delay]
 
     monitor.show("Bounding")
-    bound, saddle, motion = linear.bound() if own else math.nan, False, found[checked.delay].motion
+    bound, way_up = linear.bound() if own else math.nan, None
     # Under a bound below 1 even updates with fresh prices return, so the point is no saddle.
     cooperative = all(each.role.priced or each.role.passive for each in plan.setups)
     if cooperative and (own or look.gap < _STATIONARY) and not bound < 1:
-        curvature, direction = linear.curvature(stream(0, "start", 2))
-        if saddle := curvature > _SADDLE:
-            motion = np.square(direction / linear.unit)
+        way_up = linear.way_up()
+    saddle = way_up is not None
+    motion = found[checked.delay].motion if way_up is None else np.square(way_up / linear.unit)
     longest = None
     if margin:
         longest = math.nan if saddle else delay_margin(lambda delay: growth_at(delay).factor < 1)

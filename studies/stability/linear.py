@@ -8,20 +8,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...engines.parts.streams import stream
+from ...engines.simulation.gap import Assessment
 from ...scenarios.crosstalk import Crosstalk, Floats, unbuffered
 from ...scenarios.problem import Problem
 
 _MOST_ITERATIONS = 150  # of the power iteration. Each gives a true bound, and later ones a tighter
 _TIGHT = 1e-4  # it stops where that bound is so near its limit
 _LANCZOS_STEPS = 60
+_SADDLE = 0.01  # a smaller curvature may come of tones that have not quite come to rest
 _AT_A_LIMIT = 1e-9  # a power this share from its mask, or this share of its interference from 0
 
 
 class Linearised:
-    """The symbols are those of docs/stability.md. Only the curvature also holds under a cap."""
+    """The symbols are those of docs/stability.md. Only `way_up` also holds under a cap."""
 
-    def __init__(self, problem: Problem, power: Floats, replies: Floats, duals: Floats) -> None:
-        """`replies` are the spectra that the lines would propose, exactly on their limits."""
+    def __init__(self, problem: Problem, look: Assessment) -> None:
+        # The spectra that the lines would propose lie exactly on their limits.
+        power, replies, duals = look.power, np.array(look.replies), look.duals
         self.problem, self._own_noise = problem, 1 / problem.max_snr[:, None]
         interference = problem.interference(power) + self._own_noise * power
         weight, self.unit = problem.weight[:, None], power + interference
@@ -74,25 +78,27 @@ class Linearised:
             size = np.maximum(mapped / ratio + 0.1 * size, 1e-200 * self.unit * self.free) / 1.1
         return best
 
-    def curvature(self, rng: np.random.Generator) -> tuple[float, Floats]:
-        """The most by which the weighted rate curves upward along a direction within the limits.
+    def way_up(self) -> Floats | None:
+        """At a saddle, the direction within the limits in which the weighted rate curves up most.
 
-        It is in units of the lines' own downward curvature, and comes with that direction. Lanczos'
-        method approaches it from below, so a positive value shows a saddle.
+        Lanczos' method approaches that curvature from below, in units of the lines' own.
         """
-        start = self.disturbance(rng) * np.sqrt(self.beta)
+        start = self.disturbance(stream(0, "start", 2)) * np.sqrt(self.beta)
         if not np.abs(start).max() > 1e-9:
-            return -1.0, start
+            return None
         diagonal, beside = [], []
         for _, on, off in self._lanczos(start):
             diagonal.append(on)
             beside.append(off)
         values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[:-1], -1))
+        if not values[-1] > _SADDLE:
+            return None
         # The basis is made again, since keeping it would take sixty times the spectra's memory.
         direction = np.zeros_like(start)
         for share, (vector, _, _) in zip(vectors[:, -1], self._lanczos(start), strict=True):
             direction += share * vector
-        return float(values[-1]), direction * np.sqrt(self.c)
+        direction *= np.sqrt(self.c)
+        return direction
 
     def _lanczos(self, vector: Floats) -> Iterator[tuple[Floats, float, float]]:
         before, vector, off = 0 * vector, vector / np.linalg.norm(vector), 0.0

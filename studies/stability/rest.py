@@ -18,6 +18,7 @@ from ...engines.simulation.timed import TimedLoop
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from .held_run import run_from
+from .linear import Linearised
 
 _SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide where the lines rest
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
@@ -25,7 +26,7 @@ _GAP, _ROUNDS = 1e-5, 5000
 _FINE_GAP = 1e-15  # near rounding. At 1e-12, a slow tone can still be 1% from its rest
 # Further toward it: the fewest and most rounds, and between them lines times tones times rounds.
 _FINE_ROUNDS, _FINE_WORK = (100, 20_000), 2e7
-_SAME_POINT = 0.003  # of the rate. A run that gains more has slid off a saddle, which is the point
+_SAME_POINT = 0.003  # of the rate. A saddle from which a run slides further stays the point
 # A rule or a codec may rest where there is a gap. Then it shows in the steps of so many rounds.
 _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
 
@@ -79,7 +80,9 @@ def _by(
         finer, _, _ = _run(plan_for(_FINE_GAP, taken + more))
         before, after = (problem.weight @ each.look.rates_bps for each in (rest, finer))
         nearer = finer.look.gap < rest.look.gap or (not by_gap and finer.jitter < rest.jitter)
-        rest = finer if nearer and abs(after - before) <= _SAME_POINT * before else rest
+        moved = abs(after - before) > _SAME_POINT * before
+        if nearer and not (moved and Linearised(problem, rest.look).way_up() is not None):
+            rest = finer
     return rest if plan.plugins.coded else Rest(rest.look), True
 
 

@@ -1,5 +1,7 @@
 """A verdict lasts, and the figures and the advice beside it are true."""
 
+import re
+
 import binders
 import numpy as np
 import pytest
@@ -245,3 +247,11 @@ def test_a_sale_that_never_holds_is_named_beside_a_closed_gap():
     assert (result.status, result.gap < 1e-5) == ("max_rounds", True)
     assert f"still add {100 * result.auction_gain:.2g}%" in result.advice
     assert dsmsim.run(problem, auction=True, max_rounds=600, tol=3e-3).status == "converged"
+
+
+def test_a_perfect_network_is_not_blamed_for_a_line_that_nobody_tells():
+    result = dsmsim.run(binders.small(16, 6, 20), neighbours="strongest(3)", max_rounds=150)
+    line, victim = map(
+        int, re.search(r"Line (\d+) was never told .* line (\d+)", result.advice).groups()
+    )
+    assert (result.told[victim - 1, line - 1], "loss" in result.advice) == (0, False)

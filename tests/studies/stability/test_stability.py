@@ -235,3 +235,11 @@ def test_a_step_that_fades_is_stable_at_any_delay_where_it_later_rests(delay):
     verdicts = [dsmsim.stability(problem, step=each, **late).verdict for each in ("full", cooling)]
     assert verdicts == ["unstable", "stable"]
     assert dsmsim.run(problem, step=cooling, max_rounds=9000, **late).status == "converged"
+
+
+def test_a_lull_in_which_a_run_converges_is_not_taken_for_its_resting_point():
+    problem = binders.thinned(binders.small(109, 3, 5), 4)
+    lull, end = dsmsim.run(problem), dsmsim.run(problem, tol=0, max_rounds=600)
+    assert end.weighted_rate_bps > 1.005 * lull.weighted_rate_bps
+    found = dsmsim.stability(problem, start=lull)
+    assert found.weighted_rate_bps == pytest.approx(end.weighted_rate_bps, rel=1e-4)
