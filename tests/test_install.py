@@ -8,7 +8,7 @@ import sys
 import sysconfig
 
 import pytest
-from helpers import ROOT, long_except
+from helpers import ROOT
 from manual import blocks, follow
 
 
@@ -81,7 +81,8 @@ def test_the_tutorial_works_from_a_wheel_in_an_empty_folder(tmp_path, monkeypatc
     assert " ".join(printed).count("Status: converged") == 5
 
 
-@pytest.mark.parametrize("source", long_except(["wheel"], ["wheel", "git"]))
+@pytest.mark.long
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_turns_a_spreadsheet_into_a_report_on_both_engines(tmp_path, source):
     venv = installed(tmp_path, source)
 

@@ -35,6 +35,7 @@ def lose(cluster, node):
         wait_until(lambda: sum(each["Alive"] for each in ray.nodes()) == 3)
 
 
+@pytest.mark.long
 def test_two_runs_share_three_nodes_send_their_code_and_leave_no_actor(cluster, tmp_path):
     (tmp_path / "helper.py").write_text("def keep(proposal):\n    return proposal\n")
     (tmp_path / "rule.py").write_text(

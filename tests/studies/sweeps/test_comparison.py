@@ -99,6 +99,7 @@ def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(ray_h
         assert (tmp_path / f"out/report-figures/{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.long
 def test_a_reference_that_runs_beat_is_named_and_the_best_shows_the_gain(ray_here):
     study = {"grid": {"method": ["iasb1", "iasb1-ahead"]}, "settings": {"delay": 1, "loss": 0.1}}
     with pytest.warns(UserWarning, match=r"beat the reference of paper-7 by up to 6\.\d%"):
