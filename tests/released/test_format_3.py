@@ -45,6 +45,7 @@ def test_the_replay_of_a_run_with_a_cap_or_a_target_names_its_version(stored, na
 
 
 @pytest.mark.parametrize("name", [*CORRECTED, pytest.param("free-sales", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_such_a_checkpoint_goes_on_from_its_spectra_and_weights(stored, name):
     before, whole = dsmsim.read_run(f"{name}-cut"), dsmsim.read_run(name)
     resumed, rows = dsmsim.resume(f"{name}-cut"), int(before.rounds)

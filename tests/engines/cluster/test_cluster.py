@@ -123,6 +123,7 @@ def test_a_node_with_another_dsmsim_or_none_is_named(cluster, tmp_path, source, 
         lose(cluster, node)
 
 
+@pytest.mark.long
 def test_a_sweep_runs_on_the_cluster(cluster, cli, tmp_path):
     (tmp_path / "study.toml").write_text('scenarios = ["paper-8"]\nseeds = 3\n')
     ran = cli("sweep", "study.toml", "--out", "out", "--address", cluster.address)

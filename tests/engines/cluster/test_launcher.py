@@ -79,6 +79,7 @@ def still_running(processes):
 
 
 @pytest.mark.parametrize("stage", long_except(["Solving"], ["Starting actors", "Solving"]))
+@pytest.mark.long
 def test_ctrl_c_keeps_the_result_and_ends_every_process(tmp_path, stage):
     flags = ["--engine", "ray", "--schedule", "free", "--tol", 0, "--max-rounds", 10**6, "--json"]
     process = launch("run", "paper-8", *flags, "--out", tmp_path, start_new_session=True)

@@ -61,6 +61,7 @@ def ask_actors(question):
     return ray.get([ray.get_actor(name).__ray_call__.remote(question) for name in actors()])
 
 
+@pytest.mark.long
 def test_the_head_gets_no_actor_and_workers_get_them_by_their_room(add_worker):
     small, large = add_worker(memory=0.5 * GB), add_worker(memory=1.5 * GB)
     homes = Watcher("Solving", lambda: ask_actors(lambda actor: actor.ping()))
