@@ -1,12 +1,10 @@
-import io
-import os
 import subprocess
 import sys
 import tarfile
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from released.write import under_release
 
 
 @pytest.fixture
@@ -20,14 +18,11 @@ def stored(request, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def release(request, tmp_path_factory):
-    """Runs code under the module's RELEASE itself, taken from the history."""
-    home, commit = tmp_path_factory.mktemp("release"), request.module.RELEASE
-    archived = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-    if archived.returncode:
+    """Runs code under the release of the module's FORMAT, which is taken from the history."""
+    try:
+        environment = under_release(request.module.FORMAT, tmp_path_factory.mktemp("release"))
+    except subprocess.CalledProcessError:
         pytest.skip("needs the repository's history")
-    with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
-        archive.extractall(home / "dsmsim", filter="data")
-    environment = os.environ | {"PYTHONPATH": str(home)}
     return lambda code: subprocess.run([sys.executable, "-c", code], env=environment).returncode
 
 

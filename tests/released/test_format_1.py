@@ -8,7 +8,7 @@ from helpers import assert_feasible, assert_same_run, rows_of
 
 import dsmsim
 
-FORMAT, RELEASE = 1, "2eb0297"
+FORMAT = 1
 UNTOUCHED = ["rough", "sequential"]
 CORRECTED = ["target", "capped", "unmanaged", "queue"]
 

@@ -8,7 +8,7 @@ from helpers import assert_same_run, rows_of
 
 import dsmsim
 
-FORMAT, RELEASE = 2, "3d72adb"
+FORMAT = 2
 TIMED = ["rough", "whole", "coded", "endless"]
 FREE = ["free", "free-sales"]
 # Columns that an old checkpoint lacks, and that a replay fills in.

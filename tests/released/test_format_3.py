@@ -8,7 +8,7 @@ from helpers import assert_feasible, assert_same_run, rows_of
 
 import dsmsim
 
-FORMAT, RELEASE = 3, "5046ff5"
+FORMAT = 3
 UNTOUCHED = ["rough", "sales", "whole", "gossip", "confirming", "short"]
 CORRECTED = ["target", "given-up", "capped", "capped-gossip", "capped-sales"]
 
