@@ -1,7 +1,9 @@
 """All that a line is told before a run, and the paper's formulas that follow from it alone."""
 
+import bisect
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,13 +15,10 @@ from .methods.table import Method
 from .rate import Rate
 
 
-def is_present(events: tuple[tuple[float, bool], ...], time: float) -> bool:
+def is_present(events: Sequence[tuple[float, bool]], time: float) -> bool:
     """A line whose first event is to join is absent until then."""
-    present = not (events and events[0][1])
-    for since, there in events:
-        if since <= time:
-            present = there
-    return present
+    past = bisect.bisect_right(events, time, key=lambda event: event[0])
+    return events[past - 1][1] if past else not (events and events[0][1])
 
 
 class Talk(NamedTuple):
@@ -90,7 +89,7 @@ class Role:
         return self.priced and bool(self.soundings)
 
     def sounding(self, time: float) -> Sounding:
-        return [each for each in self.soundings if each.since <= time][-1]
+        return self.soundings[bisect.bisect_right(self.soundings, time, key=lambda s: s.since) - 1]
 
     def present(self, time: float) -> bool:
         return is_present(self.presence, time)

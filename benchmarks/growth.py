@@ -13,7 +13,7 @@ import dsmsim
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
 from dsmsim.studies.stability.held_run import run_from
-from dsmsim.studies.stability.nudge import nudged
+from dsmsim.studies.stability.perturbation import perturbed
 
 FIRST_SEED = 100 if "held-out" in sys.argv else 0
 IDEAS = {
@@ -25,7 +25,7 @@ IDEAS = {
     "cap": {},
 }
 SCHEDULES = ("synchronous", "turns", "poisson")
-_NUDGE = 1e-3
+_PERTURBATION = 1e-3
 
 
 def binder(seed):
@@ -41,18 +41,21 @@ def returns(problem, rest, **settings):
     plan = make_plan(problem, settings_from(settings | {"seed": 1}))
     unit, away = rest + problem.interference(rest), []
     recent, fades = collections.deque(maxlen=200), settings.get("method") == "iasb1-ahead"
+    idles = isinstance(settings.get("step"), Unruly)  # so a lull ends nothing
     rounds = 10 * max(min(6000 // problem.lines, 1200), 30 * settings.get("delay", 0))
 
     def enough(state, _):
         away.append(np.abs((state.power - rest) / unit).max())
         recent.append(state.power)
-        still = np.abs((state.power - recent[0]) / unit).max() < 1e-12
-        gone = len(away) > 1000 and min(away[-500:]) > 30 * _NUDGE
-        back = len(away) > 200 and (still or max(away[-200:]) < _NUDGE / 100)
+        still = np.abs((state.power - recent[0]) / unit).max() < 1e-12 and not idles
+        gone = len(away) > 1000 and min(away[-500:]) > 30 * _PERTURBATION
+        back = len(away) > 200 and (still or (max(away[-200:]) < _PERTURBATION / 100 and not idles))
         return back or len(away) > rounds or (gone and not fades)
 
-    run_from(plan, nudged(plan, rest, _NUDGE, np.random.default_rng(1)), enough)
-    return max(away[-200:]) < 3 * _NUDGE  # a slow tone's rest is itself known to about this
+    run_from(plan, perturbed(plan, rest, _PERTURBATION, np.random.default_rng(1)), enough)
+    if idles:
+        return max(away[-len(away) // 4 :]) < away[0] / 2
+    return max(away[-200:]) < 3 * _PERTURBATION  # a slow tone's rest is itself known to about this
 
 
 def _ideas(seed):
@@ -65,9 +68,7 @@ def _ideas(seed):
         except dsmsim.RunFailed:
             rows += [(seed, name, delay, "no point", None) for delay in (0, 2)]
             continue
-        for delay, growth in found.delays.items():
-            said = "stable" if growth < 1 else "unstable"
-            said = "marginal" if abs(growth - 1) <= found.errors[delay] else said
+        for delay, said in found.verdicts.items():
             back = returns(problem, found.power, delay=delay, **settings)
             rows.append((seed, name, delay, said, bool(back)))
     return rows
@@ -79,6 +80,58 @@ def ideas():
     wrong = [row[:4] for row in clear if (row[3] == "stable") != row[4]]
     print(f"Of {len(rows)} cases: {dict(collections.Counter(row[3] for row in rows))}")
     print(f"Right in {len(clear) - len(wrong)} of the {len(clear)} clear ones. Wrong: {wrong}")
+
+
+class Unruly:
+    """A step of `share` times the way to the proposal, in `active` of every `period` rounds.
+
+    `noise` shakes each power by that share. With `random`, each update is idle by chance instead.
+    """
+
+    def __init__(self, share, active=1, period=1, noise=0.0, random=False):
+        self.share, self.active, self.period = share, active, period
+        self.noise, self.random = noise, random
+
+    def __call__(self, current, proposal, limits):
+        phase = limits.rng.random() * self.period if self.random else limits.time % self.period
+        if phase >= self.active:
+            return current
+        power = current + self.share * (proposal - current)
+        power *= 1 + self.noise * limits.rng.standard_normal(len(power))
+        power = np.clip(power, 0, limits.mask)
+        return power * min(1, limits.budget / max(power.sum(), 1e-300) * (1 - 1e-12))
+
+
+UNRULY = {
+    "wild": Unruly(3),
+    "on the edge": Unruly(2),
+    "shaken": Unruly(1, noise=0.05),
+    "tiny": Unruly(1e-4),
+    "tiny and backward": Unruly(-1e-3),
+    "idle for good": Unruly(1, 0),
+    "idle for spells": Unruly(1, 20, 400),
+    "wild between spells": Unruly(3, 20, 400),
+    "wild now and then": Unruly(4, 1, 30, random=True),
+    "shaken between spells": Unruly(1, 5, 300, noise=0.05),
+}
+
+
+def _unruly(case):
+    seed, (name, step) = case // len(UNRULY), list(UNRULY.items())[case % len(UNRULY)]
+    settings = {"step": step, "schedule": ("poisson", *SCHEDULES)[seed % 4], "delay": seed % 3}
+    found = dsmsim.stability(binder(seed), seed=seed, **settings)
+    back = found.verdict == "marginal" or returns(binder(seed), found.power, **settings)
+    return name, found.verdict, seed, bool(back)
+
+
+def unruly():
+    """Rules that are wild, tiny or idle for long spells. Half of the runs are on random clocks."""
+    rows = over(_unruly, 100)
+    for name in UNRULY:
+        print(f"{name}: {dict(collections.Counter(row[1] for row in rows if row[0] == name))}")
+    wrong = [row[:3] for row in rows if (row[1] in ("stable", "marginal")) != row[3]]
+    falsely = sum(row[1] == "stable" for row in wrong)
+    print(f"{falsely} of {len(rows)} are falsely called stable. All that are wrong: {wrong}")
 
 
 def _both_ways(seed):
@@ -170,6 +223,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (ideas, agreement, margins, table, cost)}
+    groups = {each.__name__: each for each in (ideas, unruly, agreement, margins, table, cost)}
     for name in [word for word in sys.argv[1:] if word != "held-out"] or groups:
         groups[name]()

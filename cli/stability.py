@@ -15,7 +15,6 @@ from ..scenarios.problem import Problem
 from ..scenarios.units import unit_for
 from ..studies.reports.tables import Tabulated
 from ..studies.stability import analysis
-from ..studies.stability.growth import verdict_of
 from . import options as shared
 from .printing import print_json, print_table, progress, say
 
@@ -66,13 +65,13 @@ def stability(
         listed: Any = delays.split(",") if delays else None
         found = analysis.stability(problem, delays=listed, margin=margin, **given)
     rows = [
-        (delay, growth, verdict_of(growth, found.errors[delay]), found.errors[delay])
+        (delay, growth, found.verdicts[delay], found.errors[delay])
         for delay, growth in found.delays.items()
     ]
     if json:
         print_json(
             {key: _plain(getattr(found, key)) for key in _FACTS}
-            | {"delays": [row[:2] for row in rows]}
+            | {"delays": [[delay, _plain(growth)] for delay, growth, *_ in rows]}
         )
     else:
         rate = unit_for(found.weighted_rate_bps).text(found.weighted_rate_bps)

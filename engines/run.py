@@ -252,7 +252,7 @@ def _drive(job: Job, keep_journal: bool) -> Result:
 
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:
     # Ray takes a second to import, which a local run need not pay.
-    from .cluster.free import FreeLoop
+    from .cluster.free_run.driver import FreeLoop
     from .cluster.nodes import Stopped
     from .cluster.pool import actors_for
     from .cluster.remote import Remote

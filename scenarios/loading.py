@@ -94,7 +94,8 @@ def _toml(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 
 
 def _list(path: Path, profile: Profile | None, reading: Reading) -> Problem:
-    return _built(read_line_list(path, reading.encoding, reading.sheet), path, profile, reading)
+    layout = read_line_list(path, reading.encoding, reading.sheet, profile)
+    return _built(layout, path, profile, reading)
 
 
 def _net(path: Path, profile: Profile | None, reading: Reading) -> Problem:

@@ -63,7 +63,7 @@ class Reading:
     encoding: Annotated[str | None, _flag(
         "NAME", "Of a text file that is neither Unicode nor Windows-1252.", None, "inspect")] = None
     group_size: Annotated[int | None, _flag(
-        "TONES", "Of a modem's lists, if its file leaves that in doubt.", None, "inspect")] = None
+        "TONES", "Of a modem's lists: 1, 2, 4, 8 or 16.", "by its file", "inspect")] = None
     sheet: Annotated[str | None, _flag("NAME", "Of a workbook in which several list lines.")] = None
     crosstalk: Annotated[str | None, _flag(
         "KIND", "worst, or typical for a seeded draw for each pair.")] = None

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ _SMALLEST, _LARGEST = 1e-60, 1e60
 _MANY_TONES, _GROUP = 1024, 16  # from so many tones on, 1 + SNR is multiplied in such groups
 _FEWEST_BITS = 1e-9  # of a cap. Under this, 2**bits - 1 has few digits left or none
 _FEW_NATS = 0.1  # in a smaller rate, the digits that 1 + SNR loses would show
+# The arrays that nobody can write to, by their ids. Problems share these, and copy any other.
+_SEALED: "weakref.WeakValueDictionary[int, NDArray[Any]]" = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,11 @@ class Problem:
     back_off: Floats | None = None  # [line, tone]: the spectra under deployed back-off, to compare
     described_as: tuple[str, ...] = ("", "")  # its profile and its crosstalk, in words, if known
 
+    def __post_init__(self) -> None:
+        for key, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, key, _owned(value))
+
     @classmethod
     def from_arrays(
         cls,
@@ -72,7 +80,7 @@ class Problem:
         back_off: ArrayLike | None = None,
         described_as: ArrayLike = ("", ""),
     ) -> "Problem":
-        """Check shapes, signs and finiteness. `crosstalk` is [victim, disturber, tone]."""
+        """A problem of checked copies of the arrays. `crosstalk` is [victim, disturber, tone]."""
         coupling, lines, tones = _coupling(crosstalk)
 
         def by_line(key: str, values: ArrayLike) -> Floats:
@@ -148,7 +156,7 @@ class Problem:
     @property
     def crosstalk(self) -> Floats:
         """The full matrix [victim, disturber, tone]. A large binder builds it on each use."""
-        return _read_only(self.coupling.dense())
+        return sealed(self.coupling.dense())
 
     @property
     def frequency_hz(self) -> Floats:
@@ -227,8 +235,10 @@ def _numbers(key: str, values: ArrayLike) -> Floats:
         raise InputError(f"{key}: its rows have different lengths") from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"{key}: expected real numbers, got {array.dtype.name}")
+    if array.dtype == np.float64 and array.flags.c_contiguous:
+        return array
     with np.errstate(all="ignore"):
-        return np.asarray(array, dtype=np.float64, order="C")
+        return sealed(array.astype(np.float64, order="C"))
 
 
 def _checked(key: str, values: ArrayLike, positive: bool = False, **axes: int) -> Floats:
@@ -248,14 +258,20 @@ def _checked(key: str, values: ArrayLike, positive: bool = False, **axes: int) -
         else:
             cause = f"{value:g} is outside the range from {_SMALLEST:g} to {_LARGEST:g}"
         raise InputError(f"{key}{f' ({place})' if place else ''}: {cause}")
-    return _read_only(array)
+    return _owned(array)
 
 
-def _read_only(array: Floats) -> Floats:
-    """A change in place would pass the checks by, and miss the copies that speed up a run."""
-    view = array.view()
-    view.flags.writeable = False
+def sealed(array: NDArray[Any]) -> NDArray[Any]:
+    """Hand over an array that nobody else holds. A problem then takes it with no copy."""
+    array.flags.writeable = False
+    view = array.view()  # whose flag cannot be set back
+    _SEALED[id(view)] = view
     return view
+
+
+def _owned(array: NDArray[Any]) -> NDArray[Any]:
+    """A change in place would pass the checks by, and miss the copies that speed up a run."""
+    return array if _SEALED.get(id(array)) is array else sealed(array.copy())
 
 
 def _coupling(crosstalk: ArrayLike | Crosstalk) -> tuple[Crosstalk, int, int]:

@@ -114,7 +114,7 @@ def test_every_folder_is_packaged_type_checked_described_and_mirrored_by_tests()
 
 def test_a_lines_actor_imports_nothing_heavy(tmp_path):
     code = (
-        "import sys, dsmsim.engines.cluster.actors, dsmsim.engines.cluster.free_lines\n"
+        "import sys, dsmsim.engines.cluster.actors, dsmsim.engines.cluster.free_run.lines\n"
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()

@@ -73,7 +73,7 @@ class LineActor(_Host):
 
     def listen(self, keys: Keys, host: str, ports: range | None) -> str | None:
         """For other lines' prices. Gives its endpoint, or None if no port was free."""
-        from .free_peers import Peers  # which loads NumPy
+        from .free_run.peers import Peers  # which loads NumPy
 
         self._peers = [peers := Peers(keys, host, ports)]
         self._sockets.callback(peers.close)

@@ -8,6 +8,7 @@ import secrets
 import signal
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
@@ -59,6 +60,7 @@ def ray_session(address: str | None = None, monitor: Monitor | None = None) -> I
                         "it. To use that one, add --address auto."
                     )
                 home = stack.enter_context(scratch_home(_EMBEDDED))
+                stack.enter_context(_reaped_after_a_kill(home["HOME"]))
                 stack.callback(_stop_embedded)
                 with confined(home):
                     private.forget_token()
@@ -136,6 +138,21 @@ def _running_ray() -> bool:
             if words and not any(f"{os.sep}{_EMBEDDED}" in word for word in words):
                 return True
     return False
+
+
+@contextlib.contextmanager
+def _reaped_after_a_kill(folder: str) -> Iterator[None]:
+    command = [sys.executable, "-P", str(Path(__file__).with_name("reaper.py"))]
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, start_new_session=True, **quiet
+    ) as reaper:
+        assert reaper.stdin is not None
+        os.write(reaper.stdin.fileno(), os.fsencode(folder) + b"\n")
+        try:
+            yield
+        finally:
+            reaper.kill()
 
 
 def _stop_embedded() -> None:

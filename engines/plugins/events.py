@@ -30,6 +30,8 @@ def written_out(events: str | list[str], beside: Path = Path()) -> str | list[st
 
 
 def presence_of(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]:
+    """Each line's events by their time. Those of one time keep the order in which they stand."""
+
     def event(present: bool) -> Callable[[float], tuple[float, bool]]:
         def at(round: float) -> tuple[float, bool]:
             require("round", round)
@@ -47,4 +49,4 @@ def presence_of(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]
                 raise InputError("name the lines, as in leave(40)@3")
             for line in line_numbers(part.where, lines):
                 presence[line].append(instantiate(kinds[part.source.lower()], part))
-    return [tuple(sorted(events)) for events in presence]
+    return [tuple(sorted(events, key=lambda event: event[0])) for events in presence]

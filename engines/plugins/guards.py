@@ -209,7 +209,7 @@ class GuardedCodec(Guard):
         flat = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in "biuf"
         if not (flat or isinstance(data, bytes)):
             raise self._fault(f"encoded to {type(data).__name__}, not bytes or a flat real array")
-        return data
+        return copy.deepcopy(data)  # it may be a buffer that the codec fills again
 
     def decode(self, data: Any, tones: int, **extras: Any) -> Tones:
         asked = {key: extras[key] for key in self._wanted["decode"]}

@@ -1,6 +1,7 @@
 """The notation of settings that compose: `name(key=value)@where + name(...)`."""
 
 import ast
+import dataclasses
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -80,6 +81,13 @@ def number_span(text: str, example: str) -> tuple[int, int]:
 
 def method_parts(setting: Any) -> list[Part]:
     """A method's name takes no parameters, and may have brackets of its own. A plug-in's may."""
+    if isinstance(setting, tuple) and _is_placed(setting):
+        return [
+            dataclasses.replace(part, label=f"{part.label}@{setting[1]}", where=str(setting[1]))
+            for part in method_parts(setting[0])
+        ]
+    if isinstance(setting, list | tuple):
+        return [part for each in setting for part in method_parts(each)]
     if not isinstance(setting, str):
         return parts_of([setting])[:1] if callable(setting) else [Part(setting, str(setting))]
     parts = []
@@ -89,12 +97,24 @@ def method_parts(setting: Any) -> list[Part]:
     return parts
 
 
+def _is_placed(method: Any) -> bool:
+    """Whether it names its lines: as text with @, or as a pair such as (rule, "1-3")."""
+    if isinstance(method, tuple) and len(method) == 2:
+        return re.fullmatch(r"[\d\s,:-]+", str(method[1])) is not None
+    return isinstance(method, str) and any(part.where for part in method_parts(method))
+
+
+def is_by_line(setting: Any) -> bool:
+    """Whether it lists one method for each line. Otherwise its parts add up."""
+    return isinstance(setting, list | tuple) and not any(map(_is_placed, [setting, *setting]))
+
+
 def describe_method(setting: Any) -> str | list[str] | None:
-    if isinstance(setting, list | tuple):
+    if is_by_line(setting):
         return [str(describe_method(each)) for each in setting]
-    return (
-        setting if setting is None or isinstance(setting, str) else method_parts(setting)[0].label
-    )
+    if setting is None or isinstance(setting, str):
+        return setting
+    return " + ".join(part.label for part in method_parts(setting))
 
 
 def _summands(text: str) -> Iterator[str]:

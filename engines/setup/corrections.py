@@ -27,4 +27,9 @@ def _since_format_3(plan: Plan) -> bool:
     return bool(plan.problem.target_bps.any() or plan.problem.max_bits.any())
 
 
-_SINCE = (_since_format_1, _since_format_2, _since_format_3)
+def _since_format_4(plan: Plan) -> bool:
+    """A line's join came after its leave of the same time, whichever stood first."""
+    return any(list(each.role.presence) != sorted(each.role.presence) for each in plan.setups)
+
+
+_SINCE = (_since_format_1, _since_format_2, _since_format_3, _since_format_4)

@@ -1,4 +1,4 @@
-"""How much memory this process may still take."""
+"""How much memory this process may still take, and whether a study of many runs fits."""
 
 import contextlib
 import math
@@ -8,6 +8,39 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
+
+from ...scenarios.errors import InputError
+from ...scenarios.problem import Problem
+
+_MOST_PRODUCTS = 2**29  # in a round, which then takes about a second
+_ARRAYS = 60  # of [line, tone] that are held at once: 37 by a run, and the rest by its study
+
+
+def check_room(problem: Problem, study: str, in_flight: float = 0) -> None:
+    """For what takes thousands of rounds. `in_flight` is the messages of a line at one time."""
+    if (products := problem.lines * problem.noise.size) > _MOST_PRODUCTS and not os.environ.get(
+        "DSMSIM_ANY_SIZE"
+    ):
+        raise InputError(
+            f"{study} on {problem.lines} lines and {problem.tones} tones would take hours or days: "
+            f"lines² × tones is {products:.1e}, more than the limit of {_MOST_PRODUCTS:.1e}. Use "
+            "fewer, or set DSMSIM_ANY_SIZE=1 to go on all the same"
+        )
+    needed, free = (_ARRAYS + in_flight) * problem.noise.nbytes, min(free_bytes(), _address_space())
+    if needed > free:
+        raise InputError(
+            f"{study} needs about {needed / 1e9:.1f} GB of memory here, more than the limit of "
+            f"{free / 1e9:.1f} GB that is free"
+        )
+
+
+def _address_space() -> float:
+    """What `ulimit -v` leaves, on the systems that tell."""
+    process = psutil.Process()
+    if not hasattr(process, "rlimit"):
+        return math.inf
+    limit = process.rlimit(psutil.RLIMIT_AS)[0]
+    return math.inf if limit == psutil.RLIM_INFINITY else limit - process.memory_info().vms
 
 
 def free_bytes(root: Path = Path("/")) -> float:

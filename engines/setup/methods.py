@@ -9,7 +9,7 @@ from ...agents.methods.rules import UPDATE_RULES
 from ...agents.methods.table import METHODS, Method, find_method
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.problem import Problem
-from ..plugins.notation import Part, line_numbers, method_parts, number_span
+from ..plugins.notation import Part, is_by_line, line_numbers, method_parts, number_span
 from .settings import Settings
 
 Banded = list[tuple[Method, slice]]
@@ -56,14 +56,12 @@ def _method(source: Any) -> Method | None:
 
 def _methods(setting: Any, problem: Problem) -> list[LineMethods]:
     """A later part wins."""
-    if isinstance(setting, list | tuple):
+    if is_by_line(setting):
         if len(setting) != problem.lines:
             raise InputError(f"the list has {len(setting)} methods for {problem.lines} lines")
         placed = [
             (part, str(n)) for n, each in enumerate(setting, 1) for part in method_parts(each)
         ]
-        if any(part.where for part, _ in placed):
-            raise InputError("a list has one method for each line, with no @")
     else:
         placed = [(part, part.where) for part in method_parts(setting)]
     table, rules = [METHODS["iasb1"]], dict[int, Part | None]()

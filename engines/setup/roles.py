@@ -80,7 +80,12 @@ def roles_for(
     if not (settings.auction or problem.target_bps.any()):
         return roles
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
-    soundings = [soundings_at(problem, roles, time) for time in times]
+    by_presence: dict[tuple[bool, ...], list[Sounding]] = {}  # a few serve for many events
+    soundings = []
+    for time in times:
+        if (present := tuple(role.present(time) for role in roles)) not in by_presence:
+            by_presence[present] = soundings_at(problem, roles, time)
+        soundings.append([each._replace(since=time) for each in by_presence[present]])
     return [
         dataclasses.replace(role, soundings=tuple(each[role.line] for each in soundings))
         for role in roles

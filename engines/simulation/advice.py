@@ -140,7 +140,10 @@ def _possible_floors(plan: Plan, lines: Sequence[int]) -> Iterator[str]:
         yield "A coarse codec can leave a gap."
     if any(method.scale for line in lines for method, _ in plan.setups[line].role.bands):
         yield "SCALE can leave a gap on a tone whose power has fallen to zero."
-    yield "A higher --tol may let it stop."
+    if any(choice.own for choice in (*plan.plugins.rules, *plan.plugins.steps)):
+        yield "A rule of your own can have fixed points that are not the objective's."
+    else:
+        yield "A higher --tol may let it stop."
 
 
 def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:

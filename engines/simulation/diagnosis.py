@@ -15,11 +15,11 @@ from ...scenarios.problem import Problem
 from ..result import VERDICTS, Diagnosis, History
 from ..setup.plan import Plan
 from ..storage.state import Stretch
-from .gap import Assessment
+from .gap import NO_GAP, Assessment
 
 _STRETCH_GROWTH, _SHORTEST_STRETCH = 1.3, 5  # so the last two cover a quarter to 40% of a run
 _MOST = 0.75  # of the gap, which the named lines and the named band hold
-_NO_GAP = 1e-12  # under this a gap is rounding, whatever the tolerance
+_UNMOVED = 1e-6  # a path so short in a whole stretch is rounding
 _STILL = 0.12  # of its wanted step. A line that goes no further in a whole stretch is all but still
 _TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no swing
 _BLIND = 0.01  # lines that expect under this share of the true gap have stopped for want of news
@@ -31,6 +31,7 @@ _STEADY = 2  # a gap, or its pace, that changes by less than this factor stays t
 _NEARER = 0.9  # of the gap. A run that keeps more of it over a stretch has made no headway
 _FURTHEST = 10  # times the rounds so far, beyond which a pace foretells nothing
 _NAMED_LINES = 6
+_AT_REST = "are at rest, away from a stationary point of the objective"
 
 
 class Motion:
@@ -93,7 +94,7 @@ def diagnose(
     if status == "incomplete" or (status == "unconfirmed" and look.gap > tol):
         words = f"It is stuck: the lines are at rest, but their prices are incomplete.{where}"
         return Diagnosis("stuck", None, None, lines, tones, words)
-    if status in (*VERDICTS, "unconfirmed") or (look.gap <= _NO_GAP and look.settled):
+    if status in (*VERDICTS, "unconfirmed") or (look.gap <= NO_GAP and look.settled):
         half = len(history) // 2  # and from the last disturbance on, if that was later
         factor = _factor(history, half + int(np.nan_to_num(history.expected_gap[half:]).argmax()))
         words = "It settled." if status in VERDICTS else "Its gap is closed."
@@ -116,7 +117,8 @@ def diagnose(
     dying = motion.is_dying(unit, look.weights, began + rounds)
     kind, period = "creeping", None
     if (still or blind) and lasting and look.gap > tol:
-        kind, words = "stuck", f"It is stuck: the lines that hold the gap do not close it. {seen}"
+        how = _AT_REST if (path < _UNMOVED * unit).all() else "that hold the gap do not close it"
+        kind, words = "stuck", f"It is stuck: the lines {how}. {seen}"
     elif (
         len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
         or (straight or still or blind)

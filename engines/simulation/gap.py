@@ -22,6 +22,7 @@ from ...scenarios.problem import Problem
 # SCALE's bound hides any gain near zero power. CA-DSB's is as a rule only a little more cautious
 # than IASB1's, and its own gain stands unless IASB1 shows over so many times as much.
 _CAUTIOUS = 2
+NO_GAP = 1e-12  # under this a gap is rounding, whatever the tolerance
 
 
 class Assessment(NamedTuple):

@@ -42,6 +42,15 @@ class State:
 Watch = Callable[[State], Any]
 
 
+def _with_own_arrays(value: Any) -> Any:
+    """A user's function may give the same buffer in every round, alone or beside other values."""
+    if type(value) is dict:
+        return {key: _with_own_arrays(item) for key, item in value.items()}
+    if type(value) in (tuple, list):
+        return type(value)(map(_with_own_arrays, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
 class Recorder:
     def __init__(
         self,
@@ -79,13 +88,12 @@ class Recorder:
         if self._watch is not None and self.watched is not None:
             rates_bps = np.array(self.rows[-self._problem.lines :])
             try:
-                self.watched.append(
-                    self._watch(State(self.time, power.copy(), rates_bps, line_gaps))
-                )
+                seen = self._watch(State(self.time, power.copy(), rates_bps, line_gaps))
             except InputError:
                 raise
             except Exception as error:
                 raise PluginError(f"watch {raised(error)}") from error
+            self.watched.append(_with_own_arrays(seen))
 
     @property
     def time(self) -> float:

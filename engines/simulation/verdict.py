@@ -10,6 +10,7 @@ the run goes on. In every later round `step` takes the true gap, and the first r
 ==================================================================  ========
 The gap is over `SLACK` tolerances                                  it falls
 The network has turned over too seldom, or too few rounds are gone  it waits
+The gap is rising                                                   it waits
 The most rounds are gone, or the gap has faded                      it is due
 Otherwise                                                           it waits
 ==================================================================  ========
@@ -36,7 +37,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ..setup.plan import Plan
 from ..storage.state import Candidate
-from .gap import Assessment, Assessor
+from .gap import NO_GAP, Assessment, Assessor
 from .trial_sale import auction_gain, gains_of_sales
 
 SLACK = 10
@@ -45,6 +46,7 @@ _FEWEST_ROUNDS = 10
 _SHARE_OF_RUN = 0.1  # a run that was slow to get here may be as slow to leave
 _FADED = 1e-3  # of the tolerance. With old prices, a slide off a saddle can hide under a twentieth
 _NO_RISE = 1.001  # of the candidate's gap
+_LEVEL = 1.1  # a mean gap that grows by less than this factor only hovers, as it does under noise
 
 
 class Policy(NamedTuple):
@@ -64,6 +66,16 @@ class Policy(NamedTuple):
         fewest = min(max(self.fewest_rounds, _SHARE_OF_RUN * candidate.rounds), MOST_ROUNDS)
         return candidate.turns >= self.turns and time - candidate.rounds >= fewest
 
+    def is_rising(self, candidate: Candidate) -> bool:
+        """Whether the gap's mean over the last quarter of the confirmation is above an earlier one.
+
+        A growing oscillation has dips, so the last rounds alone would not tell.
+        """
+        gaps = [candidate.gap, *candidate.later_gaps]
+        means = [part.mean() for part in np.array_split(gaps, min(len(gaps), 4))]
+        negligible = NO_GAP if self.must_fade else self.tol / SLACK
+        return bool(means[-1] > _LEVEL * min(means) and gaps[-1] > negligible)
+
 
 class Fate(enum.Enum):
     FALLS = enum.auto()
@@ -75,7 +87,7 @@ class Fate(enum.Enum):
 def step(policy: Policy, candidate: Candidate, time: int, gap: float) -> Fate:
     if not gap <= SLACK * policy.tol:
         return Fate.FALLS
-    if not policy.is_ripe(candidate, time):
+    if not policy.is_ripe(candidate, time) or policy.is_rising(candidate):
         return Fate.WAITS
     if time - candidate.rounds >= MOST_ROUNDS:
         return Fate.LASTED
@@ -121,6 +133,7 @@ class Judge:
         if behind(self._roles, snapshots, candidate.since) is None:
             self.candidate = candidate = candidate._replace(since=time, turns=candidate.turns + 1)
         gap = self.gap_for(candidate.status, snapshots, look)
+        self.candidate = candidate = candidate._replace(later_gaps=(*candidate.later_gaps, gap))
         fate = step(Policy.of(self._plan, self.wary), candidate, time, gap)
         if fate is Fate.FALLS:
             self.candidate, self.wary = None, True
@@ -139,8 +152,8 @@ class Judge:
         if (candidate := self.candidate) is not None:
             gap = self.gap_for(candidate.status, snapshots, look)
             if step(policy, candidate, time, gap) is not Fate.FALLS:
-                stands = status == candidate.status and policy.is_ripe(candidate, time)
-                return status if stands else "unconfirmed"
+                due = policy.is_ripe(candidate, time) and not policy.is_rising(candidate)
+                return status if due and status == candidate.status else "unconfirmed"
         self.candidate = None
         return status and "unconfirmed"
 

@@ -38,10 +38,11 @@ def history_from(columns: Arrays, summary: dict[str, Any]) -> Arrays:
 def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     free = names_free(summary["settings"].get("schedule"))
     events = presence_of(summary["settings"].get("events"), len(summary["rates_bps"]))
+    # Up to format 4, a join came after a leave of the same time, whichever stood first.
     just_before = math.nextafter(summary["rounds"], 0)
     return summary | {
         "transport": "ray" if free else None,
-        "present": [is_present(each, just_before) for each in events],
+        "present": [is_present(sorted(each), just_before) for each in events],
         **dict.fromkeys(["confirmation_rounds", "confirmation_seconds", "diagnosis"]),
     }
 

@@ -9,7 +9,7 @@ from ..parts.line_host import SavedLine
 from ..parts.network import NetworkState
 from ..parts.tally import Count
 
-FORMAT = 4  # of run folders, checkpoints and sweeps. Scenario and array files have their own
+FORMAT = 5  # of run folders, checkpoints and sweeps. Scenario and array files have their own
 
 
 class Candidate(NamedTuple):
@@ -25,6 +25,7 @@ class Candidate(NamedTuple):
     turns: int = 0
     gap: float = 0.0
     sale_looms: bool = False
+    later_gaps: tuple[float, ...] = ()  # of each round since
 
 
 class Stretch(NamedTuple):

@@ -29,6 +29,7 @@ _STEPS = (
     Step(summary=format_1.summary_from),
     Step(format_2.RECORDS, format_2.state_from, format_2.summary_from, format_2.history_from),
     Step(format_3.RECORDS, summary=lambda old: old | {"dropped": None}),
+    Step(),
 )
 
 

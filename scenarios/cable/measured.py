@@ -13,6 +13,7 @@ from .profiles import Profile
 
 _LONGEST_GAP = 16  # tones without a measurement that are filled in from their neighbours
 _FLOOR_DB = -60  # under this, a modem's Hlog shows its own noise more than the cable
+_NO_CAP = 60  # bits
 _FEWEST_TONES, _FITTED_TONES = 8, 256
 _MUCH_MORE = 0.07  # of the rate. Water-filling alone gains a few percent
 _NO_CABLE_DB = 8.0  # rms. Bridged taps leave a fit within about 5
@@ -27,6 +28,7 @@ class Measurement(NamedTuple):
     qln_dbm_hz: Floats
     snr_db: Floats
     attainable_bps: float | None  # by the modem's own word
+    max_bits: float = _NO_CAP  # that the modem's standard allows, for a profile with no cap
 
 
 class Fit(NamedTuple):
@@ -70,7 +72,7 @@ def rate_by_snr(measurement: Measurement, profile: Profile) -> float | None:
     snr = measurement.snr_db[tones[tones < len(measurement.snr_db)]]
     if np.isnan(snr).all():
         return None
-    return _rate_bps(10 ** ((snr[~np.isnan(snr)] - profile.gap_db) / 10), profile)
+    return _rate_bps(10 ** ((snr[~np.isnan(snr)] - profile.gap_db) / 10), measurement, profile)
 
 
 def rate_by_profile(measurement: Measurement, profile: Profile) -> float:
@@ -79,17 +81,18 @@ def rate_by_profile(measurement: Measurement, profile: Profile) -> float:
     hlog, qln = on_tones(measurement, tones)
     used = ~np.isnan(hlog)
     noise = profile.tone_mw(qln + profile.gap_db - hlog)[used]
-    top = np.minimum(profile.mask_mw(tones)[used], noise * (2 ** (profile.max_bits or 60) - 1))
+    top = np.minimum(profile.mask_mw(tones)[used], noise * (2 ** (profile.max_bits or _NO_CAP) - 1))
     low, high = 0.0, 10 ** (profile.budget_dbm / 10) + noise.min()
     for _ in range(60):
         level = (low + high) / 2
         over = np.clip(level - noise, 0, top).sum() > 10 ** (profile.budget_dbm / 10)
         low, high = (low, level) if over else (level, high)
-    return _rate_bps(np.clip(low - noise, 0, top) / noise, profile)
+    return _rate_bps(np.clip(low - noise, 0, top) / noise, measurement, profile)
 
 
-def _rate_bps(snr: Floats, profile: Profile) -> float:
-    return float(profile.symbol_rate * np.minimum(np.log2(1 + snr), profile.max_bits or 60).sum())
+def _rate_bps(snr: Floats, measurement: Measurement, profile: Profile) -> float:
+    bits = np.minimum(np.log2(1 + snr), profile.max_bits or measurement.max_bits)
+    return float(profile.symbol_rate * bits.sum())
 
 
 def excess_of_profile(measurement: Measurement, profile: Profile) -> str:

@@ -90,6 +90,11 @@ class Profile(Table):
         mask = self.tone_mw(np.interp(tones * self.tone_spacing_hz, frequency_hz, level))
         return np.where(np.isin(tones, self.tones()), mask, 0.0)
 
+    def most_bps(self) -> float:
+        """More than any line carries: at the mask, with no loss, no crosstalk and no cap."""
+        snr = self.mask_mw(self.tones()) / self.tone_mw(self.noise_dbm_hz + self.gap_db)
+        return self.symbol_rate * float(np.log2(1 + snr).sum())
+
     def tone_mw(self, dbm_hz: float | Floats) -> Floats:
         return np.power(10.0, dbm_hz / 10) * self.tone_spacing_hz
 

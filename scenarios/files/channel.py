@@ -11,7 +11,7 @@ from ..crosstalk import Floats
 from ..errors import InputError, unknown
 from ..limits import check_counts
 from ..options import Reading
-from ..problem import Problem
+from ..problem import Problem, sealed
 from .npz import Arrays
 
 _AXES = ("victim", "disturber", "tone")
@@ -46,7 +46,7 @@ def problem_from_channel(
             f"{name}: no signal survives on line {dead + 1}, not even one bit a symbol"
         )
     return Problem.from_arrays(
-        gain,
+        sealed(gain),
         noise,
         mask,
         budget=np.full(len(lines), 10 ** (profile.budget_dbm / 10)),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..cable.layout import Layout, Line
+from ..cable.profiles import Profile, builtin_profiles
 from ..errors import InputError, note, unknown, within
 from ..limits import check_counts
 from ..text import read_text, validated
@@ -65,10 +66,22 @@ _TRUTH = {
     **dict.fromkeys(("1", "true", "yes", "y", "x"), True),
     **dict.fromkeys(("0", "false", "no", "n"), False),
 }
+# Sizes that no value of a column passes. So 1.100 km is not 1100 km, whatever the decimal mark.
+_LARGEST = {
+    "length_m": 1e5,
+    "start_m": 1e5,
+    "budget_dbm": 100,
+    "mask_dbm_hz": 300,
+    "max_bits": 60,
+    "awg": 100,
+}
 
 
 def read_line_list(
-    path: Path, encoding: str | None = None, sheet_name: str | None = None
+    path: Path,
+    encoding: str | None = None,
+    sheet_name: str | None = None,
+    profile: Profile | None = None,
 ) -> Layout:
     if path.suffix.lower() == ".xlsx":
         sheet = _from_workbook(path, sheet_name)
@@ -87,6 +100,10 @@ def read_line_list(
     mark = decimal_mark(
         _apart(key, row[at])[0] for _, row in rows for key, at in numeric.items() if at < len(row)
     )
+    profiles = [profile] if profile else []
+    if "profile" in columns or not profile:
+        profiles += builtin_profiles().values()
+    largest = _LARGEST | {"target_mbps": max(each.most_bps() for each in profiles) / 1e6}
     lines = []
     for row_number, row in rows:
         with within(f"row {row_number}"):
@@ -102,7 +119,9 @@ def read_line_list(
                     if key == "mask_dbm_hz" and cell.lower() == "measured":
                         table["mask"] = "measured"
                     else:
-                        table[key] = _value(key, cell, columns[key][1], mark)
+                        table[key] = _value(
+                            key, cell, columns[key][1], mark, largest.get(key, math.inf)
+                        )
             lines.append(validated(Line, table))
     *others, last = lines
     adds_up = len(others) > 1 and math.isclose(last.length_m, sum(each.length_m for each in others))
@@ -224,7 +243,7 @@ def _apart(key: str, cell: str) -> tuple[str, float | None]:
     return cell, None
 
 
-def _value(key: str, cell: str, factor: float | None, mark: str | None) -> Any:
+def _value(key: str, cell: str, factor: float | None, mark: str | None, largest: float) -> Any:
     if key in _TEXT:
         return str(cell)
     if key == "unmanaged":
@@ -232,10 +251,11 @@ def _value(key: str, cell: str, factor: float | None, mark: str | None) -> Any:
             raise InputError(f"expected yes or no, got '{cell[:40]}'")
         return _TRUTH[cell.lower()]
     if key == "awg":
-        gauge = number(_apart(key, cell)[0], mark)
+        gauge = number(_apart(key, cell)[0], mark, largest)
         return int(gauge) if gauge.is_integer() else gauge
     digits, own_factor = _apart(key, cell)
-    value, factor = number(digits, mark), own_factor or factor
+    factor = own_factor or factor
+    value = number(digits, mark, largest / (factor or 1))
     if factor is None:
         raise InputError(f"the column needs its unit, as in {key}, or else each cell does")
     # Rounded, so that 1.1 km and 1100 m are the same number.

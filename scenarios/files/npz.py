@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..crosstalk import Factored
 from ..errors import InputError, decoding, unknown
 from ..limits import FORMAT, check_file, check_format, check_unpacked
-from ..problem import Problem
+from ..problem import Problem, sealed
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -66,7 +66,8 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 def problem_from(arrays: Arrays, title: str) -> Problem:
-    content: dict[str, Any] = dict(arrays)
+    """It takes the arrays over, so that a large matrix is not held twice."""
+    content: dict[str, Any] = {key: sealed(array) for key, array in arrays.items()}
     if all(f"crosstalk_{factor}" in content for factor in _FACTORS):
         content["crosstalk"] = Factored(*(content.pop(f"crosstalk_{each}") for each in _FACTORS))
     known = _REQUIRED + _OPTIONAL

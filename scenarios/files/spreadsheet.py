@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -110,14 +111,17 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
-def number(cell: str, mark: str | None) -> float:
+def number(cell: str, mark: str | None, largest: float = math.inf) -> float:
+    """`largest` is the greatest size that the value can have, which may settle a mark in doubt."""
     found = readings(cell)
     if not found:
         raise InputError(f"'{cell[:40]}' is not a number")
     if len(set(found.values())) == 1:
         return next(iter(found.values()))
     if mark is None:
-        smaller, larger = sorted(found.values())
+        smaller, larger = sorted(found.values(), key=abs)
+        if abs(larger) > largest:
+            return smaller
         raise InputError(
             f"'{cell}' is ambiguous: it may mean {larger:g} or {smaller:g}. "
             f"Write it as {larger:g}, or as {smaller:.4f}"

@@ -74,12 +74,25 @@ def legend(figure: Figure, axes: Axes, below: bool = False) -> None:
 
 
 def over_frequency(problem: Problem, values: Floats) -> tuple[Floats, Floats]:
-    """Tone edges in MHz, and values [..., tone] between them, with NaN across unused bands."""
+    """Tone edges in MHz, and values [..., tone] between them, with NaN across unused bands.
+
+    A problem may keep one tone in several. Each is then as wide as the usual step between them.
+    """
     index = problem.tone_index
-    edges = np.union1d(index - 0.5, index + 0.5)
+    steps = np.diff(index)
+    usual = np.quantile(steps, 0.5, method="lower") if steps.size else 1
+    halves = np.where(steps < 2 * usual, steps, usual) / 2
+    starts, ends = index - np.append(usual / 2, halves), index + np.append(halves, usual / 2)
+    edges = np.union1d(starts, ends)
     spread = np.full((*values.shape[:-1], len(edges) - 1), np.nan)
-    spread[..., np.searchsorted(edges, index - 0.5)] = np.where(np.isfinite(values), values, np.nan)
+    spread[..., np.searchsorted(edges, starts)] = np.where(np.isfinite(values), values, np.nan)
     return edges * problem.tone_spacing_hz / 1e6, spread
+
+
+def alone(values: Floats) -> list[int]:
+    """The points of a curve that no line would show, since both their neighbours are blank."""
+    there = np.pad(np.isfinite(values), 1)
+    return np.flatnonzero(there[1:-1] & ~there[:-2] & ~there[2:]).tolist()
 
 
 def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:

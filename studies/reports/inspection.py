@@ -1,6 +1,5 @@
 """One modem's measurements, beside what dsmsim makes of them."""
 
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,15 +12,13 @@ from ...scenarios.cable.layout import Layout, Line
 from ...scenarios.cable.measured import doubts, excess_of_profile, fit_cable, on_tones, rate_by_snr
 from ...scenarios.cable.pair import Cable
 from ...scenarios.cable.profiles import load_profile
-from ...scenarios.errors import InputError, InputNote, note, unknown, within
-from ...scenarios.files.modems.groups import in_doubt
+from ...scenarios.errors import note, unknown, within
+from ...scenarios.files.modems.own_profile import own_profile
 from ...scenarios.files.modems.reading import read_measurement
 from ...scenarios.loading import MASKS
 from ...scenarios.options import Reading
 from ...scenarios.text import validated
 from .drawing import Drawing, label, legend, over_frequency
-
-_HIGHEST_TONES = {"adsl2plus-ds": 511, "vdsl2-17a-ds": 4095}
 
 
 class Inspection(NamedTuple):
@@ -30,30 +27,11 @@ class Inspection(NamedTuple):
     figure: Figure
 
 
-def _likely_profile(path: Path, reading: Reading) -> str:
-    """A downstream one, by the last tone that is measured. The group size must not hang on it."""
-    last, errors = set(), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputNote)  # the true reading gives them
-        for name in _HIGHEST_TONES:
-            try:
-                hlog = read_measurement(path, load_profile(name), reading).hlog_db
-                last.add(int(np.flatnonzero(~np.isnan(hlog))[-1]))
-            except InputError as error:
-                errors.append(error)
-    if not last:
-        raise errors[-1]
-    if len(last) > 1:
-        raise in_doubt("1 tone, as in ADSL2+, or 8, as in VDSL2")
-    fitting = (name for name, highest in _HIGHEST_TONES.items() if max(last) <= highest)
-    return next(fitting, "vdsl2-35b-ds")
-
-
 def inspect(path: Path, reading: Reading) -> Inspection:
     if (mask := reading.mask or "profile") not in MASKS:
         raise unknown("mask", mask, MASKS)
     with within(path):
-        profile_name = reading.profile or _likely_profile(path, reading)
+        profile_name = reading.profile or own_profile(path, reading)
     profile = load_profile(profile_name)
     with within(path):
         found = read_measurement(path, profile, reading)

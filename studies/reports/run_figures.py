@@ -14,20 +14,24 @@ from ...engines.result import Result
 from ...scenarios.baselines import baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from .drawing import Drawing, blank, label, legend, line_names, over_frequency, style
+from .drawing import Drawing, alone, blank, label, legend, line_names, over_frequency, style
 
 _FEW_LINES = 10  # up to here each line is a curve; beyond, a row of a map
 _NAMED_LINES = 60
+# A damped step never takes a power to zero. A tone counts as off if it has under this share of its
+# flat power, and of its interference too, so that it carries less than 0.0015 bits.
+_OFF = 1e-3
 
 
 def of_one_run(result: Result) -> dict[str, Figure]:
     problem = result.problem
-    bits = np.where(result.power > 0, result.bits, np.nan)
+    off = result.power <= _OFF * np.minimum(problem.flat(), problem.interference(result.power))
+    spectra, bits = (np.where(off, np.nan, each) for each in (result.psd_dbm_hz, result.bits))
     title = "Spectra: blank where a tone is off"
     figures = {
         "rates": _rates(result),
         "rates-rounds": _rates_by_round(result),
-        "spectra": _by_tone(problem, result.psd_dbm_hz, "Power (dBm/Hz)", title, 60),
+        "spectra": _by_tone(problem, spectra, "Power (dBm/Hz)", title, 60),
         "bits": _by_tone(problem, bits, "Bits a symbol", "Bit loading", np.inf),
     }
     if result.tones_won is not None and result.tones_won.any():
@@ -154,7 +158,8 @@ def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: flo
                 (edges[1:] + edges[:-1]) / 2,
                 row,
                 label=name,
-                marker="." if problem.tones < 40 else "",
+                marker=".",
+                markevery=None if problem.tones < 40 else alone(row),
                 **style(index),
             )
         axes.set_ylim(lowest - 1, shown.max() + 1)

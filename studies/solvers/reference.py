@@ -1,5 +1,6 @@
 """The yardstick of a problem: the best that central solvers and runs from several starts find."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ...engines.monitor import Monitor, watching
 from ...engines.run import solve
+from ...engines.setup.memory import check_room
 from ...engines.simulation.verdict import short_of
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import BEST, REFERENCE, write_json
@@ -52,7 +54,7 @@ def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> 
     """
     if solver is not None and solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    expect_problem(problem)
+    check_room(expect_problem(problem), "reference")
     with watching() as monitor:
         found = (
             [SOLVERS[solver].solve(problem, seed, monitor)]
@@ -67,7 +69,7 @@ def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> 
         counted = float(counted_rate_bps(problem, way.rates_bps))
         return -missed, way.weighted_rate_bps >= least, counted, way.weighted_rate_bps
 
-    best = Reference(*max(ways.values(), key=merit))
+    best = Reference(*copy.deepcopy(max(ways.values(), key=merit)))
     best.ways = ways
     return best
 

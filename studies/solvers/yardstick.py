@@ -24,7 +24,7 @@ class Yardstick(NamedTuple):
         trimmed = (within_caps(problem, power) for power in spectra)
         power = max(trimmed, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
         rates_bps = problem.rates_bps(power)
-        return cls(solver, power, rates_bps, float(problem.weight @ rates_bps))
+        return cls(solver, power.copy(), rates_bps, float(problem.weight @ rates_bps))
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)

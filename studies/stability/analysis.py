@@ -19,17 +19,31 @@ from ...engines.simulation.diagnosis import band_of, most_of, place
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem, expect_problem
-from .coverage import check_answerable, is_linear
-from .growth import Growth, verdict_of
+from .coverage import check_answerable, check_size, is_linear
+from .growth import Growth
 from .linear import Linearised
 from .linear_run import linear_growth
 from .margin import DELAYS, delay_margin
-from .nudge import growth_by_nudge
+from .perturbation import growth_by_perturbation
 from .rest import resting_point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# What each verdict means, by the way in which it was found.
+_FINDINGS = {
+    "linear": {
+        "stable": "a small disturbance dies out, so a run that comes near the point can rest there",
+        "marginal": "a small disturbance may grow or die out, since that error covers 1",
+        "unstable": "a small disturbance grows, so a run cannot rest there",
+    },
+    "nudge": {
+        "stable": "lines that were set beside the point came back toward it",
+        "marginal": "lines that were set beside the point neither came back nor clearly left",
+        "unstable": "lines that were set beside the point left it. A rule that changes much later "
+        "in a run may still let it rest",
+    },
+}
 _STATIONARY = 1e-10  # a point with a wider gap, as under a coarse codec, has no curvature to judge
 
 
@@ -51,25 +65,18 @@ class Stability:
     error: float = 0.0  # of the growth
     errors: dict[float, float] = field(default_factory=dict)  # of that at each delay
     delay_margin: float | None = None
+    verdicts: dict[float, str] = field(default_factory=dict)  # at each delay, saddle or not
 
     def __repr__(self) -> str:
         margin = "" if self.delay_margin is None else f", delay margin {self.delay_margin:.3g}"
-        how = f"bound {self.bound:.3f}" if self.found_by == "linear" else "by a nudge"
+        how = f"bound {self.bound:.3f}" if self.found_by == "linear" else "by a perturbation"
         return f"<Stability: {self.verdict}, growth {self.growth:.4f}, {how}{margin}>"
 
     def __str__(self) -> str:
-        growth = {
-            "stable": "dies out, so a run that comes near the point can rest there",
-            "marginal": "may grow or die out, since that error covers 1",
-            "unstable": "grows, so a run cannot rest there",
-        }[verdict_of(self.growth, self.error)]
-        how = "the linear equations" if self.found_by == "linear" else "nudging a real run"
-        sentences = [
-            f"Growth {self.growth:.4f} ± {self.error:.4f} a round, by {how}. With these settings a "
-            f"small disturbance {growth}."
-        ]
-        if self.verdict == "unstable" and self.found_by == "nudge":
-            sentences.append("A rule that changes much later in a run may still let it rest.")
+        how = "the linear equations" if self.found_by == "linear" else "perturbing a real run"
+        sentences = [f"Growth {self.growth:.4f} ± {self.error:.4f} a round, by {how}."]
+        if finding := _FINDINGS[self.found_by].get(self.verdict):
+            sentences[0] += f" With these settings, {finding}."
         if self.bound < 1:
             sentences.append(
                 f"Bound {self.bound:.3f}. Below 1, it proves that the point attracts nearby "
@@ -99,12 +106,12 @@ class Stability:
 
 def _margin_in_words(margin: float) -> str:
     if math.isnan(margin):
-        return "There is no delay margin: the point is not stable even with no delay."
+        return "There is no delay margin: the point was not found stable even with no delay."
     if margin == math.inf:
         return f"No delay margin was found: the search went to {DELAYS[-1]} rounds."
     if not margin:
         return "The delay margin is 0: the point is stable only with no delay."
-    return f"The delay margin is {margin:.3g} rounds: beyond that, the growth first reaches 1."
+    return f"The delay margin is {margin:.3g} rounds: beyond that, stability is first lost."
 
 
 def stability(
@@ -146,6 +153,7 @@ def _analysed(
     def plan_at(delay: float) -> Plan:
         return make_plan(problem, settings_from({**options, "delay": delay}), given)
 
+    check_size(problem, max([checked.delay, *delays, DELAYS[-1] * margin]))
     check_answerable(plan := plan_at(checked.delay))
     for delay in [*delays, DELAYS[0]] if margin else delays:
         plan_at(delay)  # a slip shows before any work
@@ -154,13 +162,17 @@ def _analysed(
     look = rest.look
     linear = Linearised(problem, look)
     own = linear_growth(plan, linear, monitor) if is_linear(plan) else None
-    found = {checked.delay: own or growth_by_nudge(plan, rest, monitor)}
+    found = {checked.delay: own or growth_by_perturbation(plan, rest, monitor)}
 
     def growth_at(delay: float) -> Growth:
         if delay not in found:
             by_equations = own and linear_growth(plan_at(delay), linear, monitor)
-            found[delay] = by_equations or growth_by_nudge(plan_at(delay), rest, monitor)
+            found[delay] = by_equations or growth_by_perturbation(plan_at(delay), rest, monitor)
         return found[delay]
+
+    def holds_at(delay: float) -> bool:
+        growth = growth_at(delay)
+        return growth.factor < 1 if own else growth.verdict == "stable"
 
     monitor.show("Bounding")
     bound, way_up = linear.bound() if own else math.nan, None
@@ -172,7 +184,7 @@ def _analysed(
     motion = found[checked.delay].motion if way_up is None else np.square(way_up / linear.unit)
     longest = None
     if margin:
-        longest = math.nan if saddle else delay_margin(lambda delay: growth_at(delay).factor < 1)
+        longest = math.nan if saddle else delay_margin(holds_at)
         delays = sorted({*delays, *found})
     growth = growth_at(checked.delay)
     return Stability(
@@ -190,4 +202,5 @@ def _analysed(
         error=growth.error,
         errors={delay: growth_at(delay).error for delay in delays},
         delay_margin=longest,
+        verdicts={delay: growth_at(delay).verdict for delay in delays},
     )

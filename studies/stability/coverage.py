@@ -2,17 +2,29 @@
 
 from ...agents.methods.table import METHODS
 from ...agents.steps import Damping, Full, Guarded
+from ...engines.setup.memory import check_room
 from ...engines.setup.plan import Plan
 from ...engines.setup.settings import PLACEMENT, Settings
 from ...messaging.triggers import Every
 from ...scenarios.errors import InputError
+from ...scenarios.problem import Problem
 
+_LONGEST_DELAY = 10_000  # rounds
 # Any other setting must have its default. Plug-ins that read the run's state show when they do.
 _LINEAR = (
     "method", "step", "trigger", "codec",  # as far as `is_linear` says
     "schedule", "start", "inner", "delay", "loss", "link", "quoting", "max_age", "seed",
     "tol", "max_rounds", "gap_every", *PLACEMENT,
 )  # fmt: skip
+
+
+def check_size(problem: Problem, delay: float) -> None:
+    """The work grows with the delay, and so do the messages in flight."""
+    if delay > _LONGEST_DELAY:
+        raise InputError(
+            f"delay: {delay:g} rounds are more than stability's limit of {_LONGEST_DELAY}"
+        )
+    check_room(problem, "stability", in_flight=2 * max(delay, 0))
 
 
 def check_answerable(plan: Plan) -> None:

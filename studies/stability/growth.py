@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,29 +21,14 @@ _SHORTEST_TURN = 3  # rounds: a measurement, a report and a quote
 _LONGEST_TURN, _DELAYS_A_TURN = 1000, 4  # rounds, and more for each round of `delay`
 _MOST_LENGTHS = 3  # a growth that is too near 1 to tell is followed for up to so many times as long
 _STRETCHES, _CONFIDENCE = 5, 3.2  # Student's t for 95%, on so many points
-_SHORT_OF_1 = 0.95  # of an interval that was cut there, so that rounding never makes it marginal
 _MEMORY = 0.9  # of the motion from round to round, so that a swing shows in all its phases
 
 
 class Growth(NamedTuple):
     factor: float  # in a round
     error: float
+    verdict: str
     motion: Floats  # [line, tone]: where the disturbance lay in the last rounds
-
-    @property
-    def verdict(self) -> str:
-        return verdict_of(self.factor, self.error)
-
-    def on_side(self, sign: int) -> "Growth":
-        """Where the run itself has shown the side of 1, only that part of the interval is left."""
-        if self.verdict != "marginal":
-            return self
-        half = (self.factor + sign * self.error - 1) / 2
-        return self._replace(factor=1 + half, error=_SHORT_OF_1 * abs(half))
-
-
-def verdict_of(factor: float, error: float) -> str:
-    return "marginal" if abs(factor - 1) <= error else "stable" if factor < 1 else "unstable"
 
 
 def longest_turn(plan: Plan) -> float:
@@ -61,7 +46,9 @@ def unreached(plan: Plan, line: int) -> InputError:
 class Trail:
     """Follows a disturbance, and counts how often the network turns over meanwhile."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, verdict: Callable[[], str] | None = None) -> None:
+        """`verdict` says what has been seen so far, if that is not the fitted growth's to say."""
+        self._verdict = verdict or (lambda: self.growth().verdict)
         self._plan, self._roles = plan, [setup.role for setup in plan.setups]
         self._since = 0.0
         self._usual = min(max(_UPDATES // len(self._roles), _FEWEST_ROUNDS), _MOST_ROUNDS)
@@ -70,14 +57,17 @@ class Trail:
         self.sizes: list[float] = []
         self.turns, self._motion = 0, np.zeros_like(plan.problem.noise)
 
-    def add(self, time: float, size: float, squares: Floats, snapshots: Sequence[Snapshot]) -> None:
+    def add(
+        self, time: float, size: float, squares: Floats | None, snapshots: Sequence[Snapshot]
+    ) -> None:
         if not self.sizes:
             self._since = time
         self.sizes.append(size)
         ages = [age for each in snapshots if (age := each.quote_age or 0.0) < math.inf]
         self._ages += statistics.median(ages or [0.0])
-        self._motion *= _MEMORY
-        self._motion += squares / (squares.sum() or 1.0)
+        if squares is not None:
+            self._motion *= _MEMORY
+            self._motion += squares / (squares.sum() or 1.0)
         if (line := behind(self._roles, snapshots, self._since)) is None:
             self.turns, self._since = self.turns + 1, time
         elif time - self._since > longest_turn(self._plan):
@@ -101,20 +91,25 @@ class Trail:
             return False
         self._first_answer = self._first_answer or len(self.sizes)
         lengths, rest = divmod(len(self.sizes), self._first_answer)
-        return not rest and (lengths >= _MOST_LENGTHS or self.growth().verdict != "marginal")
+        return not rest and (lengths >= _MOST_LENGTHS or self._verdict() != "marginal")
 
-    def growth(self, first: int | None = None, last: int | None = None) -> Growth:
-        """Over those rounds, or else the later half.
+    def growth(self, rounds: range | None = None) -> Growth:
+        """Fitted to the later half of those rounds, or to all of them if they are few.
 
         A disturbance may be wholly in flight for a while, so each stretch counts by its largest.
         """
-        sizes = self.sizes
-        rounds = np.arange(len(sizes))[len(sizes) // 2 if first is None else first : last]
-        stretches = np.array_split(rounds, min(_STRETCHES, len(rounds)))
-        peaks = [max(stretch, key=sizes.__getitem__) for stretch in stretches]
-        heights = np.take(sizes, peaks)
-        if not heights.all() or len(peaks) < 3:
-            return Growth(0.0, 0.0, self._motion)
-        (slope, _), covariance = np.polyfit(peaks, np.log(heights), 1, cov=True)
-        error = _CONFIDENCE * math.sqrt(covariance[0, 0])
-        return Growth(math.exp(slope), math.exp(slope) * error, self._motion)
+        sizes, rounds = np.array(self.sizes), rounds or range(len(self.sizes))
+        span = np.array(rounds[-max(math.ceil(len(rounds) / 2), _STRETCHES) :])
+        stretches = np.array_split(span, min(_STRETCHES, len(span)))
+        peaks = [stretch[sizes[stretch].argmax()] for stretch in stretches]
+        if not sizes[peaks[-1]]:  # it has vanished to the last bit
+            return Growth(0.0, 0.0, "stable", self._motion)
+        peaks = [peak for peak in peaks if sizes[peak]]
+        if len(peaks) < 2:
+            return Growth(math.nan, math.nan, "marginal", self._motion)
+        (slope, _), unscaled = np.polyfit(peaks, logs := np.log(sizes[peaks]), 1, cov="unscaled")
+        misfit = np.var(logs - slope * np.array(peaks), ddof=2) if peaks[2:] else math.inf
+        factor = math.exp(slope)
+        error = factor * _CONFIDENCE * math.sqrt(misfit * unscaled[0, 0])
+        verdict = "marginal" if abs(factor - 1) <= error else "stable" if factor < 1 else "unstable"
+        return Growth(factor, error, verdict, self._motion)

@@ -23,9 +23,9 @@ from .linear import Linearised
 _SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide where the lines rest
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
 _GAP, _ROUNDS = 1e-5, 5000
-_FINE_GAP = 1e-15  # near rounding. At 1e-12, a slow tone can still be 1% from its rest
+_FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
 # Further toward it: the fewest and most rounds, and between them lines times tones times rounds.
-_FINE_ROUNDS, _FINE_WORK = (100, 20_000), 2e7
+_FINE_ROUNDS, _FINE_WORK = (100, 20_000), 2e8
 _SAME_POINT = 0.003  # of the rate. A saddle from which a run slides further stays the point
 # A rule or a codec may rest where there is a gap. Then it shows in the steps of so many rounds.
 _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
@@ -77,7 +77,7 @@ def _by(
     if rest.look.gap > _FINE_GAP:
         # At a run's tolerance single tones are still on their way, and would pass for unstable.
         more = int(np.clip(_FINE_WORK / problem.noise.size, *_FINE_ROUNDS))
-        finer, _, _ = _run(plan_for(_FINE_GAP, taken + more))
+        finer, _, _ = _run(plan_for(0.0, taken + more))
         before, after = (problem.weight @ each.look.rates_bps for each in (rest, finer))
         nearer = finer.look.gap < rest.look.gap or (not by_gap and finer.jitter < rest.jitter)
         moved = abs(after - before) > _SAME_POINT * before

@@ -54,6 +54,15 @@ def test_a_sweep_goes_on_in_its_folder(stored, cli):
     before = rows_of(stored / "sweep/results.csv")
     next((stored / "sweep/cells").glob("*-1.json")).unlink()
     ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py")
-    assert ran.exit_code == 0
+    assert (ran.exit_code, "dsmsim 0.4.0" in ran.stderr) == (0, True)
     for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
         assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])
+
+
+def test_a_run_whose_events_of_one_time_were_reordered_names_its_version_and_goes_on(stored):
+    assert dsmsim.read_run("same-time").present.all()
+    with pytest.raises(dsmsim.RunFailed, match=r"dsmsim 0\.4\.0, and its replay needs that"):
+        dsmsim.replay("same-time")
+    resumed = dsmsim.resume("same-time-cut")
+    assert (resumed.status, resumed.present.tolist()) == ("converged", [False, True, True])
+    assert_same_run(dsmsim.replay("same-time-cut"), resumed)

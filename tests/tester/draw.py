@@ -262,7 +262,8 @@ def _events(rng, lines, times, surely):
         present = bool(rng.random() < 0.4)
         events.append((first, line, present))
         if first < 50 and rng.random() < 0.4:
-            events.append((first + 10, line, not present))
+            at_once = first == 8.5 and line % 2  # the later of two events of one time holds
+            events.append((first if at_once else first + 10, line, not present))
     return events
 
 

@@ -8,7 +8,7 @@ UNPRICED = ("iwf", "asb")
 
 def present(case, line, time):
     """Just before `time`."""
-    own = sorted((at, on) for at, each, on in case.events if each == line)
+    own = [(at, on) for at, each, on in case.events if each == line]  # drawn in their order
     past = [on for at, on in own if at < time]
     return past[-1] if past else not (own and own[0][1])
 

@@ -86,6 +86,12 @@ def _stuck(run):
     return run.result.gap >= then / 2 and run.result.rounds - run.since >= 19
 
 
+@fact("It is stuck: the lines are at rest, away from a stationary point of the objective")
+def _at_rest(run):
+    spectra = [state.power for state in run.states[run.since :]]
+    return np.ptp(spectra, axis=0).max() < 1e-4 and run.result.gap > run.tol
+
+
 @fact("It is creeping(, and gets no nearer)?")
 def _creeping(run, level):
     nearer = run.result.gap < 0.9 * run.states[run.since].line_gaps.sum()

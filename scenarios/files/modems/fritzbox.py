@@ -7,16 +7,24 @@ import numpy as np
 from ...cable.profiles import Profile
 from ...errors import within
 from ..spreadsheet import number
+from .captures import one_capture
 from .lists import Found, in_bands, is_upstream, without_marks
+from .modes import mode_of
 
 SIGN = r"(?m)^\s*HLOG( [DU]S)? Array:"
+_ENTRY = (
+    r"(?m)^[ \t]*((?:HLOG|QLN)(?: [DU]S)? Array|[DU]S Bands|BAT Bins (?:per |P/)Group"
+    r"|VDSL2 Profile)[ \t]*:(.*)$"
+)
 _GROUPS = {"17a": 8, "35b": 16}
 
 
 def read(text: str, profile: Profile) -> Found:
     """An array that names no direction is the downstream one."""
-    said = {key.strip(): value.strip() for key, value in re.findall(r"(?m)^([^:\n]+):(.*)$", text)}
     way, tables = "US" if is_upstream(profile) else "DS", {}
+    entries = [(key, value.strip()) for key, value in re.findall(_ENTRY, text)]
+    lists = {key for key, value in entries if value and key.endswith("Array")}
+    said = one_capture(entries, lists)
     for key in ("hlog", "qln"):
         names = [f"{key.upper()} {way} Array", *([f"{key.upper()} Array"] if way == "DS" else [])]
         for name in [name for name in names if said.get(name)][:1]:
@@ -30,4 +38,6 @@ def read(text: str, profile: Profile) -> Found:
     size = int(unit) if re.fullmatch(r"[1-9]\d?", unit) else 0
     bands = in_bands([edge * size for edge in edges]) if size else None
     stated = _GROUPS.get(said.get("VDSL2 Profile", "")) if way == "DS" and bands is None else None
-    return Found("a FRITZ!Box's support data", tables, dict.fromkeys(tables, stated), bands)
+    mode = mode_of("", said.get("VDSL2 Profile", ""))
+    groups = dict.fromkeys(tables, stated)
+    return Found("a FRITZ!Box's support data", tables, groups, bands, mode=mode)

@@ -19,19 +19,26 @@ _MOSTLY = 0.9
 
 
 def group_size(key: str, found: Found, profile: Profile, chosen: int | None) -> int:
-    """The first witness that knows settles it: the list's gaps, the file, the user, the bands."""
+    """The first witness that knows settles it: the user, the list's gaps, the file, the bands."""
     values, said = found.tables[key], found.groups[key]
-    if said is not None and (obstacle := _obstacle(key, len(values), said, profile)):
-        raise InputError(obstacle)
+    if said != found.groups.get("hlog") and said is not None:
+        chosen = None  # the user's is that of Hlog, and G.fast's SNR has a size of its own
+    if (told := said if chosen is None else chosen) is not None and (
+        fault := _obstacle(key, len(values), told, profile)
+    ):
+        raise InputError(fault)
     sizes = [size for size in _SIZES if not _obstacle(key, len(values), size, profile)]
     shown = [size for size in sizes if _has_gaps(values, size, profile)]
     bands = profile.tones() if found.bands is None else np.flatnonzero(found.bands)
+    stated = (
+        found.bands is None and not is_upstream(profile) and found.mode and found.mode.last_tone
+    )
+    last = stated or bands[-1]
     # A band's last edge may be given as the tone after it.
-    usual = 1 << max(math.ceil(math.log2(max(bands[-1], 1) / max(len(values), GROUPS))), 0)
+    usual = 1 << max(math.ceil(math.log2(max(last, 1) / max(len(values), GROUPS))), 0)
     inside = [size for size in sizes if _lies_in(values, size, bands)]
-    told = said or chosen
-    if shown:
-        possible = [told] if told and told in shown else shown
+    if shown and not chosen:
+        possible = [said] if said and said in shown else shown
     else:
         possible = [told] if told else [usual] if usual in inside else sorted({usual, *inside})
     if possible[1:]:
@@ -39,16 +46,23 @@ def group_size(key: str, found: Found, profile: Profile, chosen: int | None) -> 
     size = possible[0]
     if obstacle := _obstacle(key, len(values), size, profile):
         raise InputError(obstacle)
-    if size != (expected := told or usual):
-        whose = "Its stated" if said else "The given" if chosen else "The profile's usual"
+    if chosen and said not in (None, chosen):
+        note(f"{NAMES[key]}: the file states groups of {said}, but --group-size {chosen} is used.")
+    elif chosen and shown and chosen not in shown:
         note(
-            f"{NAMES[key]}: {whose} group size of {expected} contradicts the list, whose gaps are "
-            f"those of VDSL2's bands in groups of {size}. It is read so."
+            f"{NAMES[key]}: the list's gaps are those of VDSL2's bands in groups of {shown[0]}, "
+            f"but --group-size {chosen} is used."
+        )
+    elif size != (told or usual):
+        whose = "Its stated" if said else "The profile's usual"
+        note(
+            f"{NAMES[key]}: {whose} group size of {told or usual} contradicts the list, whose gaps "
+            f"are those of VDSL2's bands in groups of {size}. It is read so."
         )
     elif len(values) == GROUPS and not is_upstream(profile) and 4 * size <= usual:
         note(
             f"{NAMES[key]}: with a group size of {size}, its list ends at tone {size * GROUPS - 1} "
-            f"of the profile's {bands[-1]}. Check that size, and the profile."
+            f"of the profile's {last}. Check that size, and the profile."
         )
     return size
 
@@ -61,7 +75,9 @@ def in_doubt(sizes: str) -> InputError:
 
 
 def _obstacle(key: str, values: int, size: object, profile: Profile) -> str | None:
-    if type(size) is not int or size < 1 or size * values > 2 * MAX_TONES:
+    if type(size) is not int or size not in _SIZES:
+        return f"a group has 1, 2, 4, 8 or 16 tones, not {size!r}"
+    if size * values > 2 * MAX_TONES:
         return f"{values} groups of {size!r} tones do not fit a line"
     most = _GFAST_SNR_VALUES // size if is_gfast(profile) and key == "snr" else 0
     if size > 1 and values > max(most, GROUPS):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cable.profiles import Profile
 from ...errors import InputError, decoding, within
+from .captures import one_capture
 from .lists import NAMES, Found, by_tone, decoded, is_upstream
 
 PIPE_SIGN = r"(?i)nFormat=\(n(?:ToneIndex|GroupIndex|ToneGroup)\(dec\),n(Hlog|Qln|Snr)\(dec\)\)"
@@ -14,28 +15,32 @@ OPENWRT_SIGN = r"\A\s*\{"
 
 
 def read_pipe(text: str, profile: Profile) -> Found:
-    """The answers to g997dhlogg, g997dqlng and g997dsnrg. Of two alike, the later one counts."""
-    tables, groups = {}, {}
+    """The answers to g997dhlogg, g997dqlng and g997dsnrg."""
+    answers, tables, groups = [], {}, {}
     for answer in re.split(r"\bnReturn=", text):
-        if not (kind := re.search(PIPE_SIGN, answer)):
-            continue
-        key, said = kind[1].lower(), dict(re.findall(r"\b(n\w+)=(\d{1,9})\b", answer))
-        with within(NAMES[key]):
-            if (direction := said.get("nDirection")) not in ("0", "1"):
+        if kind := re.search(PIPE_SIGN, answer):
+            key = kind[1].lower()
+            if (direction := _fields(answer).get("nDirection")) not in ("0", "1"):
                 raise InputError(
-                    f"nDirection is {direction}, not 0 for upstream or 1 for downstream"
+                    f"{NAMES[key]}: nDirection is {direction}, not 0 for upstream or 1 for "
+                    "downstream"
                 )
-            if (direction == "0") != is_upstream(profile):
-                continue
-            pairs = np.array(re.findall(r"\((\d{1,9}),\s*(\d{1,9})\)", answer), float).reshape(
-                -1, 2
-            )
+            if (direction == "0") == is_upstream(profile):
+                answers.append((key, answer.strip()))
+    for key, answer in one_capture(answers, ("hlog", "qln")).items():
+        said, found = _fields(answer), re.findall(r"\((\d{1,9}),\s*(\d{1,9})\)", answer)
+        pairs = np.array(found, float).reshape(-1, 2)
+        with within(NAMES[key]):
             if len(pairs) != int(said.get("nNumData", len(pairs))):
                 raise InputError(f"nNumData is {said['nNumData']}, but it has {len(pairs)} values")
             codes = by_tone(*pairs.T.tolist())[: int(pairs[:, 0].max(initial=-1)) + 1]
             groups[key] = int(said["nGroupSize"]) if "nGroupSize" in said else None
             tables[key] = decoded(key, codes, profile)
     return Found("the output of dsl_cpe_pipe", tables, groups)
+
+
+def _fields(answer: str) -> dict[str, str]:
+    return dict(re.findall(r"\b(n\w+)=(\d{1,9})\b", answer))
 
 
 def read_openwrt(text: str, profile: Profile) -> Found:

@@ -11,6 +11,7 @@ from ...cable.profiles import Profile
 from ...crosstalk import Floats
 from ...errors import InputError
 from ...limits import MAX_TONES
+from .modes import Mode
 
 NAMES = {"hlog": "Hlog", "qln": "QLN", "snr": "SNR"}
 GROUPS = 512  # the most that a list has, if it has groups
@@ -26,6 +27,7 @@ class Found(NamedTuple):
     groups: Mapping[str, int | None] = MappingProxyType({})
     bands: NDArray[np.bool_] | None = None  # the tones of the file's own band plan
     attainable_bps: float | None = None  # by the modem's own word
+    mode: Mode | None = None  # that the file states
 
 
 def is_upstream(profile: Profile) -> bool:

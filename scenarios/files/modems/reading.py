@@ -7,13 +7,14 @@ import numpy as np
 
 from ...cable.measured import Measurement
 from ...cable.profiles import Profile
-from ...errors import InputError, within
+from ...errors import InputError, note, within
 from ...limits import MAX_TONES
 from ...options import Reading
 from ...text import read_text
 from . import broadcom, fritzbox, lantiq, table, tr181
 from .groups import group_size
-from .lists import NAMES
+from .lists import NAMES, Found, is_upstream
+from .modes import check_profile
 
 # Each form's sign in the text, and its reader. A file with none of them is a table of tones.
 _FORMS = (
@@ -24,14 +25,25 @@ _FORMS = (
     (lantiq.OPENWRT_SIGN, lantiq.read_openwrt),
 )
 _RANGES = {"hlog": (-130.0, 10.0), "qln": (-170.0, -20.0), "snr": (-32.0, 96.0)}
+_MOST_BITS = 15  # on a tone, in any mode that a file can state
 _NO_HLOG = -96.35, -95.95  # modems mark a missing Hlog with -96 or -96.3
 
 
-def read_measurement(path: Path, profile: Profile, reading: Reading) -> Measurement:
+def read_lists(path: Path, profile: Profile, reading: Reading) -> Found:
     """The profile gives the direction and the codes."""
     text = read_text(path, reading.encoding).replace("\N{MINUS SIGN}", "-")
     reader = next((read for sign, read in _FORMS if re.search(sign, text)), None)
-    found = reader(text, profile) if reader else table.read(path, profile, reading.encoding)
+    return reader(text, profile) if reader else table.read(path, profile, reading.encoding)
+
+
+def read_measurement(path: Path, profile: Profile, reading: Reading) -> Measurement:
+    found = read_lists(path, profile, reading)
+    if found.mode is not None:
+        check_profile(found.mode, profile, by_flag=reading.profile is not None)
+        if found.bands is None:
+            found = found._replace(bands=found.mode.bands(is_upstream(profile)))
+    if reading.group_size is not None and not found.groups:
+        note(f"Read as {found.form}, the file has no groups, so --group-size is not used.")
     whole = {key: np.full(MAX_TONES, np.nan) for key in NAMES}
     for key, values in found.tables.items():
         size = 1
@@ -56,4 +68,5 @@ def read_measurement(path: Path, profile: Profile, reading: Reading) -> Measurem
                 "A line needs its Hlog and its QLN"
             )
     hlog, qln, snr = whole.values()
-    return Measurement(found.form, hlog, qln, snr, found.attainable_bps or None)
+    measurement = Measurement(found.form, hlog, qln, snr, found.attainable_bps or None)
+    return measurement._replace(max_bits=_MOST_BITS) if found.mode else measurement

@@ -14,6 +14,7 @@ from .lists import NAMES, Found, by_tone, is_upstream
 
 _TONE_WORDS = ("tone", "tonenumber", "toneindex", "index", "subcarrier", "carrier", "bin")
 _UNIT = r"(?i)\s*(dbm?\s*(/\s*hz)?|hz)$"
+_MOST_DB = 200  # so -130.500 has a decimal point
 _EMPTY = ("", "nan", "null", "none", "n/a", "na", "#n/a", "-", "–")
 
 
@@ -41,7 +42,10 @@ def read(path: Path, profile: Profile, encoding: str | None) -> Found:
     for at, cells in rows:
         with within(f"row {at}"):
             for key, cell in cells.items():
-                values[key].append(math.nan if cell.lower() in _EMPTY else number(cell, mark))
+                largest = math.inf if key == "tone" else _MOST_DB
+                values[key].append(
+                    math.nan if cell.lower() in _EMPTY else number(cell, mark, largest)
+                )
     tones = values.pop("tone")
     tables = {key: by_tone(tones, column) for key, column in values.items()}
     if "qln" in tables:  # it may have been pasted from a Broadcom capture

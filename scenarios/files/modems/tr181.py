@@ -6,7 +6,7 @@ import io
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,25 +15,31 @@ from ...cable.profiles import Profile
 from ...crosstalk import Floats
 from ...errors import InputError, decoding, note, within
 from ..spreadsheet import number
+from .captures import one_capture
 from .groups import spans_both_directions
 from .lists import GROUPS, NAMES, Found, decoded, is_gfast, is_upstream, without_marks
+from .modes import GFAST, Mode, mode_of
 
 SIGN = r"(?i)(HLOG|QLN|SNR)ps[du]s"
 _PARAMETER = r"(?:HLOG|QLN|SNR)(?:ps|G)[du]s"
 _BETWEEN = r"""(?:[\s"':=>]|</Name>|<Value[^>]*>)*"""
+_BETWEEN_ON_A_LINE = r"""(?:[ \t"':=>]|</Name>\s*|<Value[^>]*>)*"""  # since the value may be empty
+_NO_SNR = {"0", "254", "255"}
 _LIST = r"-?\d[\d.]*(?:\s*,\s*-?\d[\d.]*)*"
-_GFAST_GROUP = 4  # its usual one, which covers its 2048 tones
+_MODE = r"StandardUsed|CurrentProfile"
+_GFAST_GROUPS = (4, 8)  # the usual ones, which cover its 2048 or 4096 tones
+Objects = dict[str, dict[str, str]]  # by path, each with its parameters by their lower-case names
 
 
 def read(text: str, profile: Profile) -> Found:
     """Each list takes the group size of its own object."""
     way, other = ("us", "ds") if is_upstream(profile) else ("ds", "us")
     form, parameters = _parameters(text)
-    objects: dict[str, dict[str, str]] = defaultdict(dict)
-    for path, value in parameters:
-        if (parts := re.fullmatch(rf"(?is)(.*?)({_PARAMETER})", path)) and re.match(_LIST, value):
-            objects[parts[1]].setdefault(parts[2].lower(), value)
+    objects = _objects(parameters, way)
     name, own = _chosen(objects, way, profile)
+    fast = "FAST." in name
+    if f"snrps{way}" not in own and (snr := _gfast_snr(objects, name, way)):
+        own, fast = own | snr, True
     tables, groups = {}, {}
     for key in NAMES:
         # Some modems repeat the downstream list in the upstream's place.
@@ -43,17 +49,55 @@ def read(text: str, profile: Profile) -> Found:
         with within(f"{name}{key.upper()}ps{way}"):
             said = re.match(r"\d{1,9}", own.get(f"{key}g{way}", ""))
             tables[key], groups[key] = _values(key, listed, profile), said and int(said[0])
-    fast = "FAST." in name or (
-        groups.get("hlog") == _GFAST_GROUP and spans_both_directions(tables["hlog"], _GFAST_GROUP)
-    )
-    if fast and not is_gfast(profile):
+    mode = GFAST if fast else _mode(objects, name)
+    size = groups.get("hlog")
+    unstated = mode is None and not is_gfast(profile)
+    if unstated and size in _GFAST_GROUPS and spans_both_directions(tables["hlog"], size):
         raise InputError(
             "these lists look like G.fast's, whose tones and codes differ from VDSL2's: give a "
-            f"G.fast profile, as in --profile gfast-106-{way}"
+            f"G.fast profile, as in --profile gfast-{106 if size == 4 else 212}-{way}. If the line "
+            "is VDSL2, add its CurrentProfile to the file"
         )
-    if "DSL." in name and is_gfast(profile):
+    if "DSL." in name and is_gfast(profile) and mode is None:
         note(f"The lists of {name.rstrip('.')} are read with G.fast's codes, as the profile asks.")
-    return Found(form, tables, groups)
+    return Found(form, tables, groups, mode=mode)
+
+
+def _objects(parameters: Iterable[tuple[str, str]], way: str) -> Objects:
+    """Of one capture."""
+    entries = [
+        (path, value)
+        for path, value in parameters
+        if (re.search(rf"(?i){_PARAMETER}$", path) and re.match(_LIST, value))
+        or re.search(rf"(?i)({_MODE})$", path)
+    ]
+    lists = {path for path, _ in entries if re.search(rf"(?i)(HLOG|QLN)ps{way}$", path)}
+    objects: Objects = defaultdict(dict)
+    for path, value in one_capture(entries, lists).items():
+        if parts := re.fullmatch(rf"(?is)(.*?)({_PARAMETER}|{_MODE})", path):
+            objects[parts[1]][parts[2].lower()] = value
+    return objects
+
+
+def _mode(objects: Objects, name: str) -> Mode | None:
+    """It stands in the object of the line, above that of its lists."""
+    above = [own for path, own in objects.items() if name.startswith(path)]
+    said = {key: value for own in above for key, value in own.items()}
+    return mode_of(said.get("standardused", ""), said.get("currentprofile", ""))
+
+
+def _gfast_snr(objects: Objects, name: str, way: str) -> dict[str, str]:
+    """The object of a G.fast line has only the SNR. Its other lists then stand under DSL."""
+    measured = {
+        path: {key: value for key, value in own.items() if key.startswith("snr")}
+        for path, own in objects.items()
+        if "FAST." in path and {*re.findall(r"\d+", own.get(f"snrps{way}", ""))} - _NO_SNR
+    }
+    if snr := measured.pop(name.replace("DSL.", "FAST."), None):
+        return snr
+    for path in measured:
+        note(f"The SNR of {path.rstrip('.')} is not read, since it may be another line's.")
+    return {}
 
 
 def _parameters(text: str) -> tuple[str, Iterator[tuple[str, str]]]:
@@ -65,8 +109,10 @@ def _parameters(text: str) -> tuple[str, Iterator[tuple[str, str]]]:
             header, *rows = csv.reader(io.StringIO(text[head.start() :]), delimiter=head[1])
             at = [each.strip().lower() for each in header].index("value")
         return "an export of GenieACS", ((row[0], row[at].strip()) for row in rows if row[at:])
-    pairs = re.finditer(rf"(?i)(?<![\w.])([\w.]*{_PARAMETER}){_BETWEEN}({_LIST})", text)
-    return "TR-181 lists", ((pair[1], pair[2]) for pair in pairs)
+    lists = rf"([\w.]*{_PARAMETER}){_BETWEEN}({_LIST})"
+    words = rf"([\w.]*(?:{_MODE})){_BETWEEN_ON_A_LINE}([\w.+]+)"
+    pairs = re.finditer(rf"(?i)(?<![\w.])(?:{lists}|{words})", text)
+    return "TR-181 lists", ((pair[1] or pair[3], pair[2] or pair[4]) for pair in pairs)
 
 
 def _flattened(path: str, value: Any) -> Iterator[tuple[str, str]]:
@@ -84,17 +130,19 @@ def _flattened(path: str, value: Any) -> Iterator[tuple[str, str]]:
         yield path, ",".join(map(str, value)) if isinstance(value, list) else str(value).strip()
 
 
-def _chosen(
-    objects: dict[str, dict[str, str]], way: str, profile: Profile
-) -> tuple[str, dict[str, str]]:
+def _chosen(objects: Objects, way: str, profile: Profile) -> tuple[str, dict[str, str]]:
     """A line's own object before that of a test, and one of the profile's technology first."""
-    whole = [name for name, own in objects.items() if {f"hlogps{way}", f"qlnps{way}"} <= own.keys()]
-    if not whole:  # the names may have no paths, or only some
-        return "", {key: value for own in reversed(objects.values()) for key, value in own.items()}
+    needed, bare = {f"hlogps{way}", f"qlnps{way}"}, objects.get("", {})  # some may have no path
+    whole = [
+        name for name, own in objects.items() if needed & own.keys() and needed <= {*bare, *own}
+    ]
+    if not whole:
+        return "", bare
     whole.sort(key=lambda name: (("FAST." in name) != is_gfast(profile), "diagnos" in name.lower()))
+    whole = [name for name in whole if name] or whole
     if whole[1:]:
         note(f"{len(whole)} objects have lists, and those of {whole[0].rstrip('.')} are read.")
-    return whole[0], objects.get("", {}) | objects[whole[0]]
+    return whole[0], bare | objects[whole[0]]
 
 
 def _values(key: str, listed: str, profile: Profile) -> Floats:

@@ -101,3 +101,28 @@ def test_a_slip_is_named_with_its_file_and_line(settings, message):
     place = rf"\(test_rules.py, line {slip.__code__.co_firstlineno}\)"
     with pytest.raises(dsmsim.InputError, match=f"{message}.*{place}"):
         dsmsim.run(random_problem(0), **settings)
+
+
+def _silent(line):
+    return 0 * line.power
+
+
+@pytest.mark.parametrize(
+    ("method", "recorded"),
+    [
+        ((_silent, "2"), "python:_silent@2"),
+        ((_silent, 2), "python:_silent@2"),
+        (["iasb3", (_silent, "2-3"), ("iwf", "3")], "iasb3 + python:_silent@2-3 + iwf@3"),
+    ],
+    ids=["a pair", "a number", "a list"],
+)
+def test_a_pair_gives_a_rule_to_its_lines(tmp_path, method, recorded):
+    result = dsmsim.run(random_problem(0), method=method, max_rounds=20, out=tmp_path)
+    assert (result.rates_bps > 0).tolist() == [True, False, True]
+    assert result.settings["method"] == recorded
+    assert (dsmsim.replay(tmp_path, method=method).power == result.power).all()
+
+
+def test_a_tuple_of_two_methods_has_one_for_each_line():
+    result = dsmsim.run(random_problem(0, lines=2), method=("iasb1", _silent), max_rounds=20)
+    assert (result.rates_bps > 0).tolist() == [True, False]

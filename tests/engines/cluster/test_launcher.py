@@ -136,3 +136,19 @@ def test_a_missing_nicety_is_done_without(monkeypatch):
     with private.without_notices():
         private.forget_token()
     assert private.embedded_process_ids() == []
+
+
+@pytest.mark.long
+def test_after_kill_9_of_a_sweep_no_process_or_folder_of_its_ray_is_left(tmp_path):
+    (tmp_path / "study.toml").write_text('scenarios = ["paper-8"]\nseeds = 2000\n')
+    process = launch("sweep", "study.toml", "--out", "out", cwd=tmp_path)
+    try:
+        assert any(line.startswith("Sweeping") for line in process.stderr)
+        started = psutil.Process(process.pid).children(recursive=True)
+        (home,) = (each.environ()["HOME"] for each in started if each.name() == "gcs_server")
+    finally:
+        process.kill()
+        finish(process)
+    assert len(started) > 4
+    assert not still_running(started)
+    assert not Path(home).exists()

@@ -218,3 +218,11 @@ def test_a_huge_weight_does_not_hide_what_a_late_line_has_to_gain():
     assert late.status == "targets_unmet"
     assert late.rates_bps[11] == pytest.approx(always.rates_bps[11], rel=0.01)
     assert late.rates_bps[11] > 10.7e6
+
+
+@pytest.mark.parametrize(("order", "stays"), [("join leave", False), ("leave join", True)])
+def test_events_of_one_time_apply_in_their_order(tmp_path, order, stays):
+    rows = "".join(f"10,1,{event}\n" for event in order.split())
+    (file := tmp_path / "events.csv").write_text(f"time,line,event\n{rows}")
+    result = dsmsim.run(dsmsim.load("paper-8"), events=f"events({str(file)!r})")
+    assert (result.present[0], result.rates_bps[0] > 0) == (stays, stays)

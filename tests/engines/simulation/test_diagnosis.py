@@ -148,3 +148,13 @@ def test_an_orbit_that_slows_down_is_promised_no_number_of_rounds():
 def test_a_replay_gives_the_same_diagnosis(tmp_path):
     result = dsmsim.run(dsmsim.load("paper-8"), link="outage(10,30)", out=tmp_path)
     assert dsmsim.replay(tmp_path).diagnosis == result.diagnosis
+
+
+def test_a_rule_that_rests_where_the_objective_does_not_is_told_so():
+    def dearer(line):
+        return line.water_fill(line.price + 3)
+
+    result = dsmsim.run(dsmsim.load("paper-8"), method=dearer, max_rounds=400)
+    assert np.ptp(result.history.rates_bps[300:], axis=0).max() < 1
+    assert "at rest, away from a stationary point of the objective" in result.diagnosis.words
+    assert (result.diagnosis.kind, "--tol" in result.advice) == ("stuck", False)

@@ -255,3 +255,26 @@ def test_a_perfect_network_is_not_blamed_for_a_line_that_nobody_tells():
         int, re.search(r"Line (\d+) was never told .* line (\d+)", result.advice).groups()
     )
     assert (result.told[victim - 1, line - 1], "loss" in result.advice) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "fate"),
+    [
+        (np.geomspace(2e-6, 5e-5, 200), "WAITS"),
+        (np.repeat([1e-5, 4e-5, 3e-5, 2.6e-5], 50), "WAITS"),  # in a dip of a growing oscillation
+        (np.repeat([1e-5, 4e-5, 2e-5, 1e-5], 50), "LASTED"),
+        (np.tile([1e-5, 3e-5], 100), "LASTED"),
+    ],
+)
+def test_a_rising_gap_holds_back_a_stop_however_long_that_has_lasted(gaps, fate):
+    candidate = CANDIDATE._replace(later_gaps=tuple(gaps))
+    assert step(POLICY._replace(must_fade=True), candidate, 350, gaps[-1]).name == fate
+
+
+@long
+@pytest.mark.parametrize("max_rounds", [280, 600])
+def test_a_slowly_growing_oscillation_is_no_verdict(max_rounds):
+    problem = binder("vdsl2-17a-us", 300, 450, 600, 800)
+    way = {"start": dsmsim.run(problem), "schedule": "synchronous", "delay": 1}
+    result = dsmsim.run(problem, max_rounds=max_rounds, gap_every=1, **way)
+    assert result.status == ("unconfirmed" if max_rounds == 280 else "max_rounds")

@@ -217,3 +217,24 @@ def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path):
     book.active.merge_cells("B2:B4")
     book.save(tmp_path / "a.xlsx")
     assert dsmsim.load(tmp_path / "a.xlsx", profile="adsl-ds").start_m.tolist() == [800] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "value"),
+    [
+        ("Length (m),Target (Mbit/s)\n1100,14.782\n", "target_bps", 14.782e6),
+        ("Length (m);Target (Mbit/s)\n1100;1,250\n", "target_bps", 1.25e6),
+        ("length_km\n1.100\n", "length_m", 1100),
+        ("length_m;budget_dbm\n900;-10.000\n", "budget", 0.1),
+    ],
+)
+def test_a_mark_is_in_no_doubt_where_one_reading_is_impossible(tmp_path, text, key, value):
+    (tmp_path / "lines.csv").write_text(text)
+    problem = dsmsim.load(tmp_path / "lines.csv", profile="vdsl2-17a-ds")
+    assert getattr(problem, key)[0] == pytest.approx(value)
+
+
+def test_a_target_that_gfast_could_carry_either_way_stays_in_doubt(tmp_path):
+    (tmp_path / "lines.csv").write_text("length_m;target_mbps\n50;1.100\n")
+    with pytest.raises(dsmsim.InputError, match="ambiguous"):
+        dsmsim.load(tmp_path / "lines.csv", profile="gfast-212-ds")

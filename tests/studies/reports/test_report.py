@@ -2,7 +2,9 @@ import os
 import re
 import shutil
 
+import numpy as np
 import pytest
+from helpers import random_problem
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
@@ -109,3 +111,23 @@ def test_a_report_leads_with_the_binder_and_the_targets_and_leaves_out_what_is_a
 def test_whole_bits_leave_the_gain_over_flat_spectra_as_it_was(cli):
     plain, whole = (cli("run", "paper-4", *flags).stdout for flags in ([], ["--whole-bits"]))
     assert re.search(r"\(\+.*%\)", plain)[0] == re.search(r"\(\+.*%\)", whole)[0] == "(+39.8%)"
+
+
+def test_tones_that_damped_steps_have_all_but_switched_off_are_blank():
+    problem = random_problem(0, lines=12, tones=30, coupling=3)
+    result = dsmsim.run(problem, step="damping(0.8) + guarded", tol=0, max_rounds=150)
+    faint, loaded = (result.power > 0) & (result.power < 1e-12), result.bits > 0.01
+    for name in ("spectra", "bits"):
+        blank = np.ma.getmaskarray(result.plot()[name].axes[0].collections[0].get_array())
+        assert (faint.sum() > 20, blank[faint].all(), blank[loaded].any()) == (True, True, False)
+
+
+@pytest.mark.parametrize("step", [2, 7])
+def test_a_problem_that_keeps_one_tone_in_several_is_drawn_without_gaps_but_for_its_bands(step):
+    index = step * np.r_[10:40, 100:130, 200]
+    figures = dsmsim.run(random_problem(0, lines=1, tones=61, tone_index=index)).plot()
+    for name in ("spectra", "bits"):
+        (curve,) = figures[name].axes[0].lines
+        assert np.flatnonzero(np.isnan(curve.get_ydata())).tolist() == [30, 61]
+        assert curve.get_xdata()[:30] == pytest.approx(index[:30] * 4312.5e-6)
+        assert curve.get_markevery() == [62]

@@ -12,6 +12,7 @@ from dsmsim.engines.setup.settings import Settings
 from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
 from dsmsim.studies.stability.coverage import is_linear
 from dsmsim.studies.stability.margin import delay_margin
+from dsmsim.studies.stability.perturbation import verdict_from
 
 # The weighted rate, the bound, and the growth of synchronous updates at delays of 0, 1 and 3,
 # from an independent implementation.
@@ -243,3 +244,58 @@ def test_a_lull_in_which_a_run_converges_is_not_taken_for_its_resting_point():
     assert end.weighted_rate_bps > 1.005 * lull.weighted_rate_bps
     found = dsmsim.stability(problem, start=lull)
     assert found.weighted_rate_bps == pytest.approx(end.weighted_rate_bps, rel=1e-4)
+
+
+def overshooting(current, proposal, limits):
+    power = np.clip(current + 3 * (proposal - current), 0, limits.mask)
+    return power * min(1, limits.budget / max(power.sum(), 1e-300) * (1 - 1e-12))
+
+
+@pytest.mark.parametrize("seed", long_except([0, 7], range(8)))
+def test_rounds_in_which_no_line_wakes_are_no_decay(seed):
+    problem = dsmsim.load("paper-8")
+    found = dsmsim.stability(problem, step=overshooting, seed=seed)
+    assert (found.verdict, found.growth > 1) == ("unstable", True)
+    assert dsmsim.run(problem, step=overshooting, seed=seed, max_rounds=200).gap > 1e-3
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(1e-4, "marginal"), (0.01, "stable")])
+def test_a_lone_line_that_takes_tiny_steps_has_their_growth(share, verdict):
+    """Each round leaves 1 - share of its distance from the water-filling."""
+    problem = random_problem(0, lines=1, max_bits=15)
+    found = dsmsim.stability(problem, step=f"damping({share})", schedule="turns")
+    assert (found.verdict, 1 - found.growth) == (verdict, pytest.approx(share, rel=0.01))
+
+
+def test_lines_that_stay_where_they_are_put_have_no_verdict_and_no_margin(cli, tmp_path):
+    (tmp_path / "idle.py").write_text("def idle(current, proposal, limits):\n    return current\n")
+    ran = cli("stability", "paper-8", "--step", "idle.py:idle", "--margin", "--json")
+    facts = json.loads(ran.stdout)
+    assert (facts["verdict"], facts["delay_margin"]) == ("marginal", "nan")
+    assert facts["growth"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("quarters", "verdict"),
+    [
+        ([0.5, 1e-3, 1e-4, 1e-4], "stable"),
+        ([900, 900, 0.01, 0.01], "stable"),  # a rule that fades
+        ([0.9, 0.7, 0.55, 0.4], "stable"),
+        ([0.5, 0.4, 0.4, 0.4], "marginal"),  # a lasting oscillation
+        ([0.5, 0.002, 0.01, 0.05], "marginal"),  # something grows from under the rest
+        ([900, 900, 300, 30], "marginal"),
+        ([1, 2, 5, 12], "unstable"),
+    ],
+)
+def test_a_verdict_is_what_the_distance_was_seen_to_do(quarters, verdict):
+    assert verdict_from([1.0, *np.repeat(quarters, 10)[1:]]) == verdict
+
+
+def test_a_run_that_is_cut_off_as_it_leaves_is_not_stable():
+    assert verdict_from([1.0, 25.0]) == "unstable"
+
+
+@pytest.mark.parametrize("asked", ["--delay 100000", "--delays 0,100000"])
+def test_a_delay_that_would_take_hours_is_refused_with_the_limit(cli, asked):
+    ran = cli("stability", "paper-8", *asked.split())
+    assert (ran.exit_code, "limit of 10000" in ran.stderr) == (2, True)

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 from msgpack import Packer, unpackb
 
-from ...agents.state import Snapshot
-from ...scenarios.problem import Problem
-from ..parts.ages import MeasurementAges
-from ..parts.binder import Binder
-from ..parts.coordinator_host import CoordinatorHost
-from ..parts.network import MadeQuote
-from ..parts.tally import Count
-from .free_lines import unflattened
-from .sockets import opening_a_frame
+from ....agents.state import Snapshot
+from ....scenarios.problem import Problem
+from ...parts.ages import MeasurementAges
+from ...parts.binder import Binder
+from ...parts.coordinator_host import CoordinatorHost
+from ...parts.network import MadeQuote
+from ...parts.tally import Count
+from ..sockets import opening_a_frame
+from .lines import unflattened
 
 # Ray takes many seconds to notice a lost node, and the other lines would use up the run's rounds
 # meanwhile. So while a line has been silent for this long by both measures, they are slowed.

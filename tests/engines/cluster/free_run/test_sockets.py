@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 import dsmsim
 from dsmsim.engines.cluster import sockets
-from dsmsim.engines.cluster.free_hubs import FreeBinder, FreeCoordinator
-from dsmsim.engines.cluster.free_peers import Peers
+from dsmsim.engines.cluster.free_run.hubs import FreeBinder, FreeCoordinator
+from dsmsim.engines.cluster.free_run.peers import Peers
 from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.parts.network import Parcel
 from dsmsim.engines.parts.tally import Count

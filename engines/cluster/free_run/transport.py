@@ -1,10 +1,10 @@
 """Connecting a free run's actors: by sockets if they get through, or else by Ray's calls."""
 
-from ..result import RunFailed
-from ..simulation.job import Job
-from .actors import Hub
-from .pool import Pool
-from .sockets import new_keys
+from ...result import RunFailed
+from ...simulation.job import Job
+from ..actors import Hub
+from ..pool import Pool
+from ..sockets import new_keys
 
 
 def connect(job: Job, pool: Pool) -> None:

@@ -8,16 +8,16 @@ from typing import Any
 
 import ray
 
-from ...agents.parts.order import Parts
-from ..parts.coordinator_host import SavedCoordinator
-from ..parts.neighbour_host import after_a_failure, host_for
-from ..simulation.job import Job
-from ..simulation.parties import snapshots_at
-from ..storage.state import LoopState
-from .actors import PATIENCE_SECONDS
-from .free_hubs import FreeBinder, FreeCoordinator
-from .free_lines import FreeLines, Pace
-from .pool import ActorLost, Pool
+from ....agents.parts.order import Parts
+from ...parts.coordinator_host import SavedCoordinator
+from ...parts.neighbour_host import after_a_failure, host_for
+from ...simulation.job import Job
+from ...simulation.parties import snapshots_at
+from ...storage.state import LoopState
+from ..actors import PATIENCE_SECONDS
+from ..pool import ActorLost, Pool
+from .hubs import FreeBinder, FreeCoordinator
+from .lines import FreeLines, Pace
 from .transport import connect
 
 _LOOKS_A_SECOND = 4  # at some actor's state, which costs as much as several updates

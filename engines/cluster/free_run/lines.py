@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgpack import packb, unpackb
 
-from ...agents.multiplier import Multiplier
-from ...agents.state import Snapshot
-from ...messaging.messages import Tones
-from ..parts.journal import Journal
-from ..parts.line_host import LineSetup, SavedLine
-from ..parts.neighbour_host import host_for
-from ..parts.network import MadeQuote, Network, Parcel, Route, Sent, Stages
-from ..parts.tally import Count, Tally
-from ..parts.update import Clock, Routine
-from .free_peers import PeerNetwork, Peers
+from ....agents.multiplier import Multiplier
+from ....agents.state import Snapshot
+from ....messaging.messages import Tones
+from ...parts.journal import Journal
+from ...parts.line_host import LineSetup, SavedLine
+from ...parts.neighbour_host import host_for
+from ...parts.network import MadeQuote, Network, Parcel, Route, Sent, Stages
+from ...parts.tally import Count, Tally
+from ...parts.update import Clock, Routine
+from .peers import PeerNetwork, Peers
 
 # Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
 Call = Callable[[bytes], Any]

@@ -1,0 +1,90 @@
+"""Stability by perturbing a real run. It serves for any settings.
+
+The lines are set beside the point, and their distance from it is followed: that of the furthest
+tone, in units of its power plus interference. The verdict says what that distance was seen to do.
+The growth is fitted to it afterwards, and has no say in the verdict.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...agents.state import Snapshot
+from ...engines.monitor import Monitor
+from ...engines.parts.streams import stream
+from ...engines.setup.plan import Plan
+from ...engines.simulation.history import State
+from ...scenarios.crosstalk import Floats
+from .growth import Growth, Trail
+from .held_run import run_from
+from .rest import Rest
+
+_LARGE, _SMALL = 1e-2, 1e-3  # perturbations
+_LARGEST = 0.1  # of a tone's power. A larger change is no small one for a rule that works in dB
+_ABOVE_JITTER = 100  # a point that a coarse codec keeps trembling needs a larger perturbation
+_BLUR = 1e-5  # a line stays put while its gain is under the rounding, which blurs such distances
+_CLEARLY, _NOTICEABLY = 10, 2  # factors by which a distance changes
+_OF_THE_FALL = 0.8  # in the logarithm, is fitted. The rest is bent by where the distance levels off
+
+
+def perturbed(plan: Plan, power: Floats, share: float, rng: np.random.Generator) -> Floats:
+    """Each tone goes down by up to `share` of the distance's unit, so that weak ones take part."""
+    deciding = np.array([[not setup.role.passive] for setup in plan.setups])
+    most = np.minimum(share * (power + plan.problem.interference(power)), _LARGEST * power)
+    lowered: Floats = power - most * deciding * rng.random(power.shape)
+    return lowered
+
+
+def growth_by_perturbation(plan: Plan, rest: Rest, monitor: Monitor) -> Growth:
+    """A large one lifts slow motions above the blur, but only a small one shows instability."""
+    for least in (_LARGE, _SMALL):
+        share = max(least, _ABOVE_JITTER * rest.jitter)
+        start = perturbed(plan, rest.power, share, stream(plan.settings.seed, "start", 1))
+        follower = _Follower(plan, rest, monitor, patient=least == _SMALL)
+        run_from(plan, start, follower.enough)
+        if (verdict := verdict_from(follower.trail.sizes)) == "stable":
+            break
+    return follower.trail.growth(_fitted_rounds(follower.trail.sizes))._replace(verdict=verdict)
+
+
+def verdict_from(distances: Sequence[float]) -> str:
+    """By the largest distance in each quarter of the run, against the first distance."""
+    first = distances[0]
+    last, third, second, _ = (part.max(initial=0.0) for part in np.array_split(distances[::-1], 4))
+    near = last <= first / _CLEARLY and last <= max(_NOTICEABLY * min(second, third), _BLUR)
+    if near or (last < first / _NOTICEABLY and last < third < second < first):
+        return "stable"
+    return "unstable" if last > _CLEARLY * first and last > third / _NOTICEABLY else "marginal"
+
+
+def _fitted_rounds(distances: Sequence[float]) -> range:
+    """Until the distance levels off: at the size of a lasting oscillation, or where it rests."""
+    first, last = distances[0], max(distances[-math.ceil(len(distances) / 4) :])
+    if last > _CLEARLY * first:
+        level = min(last / _NOTICEABLY, _CLEARLY**2 * first)
+        return range(1 + int(np.argmax(np.greater_equal(distances, level))))
+    if last <= first / _CLEARLY:
+        still_to_come = np.maximum.accumulate(distances[::-1])[::-1]
+        level = last**_OF_THE_FALL * first ** (1 - _OF_THE_FALL)
+        return range(int(np.argmax(distances)), 1 + int(np.argmax(still_to_come <= level)))
+    return range(len(distances))
+
+
+class _Follower:
+    def __init__(self, plan: Plan, rest: Rest, monitor: Monitor, patient: bool) -> None:
+        """A patient one follows lines that have left for longer, since a rule may yet fade."""
+        self._rest, self._unit = rest.power, rest.power + rest.look.interference
+        self._monitor, self._patient = monitor, patient
+        self.trail = Trail(plan, lambda: verdict_from(self.trail.sizes))
+
+    def enough(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
+        trail, squares = self.trail, np.square((state.power - self._rest) / self._unit)
+        distance = math.sqrt(squares.max())
+        trail.add(state.round, distance, squares if distance > _BLUR else None, snapshots)
+        self._monitor.show("Following a perturbation", detail=f"round {len(trail.sizes)}")
+        if not self._patient:
+            return trail.is_long_enough() or distance > _CLEARLY * trail.sizes[0]
+        return trail.is_long_enough() and (
+            trail.has_most_turns or verdict_from(trail.sizes) == "stable"
+        )
