@@ -44,6 +44,8 @@ _FINDINGS = {
         "in a run may still let it rest",
     },
 }
+# Toward the point of a large binder. Tones that still drift would seem to leave it when perturbed.
+_ROUNDS_FOR_EQUATIONS, _ROUNDS_FOR_PERTURBATION = 100, 1000
 _STATIONARY = 1e-10  # a point with a wider gap, as under a coarse codec, has no curvature to judge
 
 
@@ -158,10 +160,14 @@ def _analysed(
     for delay in [*delays, DELAYS[0]] if margin else delays:
         plan_at(delay)  # a slip shows before any work
     monitor.show("Finding the resting point")
-    rest = resting_point(plan, given)
+    own = None
+    if is_linear(plan):
+        rest = resting_point(plan, given, _ROUNDS_FOR_EQUATIONS)
+        own = linear_growth(plan, linear := Linearised(problem, rest.look), monitor)
+    if own is None:
+        rest = resting_point(plan, given, _ROUNDS_FOR_PERTURBATION)
+        linear = Linearised(problem, rest.look)
     look = rest.look
-    linear = Linearised(problem, look)
-    own = linear_growth(plan, linear, monitor) if is_linear(plan) else None
     found = {checked.delay: own or growth_by_perturbation(plan, rest, monitor)}
 
     def growth_at(delay: float) -> Growth:

@@ -24,8 +24,8 @@ _SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide wh
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
 _GAP, _ROUNDS = 1e-5, 5000
 _FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
-# Further toward it: the fewest and most rounds, and between them lines times tones times rounds.
-_FINE_ROUNDS, _FINE_WORK = (100, 20_000), 2e8
+# Further toward it: the most rounds, or fewer as lines times tones times rounds allow.
+_FINE_ROUNDS, _FINE_WORK = 20_000, 2e7
 _SAME_POINT = 0.003  # of the rate. A saddle from which a run slides further stays the point
 # A rule or a codec may rest where there is a gap. Then it shows in the steps of so many rounds.
 _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
@@ -40,15 +40,17 @@ class Rest(NamedTuple):
         return self.look.power
 
 
-def resting_point(plan: Plan, given: Floats | None) -> Rest:
+def resting_point(plan: Plan, given: Floats | None, least_rounds: int) -> Rest:
+    """Beyond a run's tolerance it goes on for at least so many rounds, unless all is still."""
+    more = max(int(min(_FINE_WORK / plan.problem.noise.size, _FINE_ROUNDS)), least_rounds)
     shaping = {key: getattr(plan.settings, key) for key in _SHAPING}
     rounds = max(plan.settings.max_rounds, _ROUNDS)
     for step in _STEPS:
-        rest, found = _by(plan.problem, given, shaping | {"step": step}, rounds)
+        rest, found = _by(plan.problem, given, shaping | {"step": step}, rounds, more)
         if found:
             return rest
         if plan.plugins.rules and step == _STEPS[0]:  # a slow rule may well rest where IASB1 does
-            usual, found = _by(plan.problem, given, shaping | {"method": "iasb1"}, rounds)
+            usual, found = _by(plan.problem, given, shaping | {"method": "iasb1"}, rounds, more)
             if found and _stays(plan, shaping, usual):
                 return usual
     raise RunFailed(
@@ -59,7 +61,7 @@ def resting_point(plan: Plan, given: Floats | None) -> Rest:
 
 
 def _by(
-    problem: Problem, given: Floats | None, settings: dict[str, Any], rounds: int
+    problem: Problem, given: Floats | None, settings: dict[str, Any], rounds: int, more: int
 ) -> tuple[Rest, bool]:
     """Where those settings lead, and whether that is at rest."""
 
@@ -76,7 +78,6 @@ def _by(
             return rest, rest.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
     if rest.look.gap > _FINE_GAP:
         # At a run's tolerance single tones are still on their way, and would pass for unstable.
-        more = int(np.clip(_FINE_WORK / problem.noise.size, *_FINE_ROUNDS))
         finer, _, _ = _run(plan_for(0.0, taken + more))
         before, after = (problem.weight @ each.look.rates_bps for each in (rest, finer))
         nearer = finer.look.gap < rest.look.gap or (not by_gap and finer.jitter < rest.jitter)
