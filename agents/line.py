@@ -1,8 +1,8 @@
 """One line, as in Tsiaflakis and Glineur's paper.
 
 It measures, reports, approximates, bisects and steps. It has no clock and no socket, and knows
-nothing of the binder but what it measures. Whatever else a run asks of it is a part, which may
-amend a value on its way. The paper's line has no parts, and each `parts.…` gives back what it got.
+nothing of the binder but what it measures. Three helpers do what the paper's line does not:
+`presence.py` joins and leaves, `weight.py` gives the weight, and `bidder.py` answers the auction.
 """
 
 import math
@@ -11,14 +11,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..messaging.messages import Quote, Report, Tones
-from ..messaging.triggers import Trigger
+from ..messaging.triggers import News, Trigger
+from . import bidder, presence
 from .methods.reply import Bands
 from .methods.rules import LineView, UpdateRule
-from .parts.order import Parts
-from .parts.part import Kit, Measurement, Proposal, Stance
 from .role import Role
-from .state import Snapshot
+from .state import LineState, Snapshot
 from .steps import Limits, StepRule
+from .weight import weight_for
 
 
 class Line:
@@ -32,29 +32,52 @@ class Line:
         rng: np.random.Generator,
         rule: UpdateRule | None = None,
     ) -> None:
-        self.role, self._steps, self._rng, self._rule = role, steps, rng, rule
-        self.parts = Parts(role, Kit(triggers, rng))
-        self.state = self.parts.first_state()
+        self.role, self._steps, self._triggers = role, steps, triggers
+        self._rng, self._rule, self._weight = rng, rule, weight_for(role)
+        self.state = LineState.first(role)
         self.held = False  # it then reports and listens, but keeps its spectrum
 
     def report(self, interference: Tones, time: float) -> Report | None:
         """Measure, and report what a mW of interference costs this line on each tone."""
-        role, state, parts = self.role, self.state, self.parts
-        state.time = time
-        state.interference, state.power, state.claim, state.present, speaks = parts.measure(
-            Measurement(interference, state.power, state.claim, state.present), state
-        )
-        if not (speaks and role.talk.reports):
+        role, state = self.role, self.state
+        self._measure(interference, time)
+        if not (role.message_rules.reports and (state.present or presence.is_unheard(role, state))):
             return None
         state.version += 1
-        stance = parts.weigh(Stance(role.weight, state.interference), state)
-        report = role.report(
-            state.version, stance.weight, state.power, state.claim, stance.interference
-        )
-        sent = parts.send(report, state, stance)
-        if sent is not None and sent.sensitivity is not None:
-            state.news = sent
-        return sent
+        weight, expected = self._weight.now(state), bidder.expected_interference(role, state)
+        report = self._sent(role.report(state.version, weight, state.power, state.claim, expected))
+        if report is not None and role.bids:
+            answer = bidder.answer(role, state, weight, self._weight.curve(state))
+            report = report._replace(answer=answer)
+        if report is not None and report.sensitivity is not None:
+            state.news = report
+        return report
+
+    def _measure(self, interference: Tones, time: float) -> None:
+        role, state = self.role, self.state
+        if role.measurement_noise_db:
+            error_db = self._rng.normal(0.0, role.measurement_noise_db, len(interference))
+            interference = interference * 10 ** (error_db / 10)
+        state.time, state.interference = time, interference
+        if role.presence:
+            presence.follow_events(role, state)
+        self._weight.follow_events(state)
+
+    def _sent(self, report: Report) -> Report | None:
+        """Unless a trigger asks for its news, a report only asks for a quote."""
+        state, last = self.state, self.state.news
+        if not state.present:
+            return presence.farewell(self.role, state, report)
+        if not self._triggers or last is None:
+            return report
+        assert report.sensitivity is not None
+        assert last.sensitivity is not None
+        since = report.version - last.version
+        news = News(report.sensitivity, last.sensitivity, since, state.time, report.line, self._rng)
+        asked = [trigger(news) for trigger in self._triggers]  # all, as each keeps state
+        if any(asked) or state.bidding.orders is not None:  # tones that change hands cannot wait
+            return report
+        return Report(report.line, report.version) if self.role.quoted else None
 
     def receive(self, quote: Quote, made: float) -> None:
         state = self.state
@@ -64,25 +87,33 @@ class Line:
     def update(self, time: float) -> Snapshot:
         """Choose the next spectrum, from the last measurement and the newest quote."""
         role, state = self.role, self.state
-        due_none = role.talk.reports and not (state.present and role.quoted)
+        due_none = role.message_rules.reports and not (state.present and role.quoted)
         state.quote_age = None if due_none else time - state.quote_made
         if role.passive or not state.present or self.held:
             state.gain = 0.0
-        elif role.quoted and role.talk.too_old(time - state.quote_made):
+        elif role.quoted and role.message_rules.too_old(time - state.quote_made):
             state.gain = state.gain if state.gain < math.inf else 0.0
         else:
             self._move()
-        return self.parts.snapshot(state)
+        return state.snapshot()
 
     def _move(self) -> None:
-        role, state, parts = self.role, self.state, self.parts
+        role, state = self.role, self.state
         if state.quote is not None or not role.quoted:
             state.informed = state.time if state.quote is None else state.quote.basis
-        weight = parts.prepare(role.weight, state)
+        weight = self._weight.move(state)
 
         g = role.approximation(weight, state.power, state.interference, state.quote)
-        reply = self._bisect(g, weight) if self._rule is None else self._by_rule(g, weight)
-        self._step(parts.amend(Proposal(reply, state.dual, weight, g), state))
+        proposal = self._bisect(g, weight) if self._rule is None else self._by_rule(g, weight)
+        if role.bids:
+            proposal = bidder.hear_call(role, state, weight, g, proposal)
+        power = self._step(proposal)
+        if state.bidding.orders is not None:
+            power = bidder.obeyed_at_once(state.bidding.orders, power, proposal)
+            self._weight.follow_auction(state)
+        # A line that its step rule holds back claims the power that it is heading for. Priced
+        # at its current power, it would lose its tones to any line that climbs sooner.
+        state.power, state.claim = power, np.maximum(power, proposal)
 
     def _bisect(self, g: Bands, weight: float) -> Tones:
         """The least g within the budget. Keeps the dual that meets it, and the gain."""
@@ -90,7 +121,7 @@ class Line:
         power, state.dual, state.gain = self.role.reply(weight, g, state.dual)
         return power
 
-    def _step(self, proposal: Proposal) -> None:
+    def _step(self, power: Tones) -> Tones:
         role, state = self.role, self.state
         limits = Limits(
             mask=role.mask,
@@ -102,17 +133,13 @@ class Line:
             quote_age=(state.quote_age or 0.0) if role.quoted else 0.0,
             quote_lag=state.lag,
         )
-        power = proposal.power
         for step in self._steps:
             power = step(state.power, power, limits)
-        state.power, state.dual = self.parts.limit(power, state, proposal), proposal.dual
-        # A line that its step rule holds back claims the power that it is heading for. Priced
-        # at its current power, it would lose its tones to any line that climbs sooner.
-        state.claim = np.maximum(state.power, proposal.power)
+        return power
 
     def _by_rule(self, g: Bands, weight: float) -> Tones:
         """The line's dual and gain are those of the rule's last water-filling, or else IASB1's."""
-        role, state, (plain,) = self.role, self.state, g.parts
+        role, state, (plain,) = self.role, self.state, g.approximations
         filled = []
 
         def water_fill(price: Tones) -> Tones:

@@ -6,8 +6,8 @@ w = μ·exp(ρ·(1 - R/aim)). So the weight answers the rate at once, and μ fol
 until the rate is on the target. Rates are in nats a symbol.
 
 Tones change hands whole, so a rate can jump across its target for ever. That ends because a line
-grows more reluctant whenever it is disturbed. Each swing across its target widens the surplus that
-it keeps, and each sale makes it harder for the next to carry it away from its target.
+grows more reluctant whenever it is disturbed. Each crossing of its target widens the surplus that it
+keeps, and each auction round makes it harder for the next to carry it away from its target.
 """
 
 import math
@@ -15,14 +15,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..messaging.auction import Curve
+from .role import Role
 
 _STEEPNESS = 4.0  # ρ. With twice as much, lines on a few tones overreact to each other
 _PACE = 0.12  # the share of the way to the weight that μ goes in an update, if quotes are fresh
 _HURRY = 50  # updates on one side of the target that double the pace. A small miss would else last
 _SMOOTHING = 0.1  # of the running mean of the lag
 _FIRST_MARGIN = 0.001  # of the target: the surplus that is on it. The other lines lack that rate
-_FIRST_SCALE = 0.1  # of the target: about the most that one sale carries the line away from it
-_RELUCTANCE = 1.5  # by which a swing widens the margin, and a sale narrows the scale
+_FIRST_SCALE = (
+    0.1  # of the target: about the most that one auction round carries the line away from it
+)
+_RELUCTANCE = (
+    1.5  # by which an oscillation widens the margin, and an auction round narrows the scale
+)
+_WEIGHT_RANGE = 1e5  # enough to silence all others, for a target near the line's rate alone
 _CLOSE, _TRIES = 1e-5, 12  # for the weight's logarithm
 
 
@@ -39,7 +45,7 @@ class Multiplier(NamedTuple):
     margin: float = _FIRST_MARGIN
     scale: float = _FIRST_SCALE
     was_over: bool = False  # its rate has passed the margin since it was last short
-    sale: int = 0  # the last that moved its tones
+    auction_round: int = 0  # the last that moved its tones
 
     @property
     def aim(self) -> float:
@@ -48,7 +54,7 @@ class Multiplier(NamedTuple):
     def is_over(self, rate: float) -> bool:
         return rate > self.target * (1 + self.margin)
 
-    def settled(self, rate: float) -> bool:
+    def on_target(self, rate: float) -> bool:
         """Whether the rate is on target, or the line has given up."""
         close = not self.is_over(rate) or self.weight <= self.lowest
         return self.given_up or (self.target <= rate and close)
@@ -60,8 +66,12 @@ class Multiplier(NamedTuple):
         most = math.inf if self.weight <= self.lowest else max(room, 0.0)
         return Curve(min(room, 0.0), most, self.weight * self.target * self.scale)
 
-    def sold(self, sale: int) -> "Multiplier":
-        return self._replace(sale=sale, scale=max(self.scale / _RELUCTANCE, 1e-12))
+    def moved_by(self, auction_round: int) -> "Multiplier":
+        if auction_round == self.auction_round:
+            return self
+        return self._replace(
+            auction_round=auction_round, scale=max(self.scale / _RELUCTANCE, 1e-12)
+        )
 
     def after(self, rate_at: Callable[[float], float], lag: int) -> "Multiplier":
         """One update. μ rests within the margin, and passes the highest weight only while short."""
@@ -112,3 +122,11 @@ class Multiplier(NamedTuple):
                 other_excess /= 2
             weight, excess = new, new_excess
         return weight, rate
+
+
+def first_multiplier(role: Role) -> Multiplier:
+    assert role.target is not None
+    lowest = role.weight / _WEIGHT_RANGE if role.target.yields else role.weight
+    return Multiplier(
+        role.target.nats, lowest, role.weight * _WEIGHT_RANGE, role.weight, role.weight
+    )

@@ -21,7 +21,7 @@ def is_present(events: Sequence[tuple[float, bool]], time: float) -> bool:
     return events[past - 1][1] if past else not (events and events[0][1])
 
 
-class Talk(NamedTuple):
+class MessageRules(NamedTuple):
     """What the other lines and the coordinator need of this one, and how it takes their word."""
 
     reports: bool = True  # some line's method uses prices or victims' terms
@@ -40,7 +40,7 @@ class Target(NamedTuple):
     yields: bool  # it may go under its own weight, to leave its surplus to other lines
 
 
-class Sounding(NamedTuple):
+class InterferenceLevels(NamedTuple):
     """Measurements for bids and targets, which a line takes again whenever the binder changes."""
 
     since: float  # rounds
@@ -51,7 +51,7 @@ class Sounding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Role:
-    """Powers are in mW a tone. Each of the last four fields calls for a part, if it is set."""
+    """Powers are in mW a tone."""
 
     line: int
     mask: Tones
@@ -62,12 +62,12 @@ class Role:
     low: Tones
     bands: tuple[tuple[Method, Needs], ...]
     rate: Rate
-    talk: Talk
+    message_rules: MessageRules
     unmanaged: bool = False
     measurement_noise_db: float = 0.0
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
     target: Target | None = None
-    soundings: tuple[Sounding, ...] = ()  # in a run with the auction
+    interference_levels: tuple[InterferenceLevels, ...] = ()  # in a run with the auction
 
     @functools.cached_property
     def passive(self) -> bool:
@@ -84,12 +84,14 @@ class Role:
         """Whether it heeds prices on all its tones."""
         return can_bid(needs for _, needs in self.bands)
 
-    @property
+    @functools.cached_property
     def bids(self) -> bool:
-        return self.priced and bool(self.soundings)
+        return self.priced and bool(self.interference_levels)
 
-    def sounding(self, time: float) -> Sounding:
-        return self.soundings[bisect.bisect_right(self.soundings, time, key=lambda s: s.since) - 1]
+    def levels(self, time: float) -> InterferenceLevels:
+        return self.interference_levels[
+            bisect.bisect_right(self.interference_levels, time, key=lambda s: s.since) - 1
+        ]
 
     def present(self, time: float) -> bool:
         return is_present(self.presence, time)
@@ -107,7 +109,7 @@ class Role:
     ) -> Report:
         """The news of a line in this state, with its sensitivity taken at the power `claim`."""
         sensitivity = self.rate.sensitivity(weight, claim, interference)
-        if self.talk.reports_state:
+        if self.message_rules.reports_state:
             heard = self.rate.heard(power, interference)
             return Report(self.line, version, sensitivity, power, heard, weight)
         return Report(self.line, version, sensitivity)
@@ -121,14 +123,14 @@ class Role:
             method = self.bands[0][0]
             g = approximate(method, weight, power, interference, self.mask, harms[0], own_noise)
             return Bands([g], [solver_for(method, g)])
-        parts, solvers = [], []
+        approximations, solvers = [], []
         for (method, needs), harm in zip(self.bands, harms, strict=True):
             band = needs.tones
             state = power[band], interference[band], self.mask[band]
             g = approximate(method, weight, *state, harm, own_noise)
-            parts.append(g)
+            approximations.append(g)
             solvers.append(solver_for(method, g))
-        return Bands(parts, solvers)
+        return Bands(approximations, solvers)
 
     def reply(self, weight: float, g: Bands, dual: float) -> Reply:
         """With no prices a weight moves nothing, so there a lowered one lowers the budget."""

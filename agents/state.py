@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..messaging.auction import Orders
+from ..messaging.auction import AuctionAnswer, Orders
 from ..messaging.messages import Quote, Report, Tones
-from .multiplier import Multiplier
+from .multiplier import Multiplier, first_multiplier
+from .role import Role
 
 _LONGEST_LAG = 20  # updates. After an outage, a longer one would stall all that waits by the lag
 
@@ -23,10 +24,20 @@ class Snapshot(NamedTuple):
     present: bool
     quote_age: float | None  # rounds; infinite before the first quote, None if it is due none
     multiplier: Multiplier | None = None  # of a line with a target
-    last_orders: Orders | None = None  # on each tone, the last that any sale gave it
+    last_orders: Orders | None = None  # on each tone, the last that any auction round gave it
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
     informed: float = -math.inf  # the time of the oldest measurement behind its last move
     told: NDArray[np.int32] | None = None  # with no coordinator, how often it has told each line
+
+
+class Bidding(NamedTuple):
+    answer: AuctionAnswer = AuctionAnswer(math.inf, 0.0, True)  # to the last call
+    bystanders: Tones | None = None
+    orders: Orders | None = None  # while tones change hands
+    last_orders: Orders | None = None  # on each tone, the last that the auction gave it
+
+
+_NO_BIDS = Bidding()
 
 
 @dataclasses.dataclass(slots=True)
@@ -49,12 +60,39 @@ class LineState:
     quote_made: float = -math.inf
     quote_age: float | None = math.inf  # at the last update
     informed: float = -math.inf
-    parts: dict[str, Any] = dataclasses.field(default_factory=dict)  # each one's record, by name
+    farewell: int = 0  # the version of its first report since it left
+    bidding: Bidding = _NO_BIDS
+    multiplier: Multiplier | None = None  # of a line with a target
+
+    @classmethod
+    def first(cls, role: Role) -> "LineState":
+        present = role.present(0.0)
+        power = role.start if present else np.zeros_like(role.start)
+        state = cls(present, power, power, np.ones_like(power))
+        state.multiplier = role.target and first_multiplier(role)
+        if role.message_rules.reports and not (present and role.quoted):
+            state.quote_age = None
+        return state
 
     @property
     def lag(self) -> int:
         """The reports that it has sent, and that its newest quote does not reflect."""
         return 0 if self.quote is None else min(self.version - self.quote.heard, _LONGEST_LAG)
 
-    def copy(self) -> "LineState":
-        return dataclasses.replace(self, parts=dict(self.parts))
+    def snapshot(self) -> Snapshot:
+        shown = self.power, self.gain, self.dual, self.present, self.quote_age, self.multiplier
+        return Snapshot(*shown, self.bidding.last_orders, 0.0, self.informed)
+
+    def recovered(self, snapshot: Snapshot, time: float) -> "LineState":
+        """After a failure in a free run: with the spectrum that the line had at `time`."""
+        return dataclasses.replace(
+            self,
+            present=snapshot.present,
+            power=snapshot.power,
+            claim=snapshot.power,
+            dual=snapshot.dual,
+            quote_made=min(self.quote_made, time),
+            farewell=self.farewell if self.present == snapshot.present else self.version + 1,
+            bidding=self.bidding._replace(orders=None),
+            multiplier=snapshot.multiplier or self.multiplier,
+        )

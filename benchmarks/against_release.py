@@ -10,7 +10,19 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE = "5046ff5"
+import dsmsim
+
+RELEASE = "b0b08d0"
+# Runs that between them use all that a line can have. Each is a scenario and its settings.
+UPDATES = {
+    "of binder-50": ("binder-50", {"max_rounds": 15}),
+    "of cabinet-50": ("cabinet-50", {"max_rounds": 15}),
+    "of paper-3": ("paper-3", {"max_rounds": 200}),
+    "with bids, events and triggers": (
+        "paper-3",
+        {"max_rounds": 200, "auction": True, "events": "leave(50)@1", "trigger": "change"},
+    ),
+}
 _WORKER = """
 import importlib, json, sys
 for line in sys.stdin:
@@ -19,13 +31,21 @@ for line in sys.stdin:
 """
 
 
+def update_seconds_of(name):
+    scenario, settings = UPDATES[name]
+    result = dsmsim.run(dsmsim.load(scenario), tol=0, **settings)
+    return result.seconds / result.updates
+
+
 @contextlib.contextmanager
-def release():
-    """Gives `call(function, *args)`. The arguments and the answer must be JSON."""
+def released(commit):
+    """Gives `call(function, *args)`, whose arguments and answer must be JSON. None is today."""
     here = Path(__file__).parent
-    archived = subprocess.check_output(["git", "archive", RELEASE], cwd=here.parent)
-    with tempfile.TemporaryDirectory() as home, tarfile.open(fileobj=io.BytesIO(archived)) as tar:
-        tar.extractall(Path(home, "dsmsim"), filter="data")
+    with tempfile.TemporaryDirectory() as home:
+        if commit:
+            archived = subprocess.check_output(["git", "archive", commit], cwd=here.parent)
+            with tarfile.open(fileobj=io.BytesIO(archived)) as tar:
+                tar.extractall(Path(home, "dsmsim"), filter="data")
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
         environment = os.environ | {"PYTHONPATH": f"{home}{os.pathsep}{here}"}
         with subprocess.Popen([sys.executable, "-c", _WORKER], env=environment, **pipes) as theirs:

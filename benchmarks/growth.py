@@ -33,29 +33,29 @@ def binder(seed):
     return binders.thinned(binders.small(FIRST_SEED + seed, 3, 5), 4)
 
 
-def returns(problem, rest, **settings):
+def returns(problem, point, **settings):
     """Whether a real run from beside the point ends nearer to it, in ten times stability's rounds.
 
-    It goes by the distance from the point, and has a nudge and clocks of its own.
+    It goes by the distance from the point, and has a perturbation and clocks of its own.
     """
     plan = make_plan(problem, settings_from(settings | {"seed": 1}))
-    unit, away = rest + problem.interference(rest), []
+    unit, away = point + problem.interference(point), []
     recent, fades = collections.deque(maxlen=200), settings.get("method") == "iasb1-ahead"
     idles = isinstance(settings.get("step"), Unruly)  # so a lull ends nothing
     rounds = 10 * max(min(6000 // problem.lines, 1200), 30 * settings.get("delay", 0))
 
     def enough(state, _):
-        away.append(np.abs((state.power - rest) / unit).max())
+        away.append(np.abs((state.power - point) / unit).max())
         recent.append(state.power)
         still = np.abs((state.power - recent[0]) / unit).max() < 1e-12 and not idles
         gone = len(away) > 1000 and min(away[-500:]) > 30 * _PERTURBATION
         back = len(away) > 200 and (still or (max(away[-200:]) < _PERTURBATION / 100 and not idles))
         return back or len(away) > rounds or (gone and not fades)
 
-    run_from(plan, perturbed(plan, rest, _PERTURBATION, np.random.default_rng(1)), enough)
+    run_from(plan, perturbed(plan, point, _PERTURBATION, np.random.default_rng(1)), enough)
     if idles:
         return max(away[-len(away) // 4 :]) < away[0] / 2
-    return max(away[-200:]) < 3 * _PERTURBATION  # a slow tone's rest is itself known to about this
+    return max(away[-200:]) < 3 * _PERTURBATION  # a slow tone's point is known to about this
 
 
 def _ideas(seed):
@@ -135,24 +135,25 @@ def unruly():
 
 
 def _both_ways(seed):
-    problem, rest, pairs = binder(seed), dsmsim.stability(binder(seed)).power, []
+    problem, point, pairs = binder(seed), dsmsim.stability(binder(seed)).power, []
     for schedule in SCHEDULES:
-        case = {"schedule": schedule, "delays": [0, 2], "start": rest}
+        case = {"schedule": schedule, "delays": [0, 2], "start": point}
         linear = dsmsim.stability(problem, **case)
-        nudge = dsmsim.stability(problem, trigger=lambda news: True, **case)
-        assert (linear.found_by, nudge.found_by) == ("linear", "nudge")
-        pairs += zip(linear.delays.values(), nudge.delays.values(), strict=True)
+        perturbation = dsmsim.stability(problem, trigger=lambda news: True, **case)
+        assert (linear.found_by, perturbation.found_by) == ("linear", "nudge")
+        pairs += zip(linear.delays.values(), perturbation.delays.values(), strict=True)
     return pairs
 
 
 def agreement():
-    linear, nudge = np.concatenate(over(_both_ways, 30)).T
-    apart = np.flatnonzero((linear < 1) != (nudge < 1))
+    linear, perturbation = np.concatenate(over(_both_ways, 30)).T
+    apart = np.flatnonzero((linear < 1) != (perturbation < 1))
     print(
-        f"The nudge is on the same side of 1 in {len(linear) - len(apart)} of {len(linear)}, of "
-        f"which {(linear > 1).sum()} are above it. Others: {np.c_[linear, nudge][apart].round(4)}"
+        f"A perturbation is on the same side of 1 in {len(linear) - len(apart)} of {len(linear)},",
+        f"of which {(linear > 1).sum()} are above it.",
+        f"Others: {np.c_[linear, perturbation][apart].round(4)}",
     )
-    off = np.abs(nudge - linear)
+    off = np.abs(perturbation - linear)
     print(f"They differ by {np.median(off):.4f} in the median, and by {off.max():.4f} at most")
 
 
@@ -219,7 +220,7 @@ def cost():
         began = time.perf_counter()
         call(problem, **settings)
         seconds.append(time.perf_counter() - began)
-    print(f"A nudged growth of binder-50 takes {seconds[1] / seconds[0]:.1f} runs, with its rest")
+    print(f"Perturbing binder-50 takes {seconds[1] / seconds[0]:.1f} runs, with finding its point")
 
 
 if __name__ == "__main__":

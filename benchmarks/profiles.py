@@ -6,12 +6,14 @@ import time
 
 import binders
 import numpy as np
-from against_release import RELEASE, release
+from against_release import released
 from optima import SPREADSHEET, over
 
 import dsmsim
 from dsmsim.engines.run import solve
 from dsmsim.studies.solvers.osb import osb
+
+RELEASE = "5046ff5"  # the last before caps and targets were one smooth objective
 
 
 def _capped(seed):
@@ -38,7 +40,7 @@ def caps():
 
 
 def cost_of_smoothing():
-    with release() as call:
+    with released(RELEASE) as call:
         shares = np.array([capped_rate(seed) / call(capped_rate, seed) for seed in range(40)])
     print(f"Against {RELEASE}: {shares.mean():.2%}, from {shares.min():.2%} to {shares.max():.2%}")
 
@@ -91,7 +93,7 @@ def targets_met(seed):
 
 
 def too_much():
-    with release() as call:
+    with released(RELEASE) as call:
         ours, theirs = np.transpose([(targets_met(n), call(targets_met, n)) for n in range(20)])
     print(f"Targets met: {ours.sum()}, and by {RELEASE} {theirs.sum()}. By binder: {ours - theirs}")
 
@@ -103,7 +105,7 @@ def seconds_to_confirm(*reading):
 
 
 def speed():
-    with release() as call:
+    with released(RELEASE) as call:
         for reading in ((str(SPREADSHEET), "vdsl2-17a-ds"), ("binder-50", None)):
             pairs = [
                 (seconds_to_confirm(*reading), call(seconds_to_confirm, *reading)) for _ in range(5)

@@ -1,6 +1,7 @@
 """Prints the ratios of docs/performance.md. Name some of the groups to run only those."""
 
 import cProfile
+import functools
 import json
 import pstats
 import statistics
@@ -13,6 +14,7 @@ from pathlib import Path
 import actors
 import numpy as np
 import wmmse
+from against_release import RELEASE, UPDATES, released, update_seconds_of
 from threadpoolctl import threadpool_limits
 
 import dsmsim
@@ -43,12 +45,12 @@ def update_seconds(problem: dsmsim.Problem, **settings: object) -> float:
     return result.seconds / result.updates
 
 
-def compare(what: str, limit: float, ours, yardstick, repeats: int = 9) -> None:
-    """The median ratio, with the yardstick timed before and after each run of ours."""
-    bases, times = [yardstick()], []
+def compare(what: str, limit: float, ours, baseline, repeats: int = 9) -> None:
+    """The median ratio, with the best known solution timed before and after each run of ours."""
+    bases, times = [baseline()], []
     for _ in range(repeats):
         times.append(ours())
-        bases.append(yardstick())
+        bases.append(baseline())
     ratios = [2 * each / (bases[at] + bases[at + 1]) for at, each in enumerate(times)]
     detail = f"{1e6 * statistics.median(times):.0f} against {1e6 * statistics.median(bases):.0f} µs"
     at_most(what, statistics.median(ratios), limit, detail)
@@ -75,23 +77,31 @@ def updates() -> None:
     into, out_of = dense.crosstalk, np.ascontiguousarray(dense.crosstalk.transpose(1, 0, 2))
     power, sensitivity, rng = BINDER.flat(), BINDER.flat(), np.random.default_rng(0)
 
-    def floor() -> float:
+    def passes() -> float:
         began = time.perf_counter()
         for line in rng.integers(BINDER.lines, size=1000):
             np.einsum("mk,mk->k", into[line], power)
             np.einsum("mk,mk->k", out_of[line], sensitivity)
         return (time.perf_counter() - began) / 1000
 
-    compare("IASB1's update on a dense matrix, in floors", 2, lambda: update_seconds(dense), floor)
-    compare("IASB1's update from geometry, in floors", 1, lambda: update_seconds(BINDER), floor)
+    compare("An update, dense, in the two matrix passes", 2, lambda: update_seconds(dense), passes)
+    compare("An update from geometry, in those", 1, lambda: update_seconds(BINDER), passes)
+
+
+def against_the_release() -> None:
+    """Both run in processes of their own, and take turns."""
+    with released(RELEASE) as theirs, released(None) as ours:
+        for name in UPDATES:
+            timed = (functools.partial(call, update_seconds_of, name) for call in (ours, theirs))
+            compare(f"An update {name}, in {RELEASE}'s", 1, *timed, repeats=15)
 
 
 def looking() -> None:
-    """The cost of confirming a verdict, of the diagnosis' sums, and of finding the stability."""
+    """The cost of confirming a stop, of the diagnosis' sums, and of finding the stability."""
     runs = [dsmsim.run(BINDER, seed=seed) for seed in range(5)]
     added = statistics.median(each.confirmation_seconds / each.seconds for each in runs)
     rounds = statistics.median(each.confirmation_rounds / each.rounds for each in runs)
-    at_most("Confirming, in the time up to the verdict", added, 0.3, f"{rounds:.2f} of the rounds")
+    at_most("Confirming, in the time up to the stop", added, 0.3, f"{rounds:.2f} of the rounds")
 
     profile = cProfile.Profile(builtins=False)
     profile.runcall(dsmsim.run, BINDER)
@@ -240,7 +250,18 @@ def scaling() -> None:
 
 GROUPS = {
     each.__name__: each
-    for each in (answers, updates, looking, cubics, against_wmmse, free, start, sweeps, scaling)
+    for each in (
+        answers,
+        updates,
+        against_the_release,
+        looking,
+        cubics,
+        against_wmmse,
+        free,
+        start,
+        sweeps,
+        scaling,
+    )
 }
 
 if __name__ == "__main__":

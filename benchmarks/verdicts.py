@@ -1,4 +1,4 @@
-"""Prints how far verdicts and diagnoses hold. Name groups to run only those."""
+"""Prints how far stops and diagnoses hold. Name groups to run only those."""
 
 import collections
 import statistics
@@ -14,7 +14,7 @@ from dsmsim.studies.solvers.multistart import multistart
 
 
 def worst_gap_after(result, rounds=200, **settings):
-    """The largest gap in so many rounds after a verdict, when the same run goes on."""
+    """The largest gap in so many rounds after a confirmed stop, when the same run goes on."""
 
     def gap(state):
         return state.line_gaps.sum() if state.round > result.rounds else 0.0
@@ -81,8 +81,8 @@ def borne_out(longer):
     if longer.status in ("converged", "unconfirmed"):
         return "creeping"
     early, late = (
-        np.nanmedian(history.gap[part])
-        for part in (slice(rows // 15, rows // 10), slice(-rows // 5, None))
+        np.nanmedian(history.gap[span])
+        for span in (slice(rows // 15, rows // 10), slice(-rows // 5, None))
     )
     if late < 0.1 * early:
         return "creeping"

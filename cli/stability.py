@@ -1,4 +1,4 @@
-"""The command that says before a run whether it can rest."""
+"""The command that says before a run whether it can converge."""
 
 import math
 from pathlib import Path
@@ -47,7 +47,7 @@ def stability(
     settings: shared.Given,
     reading: shared.Given,
 ) -> None:
-    """Say whether a run with these flags can come to rest.
+    """Say whether a run with these flags can converge.
 
     A run's folder brings its problem, its spectra and its settings, and flags replace the last.
     """

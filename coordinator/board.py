@@ -27,9 +27,9 @@ class Coordinator:
 
     def post(self, report: Report) -> bool:
         """Put a report on the board, unless it only asks or a newer one is there. Says if so."""
-        if report.standing is not None:
-            self.auctioneer.post(report.line, report.version, report.standing)
-            report = report._replace(standing=None)
+        if report.answer is not None:
+            self.auctioneer.post(report.line, report.version, report.answer)
+            report = report._replace(answer=None)
         if report.sensitivity is None or report.version <= self.board[report.line].version:
             return False
         self.board[report.line] = report
@@ -53,5 +53,5 @@ class Coordinator:
                 harms += (Harm(band_price),)
         self.quoted[line] += 1
         heard = self.board[line].version
-        call = self.auctioneer.call(line) if self.auctioneer.state.standings else None
+        call = self.auctioneer.call(line) if self.auctioneer.state.answers else None
         return Quote(line, self.quoted[line], heard, harms, call)

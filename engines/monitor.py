@@ -36,11 +36,11 @@ class Monitor:
         pass
 
     @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
+    def catching_interrupts(self, at_once: bool = False) -> Iterator[None]:
         """The first Ctrl-C sets `stopping`, so that no update is cut in half. A second raises."""
 
         def on_signal(*_: object) -> None:
-            if self.stopping:
+            if self.stopping or at_once:
                 raise KeyboardInterrupt
             self.stopping = True
 

@@ -2,8 +2,8 @@
 
 from ..scenarios.errors import InputError
 from .monitor import Monitor
-from .parts.journal import Journal
 from .result import Result
+from .routine.journal import Journal
 from .setup.plan import Plan, make_plan
 from .simulation.advice import Changes, flags_of
 from .simulation.job import Job

@@ -23,7 +23,7 @@ from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_json, read_
 
 _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
-    "weights", "duals", "auction_gain", "tones_won", "whole_bits", "told",
+    "weights", "duals", "auction_gain", "tones_won", "whole_bits", "told", "stationary_power",
 )  # fmt: skip
 _KEPT = (
     "advice",

@@ -82,12 +82,13 @@ class Result:
     whole_bits: NDArray[np.int8] | None = None
     transport: str | None = None  # that a free run came to use
     present: NDArray[np.bool_] | None = None  # whether each line is in the binder at the end
-    confirmation_rounds: int | None = None  # for which it went on, to confirm its verdict
+    confirmation_rounds: int | None = None  # for which it went on, to confirm its stop
     confirmation_seconds: float | None = None
     diagnosis: Diagnosis | None = None  # unknown in a folder before format 3
     told: NDArray[np.int32] | None = None  # with no coordinator, the prices sent: [from, to]
     watched: list[Any] | None = None
     dropped: int | None = 0  # prices that the sockets lost. Unknown in a folder before format 4
+    stationary_power: Floats | None = None  # before any final step or bit loading
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
@@ -116,13 +117,8 @@ class Result:
             return 10 * np.log10(self.power / self.problem.tone_spacing_hz)
 
 
-def fractional_rate_bps(result: Result) -> float:
-    """The weighted rate before any settling on whole bits."""
-    return float(result.history.weighted_rate_bps[-1 if result.whole_bits is None else -2])
-
-
-# A run that has come to rest, and stayed there.
-VERDICTS = ("converged", "targets_unmet", "incomplete")
+# The statuses of a confirmed stop.
+CONFIRMED = ("converged", "targets_unmet", "incomplete")
 
 
 class RunFailed(RuntimeError):

@@ -13,10 +13,10 @@ from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.problem import Problem, expect_problem
 from .monitor import Monitor, watching
-from .parts.journal import Journal, RunEnded
 from .plugins.permission import Permission
 from .remedies import tried
 from .result import Interrupted, Result, RunFailed
+from .routine.journal import Journal, RunEnded
 from .setup.corrections import corrected_since
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from

@@ -1,12 +1,12 @@
-"""Many independent pieces of work as Ray tasks, each on the local engine of some worker."""
+"""Many independent pieces of work, each on the local engine: as Ray tasks, or here in turn."""
 
 import functools
+import os
 from collections.abc import Generator, Iterable
 
 from ..scenarios.errors import InputError
-from .cluster.workers import Outcome, Task, Work, on_workers
 from .monitor import Monitor
-from .setup.plan import Plan
+from .setup.plan import Outcome, Plan, Task, Work
 
 
 def run_tasks(
@@ -14,7 +14,28 @@ def run_tasks(
 ) -> Generator[tuple[str, Outcome], None, None]:
     """Each task's key and outcome as it finishes, or its `error`."""
     guarded = ((key, functools.partial(_guarded, work), plan) for key, work, plan in tasks)
+    if workers == 1 and not (address or os.environ.get("RAY_ADDRESS")):
+        return _here(guarded, monitor)
+    from .cluster.workers import on_workers  # Ray takes a second to import
+
     return on_workers(guarded, address, workers, monitor)
+
+
+def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Outcome], None, None]:
+    for key, work, plan in tasks:
+        if plan.plugins.own:
+            from .cluster.nodes import as_sent
+
+            plan = as_sent(plan)  # so that no run finds what another left in a user's globals
+        if monitor.stopping:
+            return
+        try:
+            with monitor.catching_interrupts(at_once=True):
+                outcome = work(plan)
+        except KeyboardInterrupt:
+            monitor.stopping = True
+            return
+        yield key, outcome
 
 
 def _guarded(work: Work, plan: Plan) -> Outcome:

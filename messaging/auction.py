@@ -1,8 +1,8 @@
 """What lines and the coordinator say in the auction. It rides on reports and quotes.
 
-A sale has three steps. The coordinator repeats its call to each line until that line's standing
-shows that it has answered, and a line repeats its answer until the call says so. A loss, a
-duplicate or an older message therefore changes nothing.
+An auction round has three phases. The coordinator repeats its call to each line until that line has
+answered, and a line repeats its answer until the call says that it has arrived. A loss, a duplicate
+or an older message therefore changes nothing.
 """
 
 import enum
@@ -15,10 +15,10 @@ Tones = NDArray[np.float64]
 
 HURDLE = 0.003  # a move must beat a tone's worth by this share, so that no tie is sold for ever
 QUOTA = 0.15  # of all tones, for one bid: any more would move the other lines' duals too far
-_STEEPEST = 200  # an exponent that forbids any sale, and does not overflow
+_STEEPEST = 200  # an exponent that forbids any auction round, and does not overflow
 
 
-class Step(enum.IntEnum):
+class Phase(enum.IntEnum):
     IDLE = 0
     VALUE = 1  # each line says what each order would gain or cost it
     BID = 2  # each line hears the reserves, and bids for tones to have alone
@@ -26,7 +26,7 @@ class Step(enum.IntEnum):
 
 
 class Order(enum.IntEnum):
-    """What a line is to do on a tone while a sale moves."""
+    """What a line is to do on a tone while an auction round moves."""
 
     FREE = 0
     SILENT = 1
@@ -43,7 +43,7 @@ Orders = NDArray[np.uint8]
 
 
 class Curve(NamedTuple):
-    """The utility of a line with a target, by the weighted rate that a sale would gain it.
+    """The utility of a line with a target, by the weighted rate that an auction round gains it.
 
     It goes straight as far as the target, and beyond that it bends exponentially.
     """
@@ -60,25 +60,25 @@ class Curve(NamedTuple):
         return shortfall
 
 
-class Standing(NamedTuple):
-    """A line's part. Values are in weighted nats a symbol, and vectors cross as float32."""
+class AuctionAnswer(NamedTuple):
+    """Values are in weighted nats a symbol, and vectors cross as float32."""
 
     gain: float  # what it saw to gain at its last update
     value: float  # its weighted rate
     present: bool
     unused: None = None  # it keeps the size of a message, and so published counts of bytes
-    curve: Curve | None = None  # if it pursues a target
-    sale: int = 0  # with `step`, the last call that it has answered
-    step: int = Step.IDLE
+    curve: Curve | None = None  # if it has a target
+    auction_round: int = 0  # with `phase`, the last call that it has answered
+    phase: int = Phase.IDLE
     offers: Tones | None = None  # what each order but FREE would gain it on each tone, in a row
     margin: Tones | None = None  # its bid, with zero on the tones that it does not want
 
 
 class Call(NamedTuple):
-    """The coordinator's part. Its vectors are left out once the line has answered."""
+    """The coordinator's. Its vectors are left out once the line has answered."""
 
-    sale: int
-    step: int
+    auction_round: int
+    phase: int
     answered: bool = False
     bystanders: Tones | None = None  # the part of the price that is for lines that cannot bid
     reserve: Tones | None = None  # the summed worth of the lines that couple with this one

@@ -34,6 +34,11 @@ def is_shared(link: Link) -> bool:
     return getattr(getattr(link, "plugin", link), "shared", False) is True
 
 
+def mean_delay(link: Link) -> float:
+    """In rounds, of a link that says it as its `mean`."""
+    return float(getattr(link, "mean", 0.0))
+
+
 def through(links: Sequence[Link], message: Envelope, delay: float = 0.0) -> list[float]:
     """The delays over links in series, of a message that has been on its way for `delay`.
 
@@ -59,6 +64,10 @@ class Fixed:
     def __call__(self, message: Envelope) -> list[float]:
         return [self.delay]
 
+    @property
+    def mean(self) -> float:
+        return self.delay
+
 
 @dataclass(frozen=True)
 class Uniform:
@@ -71,6 +80,10 @@ class Uniform:
 
     def __call__(self, message: Envelope) -> list[float]:
         return [message.rng.uniform(self.low, self.high)]
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .auction import Call, Standing
+from .auction import AuctionAnswer, Call
 
 Tones = NDArray[np.float64]
 
@@ -23,7 +23,7 @@ class Report(NamedTuple):
     power: Tones | None = None
     interference: Tones | None = None  # under a cap on bits, with the line's own noise
     weight: float | None = None
-    standing: Standing | None = None  # once there is an auction
+    answer: AuctionAnswer | None = None  # once there is an auction
     left: bool = False  # a farewell says so where a quoting rule has to know
 
 

@@ -42,7 +42,7 @@ class OnRequest:
 
 
 @dataclass
-class Every:
+class Periodically:
     """All lines, at the first report in each span of `rounds`."""
 
     rounds: float = 1.0
@@ -84,7 +84,7 @@ class Barrier:
 
 
 @dataclass(frozen=True)
-class OnChange:
+class OnPriceChange:
     """A line that asks, if its price has moved by `threshold` or `heartbeat` rounds have passed."""
 
     threshold: float = 0.01
@@ -104,8 +104,8 @@ class OnChange:
 
 QUOTING_RULES: dict[str, Callable[..., QuotingRule]] = {
     "on_request": OnRequest,
-    "every": Every,
+    "every": Periodically,
     "buffered": Buffered,
     "barrier": Barrier,
-    "change": OnChange,
+    "change": OnPriceChange,
 }

@@ -7,11 +7,11 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from .auction import Call, Curve, Standing
+from .auction import AuctionAnswer, Call, Curve
 from .messages import Harm, Price, Quote, Report, Term, Tones
 
 FORMAT = 1
-_REPORT, _QUOTE, _SETTLING, _PRICE = range(4)
+_REPORT, _QUOTE, _BIT_LOADING, _PRICE = range(4)
 _ARRAYS = 8  # added to the kind where a user's last codec gave arrays, and not bytes
 _UNUSED = None  # a field that readers skip. It stays, so that published counts of bytes do
 _LARGEST = float(np.finfo("f4").max)
@@ -30,15 +30,15 @@ class End(Protocol):
 
 
 def pack_report(report: Report, end: End) -> bytes:
-    line, version, sensitivity, power, interference, weight, standing, left = report
+    line, version, sensitivity, power, interference, weight, answer, left = report
     fields = [
         None if sensitivity is None else end.encode(sensitivity, "sensitivity"),
         None if power is None else end.encode(power, "power"),
         None if interference is None else end.encode(interference, "interference"),
         weight,
     ]
-    if left or standing is not None:
-        fields += [_UNUSED, standing and _auction_fields(standing)]
+    if left or answer is not None:
+        fields += [_UNUSED, answer and _auction_fields(answer)]
     if left:
         fields.append(True)
     return _pack((FORMAT, _REPORT + _ARRAYS * end.ends_in_array, line, version, *fields))
@@ -49,7 +49,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
     arrays, line, version, sensitivity, power, interference, weight, *more = _unpack(data, _REPORT)
     if type(version) is not int or line < 0:
         raise ValueError("the report has no line or no version")
-    end, (_, standing, left) = ends[line], [*more, None, None, None][:3]
+    end, (_, answer, left) = ends[line], [*more, None, None, None][:3]
     end.ends_in_array = arrays
     return Report(
         line,
@@ -58,7 +58,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
         None if power is None else end.decode(power, tones, "power"),
         None if interference is None else end.decode(interference, tones, "interference"),
         weight,
-        standing and _standing(standing),
+        answer and _answer(answer),
         left is True,
     )
 
@@ -103,10 +103,10 @@ def unpack_price(data: bytes, end: End, tones: int) -> Price:
     return Price(line, version, end.decode(price, tones, "price"))
 
 
-def pack_settling(line: int, step: int, fields: Sequence[Any]) -> bytes:
-    """Any message of the settling on whole bits. An array goes as its bytes."""
+def pack_bit_loading(line: int, step: int, fields: Sequence[Any]) -> bytes:
+    """Any message of the bit loading. An array goes as its bytes."""
     plain = [each.tobytes() if isinstance(each, np.ndarray) else each for each in fields]
-    return _pack((FORMAT, _SETTLING, line, step, *plain))
+    return _pack((FORMAT, _BIT_LOADING, line, step, *plain))
 
 
 def as_sent(vector: NDArray[Any]) -> NDArray[Any]:
@@ -115,14 +115,14 @@ def as_sent(vector: NDArray[Any]) -> NDArray[Any]:
     return narrow
 
 
-def _auction_fields(part: Standing | Call) -> Sequence[object]:
-    if np.ndarray not in map(type, part):  # between sales
-        return part
+def _auction_fields(message: AuctionAnswer | Call) -> Sequence[object]:
+    if np.ndarray not in map(type, message):  # between auction rounds
+        return message
     return [
         (each if each.dtype == np.uint8 else as_sent(each)).tobytes()
         if isinstance(each, np.ndarray)
         else each
-        for each in part
+        for each in message
     ]
 
 
@@ -130,10 +130,12 @@ def _vector(field: Any) -> Any:
     return np.frombuffer(field, "<f4").astype(np.float64) if isinstance(field, bytes) else field
 
 
-def _standing(fields: Sequence[Any]) -> Standing:
-    gain, value, present, _, bend, sale, step, offers, margin = fields
+def _answer(fields: Sequence[Any]) -> AuctionAnswer:
+    gain, value, present, _, bend, auction_round, step, offers, margin = fields
     curve = Curve(*bend) if type(bend) is tuple else None
-    return Standing(gain, value, present, None, curve, sale, step, _vector(offers), _vector(margin))
+    return AuctionAnswer(
+        gain, value, present, None, curve, auction_round, step, _vector(offers), _vector(margin)
+    )
 
 
 def _call(fields: Sequence[Any]) -> Call:

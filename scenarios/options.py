@@ -15,7 +15,7 @@ class Flag(NamedTuple):
     commands: tuple[str, ...]  # that take it. A study's file counts as the command "study"
     default: str | None = None  # in words, unless the field's value says it
     plug_in: bool = False  # it may name a user's code
-    several: bool = False  # parts add up, and the flag may be repeated
+    several: bool = False  # its values add up, and the flag may be repeated
 
 
 class Option(NamedTuple):

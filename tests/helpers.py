@@ -27,8 +27,8 @@ SEQUENTIAL = [10.151, 9.914, 10.292, 10.039, 14.906, 7.263, 5.047, 4.133, 16.049
 BEST_KNOWN = [10.151, 9.914, 10.292, 10.039, 16.275, 7.263, 5.380, 4.144, 16.901, 17.444]
 
 
-# Upstream lines that swing for ever if they all move at once on prices that are a round old.
-SWINGING = ("vdsl-us", 250, 420, 560, 700, 830, 980, 1150)
+# Upstream lines that oscillate for ever if they all move at once on prices that are a round old.
+OSCILLATING = ("vdsl-us", 250, 420, 560, 700, 830, 980, 1150)
 IN_STEP = {"schedule": "synchronous", "delay": 1}
 
 
@@ -119,6 +119,8 @@ def assert_whole_bits_hold(problem, result):
 def assert_same_run(one, other, but=()):
     assert (one.status, one.gap) == (other.status, other.gap)
     assert one.power.tobytes() == other.power.tobytes()
+    if one.stationary_power is not None and other.stationary_power is not None:
+        assert one.stationary_power.tobytes() == other.stationary_power.tobytes()
     for key, column in vars(one.history).items():
         if key not in but:
             np.testing.assert_array_equal(column, getattr(other.history, key), err_msg=key)

@@ -4,8 +4,6 @@ import re
 import runpy
 import shlex
 import shutil
-import sys
-from pathlib import Path
 
 import pytest
 from helpers import ROOT, long_except
@@ -22,7 +20,7 @@ WITHOUT_SWEEPS = [page for page in WITH_CODE if not re.search("dsmsim.sweep", st
 def test_a_pages_commands_and_snippets_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    printed = follow(page, Path(sys.executable).parent, monkeypatch)
+    printed = follow(page, monkeypatch)
     assert not re.search("Failed|(max_rounds|targets_unmet|unconfirmed) after", printed)
 
 

@@ -67,17 +67,24 @@ def installed(tmp_path, source):
     return venv
 
 
+def alike(shown, printed):
+    """Decimals may differ in their last digit, as they can between processors."""
+    if shown == printed or not all(re.fullmatch(r"\d+\.\d+", each) for each in (shown, printed)):
+        return shown == printed
+    return abs(float(shown) - float(printed)) < 3.5 * 10 ** -len(shown.partition(".")[2])
+
+
 @pytest.mark.long
 @pytest.mark.timeout(600)
 def test_the_tutorial_works_from_a_wheel_in_an_empty_folder(tmp_path, monkeypatch):
     venv, page = installed(tmp_path, "wheel"), ROOT / "docs/tutorial.md"
     (tmp_path / "empty").mkdir()
     monkeypatch.chdir(tmp_path / "empty")
-    printed = follow(page, venv / "bin", monkeypatch).split()
+    printed = follow(page, monkeypatch, venv / "bin").split()
     for shown in (text for language, text in blocks(page) if language == "text"):
         words = re.sub(r"and \S+ s:", "", shown).split()  # all but the seconds
         remaining = iter(printed)
-        assert [word for word in words if word not in remaining] == []
+        assert [word for word in words if not any(alike(word, each) for each in remaining)] == []
     assert " ".join(printed).count("Status: converged") == 5
 
 

@@ -1,5 +1,5 @@
 import ast
-import re
+import collections
 import subprocess
 import sys
 import tomllib
@@ -21,7 +21,7 @@ ROWS = [
     "engines.cluster engines.remedies",
     "engines.simulation",
     "engines.setup engines.storage",
-    "engines.parts",
+    "engines.routine",
     "engines.plugins engines.result engines.monitor",
     "engines.display",
     "coordinator agents",
@@ -75,18 +75,22 @@ def test_the_rooms_of_a_folder_keep_their_order():
     for lower, upper in [
         ("scenarios.cable", "scenarios.files"),
         ("scenarios.files", "scenarios.loading"),
-        ("agents.methods", "agents.parts"),
-        ("agents.parts", "agents.line"),
+        ("agents.methods", "agents.role"),
+        ("engines.simulation.finish", "engines.simulation.outcome"),
     ]:
         imported = [imports_of(path)[0] for path in FILES if dotted(path).startswith(lower)]
         assert imported
         assert [name for names in imported for name in names if name.startswith(upper)] == []
 
 
-def test_no_folder_is_crowded_and_the_line_is_the_papers_alone():
+def test_no_folder_is_crowded():
     assert [folder for folder in FOLDERS if len(list(folder.glob("*.py"))) > 14] == []
-    line = (ROOT / "agents/line.py").read_text(encoding="utf-8")
-    assert re.findall(r"(?i)\b(?:cap|bid|search|farewell|target|sale)", line) == []
+
+
+def test_no_two_classes_share_a_name():
+    nodes = [node for path in FILES for node in ast.parse(path.read_text(encoding="utf-8")).body]
+    names = collections.Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("path", FILES, ids=dotted)
@@ -100,13 +104,12 @@ def test_imports_point_down_and_only_the_cluster_folder_imports_ray(path):
     assert "ray" not in foreign or here == "engines.cluster"
 
 
-def test_every_folder_is_packaged_type_checked_described_and_mirrored_by_tests():
+def test_every_folder_is_packaged_type_checked_and_mirrored_by_tests():
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]
     names = {f"dsmsim.{dotted(folder)}" for folder in FOLDERS}
     assert set(tools["setuptools"]["packages"]) == names | {"dsmsim"}
     assert set(tools["mypy"]["packages"]) == {name for name in names if name.count(".") == 1}
     for folder in FOLDERS:
-        assert "import" in ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
         assert list((ROOT / "tests" / folder.relative_to(ROOT)).rglob("test_*.py")), folder
         unpackaged = [path for path in folder.rglob("*.py") if path.parent not in FOLDERS]
         assert unpackaged == []

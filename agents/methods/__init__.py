@@ -1,6 +1,6 @@
 """What a line minimises: the table of methods, their approximations, replies and update rules.
 
-It may import `messaging` and `steps.py`, and knows nothing of a line's parts.
+It may import `messaging` and `steps.py`.
 """
 
 from .table import METHODS, Method, find_method

@@ -26,29 +26,33 @@ class Reply(NamedTuple):
 class Bands:
     """A line's approximations on neighbouring bands, as one function of its whole spectrum."""
 
-    def __init__(self, parts: Sequence[Approximation], solvers: Sequence[Solver]) -> None:
-        self.parts, self.solvers = parts, solvers
-        self.point = _joined([each.point for each in parts]) if parts[1:] else parts[0].point
+    def __init__(self, approximations: Sequence[Approximation], solvers: Sequence[Solver]) -> None:
+        self.approximations, self.solvers = approximations, solvers
+        self.point = (
+            _joined([each.point for each in approximations])
+            if approximations[1:]
+            else approximations[0].point
+        )
 
     @property
     def capped(self) -> bool:
-        return any(part.cap for part in self.parts)
+        return any(g.cap for g in self.approximations)
 
     def _split(self, power: Tones) -> list[tuple[Approximation, Tones]]:
-        if len(self.parts) == 1:
-            return [(self.parts[0], power)]
-        ends = np.cumsum([len(part.point) for part in self.parts])
-        return list(zip(self.parts, np.split(power, ends[:-1]), strict=True))
+        if len(self.approximations) == 1:
+            return [(self.approximations[0], power)]
+        ends = np.cumsum([len(g.point) for g in self.approximations])
+        return list(zip(self.approximations, np.split(power, ends[:-1]), strict=True))
 
     def gain(self, power: Tones) -> float:
-        return sum(part.gain(band) for part, band in self._split(power))
+        return sum(g.gain(band) for g, band in self._split(power))
 
     def price(self, power: Tones) -> Tones:
         """What one more mW costs the victims."""
-        return _joined([part.cost(band) + part.rebate for part, band in self._split(power)])
+        return _joined([g.cost(band) + g.rebate for g, band in self._split(power)])
 
     def improved(self, power: Tones) -> WaterFilling:
-        fillings = [part.improved(band) for part, band in self._split(power)]
+        fillings = [g.improved(band) for g, band in self._split(power)]
         if len(fillings) == 1:
             return fillings[0]
         return WaterFilling(
@@ -65,7 +69,7 @@ class _Search:
 
     def __init__(self, g: Bands) -> None:
         self._bands = [
-            solver.responder(part) for part, solver in zip(g.parts, g.solvers, strict=True)
+            solver.responder(g) for g, solver in zip(g.approximations, g.solvers, strict=True)
         ]
 
     def respond(self, dual: float) -> Tones:
@@ -79,7 +83,7 @@ class _Search:
 def best_reply(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     """Never over the budget, and never worse by g than the point, if that is within the budget."""
     if g.solvers[0] is WATER_FILLING and not g.solvers[1:]:
-        plain = g.parts[0]
+        plain = g.approximations[0]
         span = plain.cap and plain.cap.span
         filling = WaterFilling(plain.own, plain.offset, plain.price, plain.mask, span, signed=False)
         power, dual = filling.fill(budget, guess, scale)
@@ -94,7 +98,7 @@ def _or_stay(best: Reply, point: Tones, budget: float) -> Reply:
         return best
     if point.sum() <= budget:
         return Reply(point, best.dual, 0.0)
-    return best._replace(gain=-best.gain)  # a budget that has just been lowered: not yet at rest
+    return best._replace(gain=-best.gain)  # a budget that has just been lowered: not yet stationary
 
 
 def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:

@@ -16,7 +16,7 @@ _LEAD = 0.3  # of the lag: so many updates a line looks ahead, and at least one
 _MEMORY = 2.5  # lags, over which its velocity is averaged
 _JUMP = 8  # a tone that moves by this factor in one update has no velocity
 _AGEING = 0.45  # a price follows the line's own interference by this power. Near 1 it diverges
-_FADE = 100  # lags, after which it fades into IASB1. So it cannot swing for ever where that rests
+_FADE = 100  # lags, after which it fades into IASB1. So no oscillation of its own lasts for ever
 _SMOOTHING = 0.1  # of the running means of the lag and of the time between updates
 
 

@@ -1,6 +1,7 @@
 """A cluster's nodes: which can take actors, waiting for them, and sending users' code to them."""
 
 import contextlib
+import dataclasses
 import math
 import os
 import time
@@ -16,6 +17,7 @@ from ..monitor import Monitor
 from ..plugins.guards import Guard
 from ..plugins.user_code import own_modules
 from ..result import RunFailed
+from ..setup.plan import Plan
 
 ACTOR_BYTES = 60 * 2**20  # a Python process with Ray and NumPy, less what processes share
 _ANSWER_SECONDS = 40
@@ -182,3 +184,11 @@ def sending_code_of(plugins: Sequence[Guard]) -> Iterator[None]:
     finally:
         for module in modules:
             ray.cloudpickle.unregister_pickle_by_value(module)
+
+
+def as_sent(plan: Plan) -> Plan:
+    """With copies of the users' code and its globals, as a worker gets it. No Ray is started."""
+    with sending_code_of(plan.plugins.own):
+        sent = ray.cloudpickle.dumps((plan.settings, plan.plugins, plan.setups, plan.links))
+    settings, plugins, setups, links = ray.cloudpickle.loads(sent)
+    return dataclasses.replace(plan, settings=settings, plugins=plugins, setups=setups, links=links)

@@ -6,19 +6,16 @@ import itertools
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from typing import Any, cast
 
 import ray
 
 from ..monitor import Monitor
-from ..setup.plan import Plan
+from ..setup.plan import Outcome, Plan, Task, Work
 from .launcher import ray_session
 from .nodes import Stopped, Workers, sending_code_of
 
-Outcome = dict[str, Any]
-Work = Callable[[Plan], Outcome]
-Task = tuple[str, Work, Plan]  # with its key
 _RECOUNT_SECONDS = 1.0  # between looks for nodes that have joined or left
 _FIRST_DEMAND = 4  # CPUs, of a cluster that has none
 _TRIES = 3  # counted here, since Ray would repeat for ever a task that it kills for memory

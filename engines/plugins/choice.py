@@ -17,7 +17,7 @@ from ...messaging.schedules import SCHEDULES
 from ...messaging.triggers import TRIGGERS
 from ...scenarios.errors import InputError, unknown, within
 from . import guards
-from .notation import Part, line_numbers, parts_of
+from .notation import Summand, line_numbers, summands_of
 from .tables import read_graph, read_timetable
 from .user_code import import_named
 
@@ -46,8 +46,8 @@ class Choice:
 
 def choose(kind: str, setting: Any, lines: int) -> list[Choice]:
     with within(kind):
-        parts = parts_of(setting)
-    return [choice_of(kind, part, lines) for part in parts]
+        summands = summands_of(setting)
+    return [choice_of(kind, summand, lines) for summand in summands]
 
 
 def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:
@@ -97,58 +97,58 @@ def checked_codecs(codecs: list[Codec]) -> list[Codec]:
     return codecs
 
 
-def choice_of(kind: str, part: Part, lines: int) -> Choice:
+def choice_of(kind: str, summand: Summand, lines: int) -> Choice:
     builtins, guard, _ = _KINDS[kind]
-    name = f"{kind} '{part.label}'"
-    words = [word.strip() for word in part.where.replace(":", ",").split(",")]
+    name = f"{kind} '{summand.label}'"
+    words = [word.strip() for word in summand.where.replace(":", ",").split(",")]
     directions = tuple(each for each in DIRECTIONS if each in words and kind in ("link", "codec"))
     with within(name):
         members = line_numbers(",".join(word for word in words if word not in directions), lines)
-    own = not isinstance(part.source, str) or ":" in part.source
+    own = not isinstance(summand.source, str) or ":" in summand.source
     if not own:
         if kind == "schedule":
             builtins = {**builtins, "timetable": functools.partial(read_timetable, members)}
         if kind == "neighbours":
             builtins = {**builtins, "graph": functools.partial(read_graph, lines)}
-        plugin = _builtin(kind, part, builtins)
+        plugin = _builtin(kind, summand, builtins)
         # Only a schedule's check is cheap enough to spend on the built-ins too.
         plugin = guard(name, plugin) if kind == "schedule" else plugin
     else:
-        plugin = _users_own(kind, part, name)
+        plugin = _users_own(kind, summand, name)
     return Choice(plugin, members, directions or DIRECTIONS, own)
 
 
-def _builtin(kind: str, part: Part, builtins: Mapping[str, Callable[..., Any]]) -> Any:
-    key = part.source.lower()
+def _builtin(kind: str, summand: Summand, builtins: Mapping[str, Callable[..., Any]]) -> Any:
+    key = summand.source.lower()
     whole = ("sequential", "free") if kind == "schedule" else ()
     if key in whole:
         raise InputError(
             f"schedule '{key}' covers the whole binder: give it alone, with no parameters"
         )
     if key not in builtins:
-        raise unknown(kind, part.source, [*builtins, *whole])
-    with within(f"{kind} '{part.label}'"):
-        return instantiate(builtins[key], part)
+        raise unknown(kind, summand.source, [*builtins, *whole])
+    with within(f"{kind} '{summand.label}'"):
+        return instantiate(builtins[key], summand)
 
 
-def instantiate(factory: Callable[..., Any], part: Part) -> Any:
+def instantiate(factory: Callable[..., Any], summand: Summand) -> Any:
     """A built-in with its parameters, or an InputError that says what is wrong with them."""
     signature = inspect.signature(factory)
-    for key in part.kwargs:
+    for key in summand.kwargs:
         if key not in signature.parameters and signature.parameters:
             raise unknown("parameter", key, signature.parameters)
     try:
-        signature.bind(*part.args, **part.kwargs)
-        return factory(*part.args, **part.kwargs)
+        signature.bind(*summand.args, **summand.kwargs)
+        return factory(*summand.args, **summand.kwargs)
     except (TypeError, ValueError) as error:
         raise InputError(str(error)) from None
 
 
-def _users_own(kind: str, part: Part, name: str) -> guards.Guard:
+def _users_own(kind: str, summand: Summand, name: str) -> guards.Guard:
     _, guard, arguments = _KINDS[kind]
     with within(name):
-        plugin = import_named(part.source) if isinstance(part.source, str) else part.source
-    args, kwargs = part.args, part.kwargs
+        plugin = import_named(summand.source) if isinstance(summand.source, str) else summand.source
+    args, kwargs = summand.args, summand.kwargs
     try:
         if isinstance(plugin, type):
             plugin, args, kwargs = plugin(*args, **kwargs), (), {}

@@ -7,7 +7,7 @@ from typing import Any
 from ...messaging.parameters import require
 from ...scenarios.errors import InputError, unknown, within
 from .choice import instantiate
-from .notation import Part, line_numbers, parts_of
+from .notation import Summand, line_numbers, summands_of
 from .tables import read_events
 
 
@@ -17,16 +17,16 @@ def written_out(events: str | list[str], beside: Path = Path()) -> str | list[st
     def read(file: str) -> str:
         return read_events(str(beside / file) if (beside / file).is_file() else file)
 
-    def is_file(part: Part) -> bool:
-        return str(part.source).lower() == "events"
+    def is_file(summand: Summand) -> bool:
+        return str(summand.source).lower() == "events"
 
     with within("events"):
-        parts = parts_of(events)
-        if not any(map(is_file, parts)):
+        summands = summands_of(events)
+        if not any(map(is_file, summands)):
             return events
-        if any(is_file(part) and part.where for part in parts):
+        if any(is_file(summand) and summand.where for summand in summands):
             raise InputError("a file of events names its lines itself, so it takes no @")
-        return " + ".join(instantiate(read, p) if is_file(p) else p.label for p in parts)
+        return " + ".join(instantiate(read, p) if is_file(p) else p.label for p in summands)
 
 
 def presence_of(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]:
@@ -41,12 +41,12 @@ def presence_of(events: Any, lines: int) -> list[tuple[tuple[float, bool], ...]]
 
     kinds = {"join": event(True), "leave": event(False)}
     presence: list[list[tuple[float, bool]]] = [[] for _ in range(lines)]
-    for part in parts_of(events):
-        if part.source.lower() not in kinds:
-            raise unknown("event", part.source, [*kinds, "events"])
-        with within(part.label):
-            if not part.where:
+    for summand in summands_of(events):
+        if summand.source.lower() not in kinds:
+            raise unknown("event", summand.source, [*kinds, "events"])
+        with within(summand.label):
+            if not summand.where:
                 raise InputError("name the lines, as in leave(40)@3")
-            for line in line_numbers(part.where, lines):
-                presence[line].append(instantiate(kinds[part.source.lower()], part))
+            for line in line_numbers(summand.where, lines):
+                presence[line].append(instantiate(kinds[summand.source.lower()], summand))
     return [tuple(sorted(events, key=lambda event: event[0])) for events in presence]

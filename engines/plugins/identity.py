@@ -24,17 +24,17 @@ def contents_of(value: Any) -> Any:
     """What an object is made of, as `copy` sees it, in lists and tuples."""
     if type(value) is dict:
         return list(value.items())
-    parts = value.__reduce_ex__(4)
-    if isinstance(parts, str):
-        return parts
-    return [list(part) if isinstance(part, Iterator) else part for part in parts]
+    pieces = value.__reduce_ex__(4)
+    if isinstance(pieces, str):
+        return pieces
+    return [list(piece) if isinstance(piece, Iterator) else piece for piece in pieces]
 
 
 def digest_of(plugins: Sequence[Guard]) -> tuple[str, list[Any]]:
     """And their floating-point data, which stays out of the digest, since it may be computed."""
     walk = _Walk({_home(each.plugin).partition(".")[0] for each in plugins})
-    parts = [(each.plugin, each.args, each.kwargs) for each in plugins]
-    return hashlib.sha256(walk.text(parts).encode()).hexdigest(), walk.numbers
+    pieces = [(each.plugin, each.args, each.kwargs) for each in plugins]
+    return hashlib.sha256(walk.text(pieces).encode()).hexdigest(), walk.numbers
 
 
 def _home(value: Any) -> str:

@@ -10,13 +10,13 @@ from typing import Any
 from ...scenarios.errors import InputError
 
 FROM_PYTHON = "python:"
-_PART = re.compile(
+_SUMMAND = re.compile(
     r"(?P<name>.+?)(?P<call>\([^/\\]*\)|\(.*['\"].*\))?\s*(?:@(?P<where>[^@/\\()]*))?", re.DOTALL
 )
 
 
 @dataclass(frozen=True)
-class Part:
+class Summand:
     """One summand. `source` is a name, or an object from Python."""
 
     source: Any
@@ -26,30 +26,33 @@ class Part:
     kwargs: dict[str, Any] = field(default_factory=dict)
 
 
-def parts_of(setting: Any) -> list[Part]:
+def summands_of(setting: Any) -> list[Summand]:
     """A setting is text, an object, an (object, where) pair, or a list of those."""
     if setting is None:
         return []
     if isinstance(setting, list):
-        return [part for item in setting for part in parts_of(item)]
+        return [summand for item in setting for summand in summands_of(item)]
     if isinstance(setting, str):
-        return [_parse(text.strip()) for text in _summands(setting)]
+        return [_parse(text.strip()) for text in _split_at_plus(setting)]
     paired = isinstance(setting, tuple) and len(setting) == 2 and isinstance(setting[1], str | int)
     source, where = (setting[0], str(setting[1])) if paired else (setting, "")
     if isinstance(source, str):
-        return parts_of(f"{source}@{where}")
+        return summands_of(f"{source}@{where}")
     name = getattr(getattr(source, "func", source), "__name__", type(source).__name__)
-    return [Part(source, f"{FROM_PYTHON}{name}@{where}".removesuffix("@"), where)]
+    return [Summand(source, f"{FROM_PYTHON}{name}@{where}".removesuffix("@"), where)]
 
 
 def describe(setting: Any) -> str | None:
-    return " + ".join(part.label for part in parts_of(setting)) or None
+    return " + ".join(summand.label for summand in summands_of(setting)) or None
 
 
 def means(setting: Any, text: str) -> bool:
     """Whether a setting names the same built-ins as the text, however it is written."""
     ours, theirs = (
-        [(str(part.source).lower(), part.where, part.args, part.kwargs) for part in parts_of(each)]
+        [
+            (str(summand.source).lower(), summand.where, summand.args, summand.kwargs)
+            for summand in summands_of(each)
+        ]
         for each in (setting, text)
     )
     return ours == theirs
@@ -79,33 +82,35 @@ def number_span(text: str, example: str) -> tuple[int, int]:
     return int(span[1]), int(span[2] or span[1])
 
 
-def method_parts(setting: Any) -> list[Part]:
+def method_summands(setting: Any) -> list[Summand]:
     """A method's name takes no parameters, and may have brackets of its own. A plug-in's may."""
     if isinstance(setting, tuple) and _is_placed(setting):
         return [
-            dataclasses.replace(part, label=f"{part.label}@{setting[1]}", where=str(setting[1]))
-            for part in method_parts(setting[0])
+            dataclasses.replace(
+                summand, label=f"{summand.label}@{setting[1]}", where=str(setting[1])
+            )
+            for summand in method_summands(setting[0])
         ]
     if isinstance(setting, list | tuple):
-        return [part for each in setting for part in method_parts(each)]
+        return [summand for each in setting for summand in method_summands(each)]
     if not isinstance(setting, str):
-        return parts_of([setting])[:1] if callable(setting) else [Part(setting, str(setting))]
-    parts = []
-    for text in map(str.strip, _summands(setting)):
+        return summands_of([setting])[:1] if callable(setting) else [Summand(setting, str(setting))]
+    summands = []
+    for text in map(str.strip, _split_at_plus(setting)):
         name, _, where = text.partition("@")
-        parts.append(_parse(text) if ":" in name else Part(name.strip(), text, where))
-    return parts
+        summands.append(_parse(text) if ":" in name else Summand(name.strip(), text, where))
+    return summands
 
 
 def _is_placed(method: Any) -> bool:
     """Whether it names its lines: as text with @, or as a pair such as (rule, "1-3")."""
     if isinstance(method, tuple) and len(method) == 2:
         return re.fullmatch(r"[\d\s,:-]+", str(method[1])) is not None
-    return isinstance(method, str) and any(part.where for part in method_parts(method))
+    return isinstance(method, str) and any(summand.where for summand in method_summands(method))
 
 
 def is_by_line(setting: Any) -> bool:
-    """Whether it lists one method for each line. Otherwise its parts add up."""
+    """Whether it lists one method for each line. Otherwise its summands add up."""
     return isinstance(setting, list | tuple) and not any(map(_is_placed, [setting, *setting]))
 
 
@@ -114,10 +119,10 @@ def describe_method(setting: Any) -> str | list[str] | None:
         return [str(describe_method(each)) for each in setting]
     if setting is None or isinstance(setting, str):
         return setting
-    return " + ".join(part.label for part in method_parts(setting))
+    return " + ".join(summand.label for summand in method_summands(setting))
 
 
-def _summands(text: str) -> Iterator[str]:
+def _split_at_plus(text: str) -> Iterator[str]:
     depth, start = 0, 0
     for mark in re.finditer(r"""'[^']*'(?=\s*[,)])|"[^"]*"|[()+]""", text):
         depth += {"(": 1, ")": -1}.get(mark[0], 0)
@@ -129,8 +134,8 @@ def _summands(text: str) -> Iterator[str]:
     yield text[start:]
 
 
-def _parse(text: str) -> Part:
-    match = _PART.fullmatch(text)
+def _parse(text: str) -> Summand:
+    match = _SUMMAND.fullmatch(text)
     if match is None:
         raise InputError("a name is missing")
     try:
@@ -144,7 +149,7 @@ def _parse(text: str) -> Part:
             f"cannot read the parameters of '{text}': write them as in bursty(rate=0.2, burst=5), "
             "with text in quotes"
         ) from None
-    return Part(match["name"].strip(), text, match["where"] or "", args, kwargs)
+    return Summand(match["name"].strip(), text, match["where"] or "", args, kwargs)
 
 
 def _literal(node: ast.expr) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...scenarios.errors import InputError
-from .notation import FROM_PYTHON, Part, describe, method_parts, parts_of
+from .notation import FROM_PYTHON, Summand, describe, method_summands, summands_of
 
 
 class Permission:
@@ -23,26 +23,26 @@ class Permission:
         if kind == "method" and isinstance(setting, list):
             return [self.vetted(kind, each) for each in setting]
         if kind == "method" and setting is not None:
-            return " + ".join(self._label(kind, part) for part in method_parts(setting))
-        return describe([self._label(kind, part) for part in parts_of(setting)])
+            return " + ".join(self._label(kind, summand) for summand in method_summands(setting))
+        return describe([self._label(kind, summand) for summand in summands_of(setting)])
 
-    def _label(self, kind: str, part: Part) -> str:
-        if not isinstance(part.source, str):
-            raise InputError(f"{kind}: expected a name in quotes, got {part.source!r}")
-        place, colon, _ = part.source.rpartition(":")
+    def _label(self, kind: str, summand: Summand) -> str:
+        if not isinstance(summand.source, str):
+            raise InputError(f"{kind}: expected a name in quotes, got {summand.source!r}")
+        place, colon, _ = summand.source.rpartition(":")
         if f"{place}:" == FROM_PYTHON:
             raise InputError(
-                f"{kind} '{part.label}' came from Python: pass it again, as {kind}=..."
+                f"{kind} '{summand.label}' came from Python: pass it again, as {kind}=..."
             )
         if not colon:
-            return self._with_table_beside(part)
-        meant = self._file(f"{kind} '{part.label}'", place) if place.endswith(".py") else place
+            return self._with_table_beside(summand)
+        meant = self._file(f"{kind} '{summand.label}'", place) if place.endswith(".py") else place
         if meant not in self._allowed:
             raise InputError(
-                f"{kind} '{part.label}' is code, which a file may not run by itself. "
+                f"{kind} '{summand.label}' is code, which a file may not run by itself. "
                 f"If you trust it, add --plugin {meant}"
             )
-        return meant + part.label[len(place) :]
+        return meant + summand.label[len(place) :]
 
     def _file(self, name: str, place: str) -> str:
         """The allowed file that `place` means, or else the one that would have to be allowed."""
@@ -72,14 +72,14 @@ class Permission:
             raise InputError(f"{name} is ambiguous: {allowed} cannot be both {rival} and {place}")
         return allowed
 
-    def _with_table_beside(self, part: Part) -> str:
-        file = part.kwargs.get("file", part.args[0] if part.args else None)
-        name = part.source.lower()
+    def _with_table_beside(self, summand: Summand) -> str:
+        file = summand.kwargs.get("file", summand.args[0] if summand.args else None)
+        name = summand.source.lower()
         if self._beside is None or name not in ("timetable", "graph") or not isinstance(file, str):
-            return part.label
+            return summand.label
         if not (self._beside / file).is_file():
-            return part.label
-        rest = [*map(repr, part.args[1:])]
-        rest += [f"{key}={value!r}" for key, value in part.kwargs.items() if key != "file"]
+            return summand.label
+        rest = [*map(repr, summand.args[1:])]
+        rest += [f"{key}={value!r}" for key, value in summand.kwargs.items() if key != "file"]
         call = ", ".join([repr(str(self._beside / file)), *rest])
-        return f"{name}({call})@{part.where}".removesuffix("@")
+        return f"{name}({call})@{summand.where}".removesuffix("@")

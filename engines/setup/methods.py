@@ -9,7 +9,7 @@ from ...agents.methods.rules import UPDATE_RULES
 from ...agents.methods.table import METHODS, Method, find_method
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.problem import Problem
-from ..plugins.notation import Part, is_by_line, line_numbers, method_parts, number_span
+from ..plugins.notation import Summand, is_by_line, line_numbers, method_summands, number_span
 from .settings import Settings
 
 Banded = list[tuple[Method, slice]]
@@ -17,7 +17,7 @@ Banded = list[tuple[Method, slice]]
 
 class LineMethods(NamedTuple):
     bands: Banded  # on neighbouring runs of tones. A line with a rule is quoted and judged as IASB1
-    rule: Part | None
+    rule: Summand | None
 
 
 def methods_for(problem: Problem, settings: Settings) -> list[LineMethods]:
@@ -25,10 +25,10 @@ def methods_for(problem: Problem, settings: Settings) -> list[LineMethods]:
         with within("method"):
             return _methods(settings.method, problem)
     with within(f"{problem.title}: method"):
-        for part in method_parts(problem.method or "iasb1"):
-            if ":" in part.source:
+        for summand in method_summands(problem.method or "iasb1"):
+            if ":" in summand.source:
                 raise InputError(
-                    f"'{part.label}' is code, which a file may not run by itself. "
+                    f"'{summand.label}' is code, which a file may not run by itself. "
                     "If you trust it, give it with --method"
                 )
         return _methods(problem.method or "iasb1", problem)
@@ -60,18 +60,20 @@ def _methods(setting: Any, problem: Problem) -> list[LineMethods]:
         if len(setting) != problem.lines:
             raise InputError(f"the list has {len(setting)} methods for {problem.lines} lines")
         placed = [
-            (part, str(n)) for n, each in enumerate(setting, 1) for part in method_parts(each)
+            (summand, str(n))
+            for n, each in enumerate(setting, 1)
+            for summand in method_summands(each)
         ]
     else:
-        placed = [(part, part.where) for part in method_parts(setting)]
-    table, rules = [METHODS["iasb1"]], dict[int, Part | None]()
+        placed = [(summand, summand.where) for summand in method_summands(setting)]
+    table, rules = [METHODS["iasb1"]], dict[int, Summand | None]()
     chosen = np.zeros((problem.lines, problem.tones), dtype=np.int16)
-    for part, where in placed:
+    for summand, where in placed:
         numbers, _, band = where.partition(":")
-        lines, method = line_numbers(numbers, problem.lines), _method(part.source)
+        lines, method = line_numbers(numbers, problem.lines), _method(summand.source)
         if band and (method is None or any(map(rules.get, lines))):
-            raise InputError(f"'{part.label}': an update rule takes all of a line's tones")
-        rules |= dict.fromkeys(lines, part if method is None else None)
+            raise InputError(f"'{summand.label}': an update rule takes all of a line's tones")
+        rules |= dict.fromkeys(lines, summand if method is None else None)
         table.append(method or table[0])
         chosen[np.ix_(np.array(lines), _tones_in(band, problem))] = table.index(table[-1])
     edges = [[0, *(np.flatnonzero(np.diff(row)) + 1).tolist(), problem.tones] for row in chosen]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.neighbours import Neighbourhood
 from ...agents.role import Role
-from ...messaging.links import Exponential, Fixed, Pareto, Uniform
+from ...messaging.links import mean_delay
 from ...messaging.neighbours import All
 from ...scenarios.errors import InputError
 from ...scenarios.limits import MAX_ARRAY_BYTES
@@ -32,7 +32,8 @@ def neighbourhoods(
     listening = np.array([role.quoted for role in roles])
     pairs = problem.coupling.coupled & listening & (problem.weight > 0)[:, None]
     flying = sum(
-        _told(choices, line, int(row.sum())) * _mean_delay(links, line)
+        _told(choices, line, int(row.sum()))
+        * sum(map(mean_delay, for_line(links, line, "reports")))
         for line, row in enumerate(pairs)
     )
     _check_size(problem, settings, int(pairs.sum()), flying * settings.inner, coded)
@@ -58,7 +59,7 @@ def _check_alone(
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),
         (
-            roles[0].talk.reports_state,
+            roles[0].message_rules.reports_state,
             "this method",
             "it needs more of the victims than their price. Use iasb1 or an update rule",
         ),
@@ -76,14 +77,6 @@ def _told(choices: Sequence[Choice], line: int, disturbers: int) -> int:
     own = for_line(choices, line) or [All()]
     counts = (disturbers if isinstance(each, All) else getattr(each, "k", 1) for each in own)
     return min(sum(counts), disturbers)
-
-
-def _mean_delay(links: Sequence[Choice], line: int) -> float:
-    """By the built-in links on the way out of a line."""
-    own = for_line(links, line, "reports")
-    spans = sum(link.low + link.high for link in own if isinstance(link, Uniform))
-    fixed = sum(link.delay for link in own if isinstance(link, Fixed))
-    return fixed + spans / 2 + sum(x.mean for x in own if isinstance(x, Exponential | Pareto))
 
 
 def _check_size(

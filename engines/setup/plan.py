@@ -4,9 +4,9 @@ import copy
 import dataclasses
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,10 +21,6 @@ from ...messaging.view import Activity, View
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
-from ..parts.coordinator_host import CoordinatorSetup
-from ..parts.line_host import LineSetup
-from ..parts.network import Route, Stages
-from ..parts.streams import stream
 from ..plugins.choice import (
     Choice,
     checked_codecs,
@@ -35,7 +31,11 @@ from ..plugins.choice import (
     stages_of,
 )
 from ..plugins.guards import Guard
-from ..plugins.notation import Part
+from ..plugins.notation import Summand
+from ..routine.coordinator_host import CoordinatorSetup
+from ..routine.line_host import LineSetup
+from ..routine.network import Route, Stages
+from ..routine.streams import stream
 from .methods import methods_for
 from .neighbourhoods import neighbourhoods
 from .roles import roles_for
@@ -145,6 +145,11 @@ class Plan:
         return iter(heapq.merge(*merged, key=lambda wake: wake[0])) if merged[1:] else merged[0]
 
 
+Outcome = dict[str, Any]
+Work = Callable[[Plan], Outcome]
+Task = tuple[str, Work, Plan]  # with its key
+
+
 def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
     lines, schedules = problem.lines, []
     if not settings.free:
@@ -168,7 +173,7 @@ def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
 
 
 def _rules(problem: Problem, settings: Settings) -> list[Choice]:
-    members: dict[int, tuple[Part, list[int]]] = {}
+    members: dict[int, tuple[Summand, list[int]]] = {}
     for line, (_, rule) in enumerate(methods_for(problem, settings)):
         if rule is not None:
             members.setdefault(id(rule), (rule, []))[1].append(line)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...agents.methods.table import Method, VictimCount
 from ...agents.rate import Rate
-from ...agents.role import Role, Sounding, Talk, Target
+from ...agents.role import InterferenceLevels, MessageRules, Role, Target
 from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
 from ...scenarios.crosstalk import Floats
@@ -44,7 +44,7 @@ def roles_for(
     bidders = [can_bid(needs for _, needs in line) for line in bands]
     if settings.auction and not any(bidders):
         raise InputError("auction: no line can bid, since none has a method with prices")
-    talk = Talk(
+    message_rules = MessageRules(
         reports=victims or priced,
         reports_state=victims,
         says_farewell=says_farewell,
@@ -69,7 +69,7 @@ def roles_for(
             low=shared(LOW_START * flat[line]),
             bands=bands[line],
             rate=Rate(float(1 / max_snr[line])),
-            talk=talk,
+            message_rules=message_rules,
             unmanaged=bool(problem.unmanaged[line]),
             target=Target(targets[line], yields) if targets[line] else None,
             presence=presence[line],
@@ -80,19 +80,25 @@ def roles_for(
     if not (settings.auction or problem.target_bps.any()):
         return roles
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
-    by_presence: dict[tuple[bool, ...], list[Sounding]] = {}  # a few serve for many events
-    soundings = []
+    by_presence: dict[
+        tuple[bool, ...], list[InterferenceLevels]
+    ] = {}  # a few serve for many events
+    interference_levels = []
     for time in times:
         if (present := tuple(role.present(time) for role in roles)) not in by_presence:
-            by_presence[present] = soundings_at(problem, roles, time)
-        soundings.append([each._replace(since=time) for each in by_presence[present]])
+            by_presence[present] = interference_levels_at(problem, roles, time)
+        interference_levels.append([each._replace(since=time) for each in by_presence[present]])
     return [
-        dataclasses.replace(role, soundings=tuple(each[role.line] for each in soundings))
+        dataclasses.replace(
+            role, interference_levels=tuple(each[role.line] for each in interference_levels)
+        )
         for role in roles
     ]
 
 
-def soundings_at(problem: Problem, roles: Sequence[Role], time: float) -> list[Sounding]:
+def interference_levels_at(
+    problem: Problem, roles: Sequence[Role], time: float
+) -> list[InterferenceLevels]:
     """Lines that cannot bid are taken to send flat spectra in the first two."""
     flat = np.array(
         [role.flat * (role.present(time) and (role.unmanaged or role.weight > 0)) for role in roles]
@@ -102,7 +108,7 @@ def soundings_at(problem: Problem, roles: Sequence[Role], time: float) -> list[S
     fixed = problem.unmanaged[:, None]
     least = problem.interference(flat * fixed) if fixed.any() else problem.noise
     measured = zip(quiet, problem.interference(flat), least, strict=True)
-    return [Sounding(time, *each) for each in measured]
+    return [InterferenceLevels(time, *each) for each in measured]
 
 
 def _start(problem: Problem, line: int, power: Floats, flat: Floats, banded: Banded) -> Floats:

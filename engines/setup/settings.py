@@ -17,7 +17,7 @@ from ..plugins.notation import describe, describe_method, means, names_free, num
 
 _HIGHEST_PORT = 65535
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a
-# round old. With full steps, a crowded binder can then swing for ever.
+# round old. With full steps, a crowded binder can then oscillate for ever.
 FREE_STEP = "damping(0.8) + guarded"
 
 
@@ -162,7 +162,7 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
         if key not in Settings.model_fields:
             raise unknown("setting", key, Settings.model_fields)
         listed = key in _SUMMED and isinstance(given[key], list) and given[key]
-        if listed and all(isinstance(part, str) for part in listed):
+        if listed and all(isinstance(summand, str) for summand in listed):
             given[key] = " + ".join(listed)
     if "address" in given and given.setdefault("engine", "ray") != "ray":
         raise InputError("address: a cluster needs --engine ray")

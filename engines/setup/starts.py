@@ -8,7 +8,7 @@ from ...agents.steps import fitted
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
-from ..parts.streams import stream
+from ..routine.streams import stream
 
 LOW_START = 1e-3  # of the flat spectrum
 SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero

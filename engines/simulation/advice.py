@@ -10,15 +10,16 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from ...agents.parts.target import beyond_reach
 from ...agents.state import Snapshot
+from ...agents.weight import beyond_reach
 from ...scenarios.baselines import FLAT, baseline_rates
 from ...scenarios.units import unit_for
 from ..plugins.notation import means
-from ..result import VERDICTS, Result, fractional_rate_bps
+from ..result import CONFIRMED, Result
 from ..setup.plan import Plan
 from .diagnosis import rounds_needed
-from .verdict import MOST_ROUNDS, short_lines, untold
+from .finish.steps import fractional_rate_bps
+from .stopping import MOST_ROUNDS, short_lines, untold
 
 Changes = dict[str, Any]  # of the settings
 Attempt = Callable[[Changes], Result | None]  # None if it is not tried
@@ -41,7 +42,7 @@ def advised(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
     if short := short_lines(plan.problem, snapshots, result.rates_bps):
         words += _about_targets(result, plan, snapshots, short)
     gain = result.auction_gain or 0.0
-    if result.status in VERDICTS and gain > _WORTH_BIDDING and not (plan.bidding or plan.direct):
+    if result.status in CONFIRMED and gain > _WORTH_BIDDING and not (plan.bidding or plan.direct):
         words += _about_bids(result, attempt)
     return dataclasses.replace(result, advice=" ".join(words))
 
@@ -119,7 +120,7 @@ def _causes(result: Result, plan: Plan, snapshots: Sequence[Snapshot]) -> Iterat
             ),
             (unquoted, "never used a quote", "Less loss or delay"),
             (
-                role.quoted and role.talk.too_old(snapshot.quote_age or 0),
+                role.quoted and role.message_rules.too_old(snapshot.quote_age or 0),
                 "kept its spectrum at its last update, since its quote was too old",
                 "A higher --max-age",
             ),
@@ -225,6 +226,6 @@ def _about_targets(
 
 def _alone(plan: Plan, line: int, time: float) -> str:
     role, target = plan.setups[line].role, plan.problem.target_bps[line]
-    if (share := beyond_reach(role, role.sounding(time))) is None:
+    if (share := beyond_reach(role, role.levels(time))) is None:
         return ""
     return f"even alone it could carry at most {unit_for(target).digits(share * target)}"

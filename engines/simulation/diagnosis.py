@@ -12,7 +12,7 @@ import numpy as np
 from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from ..result import VERDICTS, Diagnosis, History
+from ..result import CONFIRMED, Diagnosis, History
 from ..setup.plan import Plan
 from ..storage.state import Stretch
 from .gap import NO_GAP, Assessment
@@ -21,11 +21,13 @@ _STRETCH_GROWTH, _SHORTEST_STRETCH = 1.3, 5  # so the last two cover a quarter t
 _MOST = 0.75  # of the gap, which the named lines and the named band hold
 _UNMOVED = 1e-6  # a path so short in a whole stretch is rounding
 _STILL = 0.12  # of its wanted step. A line that goes no further in a whole stretch is all but still
-_TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no swing
+_TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no oscillation
 _BLIND = 0.01  # lines that expect under this share of the true gap have stopped for want of news
-_STRAIGHT = 0.25  # a net move of this share of the path is a drift, and no swing
+_STRAIGHT = 0.25  # a net move of this share of the path is a drift, and no oscillation
 _FALLING = 0.6  # a gap falls if the stretch's second half has under this share of the first's
-_DYING = 0.7  # a swing dies out if its steps' squares are under this share of the stretch before
+_DYING = (
+    0.7  # an oscillation dies out if its steps' squares are under this share of the stretch before
+)
 _FAIR_STRETCH = 20  # rounds. In fewer, a line that has not moved may only be waiting for news
 _STEADY = 2  # a gap, or its pace, that changes by less than this factor stays the same
 _NEARER = 0.9  # of the gap. A run that keeps more of it over a stretch has made no headway
@@ -94,10 +96,10 @@ def diagnose(
     if status == "incomplete" or (status == "unconfirmed" and look.gap > tol):
         words = f"It is stuck: the lines are at rest, but their prices are incomplete.{where}"
         return Diagnosis("stuck", None, None, lines, tones, words)
-    if status in (*VERDICTS, "unconfirmed") or (look.gap <= NO_GAP and look.settled):
+    if status in (*CONFIRMED, "unconfirmed") or (look.gap <= NO_GAP and look.on_target):
         half = len(history) // 2  # and from the last disturbance on, if that was later
         factor = _factor(history, half + int(np.nan_to_num(history.expected_gap[half:]).argmax()))
-        words = "It settled." if status in VERDICTS else "Its gap is closed."
+        words = "It settled." if status in CONFIRMED else "Its gap is closed."
         if factor and round(factor, 3) < 1:
             words += f" As the lines saw it, the gap shrank by a factor of {factor:.3f} in a round."
         return Diagnosis("settled", factor, None, lines, tones, words)
@@ -142,7 +144,7 @@ def diagnose(
 
 
 def _is_falling(gaps: Floats, factor: float | None) -> bool:
-    """By the trend of its logarithm, which a swing's deep dips can mislead, and by its mean."""
+    """By the trend of its logarithm, which deep dips can mislead, and by its mean."""
     if factor is None:
         return False
     first, second = (float(np.nansum(half)) for half in np.array_split(gaps[len(gaps) % 2 :], 2))
@@ -173,11 +175,13 @@ def _factor(history: History, first: int) -> float | None:
 
 def _period(rates_bps: Floats) -> float:
     """In rounds: the strongest in the lines' rates [row, line], once their trends are taken off."""
-    rows = np.arange(len(rates_bps))
-    slope, level = np.polyfit(rows, rates_bps, 1)
-    wiggle = (rates_bps - np.outer(rows, slope) - level) * np.hanning(len(rows))[:, None]
-    strength = np.square(np.abs(np.fft.rfft(wiggle, 8 * len(rows), axis=0))).sum(axis=1)
-    return 8 * len(rows) / (8 + int(strength[8:].argmax()))
+    import scipy.signal  # slow to load, and few runs oscillate
+
+    rows = len(rates_bps)
+    _, strength = scipy.signal.periodogram(
+        rates_bps.T, window=np.hanning(rows), nfft=8 * rows, detrend="linear", return_onesided=False
+    )
+    return 8 * rows / (8 + int(strength.sum(axis=0)[8 : 4 * rows + 1].argmax()))
 
 
 def most_of(shares: Floats) -> tuple[int, ...]:

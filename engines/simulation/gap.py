@@ -33,7 +33,7 @@ class Assessment(NamedTuple):
     gain: float  # the gap's numerator, in weighted nats a symbol
     weights: Floats
     duals: Floats
-    settled: bool  # every line with a target is on it, or can do no more
+    on_target: bool  # every line with a target is on it, or can do no more
     line_gaps: Floats  # each line's share of the gap
     replies: Sequence[Floats]  # the spectrum by which each would gain that
 
@@ -68,12 +68,12 @@ class Assessor:
         objective = float(np.minimum(weights, problem.weight) @ nats)
         gain = float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        settled = all(map(is_settled, snapshots, nats))
+        on_target = all(map(is_on_target, snapshots, nats))
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
         return Assessment(
-            power, interference, rates_bps, gap, gain, weights, duals, settled, shares, wanted
+            power, interference, rates_bps, gap, gain, weights, duals, on_target, shares, wanted
         )
 
     def gap_among_told(self, snapshots: Sequence[Snapshot], power: Floats) -> float:
@@ -120,5 +120,7 @@ def told_matrix(snapshots: Sequence[Snapshot]) -> NDArray[np.int32]:
     return np.array([none if each.told is None else each.told for each in snapshots])
 
 
-def is_settled(snapshot: Snapshot, rate: float) -> bool:
-    return snapshot.multiplier is None or not snapshot.present or snapshot.multiplier.settled(rate)
+def is_on_target(snapshot: Snapshot, rate: float) -> bool:
+    return (
+        snapshot.multiplier is None or not snapshot.present or snapshot.multiplier.on_target(rate)
+    )

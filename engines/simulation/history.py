@@ -13,9 +13,9 @@ from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
-from ..parts.tally import Count
 from ..plugins.guards import PluginError, raised
 from ..result import History
+from ..routine.tally import Count
 
 # In front of each line's rate. Their order is part of a checkpoint's format.
 _COLUMNS = (

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from ...agents.state import Snapshot
 from ...scenarios.units import unit_for
 from ..monitor import Monitor
-from ..parts.journal import Journal, RoundEnded, RunEnded
-from ..parts.tally import Count
+from ..routine.journal import Journal, RoundEnded, RunEnded
+from ..routine.tally import Count
 from ..setup.plan import Plan
 from ..storage.state import LoopState, RunState
 from .history import Watch
@@ -58,14 +58,14 @@ class Job:
         detail = f"round {rounds}, {unit_for(rate).text(rate)}"
         if observer.gap < 1e9:
             detail += f", gap {observer.gap:.1e}"
-        if observer.judge.candidate:
+        if observer.stopping.tentative:
             detail += ", confirming"
         self.monitor.show("Solving", detail=detail)
 
     def end(self, time: float) -> None:
         """Where the result is an earlier round, the journal's end goes there by its stamp."""
-        if (candidate := self.observer.judge.candidate) is not None:
-            time, self.journal.stamp = candidate.rounds, min(candidate.stamp, self.journal.stamp)
+        if (stop := self.observer.stopping.tentative) is not None:
+            time, self.journal.stamp = stop.rounds, min(stop.stamp, self.journal.stamp)
         self.journal.note(RunEnded(time))
 
     def state_with(self, loop: LoopState) -> RunState:

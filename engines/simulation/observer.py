@@ -8,13 +8,13 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
-from ..parts.tally import Count
+from ..routine.tally import Count
 from ..setup.plan import Plan
-from ..storage.state import Candidate, ObserverState
+from ..storage.state import ObserverState
 from .diagnosis import Motion
-from .gap import Assessment, Assessor, is_settled
+from .gap import Assessment, Assessor, is_on_target
 from .history import Recorder, Watch
-from .verdict import Judge
+from .stopping import Stopping
 
 _LONGEST_WAIT = 50  # rounds without the gap, whatever the lines expect
 _SHORTER_WAIT = 10  # while they expect little, but have been too hopeful before
@@ -37,7 +37,7 @@ class Observer:
         self.rounds, self.gap = state.rounds, state.gap  # the last whole round, and the last gap
         self._looked_at = state.looked_at
         self._optimism = state.optimism  # the true gain over the lines' own, at the last look
-        self.judge = Judge(plan, self.assessor, state.candidate, wary=state.relapsed)
+        self.stopping = Stopping(plan, self.assessor, state.tentative, state.wary)
         self.confirmation_rounds = 0
         self.recorder = Recorder(plan.problem, watch, state.rows, state.line_gaps)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
@@ -48,20 +48,20 @@ class Observer:
     def state(self) -> ObserverState:
         recorder = self.recorder
         scalars = self.status, self.rounds, self.gap, self._looked_at, self._optimism
-        more = dict(recorder.line_gaps), self.judge.candidate, self.motion.saved(), self.judge.wary
+        more = dict(recorder.line_gaps), self.motion.saved(), *self.stopping.saved()
         return ObserverState(np.array(recorder.rows), self.snapshots, self.counts, *scalars, *more)
 
     def end_round(
         self, snapshots: Sequence[Snapshot], counts: Sequence[Count], stamp: int, seconds: float
     ) -> None:
-        """Record a snapshot, and set `status` if the run ends. A candidate keeps the last two."""
+        """Record a snapshot, and set `status` if the run ends."""
         nats = self.record_round(snapshots, counts) * (math.log(2) / self._problem.symbol_rate)
         expected, last = sum(each.gain for each in snapshots), self.plan.settings.max_rounds
         enough = self._tol * float(self._problem.weight @ nats)
-        if (candidate := self.judge.candidate) is not None:
+        if self.stopping.tentative is not None:
             self._looked_at = self.rounds
-            if self.judge.stands(self.snapshots, self.look(), self.rounds):
-                self._end(candidate.status)
+            if status := self.stopping.confirmed(self.snapshots, self.look(), self.rounds):
+                self._end(status)
         elif self._worth_a_look(expected, enough, nats):
             self._consider(expected, stamp, seconds)
         elif self.rounds > self._looked_at and (self.rounds - self._looked_at) % _LONGEST_WAIT == 0:
@@ -88,6 +88,11 @@ class Observer:
         self.recorder.show(self.power, functools.partial(self.line_gaps, self.snapshots))
         return rates_bps
 
+    def add_row(self, power: Floats, rates_bps: Floats, rounds: int = 0, *sent: Count) -> None:
+        """For a step after the end, which has no gap."""
+        self.recorder.add(self.recorder.time + rounds, rates_bps, (), [*self.counts, *sent])
+        self.recorder.show(power, lambda: np.full(len(power), math.nan))
+
     def line_gaps(self, snapshots: Sequence[Snapshot]) -> Floats:
         """Of any snapshots. Asking changes nothing."""
         if snapshots is self.snapshots and self._assessment is not None:
@@ -104,7 +109,7 @@ class Observer:
         return self._assessment
 
     def look(self) -> Assessment:
-        """For a verdict. The row then has a result's rates, to their last digit."""
+        """For a confirmed stop. The row then has a result's rates, to their last digit."""
         look, self.only_recorded = self.record_gap(), False
         self.recorder.set_rates(look.rates_bps)
         return look
@@ -114,7 +119,7 @@ class Observer:
         waited = self.rounds - self._looked_at
         if not self._tol or self.rounds <= max(self.plan.last_event, 0):
             return False
-        if not all(map(is_settled, self.snapshots, nats)):
+        if not all(map(is_on_target, self.snapshots, nats)):
             return waited >= _LONGEST_WAIT
         wait = _SHORTER_WAIT if expected <= enough else _LONGEST_WAIT
         return expected * self._optimism <= enough or waited >= wait
@@ -123,23 +128,20 @@ class Observer:
         look, self._looked_at = self.look(), self.rounds
         if 0 < expected < math.inf:  # a fifth more, since a look that fails is a round wasted
             self._optimism = 1.2 * look.gain / expected
-        if status := self.judge.verdict(self.snapshots, look, self.rounds):
-            gap = self.judge.gap_for(status, self.snapshots, look)
-            now = self.rounds, self.snapshots, self.counts, stamp, seconds
-            self.judge.candidate = Candidate(status, *now, since=self.rounds, gap=gap)
+        self.stopping.consider(self.snapshots, look, self.rounds, (self.counts, stamp, seconds))
 
     def _end(self, status: str) -> None:
-        """At the candidate, if there is one."""
+        """At the tentative stop, if there is one."""
         self.status = status
-        if (candidate := self.judge.candidate) is not None:
-            self.confirmation_rounds = self.rounds - candidate.rounds
-            self.rounds, self.snapshots = candidate.rounds, candidate.snapshots
-            self.counts, self._assessment = candidate.counts, None
+        if (stop := self.stopping.tentative) is not None:
+            self.confirmation_rounds = self.rounds - stop.rounds
+            self.rounds, self.snapshots = stop.rounds, stop.snapshots
+            self.counts, self._assessment = stop.counts, None
             self.power = np.array([snapshot.power for snapshot in self.snapshots])
             self.recorder.keep(self.rounds + 1)
 
     def _run_out(self, status: str) -> None:
-        self._end(self.judge.last_word(self.snapshots, self.look(), self.rounds) or status)
+        self._end(self.stopping.last_word(self.snapshots, self.look(), self.rounds) or status)
 
     def cut_short(
         self, status: str, time: float, snapshots: Sequence[Snapshot], counts: Sequence[Count]
@@ -148,10 +150,13 @@ class Observer:
         if list(counts) != self.counts or self.rounds < 0:
             self._record(time, snapshots, counts)
         if status == "interrupted":
-            self.judge.candidate, self.status = None, status
+            self.stopping.forget()
+            self.status = status
         else:
             self._run_out(status)
 
     def take_as_confirmed(self) -> None:
-        """A replay ends at the verdict. The original has gone on to confirm it."""
-        self.status = self.judge.verdict(self.snapshots, self.look(), self.rounds) or self.status
+        """A replay ends at the stop. The original has gone on to confirm it."""
+        self.status = (
+            self.stopping.status_of(self.snapshots, self.look(), self.rounds) or self.status
+        )

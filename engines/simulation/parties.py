@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...agents.parts.order import Parts
-from ...agents.state import Snapshot
-from ..parts.binder import Binder
-from ..parts.coordinator_host import CoordinatorHost
-from ..parts.line_host import LineHost, SavedLine
-from ..parts.neighbour_host import host_for
+from ...agents.state import LineState, Snapshot
+from ..routine.binder import Binder
+from ..routine.coordinator_host import CoordinatorHost
+from ..routine.line_host import LineHost, SavedLine
+from ..routine.neighbour_host import host_for
 from ..setup.plan import Plan
 from ..storage.state import RunState
 
@@ -21,12 +20,11 @@ def here(name: str, build: Callable[..., Any], args: tuple[Any, ...], state: Any
 
 
 def snapshots_at(plan: Plan, state: RunState | None) -> list[Snapshot]:
-    parts = [Parts(setup.role) for setup in plan.setups]
     if state is None:
-        return [each.snapshot(each.first_state()) for each in parts]
+        return [LineState.first(setup.role).snapshot() for setup in plan.setups]
     return [
-        each.snapshot(saved.line)._replace(told=saved.neighbours and saved.neighbours.told.times)
-        for each, saved in zip(parts, state.loop.lines, strict=True)
+        saved.line.snapshot()._replace(told=saved.neighbours and saved.neighbours.told.times)
+        for saved in state.loop.lines
     ]
 
 

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from ...messaging.neighbours import Victim
 from ..monitor import Monitor
-from ..parts import journal as log
-from ..parts.ages import MeasurementAges
-from ..parts.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route, route_of
-from ..parts.tally import Count, Tally
-from ..parts.update import Clock, Routine
-from ..result import VERDICTS, Result
+from ..result import CONFIRMED, Result
+from ..routine import journal as log
+from ..routine.ages import MeasurementAges
+from ..routine.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route, route_of
+from ..routine.tally import Count, Tally
+from ..routine.update import Clock, Routine
 from ..setup.plan import Plan
 from ..storage.state import RunState
 from .history import Watch
@@ -31,7 +31,7 @@ def _arriving(entry: log.Entry) -> tuple[Route, int] | None:
             return (line, REPORTS), number
         case log.QuoteArrived(_, line, number):
             return (line, QUOTES), number
-        case log.Heard(_, line, sender, number):
+        case log.PriceArrived(_, line, sender, number):
             return (sender, line), number
     return None
 
@@ -98,7 +98,7 @@ class ReplayedLoop:
         self._observer = Observer(
             plan, self._snapshots, origin and origin.observer, watch, own_bounds
         )
-        self._observer.judge.candidate = None  # the journal ends at the one that was confirmed
+        self._observer.stopping.forget()  # the journal ends at the one that was confirmed
         self._booked = list(origin.loop.counts if origin else self._observer.counts)
         self._tally, self._clock = Tally(self._booked), Clock()
         self._network = _RecordedNetwork(self._rows, origin.loop.network if origin else None)
@@ -129,7 +129,7 @@ class ReplayedLoop:
                 status = "max_rounds" if out_of_rounds else "schedule_ended"
                 status = original.status if original.status == "interrupted" else status
                 observer.cut_short(status, entry.time, self._snapshots, self._counts())
-                if original.status in VERDICTS:
+                if original.status in CONFIRMED:
                     observer.take_as_confirmed()
                 return result_of(observer, wall.perf_counter() - began, monitor)
             else:
@@ -156,7 +156,7 @@ class ReplayedLoop:
                 network.next_numbers[line, REPORTS] = number
                 routine.measure_and_report(line)
                 self._ages.measured(line)
-            case log.Told(line=line, receiver=receiver, number=number):
+            case log.PriceSent(line=line, receiver=receiver, number=number):
                 network.next_numbers[line, receiver] = number
             case log.QuoteSent(line=line, number=number):
                 network.next_numbers[line, QUOTES] = number

@@ -8,10 +8,10 @@ import numpy as np
 from ...messaging.view import Activity
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
-from ..parts import journal as log
-from ..parts.network import QUOTES, REPORTS, Network, Route, route_of
-from ..parts.tally import Tally
-from ..parts.update import Clock, Routine
+from ..routine import journal as log
+from ..routine.network import QUOTES, REPORTS, Network, Route, route_of
+from ..routine.tally import Tally
+from ..routine.update import Clock, Routine
 from ..storage.state import LoopState, RunState
 from .job import Job
 from .parties import Parties, snapshots_at
@@ -124,7 +124,7 @@ class TimedLoop:
                     route: Route = line, QUOTES if isinstance(entry, log.QuoteSent) else REPORTS
                     checked = copies if at >= checked_from else None
                     self._send_again(route, time, number, size, checked, sizes)
-                case log.Told(time, line, receiver, number, size, copies):
+                case log.PriceSent(time, line, receiver, number, size, copies):
                     self._send_again((line, receiver), time, number, size, copies, sizes)
                 case log.Relayed(sent, line, delay, number, stage, direction, copies):
                     route = route_of(line, direction)

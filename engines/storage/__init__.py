@@ -1,4 +1,4 @@
 """Run folders, checkpoints and exports, and the migration of earlier formats.
 
-It may import `parts` and `plugins`. Every file is written atomically, and none is unpickled.
+It may import `routine` and `plugins`. Every file is written atomically, and none is unpickled.
 """

@@ -13,7 +13,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
-from ..parts.journal import Journal
+from ..routine.journal import Journal
 from .files import atomic, check_vacant, check_writable, staged, writing
 from .lock import held
 from .run_folder import (

@@ -1,5 +1,6 @@
 """From what dsmsim 0.1 stored to format 2. Its state files had an encoding of their own."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,25 +9,16 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ...messaging.messages import Harm, Quote, Report
-from ..parts.coordinator_host import SavedCoordinator
-from ..parts.line_host import SavedLine
-from ..parts.network import NetworkState, Parcel
-from ..parts.tally import Count
 from ..plugins.memory import Memory
+from ..routine.line_host import SavedLine
+from ..routine.network import NetworkState, Parcel
+from ..routine.tally import Count
 from .state import LoopState, ObserverState, RunState
 
 Make = Callable[[str, dict[str, Any]], Any]  # today's record, from one of format 2
 
 _ARRAY, _SCALAR, _TUPLE = 0, 1, 2
-
-
-def _report(weight: Any, **fields: Any) -> Report:
-    """Under a bit cap, a report had a weight for each tone."""
-    return Report(weight=None if weight is None else float(np.max(weight)), **fields)
-
-
-_RECORDS: dict[int, Any] = {3: _report, 4: Quote, 5: Harm, 6: dict, 7: dict, 8: dict}
+_RECORDS = {3: "Report", 4: "Quote", 5: "Harm"}  # those of the other codes are plain tables
 _SAME_FIELDS = (
     "present", "power", "claim", "interference", "time", "gain", "dual", "version", "news", "quote",
     "farewell", "price",
@@ -42,7 +34,7 @@ def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def state_from(data: memoryview, make: Make) -> RunState:
-    old = _unpack(data)
+    old = _unpack(data, make)
     seen, network = old["observer"], old.get("network")
     counts = old.get("counts", seen["counts"])
     rounds = seen["scalars"][1]
@@ -62,7 +54,7 @@ def state_from(data: memoryview, make: Make) -> RunState:
     return RunState(
         LoopState(
             lines,
-            SavedCoordinator(**old["coordinator"]),
+            make("SavedCoordinator", old["coordinator"]),
             _counts(counts),
             network and _network(network, capped=any(line["shares"] for line in old["lines"])),
         ),
@@ -99,12 +91,16 @@ def _network(old: dict[str, Any], capped: bool) -> NetworkState:
     )
 
 
-def _unpack(data: bytes | memoryview) -> Any:
-    return msgpack.unpackb(data, ext_hook=_value, strict_map_key=False)
+def _unpack(data: bytes | memoryview, make: Make) -> Any:
+    return msgpack.unpackb(data, ext_hook=functools.partial(_value, make), strict_map_key=False)
 
 
-def _value(code: int, data: bytes) -> Any:
-    content = _unpack(data)
+def _value(make: Make, code: int, data: bytes) -> Any:
+    content = _unpack(data, make)
     if code in (_ARRAY, _SCALAR):
         return array_from(*content) if code == _ARRAY else array_from(*content)[()]
-    return tuple(content) if code == _TUPLE else _RECORDS[code](**content)
+    if _RECORDS.get(code) == "Report" and content["weight"] is not None:
+        content["weight"] = float(np.max(content["weight"]))  # under a cap, it had one a tone
+    if code in _RECORDS:
+        return make(_RECORDS[code], content)
+    return tuple(content) if code == _TUPLE else content

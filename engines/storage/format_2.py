@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.parts.bidder import Bidding
-from ...agents.parts.presence import Farewell
-from ...agents.parts.triggers import LastNews
 from ...agents.role import is_present
+from ...agents.state import Bidding
 from ...scenarios.files.npz import Arrays
 from ..plugins.events import presence_of
 from ..plugins.notation import names_free
@@ -62,11 +60,8 @@ def _line(
     woke_with: Any = None,
     **kept: Any,
 ) -> Record:
-    """The parts' fields lay among the line's own. A record that no part asks for does no harm."""
-    news = kept["news"]
     parts = {
-        "presence": Farewell(farewell),
-        "triggers": news and LastNews(news.version, news.sensitivity),
+        "presence": {"version": farewell},
         "bidder": bidding and bidding._replace(last_orders=last_orders),
         "target": search,
     }

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...agents.parts.bidder import Bidding
 from ...agents.state import Snapshot
 
 Fields = dict[str, Any]
-Record = tuple[str, Fields]  # by its type's name. One with no name stands for None
+Record = tuple[str, Fields]  # by its type's name. One with no name is its fields, or None
 
 
 def _without_stiffness(name: str) -> Callable[..., Record]:
@@ -24,11 +23,6 @@ def _multiplier(given_up: bool) -> Callable[..., Record]:
     return record
 
 
-def _line(parts: Fields, **kept: Any) -> Record:
-    """A line with a target joined the auction only once it was stuck."""
-    return "LineState", kept | {"parts": parts | {"bidder": parts.get("bidder") or Bidding()}}
-
-
 def _stretch(start: Any, **kept: Any) -> Record:
     """Only the spectra of its first round were kept."""
     return "Stretch", kept | {"snapshots": [Snapshot(row, 0.0, 0.0, True, None) for row in start]}
@@ -42,6 +36,5 @@ RECORDS: dict[str, Callable[..., Record]] = {
     "Fixed": _multiplier(given_up=True),
     "Snapshot": lambda search=None, **kept: ("Snapshot", kept | {"multiplier": search}),
     "Standing": lambda eager, spare, **kept: ("Standing", kept),
-    "LineState": _line,
     "Stretch": _stretch,
 }

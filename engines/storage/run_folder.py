@@ -17,9 +17,9 @@ from ...scenarios.files.npz import problem_arrays, problem_from, read_arrays, wr
 from ...scenarios.limits import check_file, check_format
 from ...scenarios.problem import Problem
 from ...version import __version__
-from ..parts.journal import ROW, has_end
 from ..plugins.notation import names_free
 from ..result import Diagnosis, History, Result
+from ..routine.journal import ROW, has_end
 from . import exports, upgrade
 from .files import staged
 from .state import FORMAT, RunState
@@ -28,7 +28,10 @@ from .trace import write_trace
 
 SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
 START = "start.npz"
-REFERENCE, BEST = "reference.npz", "best"  # the spectra of a yardstick, and its winner's name there
+REFERENCE, BEST = (
+    "reference.npz",
+    "best",
+)  # the spectra of a best known solution, and its winner's name there
 RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
@@ -39,7 +42,7 @@ _JSON_TYPES: dict[Any, Any] = {
     float | None: int | float | None,
     **{kind: kind for kind in (int, int | None, str, str | None, Diagnosis | None)},
 }
-_BY_TONE = ("power", "tones_won", "whole_bits")
+_BY_TONE = ("power", "stationary_power", "tones_won", "whole_bits")
 _ELSEWHERE = (*_BY_TONE, "history", "problem", "watched", "told")
 
 
@@ -64,6 +67,8 @@ def write_run(
         tables = {
             key: table for key in (*_BY_TONE, "told") if (table := getattr(result, key)) is not None
         }
+        if not _has_final_steps(result.problem, tables):
+            tables.pop("stationary_power", None)
         write_arrays(new / "spectra.npz", tables)
         write_arrays(new / "history.npz", vars(result.history))
         shutil.copyfile(journal, new / JOURNAL)
@@ -82,6 +87,11 @@ def write_run(
         write_json(new / SUMMARY, summary_of(result))
 
 
+def _has_final_steps(problem: Problem, tables: dict[str, Any]) -> bool:
+    """Otherwise `power` is the stationary spectra. Folders before format 5 never have both."""
+    return bool(problem.max_bits.any()) or "whole_bits" in tables
+
+
 def write_start(folder: Path, start: Floats | None) -> None:
     if start is not None:
         write_arrays(folder / START, {"power": start})
@@ -93,7 +103,7 @@ def read_start(folder: Path) -> Floats:
 
 
 def read_spectra(folder: Path, problem: Problem) -> Floats:
-    """Of a run's folder, or the best of a yardstick's."""
+    """Of a run's folder, or the best of a reference's."""
     if (folder / SUMMARY).exists() or not (folder / REFERENCE).exists():
         return read_run(folder).power
     with within(folder / REFERENCE), decoding("file of spectra"):
@@ -144,6 +154,8 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             or not ((power >= 0) & (power <= problem.mask * (1 + 1e-9))).all()
         ):
             raise InputError("power does not fit the problem's lines, tones and masks")
+        if not _has_final_steps(problem, tables):
+            tables["stationary_power"] = power.copy()
         if "told" in arrays:
             tables["told"] = arrays["told"].reshape(problem.lines, problem.lines)
     with within(folder / "history.npz"), decoding("history"):

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 from ...agents.state import Snapshot
 from ...scenarios.crosstalk import Floats
-from ..parts.coordinator_host import SavedCoordinator
-from ..parts.line_host import SavedLine
-from ..parts.network import NetworkState
-from ..parts.tally import Count
+from ..routine.coordinator_host import SavedCoordinator
+from ..routine.line_host import SavedLine
+from ..routine.network import NetworkState
+from ..routine.tally import Count
 
 FORMAT = 5  # of run folders, checkpoints and sweeps. Scenario and array files have their own
 
 
-class Candidate(NamedTuple):
+class TentativeStop(NamedTuple):
     """A round in which the gap was closed. It is the result if the gap stays closed."""
 
     status: str
@@ -21,10 +21,10 @@ class Candidate(NamedTuple):
     counts: list[Count]
     stamp: int  # the journal's
     seconds: float
-    since: float  # the round in which the network's present turn began
-    turns: int = 0
+    since: float  # the round of the last renewal of prices
+    renewals: int = 0
     gap: float = 0.0
-    sale_looms: bool = False
+    auction_pending: bool = False
     later_gaps: tuple[float, ...] = ()  # of each round since
 
 
@@ -46,9 +46,9 @@ class ObserverState(NamedTuple):
     looked_at: int
     optimism: float
     line_gaps: dict[int, Floats] | None = None  # by row
-    candidate: Candidate | None = None
     stretches: list[Stretch] | None = None
-    relapsed: bool = False  # a candidate has fallen
+    tentative: TentativeStop | None = None
+    wary: bool = False  # a tentative stop has fallen
 
 
 class LoopState(NamedTuple):

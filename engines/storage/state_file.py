@@ -1,10 +1,9 @@
-"""A run's state as msgpack, with a checksum. Only the types listed here come back out.
+"""A run's state as msgpack, with a checksum. Only the types of `names.py` come back out.
 
 A value that msgpack lacks is a list that starts with its type's name, as an extension.
 """
 
 import collections
-import dataclasses
 import functools
 import json
 import zlib
@@ -15,31 +14,12 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ...agents.neighbours import Held, Told
-from ...agents.parts.order import RECORDS
-from ...agents.state import LineState, Snapshot
-from ...coordinator.auctioneer import AuctionState
-from ...coordinator.dispatch import DispatchState
-from ...messaging.auction import Call, Curve, Standing
-from ...messaging.messages import Harm, Price, Quote, Report
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
-from ..parts.codec_streams import SavedStream
-from ..parts.coordinator_host import SavedCoordinator, SavedDispatcher
-from ..parts.line_host import SavedLine, SavedNeighbours
-from ..parts.network import NetworkState, Parcel
-from ..parts.tally import Count
 from ..plugins.memory import CONTAINERS, FACTORIES, Memory
 from . import format_1, upgrade
-from .state import FORMAT, Candidate, LoopState, ObserverState, RunState, Stretch
-
-# Their names and their fields' names are part of the format.
-_RECORDS = (
-    RunState, LoopState, ObserverState, SavedLine, SavedCoordinator, NetworkState, Parcel, Count,
-    Memory, LineState, Snapshot, Report, Quote, Harm, Standing, Call, Curve,
-    AuctionState, SavedDispatcher, DispatchState, Candidate, Stretch, SavedStream,
-    SavedNeighbours, Told, Held, Price, *RECORDS,
-)  # fmt: skip
+from .names import NAMES, fields_of, record_of
+from .state import FORMAT, RunState
 
 
 def write_state(path: Path, state: RunState) -> None:
@@ -91,12 +71,9 @@ def _taken_apart(value: Any) -> list[Any] | None:
     """The name of a value's type, and its fields, or the arguments for its entry in `_MAKERS`."""
     kind, name = type(value), type(value).__name__
     if kind is Memory:
-        return [name, {"kept": value.kept, "unsaved": dict.fromkeys(value.unsaved)}]
-    if kind in _RECORDS:
-        fields = getattr(value, "_fields", None) or [
-            each.name for each in dataclasses.fields(value)
-        ]
-        return [name, {field: getattr(value, field) for field in fields}]
+        value = value._replace(unsaved=dict.fromkeys(value.unsaved))
+    if kind in NAMES:
+        return [NAMES[kind], fields_of(value)]
     if isinstance(value, np.ndarray | np.generic):
         name = "array" if isinstance(value, np.ndarray) else "scalar"
         return [name, value.dtype.str, list(value.shape), value.tobytes()]
@@ -119,11 +96,10 @@ def _generator(state: str) -> np.random.Generator:
     return rng
 
 
-_KINDS: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _RECORDS}
 _MAKERS: dict[str, Callable[..., Any]] = {
     **{kind.__name__: kind for kind in (*CONTAINERS, int, complex)},
     "array": format_1.array_from,
-    "scalar": lambda *parts: format_1.array_from(*parts)[()],
+    "scalar": lambda *fields: format_1.array_from(*fields)[()],
     "Generator": _generator,
     "defaultdict": lambda factory, items: collections.defaultdict(FACTORIES[factory], items),
 }
@@ -131,7 +107,7 @@ _MAKERS: dict[str, Callable[..., Any]] = {
 
 def _record(format: int, name: str, fields: dict[str, Any]) -> Any:
     name, fields = upgrade.record(format, name, fields)
-    return _KINDS[name](**fields) if name else None
+    return record_of(name, fields) if name else fields or None
 
 
 def _value(format: int, items: list[Any]) -> Any:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenarios.files.spreadsheet import write_csv
-from ..parts import journal as log
-from ..parts.ages import MeasurementAges
-from ..parts.network import way_of
+from ..routine import journal as log
+from ..routine.ages import MeasurementAges
+from ..routine.network import way_of
 
 
 class Event(NamedTuple):
@@ -59,10 +59,10 @@ def _events_of(entry: log.Entry, gained: Counter[tuple[int, int, int]]) -> Itera
             is_quote = isinstance(entry, log.QuoteSent)
             fate = "sent" if copies + gained[is_quote, line, number] else "lost"
             yield Event(time, line + 1, f"{'quote' if is_quote else 'report'} {fate}", size)
-        case log.Told(time, line, receiver, number, size, copies):
+        case log.PriceSent(time, line, receiver, number, size, copies):
             fate = "sent" if copies + gained[way_of((line, receiver)), line, number] else "lost"
             yield Event(time, line + 1, f"price {fate}", size, other_line=receiver + 1)
-        case log.Heard(time, line, sender, _, age):
+        case log.PriceArrived(time, line, sender, _, age):
             yield Event(time, line + 1, "price arrived", None, age, other_line=sender + 1)
         case log.ReportPosted(time, line, size):
             yield Event(time, line + 1, "report sent", size)
@@ -104,10 +104,10 @@ def first_rounds(
             case log.Measured(time, line, number) | log.QuoteSent(time, line, number) if number:
                 key = int(isinstance(entry, log.QuoteSent)), line, number
                 sent[key], copies[key] = time, entry.copies
-            case log.Told(time, line, receiver, number):
+            case log.PriceSent(time, line, receiver, number):
                 key = way_of((line, receiver)), line, number
                 sent[key], copies[key] = time, entry.copies
-            case log.Heard(time, line, sender, _, age):
+            case log.PriceArrived(time, line, sender, _, age):
                 flights.append(Flight(sender, False, time - age, time, False, line))
             case log.Relayed(line=line, number=number, direction=direction):
                 copies[direction, line, number] += entry.copies - 1

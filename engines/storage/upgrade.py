@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ...scenarios.files.npz import Arrays
-from . import format_1, format_2, format_3
+from . import format_1, format_2, format_3, format_4
 from .format_3 import Fields, Record
 from .state import RunState
 
@@ -16,7 +16,7 @@ def _same(stored: Any, *_: object) -> Any:
     return stored
 
 
-class Step(NamedTuple):
+class Migration(NamedTuple):
     """From one format to the next."""
 
     records: Mapping[str, Callable[..., Record]] = {}  # of a state, by name
@@ -25,34 +25,34 @@ class Step(NamedTuple):
     history: Callable[[Arrays, Fields], Arrays] = _same  # with the summary
 
 
-_STEPS = (
-    Step(summary=format_1.summary_from),
-    Step(format_2.RECORDS, format_2.state_from, format_2.summary_from, format_2.history_from),
-    Step(format_3.RECORDS, summary=lambda old: old | {"dropped": None}),
-    Step(),
+_MIGRATIONS = (
+    Migration(summary=format_1.summary_from),
+    Migration(format_2.RECORDS, format_2.state_from, format_2.summary_from, format_2.history_from),
+    Migration(format_3.RECORDS, summary=lambda old: old | {"dropped": None}),
+    Migration(format_4.RECORDS),
 )
 
 
 def record(format: int, name: str, fields: Fields) -> Record:
-    for step in _STEPS[format - 1 :]:
-        if name in step.records:
-            name, fields = step.records[name](**fields)
+    for migration in _MIGRATIONS[format - 1 :]:
+        if name in migration.records:
+            name, fields = migration.records[name](**fields)
     return name, fields
 
 
 def state(format: int, stored: RunState) -> RunState:
-    for step in _STEPS[format - 1 :]:
-        stored = step.state(stored)
+    for migration in _MIGRATIONS[format - 1 :]:
+        stored = migration.state(stored)
     return stored
 
 
 def summary(stored: Fields) -> Fields:
-    for step in _STEPS[stored["format"] - 1 :]:
-        stored = step.summary(stored)
+    for migration in _MIGRATIONS[stored["format"] - 1 :]:
+        stored = migration.summary(stored)
     return stored
 
 
 def history(columns: Arrays, summary: Fields) -> Arrays:
-    for step in _STEPS[summary["format"] - 1 :]:
-        columns = step.history(columns, summary)
+    for migration in _MIGRATIONS[summary["format"] - 1 :]:
+        columns = migration.history(columns, summary)
     return columns

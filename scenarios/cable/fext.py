@@ -6,7 +6,7 @@ import numpy as np
 
 from ..crosstalk import Crosstalk, Dense, Factored, Floats
 from ..limits import MAX_ARRAY_BYTES, check_unpacked
-from .layout import Layout, Line
+from .layout import Layout, LineLayout
 from .pair import Cable
 
 COUPLING_PER_KM_AT_1_MHZ = 10**-4.5
@@ -104,6 +104,6 @@ class Copper:
         return pair[None], np.array([by_end]), np.array([by_start])
 
 
-def _taps(line: Line, from_m: float) -> Sequence[tuple[float, float]]:
+def _taps(line: LineLayout, from_m: float) -> Sequence[tuple[float, float]]:
     taps = [(line.start_m + tap.at_m - from_m, tap.length_m) for tap in line.taps]
     return [tap for tap in taps if tap[0] >= 0]

@@ -9,7 +9,7 @@ from ..errors import InputError, within
 from ..limits import check_counts
 from ..problem import Problem
 from .fext import Copper
-from .layout import Layout, Line
+from .layout import Layout, LineLayout
 from .measured import Measurement, on_tones, sent_dbm_hz
 from .profiles import Profile, find_profile
 
@@ -116,7 +116,7 @@ def first_dead_line(mask: Floats, noise: Floats) -> int | None:
     return int(dead[0]) if dead.size else None
 
 
-def _profile_of(line: Line, layout: Layout, default: Profile | None) -> Profile:
+def _profile_of(line: LineLayout, layout: Layout, default: Profile | None) -> Profile:
     profile = default if line.profile is None else find_profile(line.profile, layout.profiles)
     if profile is None:
         raise InputError(

@@ -16,7 +16,7 @@ class Tap(Table):
     length_m: float = Field(gt=0, le=1e4)
 
 
-class Noise(Table):
+class ExtraNoise(Table):
     tones: Band
     dbm_hz: NoiseDbmHz
 
@@ -26,7 +26,7 @@ class BandMethod(Table):
     method: str
 
 
-class Line(Table):
+class LineLayout(Table):
     length_m: float = Field(default=0.0, gt=0, le=1e9)  # 0 until it is fitted
     measured: str | None = None  # a file beside the scenario
     mask: Literal["profile", "measured"] = "profile"
@@ -41,7 +41,7 @@ class Line(Table):
     budget_dbm: BudgetDbm | None = None
     mask_dbm_hz: Mask | None = None
     max_bits: MaxBits | None = None
-    extra_noise: list[Noise] = Field(default=[])
+    extra_noise: list[ExtraNoise] = Field(default=[])
     unmanaged: bool = False
     target_mbps: float = Field(default=0.0, ge=0)
     method: str | None = None
@@ -66,7 +66,7 @@ class Line(Table):
 
 
 class Layout(Table):
-    line: list[Line] = Field(min_length=1, max_length=MAX_LINES)
+    line: list[LineLayout] = Field(min_length=1, max_length=MAX_LINES)
     profile: str | None = None
     profiles: dict[str, Profile] = Field(default={})
     description: str = ""
@@ -80,7 +80,7 @@ class Layout(Table):
     method: str | None = None
     band_methods: list[BandMethod] = Field(default=[])
 
-    def cable_of(self, line: Line) -> int | str:
+    def cable_of(self, line: LineLayout) -> int | str:
         """A gauge, or a cable's name."""
         return line.cable or line.awg or self.cable or self.awg
 
@@ -97,7 +97,7 @@ class Layout(Table):
     def method_rules(self) -> str:
         """Every choice of method, in the notation of `--method`. A later rule wins."""
         rules = []
-        places: list[tuple[str, Layout | Line]] = [("", self)]
+        places: list[tuple[str, Layout | LineLayout]] = [("", self)]
         places += [(str(number), line) for number, line in enumerate(self.line, 1)]
         for number, table in places:
             if table.method:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..cable.layout import Layout, Line
+from ..cable.layout import Layout, LineLayout
 from ..cable.profiles import Profile, builtin_profiles
 from ..errors import InputError, note, unknown, within
 from ..limits import check_counts
@@ -122,7 +122,7 @@ def read_line_list(
                         table[key] = _value(
                             key, cell, columns[key][1], mark, largest.get(key, math.inf)
                         )
-            lines.append(validated(Line, table))
+            lines.append(validated(LineLayout, table))
     *others, last = lines
     adds_up = len(others) > 1 and math.isclose(last.length_m, sum(each.length_m for each in others))
     if adds_up and not last.name and all(each.name for each in others):
@@ -184,7 +184,9 @@ def read_net(path: Path, symbol_rate: float, encoding: str | None = None) -> Lay
             if end_m <= start_m:
                 raise InputError(f"the end, {end_m:g} m, must lie beyond the start, {start_m:g} m")
             table = {"start_m": start_m, "length_m": end_m - start_m}
-            lines.append(validated(Line, table | {"target_mbps": sum(target) * symbol_rate / 1e6}))
+            lines.append(
+                validated(LineLayout, table | {"target_mbps": sum(target) * symbol_rate / 1e6})
+            )
     check_counts(len(lines), 1)
     return Layout(line=lines)
 
@@ -237,9 +239,9 @@ def _check_extra(heading: str, word: str, absent: list[str]) -> None:
 
 def _apart(key: str, cell: str) -> tuple[str, float | None]:
     """A cell's number, and the factor of the unit behind it if there is one."""
-    parts, units = re.fullmatch(r"(.*\d)\s*([^\W\d].*)", cell), _COLUMNS[key][1]
-    if parts and squeezed(parts[2]) in units and not re.search("[kKMG]Bps", parts[2]):  # bytes
-        return parts[1], units[squeezed(parts[2])]
+    match, units = re.fullmatch(r"(.*\d)\s*([^\W\d].*)", cell), _COLUMNS[key][1]
+    if match and squeezed(match[2]) in units and not re.search("[kKMG]Bps", match[2]):  # bytes
+        return match[1], units[squeezed(match[2])]
     return cell, None
 
 

@@ -96,7 +96,9 @@ class OneLine:
                 measured = self._without[role.line] + self._gains[role.line] * power
                 coordinator.post(role.report(1, role.weight, own, own, measured))
             role, quote = roles[self.line], coordinator.quote(self.line)
-            return role.approximation(role.weight, power, self._without[self.line], quote).parts[0]
+            return role.approximation(
+                role.weight, power, self._without[self.line], quote
+            ).approximations[0]
 
         return around
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...engines.run import solve
 from ...scenarios.cable.geometry import build
-from ...scenarios.cable.layout import Layout, Line
+from ...scenarios.cable.layout import Layout, LineLayout
 from ...scenarios.cable.measured import doubts, excess_of_profile, fit_cable, on_tones, rate_by_snr
 from ...scenarios.cable.pair import Cable
 from ...scenarios.cable.profiles import load_profile
@@ -38,7 +38,9 @@ def inspect(path: Path, reading: Reading) -> Inspection:
         fit = fit_cable(found, profile, None)
         for doubt in doubts(found, profile, mask):
             note(f"{path.name}: {doubt}")
-        line = validated(Line, {"length_m": fit.length_m, "measured": path.name, "mask": mask})
+        line = validated(
+            LineLayout, {"length_m": fit.length_m, "measured": path.name, "mask": mask}
+        )
         problem = build(Layout(line=[line]), path.stem, profile, {0: found})
     tones = problem.tone_index
     hlog, qln = on_tones(found, tones)

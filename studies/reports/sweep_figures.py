@@ -23,9 +23,9 @@ def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
         groups, (more, part) = sweep.groups[first : first + _MOST_ROWS], _paged(page)
         title = f"Rounds to reach a share of the reference rate{part}"
         figures[f"rounds-to-reach{more}"] = _rounds(sweep, groups, title, levels, "never")
-        title, verdicts = f"Rounds to converge{part}", {"Converged": "rounds_to_converge"}
+        title, stops = f"Rounds to converge{part}", {"Converged": "rounds_to_converge"}
         figures[f"rounds-to-converge{more}"] = _rounds(
-            sweep, groups, title, verdicts, "without a verdict"
+            sweep, groups, title, stops, "without a verdict"
         )
     if len(axes := _map_axes(sweep, mapped)) == 2:
         figures |= _maps(

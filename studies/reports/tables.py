@@ -5,14 +5,15 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
-from ...engines.result import VERDICTS, Result, fractional_rate_bps
+from ...engines.result import CONFIRMED, Result
 from ...engines.setup.settings import Settings
-from ...engines.simulation.verdict import short_of
+from ...engines.simulation.finish.steps import fractional_rate_bps
+from ...engines.simulation.stopping import short_of
 from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ...scenarios.units import unit_for
-from ..solvers.yardstick import Yardstick
+from ..solvers.solution import Solution
 from ..sweeps.comparison import ALL
 from ..sweeps.folder import Group, Sweep
 from ..sweeps.intervals import Estimate
@@ -27,11 +28,11 @@ class Tabulated(NamedTuple):
     rows: Sequence[Sequence[object]]
 
 
-def _baselines(problem: Problem, found: Result | Yardstick) -> dict[str, Floats]:
+def _baselines(problem: Problem, found: Result | Solution) -> dict[str, Floats]:
     return baseline_rates(problem, found.present if isinstance(found, Result) else None)
 
 
-def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
+def of_lines(problem: Problem, found: Result | Solution) -> Tabulated:
     baselines = _baselines(problem, found)
     rates, power, flat = found.rates_bps, found.power, baselines[FLAT]
     unit = unit_for(max(rates.max(), flat.max()))
@@ -55,7 +56,7 @@ def of_lines(problem: Problem, found: Result | Yardstick) -> Tabulated:
     return Tabulated("", list(shown), list(zip(*shown.values(), strict=True)))
 
 
-def of_ways(problem: Problem, ways: Mapping[str, Yardstick]) -> Tabulated:
+def of_ways(problem: Problem, ways: Mapping[str, Solution]) -> Tabulated:
     unit = unit_for(max(way.weighted_rate_bps for way in ways.values()))
     header = ["Way", f"Weighted rate ({unit.name})", "Meets the targets"]
     rows = [
@@ -66,7 +67,7 @@ def of_ways(problem: Problem, ways: Mapping[str, Yardstick]) -> Tabulated:
     return Tabulated("", header[shown], [row[shown] for row in rows])
 
 
-def headline(problem: Problem, found: Result | Yardstick) -> str:
+def headline(problem: Problem, found: Result | Solution) -> str:
     whole = isinstance(found, Result) and found.whole_bits is not None
     weighted_rate_bps = (
         fractional_rate_bps(cast(Result, found)) if whole else found.weighted_rate_bps
@@ -101,7 +102,7 @@ def binder(problem: Problem) -> str:
 def outcome(result: Result) -> str:
     restarts = f", {result.restarts} restarts" if result.restarts else ""
     restarts += f", {result.dropped} prices lost by the sockets" if result.dropped else ""
-    further = result.confirmation_rounds if result.status in VERDICTS else 0
+    further = result.confirmation_rounds if result.status in CONFIRMED else 0
     confirmed = f" Confirmed over {further} more rounds." if further else ""
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
@@ -167,7 +168,7 @@ def _row_of(sweep: Sweep, group: Group) -> list[str]:
     return [
         sweep.name(group) + (f" ({group.failed} failed)" if group.failed else ""),
         ", ".join([f"{group.converged}/{len(group.rows)}", *ends]),
-        _over_seeds(group.estimate("rounds_to_converge"), rounds, group.no_verdict),
+        _over_seeds(group.estimate("rounds_to_converge"), rounds, group.no_stop),
         f"{100 * group.estimate('share').median:.2f}",
         _over_seeds(group.estimate("rounds_to_99"), rounds),
         _over_seeds(group.estimate("rounds_to_stay_99"), rounds),

@@ -10,7 +10,7 @@ from ...engines.run import one_thread, solve
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from .balance import balance, worth
-from .yardstick import Yardstick, descend
+from .solution import Solution, descend
 
 _SMALL = 20_000  # lines times tones, up to which many passes are cheap
 _ITERATIONS = 50
@@ -18,7 +18,7 @@ _RANDOM_STARTS = 6
 _GROUPS = 8
 
 
-def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) -> Yardstick:
+def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) -> Solution:
     """The best weighted rate found. Targets play no part."""
     problem, monitor = problem.replace(target_bps=0), monitor or Monitor()
     rng = np.random.default_rng(seed)
@@ -29,9 +29,9 @@ def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) 
         monitor.show("Multi-start", detail=f"pass {next(passes)}")
         best, most = current.copy(), worth(problem, current, weight, duals)
         for start in _starts(problem, current, rng):
-            settled = _settle(problem, start, weight, duals * np.log(2))
-            found = worth(problem, settled, weight, duals)
-            best[:, found > most] = settled[:, found > most]
+            descended = _descend_at(problem, start, weight, duals * np.log(2))
+            found = worth(problem, descended, weight, duals)
+            best[:, found > most] = descended[:, found > most]
             most = np.maximum(most, found)
         return best
 
@@ -42,7 +42,7 @@ def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) 
         known = [first.power, search(problem.weight, first.duals / np.log(2), first.power)]
         power = balance(problem, search, known, 30 if small else 3)
     monitor.show("Multi-start", detail="last descent")
-    return Yardstick.best_of(
+    return Solution.best_of(
         "multi-start", problem, first.power, power, descend(problem, power).power
     )
 
@@ -65,7 +65,7 @@ def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iter
         )
 
 
-def _settle(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> Floats:
+def _descend_at(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> Floats:
     """IASB1's update at fixed duals, for all lines at once and with guarded steps."""
     flat, weight = problem.flat(), weights[:, None]
     floor, fixed = 1e-6 * flat, problem.unmanaged

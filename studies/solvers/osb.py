@@ -10,7 +10,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
 from .balance import balance
-from .yardstick import Yardstick, descend
+from .solution import Solution, descend
 
 MAX_LINES = 3
 _STEP_DB = {1: 0.25, 2: 1.0, 3: 2.5}  # of the grid, which reaches 80 dB under the mask
@@ -27,19 +27,19 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def osb(problem: Problem, monitor: Monitor | None = None) -> Yardstick:
+def osb(problem: Problem, monitor: Monitor | None = None) -> Solution:
     """Lines with a target are held at it, and the others get the most that is left."""
     check_size(problem)
     search = _Exhaustive(problem, monitor or Monitor())
     power = balance(problem, search, [problem.flat()], _SEARCHES)
     if not problem.target_bps.any():
-        return Yardstick.best_of("osb", problem, power, descend(problem, power).power)
-    found = Yardstick.best_of("osb", problem, power)
+        return Solution.best_of("osb", problem, power, descend(problem, power).power)
+    found = Solution.best_of("osb", problem, power)
     if found.meets(problem):
         return found
     # Duals reach only the convex hull of the rates. With few tones, targets may lie in its dents.
     for power in (solve(problem, method="iasb1", auction=True).power, problem.flat()):
-        if (other := Yardstick.best_of("osb", problem, power)).meets(problem):
+        if (other := Solution.best_of("osb", problem, power)).meets(problem):
             return other
     return found
 

@@ -1,4 +1,4 @@
-"""The yardstick of a problem: the best that central solvers and runs from several starts find."""
+"""The best known solution of a problem, of all that central solvers and several runs find."""
 
 import copy
 import math
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ...engines.monitor import Monitor, watching
 from ...engines.run import solve
 from ...engines.setup.memory import check_room
-from ...engines.simulation.verdict import short_of
+from ...engines.simulation.stopping import short_of
 from ...engines.storage.files import staged
 from ...engines.storage.run_folder import BEST, REFERENCE, write_json
 from ...scenarios.baselines import counted_rate_bps
@@ -20,29 +20,31 @@ from ...scenarios.problem import Problem, expect_problem
 from ...version import __version__
 from .multistart import multistart
 from .osb import MAX_LINES, osb
-from .yardstick import Yardstick
+from .solution import Solution
 
 _DEFAULT_RUN = "run from low"
 
 
-class Solver(NamedTuple):
+class CentralSolver(NamedTuple):
     """A centralised solver. A new one is a function, and a row here."""
 
-    solve: Callable[[Problem, int, Monitor], Yardstick]  # from a problem and a seed
+    solve: Callable[[Problem, int, Monitor], Solution]  # from a problem and a seed
     max_lines: float = math.inf
     holds_targets: bool = False
 
 
 SOLVERS = {
-    "osb": Solver(lambda problem, _, monitor: osb(problem, monitor), MAX_LINES, holds_targets=True),
-    "multi-start": Solver(multistart),
+    "osb": CentralSolver(
+        lambda problem, _, monitor: osb(problem, monitor), MAX_LINES, holds_targets=True
+    ),
+    "multi-start": CentralSolver(multistart),
 }
 
 
-class Reference(Yardstick):
+class Reference(Solution):
     """The best of `ways`, which has what each way found. `solver` names the one that won."""
 
-    ways: Mapping[str, Yardstick]
+    ways: Mapping[str, Solution]
 
 
 def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> Reference:
@@ -64,7 +66,7 @@ def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> 
         ways = {each.solver: each for each in found}
     least = ways[_DEFAULT_RUN].weighted_rate_bps if _DEFAULT_RUN in ways else 0.0
 
-    def merit(way: Yardstick) -> tuple[int, bool, float, float]:
+    def merit(way: Solution) -> tuple[int, bool, float, float]:
         missed = int(short_of(problem, way.rates_bps * (1 + 1e-9)).sum())
         counted = float(counted_rate_bps(problem, way.rates_bps))
         return -missed, way.weighted_rate_bps >= least, counted, way.weighted_rate_bps
@@ -74,7 +76,7 @@ def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> 
     return best
 
 
-def _every_way(problem: Problem, seed: int, monitor: Monitor) -> Iterator[Yardstick]:
+def _every_way(problem: Problem, seed: int, monitor: Monitor) -> Iterator[Solution]:
     central = [
         each.solve(problem, seed, monitor)
         for each in SOLVERS.values()
@@ -92,7 +94,7 @@ def _every_way(problem: Problem, seed: int, monitor: Monitor) -> Iterator[Yardst
             result = solve(
                 problem, spectra, method="iasb1", start=named, auction=auction, seed=seed
             )
-            yield Yardstick.best_of(name, problem, result.power)
+            yield Solution.best_of(name, problem, result.power)
 
 
 def in_words(problem: Problem, found: Reference) -> list[str]:

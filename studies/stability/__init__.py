@@ -1,4 +1,4 @@
-"""Whether a run can rest at a point: by linear equations, or by nudging a real run.
+"""Whether a run can stay at a point: by linear equations, or by perturbing a real run.
 
 It imports no other folder of `studies`.
 """

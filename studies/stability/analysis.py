@@ -1,4 +1,4 @@
-"""The stability of a resting point, in figures and in words."""
+"""The stability of a stationary point, in figures and in words."""
 
 import math
 import os
@@ -25,7 +25,7 @@ from .linear import Linearised
 from .linear_run import linear_growth
 from .margin import DELAYS, delay_margin
 from .perturbation import growth_by_perturbation
-from .rest import resting_point
+from .stationary import stationary_point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,11 +124,11 @@ def stability(
     margin: bool = False,
     **settings: Any,
 ) -> Stability:
-    """Whether a run with these settings can rest at the point that its methods lead to.
+    """Whether a run with these settings can stay at the point that its methods lead to.
 
     Args:
-        start: resting spectra, a result or a run's folder. Spectra that are not at rest, and a
-            start's name, are first brought to rest by a run with no delay.
+        start: stationary spectra, a result or a run's folder. From other spectra, and from a
+            start's name, a run with no delay first finds a stationary point.
         delays: rounds of `delay`, for each of which the growth is also found.
         margin: also find the longest `delay` up to which the point is stable.
         settings: those of `run`.
@@ -162,18 +162,18 @@ def _analysed(
     monitor.show("Finding the resting point")
     own = None
     if is_linear(plan):
-        rest = resting_point(plan, given, _ROUNDS_FOR_EQUATIONS)
-        own = linear_growth(plan, linear := Linearised(problem, rest.look), monitor)
+        point = stationary_point(plan, given, _ROUNDS_FOR_EQUATIONS)
+        own = linear_growth(plan, linear := Linearised(problem, point.look), monitor)
     if own is None:
-        rest = resting_point(plan, given, _ROUNDS_FOR_PERTURBATION)
-        linear = Linearised(problem, rest.look)
-    look = rest.look
-    found = {checked.delay: own or growth_by_perturbation(plan, rest, monitor)}
+        point = stationary_point(plan, given, _ROUNDS_FOR_PERTURBATION)
+        linear = Linearised(problem, point.look)
+    look = point.look
+    found = {checked.delay: own or growth_by_perturbation(plan, point, monitor)}
 
     def growth_at(delay: float) -> Growth:
         if delay not in found:
             by_equations = own and linear_growth(plan_at(delay), linear, monitor)
-            found[delay] = by_equations or growth_by_perturbation(plan_at(delay), rest, monitor)
+            found[delay] = by_equations or growth_by_perturbation(plan_at(delay), point, monitor)
         return found[delay]
 
     def holds_at(delay: float) -> bool:

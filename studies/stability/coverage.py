@@ -1,4 +1,4 @@
-"""What has no stability to speak of, and what the linear equations cover. All else is nudged."""
+"""What has no stability to speak of, and what the linear equations cover. All else is perturbed."""
 
 from ...agents.methods.table import METHODS
 from ...agents.steps import Damping, Full, Guarded

@@ -9,19 +9,20 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...engines.setup.plan import Plan
-from ...engines.simulation.verdict import behind
+from ...engines.simulation.stopping import behind
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 200, 1200
 _UPDATES = 6000  # a small binder has as many rounds as make so many updates
-_FEWEST_TURNS = 12  # of the network, however slow it is
-_ROUNDS_AN_AGE = 120  # of the quotes. A weak swing may take 50 round trips to show above the rest
-_SHORTEST_TURN = 3  # rounds: a measurement, a report and a quote
-_LONGEST_TURN, _DELAYS_A_TURN = 1000, 4  # rounds, and more for each round of `delay`
+_FEWEST_RENEWALS = 12  # of all prices, however slow the network is
+# Of the quotes. A weakly unstable mode can stay hidden under the decaying ones for 50 round trips.
+_ROUNDS_AN_AGE = 120
+_SHORTEST_RENEWAL = 3  # rounds: a measurement, a report and a quote
+_LONGEST_RENEWAL, _DELAYS_A_RENEWAL = 1000, 4  # rounds, and more for each round of `delay`
 _MOST_LENGTHS = 3  # a growth that is too near 1 to tell is followed for up to so many times as long
 _STRETCHES, _CONFIDENCE = 5, 3.2  # Student's t for 95%, on so many points
-_MEMORY = 0.9  # of the motion from round to round, so that a swing shows in all its phases
+_MEMORY = 0.9  # of the motion from round to round, so that an oscillation shows in all its phases
 
 
 class Growth(NamedTuple):
@@ -31,20 +32,20 @@ class Growth(NamedTuple):
     motion: Floats  # [line, tone]: where the disturbance lay in the last rounds
 
 
-def longest_turn(plan: Plan) -> float:
-    return _LONGEST_TURN + _DELAYS_A_TURN * plan.settings.delay
+def longest_renewal(plan: Plan) -> float:
+    return _LONGEST_RENEWAL + _DELAYS_A_RENEWAL * plan.settings.delay
 
 
 def unreached(plan: Plan, line: int) -> InputError:
     return InputError(
-        f"line {line + 1} did not move on fresh prices in {longest_turn(plan):g} rounds, so the "
+        f"line {line + 1} did not move on fresh prices in {longest_renewal(plan):g} rounds, so the "
         "point's stability cannot be told. Let every line wake and its messages get through, and "
         "keep --max-age above the delay"
     )
 
 
 class Trail:
-    """Follows a disturbance, and counts how often the network turns over meanwhile."""
+    """Follows a disturbance, and counts how often prices are renewed meanwhile."""
 
     def __init__(self, plan: Plan, verdict: Callable[[], str] | None = None) -> None:
         """`verdict` says what has been seen so far, if that is not the fitted growth's to say."""
@@ -55,7 +56,7 @@ class Trail:
         self._first_answer = 0  # the rounds that were first enough
         self._ages = 0.0  # the sum, over the rounds, of the median age of the lines' quotes
         self.sizes: list[float] = []
-        self.turns, self._motion = 0, np.zeros_like(plan.problem.noise)
+        self.renewals, self._motion = 0, np.zeros_like(plan.problem.noise)
 
     def add(
         self, time: float, size: float, squares: Floats | None, snapshots: Sequence[Snapshot]
@@ -69,25 +70,25 @@ class Trail:
             self._motion *= _MEMORY
             self._motion += squares / (squares.sum() or 1.0)
         if (line := behind(self._roles, snapshots, self._since)) is None:
-            self.turns, self._since = self.turns + 1, time
-        elif time - self._since > longest_turn(self._plan):
+            self.renewals, self._since = self.renewals + 1, time
+        elif time - self._since > longest_renewal(self._plan):
             raise unreached(self._plan, line)
 
     @property
-    def turn(self) -> int:
+    def renewal(self) -> int:
         """Its mean length, in whole rounds."""
-        return math.ceil(len(self.sizes) / max(self.turns, 1))
+        return math.ceil(len(self.sizes) / max(self.renewals, 1))
 
     @property
-    def has_most_turns(self) -> bool:
-        """Counted in turns, so that a rule which fades gets the same chance at every delay."""
-        return self.turns * _SHORTEST_TURN >= self._usual
+    def has_most_renewals(self) -> bool:
+        """Counted in renewals, so that a rule which fades gets the same chance at every delay."""
+        return self.renewals * _SHORTEST_RENEWAL >= self._usual
 
     def is_long_enough(self) -> bool:
         """The first half lets the fastest motion take over, and the second half is measured."""
         age = self._ages / max(len(self.sizes), 1)
         enough = max(self._usual, _ROUNDS_AN_AGE * age, 2 * self._plan.last_event)
-        if len(self.sizes) <= enough or self.turns < _FEWEST_TURNS:
+        if len(self.sizes) <= enough or self.renewals < _FEWEST_RENEWALS:
             return False
         self._first_answer = self._first_answer or len(self.sizes)
         lengths, rest = divmod(len(self.sizes), self._first_answer)

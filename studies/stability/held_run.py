@@ -1,7 +1,7 @@
 """A real run from given spectra, whose lines first keep still.
 
-Early quotes lack some victims, and would throw the lines off any resting point. So the lines only
-report and listen, until no price has changed for as long again.
+Early quotes lack some victims, and would throw the lines off any stationary point. So the lines
+only report and listen, until no price has changed for as long again.
 """
 
 import dataclasses
@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from ...agents.line import Line
 from ...agents.state import Snapshot
 from ...engines.monitor import Monitor
-from ...engines.parts.journal import Journal
+from ...engines.routine.journal import Journal
 from ...engines.setup.plan import Plan, make_plan
 from ...engines.simulation.history import State
 from ...engines.simulation.job import Job
@@ -18,7 +18,7 @@ from ...engines.simulation.parties import Parties
 from ...engines.simulation.timed import TimedLoop
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
-from .growth import longest_turn, unreached
+from .growth import longest_renewal, unreached
 
 _SHORTEST_HOLD = 10  # rounds
 
@@ -37,7 +37,7 @@ class _Hold:
         if lacking or prices != self._prices:
             self._prices, self._changed = prices, time
         calm = time >= 2 * max(self._changed, self._plan.settings.delay) + _SHORTEST_HOLD
-        self.over = calm or time > longest_turn(self._plan)
+        self.over = calm or time > longest_renewal(self._plan)
         if self.over and lacking:
             raise unreached(self._plan, lacking[0])
         for line in self._lines:

@@ -1,22 +1,19 @@
-"""IASB1's update near resting spectra, and what follows from it for every schedule.
+"""IASB1's update near stationary spectra, and what follows from it for every schedule.
 
 A tone is free if its power lies strictly between 0 and the mask. Only free tones answer a small
 change. All arrays are [line, tone], and no matrix is built.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ...engines.parts.streams import stream
+from ...engines.routine.streams import stream
 from ...engines.simulation.gap import Assessment
 from ...scenarios.crosstalk import Crosstalk, Floats, unbuffered
 from ...scenarios.problem import Problem
 
 _MOST_ITERATIONS = 150  # of the power iteration. Each gives a true bound, and later ones a tighter
 _TIGHT = 1e-4  # it stops where that bound is so near its limit
-_LANCZOS_STEPS = 60
-_SADDLE = 0.01  # a smaller curvature may come of tones that have not quite come to rest
+_SADDLE = 0.01  # a smaller curvature may come of tones that have not quite converge
 _AT_A_LIMIT = 1e-9  # a power this share from its mask, or this share of its interference from 0
 
 
@@ -74,43 +71,28 @@ class Linearised:
             )
             if ratio - mean <= _TIGHT * ratio:
                 break
-            # A part of the old entries stays, so that none vanishes and none swings for ever.
+            # A part of the old entries stays, so that none vanishes and none oscillates for ever.
             size = np.maximum(mapped / ratio + 0.1 * size, 1e-200 * self.unit * self.free) / 1.1
         return best
 
     def way_up(self) -> Floats | None:
         """At a saddle, the direction within the limits in which the weighted rate curves up most.
 
-        Lanczos' method approaches that curvature from below, in units of the lines' own.
+        That curvature is in units of the lines' own.
         """
+        from scipy.sparse.linalg import LinearOperator, eigsh  # slow to load
+
         start = self.disturbance(stream(0, "start", 2)) * np.sqrt(self.beta)
         if not np.abs(start).max() > 1e-9:
             return None
-        diagonal, beside = [], []
-        for _, on, off in self._lanczos(start):
-            diagonal.append(on)
-            beside.append(off)
-        values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[:-1], -1))
-        if not values[-1] > _SADDLE:
-            return None
-        # The basis is made again, since keeping it would take sixty times the spectra's memory.
-        direction = np.zeros_like(start)
-        for share, (vector, _, _) in zip(vectors[:, -1], self._lanczos(start), strict=True):
-            direction += share * vector
-        direction *= np.sqrt(self.c)
-        return direction
 
-    def _lanczos(self, vector: Floats) -> Iterator[tuple[Floats, float, float]]:
-        before, vector, off = 0 * vector, vector / np.linalg.norm(vector), 0.0
-        for _ in range(_LANCZOS_STEPS):
-            image = self._hessian(vector) - off * before
-            on = float(np.vdot(image, vector))
-            image -= on * vector
-            off = float(np.linalg.norm(image))
-            yield vector, on, off
-            if off < 1e-6:
-                return
-            before, vector = vector, image / off
+        def shifted(flat: Floats) -> Floats:
+            """By 2, since the solver's tolerance is relative to the eigenvalue."""
+            return self._hessian(flat.reshape(start.shape)).ravel() + 2 * flat
+
+        hessian = LinearOperator((start.size, start.size), shifted, dtype=float)
+        (value,), vector = eigsh(hessian, 1, which="LA", v0=start.ravel(), tol=_SADDLE / 10)
+        return vector.reshape(start.shape) * np.sqrt(self.c) if value - 2 > _SADDLE else None
 
     def _hessian(self, vector: Floats) -> Floats:
         """In units of √c, in which it is symmetric. A change that breaks a budget is negated."""

@@ -14,14 +14,14 @@ import numpy as np
 from ...agents.state import Snapshot
 from ...agents.steps import Damping
 from ...engines.monitor import Monitor
-from ...engines.parts.coordinator_host import CoordinatorHost
-from ...engines.parts.journal import Journal
-from ...engines.parts.line_host import LineSetup
-from ...engines.parts.network import Network, Parcel
-from ...engines.parts.streams import stream
-from ...engines.parts.tally import Count, Tally
-from ...engines.parts.update import Clock, Routine
 from ...engines.plugins.guards import PluginError
+from ...engines.routine.coordinator_host import CoordinatorHost
+from ...engines.routine.journal import Journal
+from ...engines.routine.line_host import LineSetup
+from ...engines.routine.network import Network, Parcel
+from ...engines.routine.streams import stream
+from ...engines.routine.tally import Count, Tally
+from ...engines.routine.update import Clock, Routine
 from ...engines.setup.plan import Plan
 from ...messaging.codecs import Float64
 from ...messaging.messages import Report
@@ -74,7 +74,7 @@ class _Binder:
 
 
 class _Line:
-    """It stands in for its own host. Its powers and prices are changes from the resting point."""
+    """It stands in for its own host. Its powers and prices are changes from the point."""
 
     def __init__(self, linear: Linearised, setup: LineSetup, change: Floats) -> None:
         self._linear, self._role, self.power, self._claim = linear, setup.role, change, change
@@ -99,7 +99,7 @@ class _Line:
                 self._basis = parcel.basis
         informed = self.snapshot.informed
         # It waits for a quote with all its victims, or its disturbance could end before any hears.
-        if self._basis >= 0 and time - self._made <= self._role.talk.max_age:
+        if self._basis >= 0 and time - self._made <= self._role.message_rules.max_age:
             informed = self._basis
             self._claim = proposal = self._linear.reply(line, self._measured, self._price)
             if self._share < 1:
@@ -152,7 +152,7 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
                 len(sizes), math.sqrt(squares.sum()), squares, [line.snapshot for line in lines]
             )
             monitor.show("Following a disturbance", detail=f"round {len(sizes) - 1}")
-        gone = trail.turns > 1 and max(sizes[-2 * trail.turn :]) < 1 / _RANGE
+        gone = trail.renewals > 1 and max(sizes[-2 * trail.renewal :]) < 1 / _RANGE
         if trail.is_long_enough() or sizes[-1] > _RANGE or gone:
             return trail.growth()
         clock.now = time

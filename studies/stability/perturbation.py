@@ -12,13 +12,13 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...engines.monitor import Monitor
-from ...engines.parts.streams import stream
+from ...engines.routine.streams import stream
 from ...engines.setup.plan import Plan
 from ...engines.simulation.history import State
 from ...scenarios.crosstalk import Floats
 from .growth import Growth, Trail
 from .held_run import run_from
-from .rest import Rest
+from .stationary import StationaryPoint
 
 _LARGE, _SMALL = 1e-2, 1e-3  # perturbations
 _LARGEST = 0.1  # of a tone's power. A larger change is no small one for a rule that works in dB
@@ -36,12 +36,12 @@ def perturbed(plan: Plan, power: Floats, share: float, rng: np.random.Generator)
     return lowered
 
 
-def growth_by_perturbation(plan: Plan, rest: Rest, monitor: Monitor) -> Growth:
+def growth_by_perturbation(plan: Plan, point: StationaryPoint, monitor: Monitor) -> Growth:
     """A large one lifts slow motions above the blur, but only a small one shows instability."""
     for least in (_LARGE, _SMALL):
-        share = max(least, _ABOVE_JITTER * rest.jitter)
-        start = perturbed(plan, rest.power, share, stream(plan.settings.seed, "start", 1))
-        follower = _Follower(plan, rest, monitor, patient=least == _SMALL)
+        share = max(least, _ABOVE_JITTER * point.jitter)
+        start = perturbed(plan, point.power, share, stream(plan.settings.seed, "start", 1))
+        follower = _Follower(plan, point, monitor, patient=least == _SMALL)
         run_from(plan, start, follower.enough)
         if (verdict := verdict_from(follower.trail.sizes)) == "stable":
             break
@@ -51,7 +51,9 @@ def growth_by_perturbation(plan: Plan, rest: Rest, monitor: Monitor) -> Growth:
 def verdict_from(distances: Sequence[float]) -> str:
     """By the largest distance in each quarter of the run, against the first distance."""
     first = distances[0]
-    last, third, second, _ = (part.max(initial=0.0) for part in np.array_split(distances[::-1], 4))
+    last, third, second, _ = (
+        quarter.max(initial=0.0) for quarter in np.array_split(distances[::-1], 4)
+    )
     near = last <= first / _CLEARLY and last <= max(_NOTICEABLY * min(second, third), _BLUR)
     if near or (last < first / _NOTICEABLY and last < third < second < first):
         return "stable"
@@ -72,19 +74,19 @@ def _fitted_rounds(distances: Sequence[float]) -> range:
 
 
 class _Follower:
-    def __init__(self, plan: Plan, rest: Rest, monitor: Monitor, patient: bool) -> None:
+    def __init__(self, plan: Plan, point: StationaryPoint, monitor: Monitor, patient: bool) -> None:
         """A patient one follows lines that have left for longer, since a rule may yet fade."""
-        self._rest, self._unit = rest.power, rest.power + rest.look.interference
+        self._point, self._unit = point.power, point.power + point.look.interference
         self._monitor, self._patient = monitor, patient
         self.trail = Trail(plan, lambda: verdict_from(self.trail.sizes))
 
     def enough(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
-        trail, squares = self.trail, np.square((state.power - self._rest) / self._unit)
+        trail, squares = self.trail, np.square((state.power - self._point) / self._unit)
         distance = math.sqrt(squares.max())
         trail.add(state.round, distance, squares if distance > _BLUR else None, snapshots)
         self._monitor.show("Following a perturbation", detail=f"round {len(trail.sizes)}")
         if not self._patient:
             return trail.is_long_enough() or distance > _CLEARLY * trail.sizes[0]
         return trail.is_long_enough() and (
-            trail.has_most_turns or verdict_from(trail.sizes) == "stable"
+            trail.has_most_renewals or verdict_from(trail.sizes) == "stable"
         )

@@ -16,7 +16,7 @@ from ...scenarios.errors import decoding, within
 from ...scenarios.files.spreadsheet import write_csv
 from .comparison import ALL, DRAW, compared
 from .intervals import Estimate, estimate
-from .outcomes import MEASURES, RECORDED, Curves, Reference, measures_of
+from .outcomes import MEASURES, RECORDED, Curves, ReferenceRate, measures_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ class Group:
         return sum(row["status"] == "unconfirmed" for row in self.rows)
 
     @property
-    def no_verdict(self) -> str:
+    def no_stop(self) -> str:
         """What became of the runs that did not converge."""
         return "not confirmed" if self.unconfirmed else "never"
 
@@ -72,7 +72,7 @@ class Sweep:
     title: str
     axes: dict[str, list[Any]]
     groups: list[Group]
-    references: dict[str, Reference] = field(default_factory=dict)  # by binder
+    references: dict[str, ReferenceRate] = field(default_factory=dict)  # by binder
     max_rounds: tuple[int, ...] = ()  # the values that its runs had
     baseline: dict[str, Any] = field(default_factory=dict)
     beaten: dict[str, float] = field(default_factory=dict)  # the best run's share, by binder
@@ -198,10 +198,10 @@ def _binder_of(cell: dict[str, Any], index: dict[str, Any]) -> str:
 
 def _references(
     folder: Path, index: dict[str, Any], runs: list[tuple[dict[str, Any], dict[str, Any]]]
-) -> tuple[dict[str, Reference], dict[str, float]]:
+) -> tuple[dict[str, ReferenceRate], dict[str, float]]:
     """By binder. Also the best run's share of each that it beats by far."""
     given = {ALL: index["reference_bps"]} if index["reference_bps"] else index.get("given_bps", {})
-    found, beaten = {name: Reference(rate, "given") for name, rate in given.items()}, {}
+    found, beaten = {name: ReferenceRate(rate, "given") for name, rate in given.items()}, {}
     highest: dict[str, float] = {}
     for cell, outcome in runs:
         if "curves" in outcome and outcome["curves"].get("targets_met", [True])[-1]:
@@ -211,9 +211,9 @@ def _references(
         run = read_json(folder / CELLS / f"{key}.json")
         rate, best = run["curves"]["weighted_rate_bps"][-1], highest.get(name, 0.0)
         if index.get("best"):
-            found[name] = Reference(max(rate, best), "best" if best else run["status"])
+            found[name] = ReferenceRate(max(rate, best), "best" if best else run["status"])
         else:
-            found[name] = Reference(rate, run["status"])
+            found[name] = ReferenceRate(rate, run["status"])
             if best > _BEATEN * rate:
                 beaten[name] = best / rate
     return found, beaten

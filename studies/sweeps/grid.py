@@ -20,7 +20,7 @@ READING = {key: (each.kind, None) for key, each in options_of(Reading, "study").
 ReadingKeys: Any = create_model("ReadingKeys", __base__=Table, **cast(Any, READING))
 
 
-class Grid(ReadingKeys):  # type: ignore[misc]
+class StudyKeys(ReadingKeys):  # type: ignore[misc]
     """The keys of a study file."""
 
     scenarios: list[str] = Field(min_length=1)
@@ -99,11 +99,11 @@ class Grid(ReadingKeys):  # type: ignore[misc]
         raise InputError(f"baseline: {axis} is never {value!r} in the grid")
 
 
-def grid_from_python(keys: Mapping[str, Any]) -> Grid:
+def grid_from_python(keys: Mapping[str, Any]) -> StudyKeys:
     given = {key: _plain(value) for key, value in keys.items() if value is not None}
     if isinstance(given.get("grid"), Mapping):
         given["grid"] = {axis: _plain(values) for axis, values in given["grid"].items()}
-    return validated(Grid, given)
+    return validated(StudyKeys, given)
 
 
 def _plain(value: Any) -> Any:

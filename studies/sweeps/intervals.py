@@ -29,7 +29,9 @@ def estimate(values: Sequence[float]) -> Estimate:
     import scipy.stats  # slow to load, and only a sweep needs it
 
     ordered, runs = sorted(values), len(values)
-    left_out = max(int(scipy.stats.binom.ppf(0.025, runs, 0.5)) - 1, 0)
+    left_out = int(
+        np.nan_to_num(scipy.stats.quantile_test(np.arange(runs)).confidence_interval().low)
+    )
     return Estimate(
         runs,
         reached=sum(map(math.isfinite, ordered)),

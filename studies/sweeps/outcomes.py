@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from ...engines.result import Result
 from ...engines.run import solve_plan
-from ...engines.setup.plan import Plan
+from ...engines.setup.plan import Outcome, Plan
+from ...engines.simulation.finish.steps import fractional_row, with_final_step
 from ...engines.simulation.history import State
-from ...engines.simulation.verdict import short_of
+from ...engines.simulation.stopping import short_of
 from ...engines.storage.run_folder import summary_of
 from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.crosstalk import Floats
 from ...version import __version__
 from ..solvers.reference import reference
 
-Outcome = dict[str, Any]
 Curves = dict[str, list[Any]]
 
 LEVELS = {"99": 0.99, "99.9": 0.999}
@@ -29,7 +29,7 @@ _FINALS = ("weighted_rate_bps", "gap", "rounds", "messages", "bytes", "seconds")
 RECORDED = frozenset([0, *(int(1.08**power) for power in range(300))])
 
 
-class Reference(NamedTuple):
+class ReferenceRate(NamedTuple):
     rate_bps: float
     status: str  # of its run, or "given" or "best"
 
@@ -42,7 +42,7 @@ def recorded_gap(state: State) -> float:
     return float(state.line_gaps.sum()) if state.round in RECORDED else math.nan
 
 
-def yardstick_outcome(plan: Plan) -> Outcome:
+def best_outcome(plan: Plan) -> Outcome:
     """Of the lines that are there at the end."""
     stays = np.array([setup.role.present(math.inf) for setup in plan.setups])
     problem = plan.problem.replace(
@@ -60,10 +60,8 @@ def yardstick_outcome(plan: Plan) -> Outcome:
 def outcome_of(plan: Plan, result: Result) -> Outcome:
     """The result has `recorded_gap` in its `watched`."""
     problem, history, roles = plan.problem, result.history, [each.role for each in plan.setups]
-    rates = counted_rate_bps(problem, history.rates_bps)
-    last = len(history) - (1 if result.whole_bits is None else 2)  # before any whole bits
-    if problem.max_bits.any():  # or no round could come near a reference that has had its closing
-        rates[:last] *= rates[last] / (rates[last - 1] or math.inf)
+    rates = with_final_step(result, counted_rate_bps(problem, history.rates_bps))
+    last = len(history) + fractional_row(result.whole_bits is not None)
     gaps = np.array(result.watched)
     gaps[last:] = result.gap
     curves = {"weighted_rate_bps": rates, "gap": gaps} | {
@@ -98,11 +96,12 @@ def counted_rates(curves: dict[str, Any]) -> Floats:
     return rates
 
 
-def measures_of(outcome: Outcome, reference: Reference) -> dict[str, Any]:
+def measures_of(outcome: Outcome, reference: ReferenceRate) -> dict[str, Any]:
     row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
     row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
     if curves := outcome.get("curves"):
-        rates = counted_rates(curves)[: -1 if outcome["settings"].get("whole_bits") else None]
+        last = len(curves["round"]) + fractional_row(bool(outcome["settings"].get("whole_bits")))
+        rates = counted_rates(curves)[: last + 1]
         if curves.get("targets_met", [True])[-1]:
             row["share"] = curves["weighted_rate_bps"][-1] / reference.rate_bps
         for level, share in LEVELS.items():

@@ -16,7 +16,7 @@ from ...engines.plugins.events import presence_of, written_out
 from ...engines.plugins.fingerprint import Fingerprint
 from ...engines.plugins.permission import Permission
 from ...engines.run import start_of
-from ...engines.setup.plan import Plan, Plugins, make_plan
+from ...engines.setup.plan import Plan, Plugins, Work, make_plan
 from ...engines.setup.settings import PLUG_INS, recorded, settings_from
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, within
@@ -24,9 +24,9 @@ from ...scenarios.loading import builtin_scenarios, load
 from ...scenarios.problem import Problem
 from ...scenarios.text import read_toml, validated
 from .folder import binder_name
-from .grid import BEST, READING, Grid, ReadingKeys, grid_from_python, labels_of
+from .grid import BEST, READING, ReadingKeys, StudyKeys, grid_from_python, labels_of
 from .identity import Identity, identity_of, sources_of
-from .outcomes import Outcome, run_outcome, yardstick_outcome
+from .outcomes import best_outcome, run_outcome
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Cell:
     fault: str | None  # why these settings cannot go together
 
     reference: str = ""  # the name of the run that its rate is compared with
-    work: Callable[[Plan], Outcome] = run_outcome
+    work: Work = run_outcome
 
     @property
     def key(self) -> str:
@@ -85,7 +85,7 @@ class Study:
 
 def read_study(path: Path, plugins: Sequence[str]) -> Study:
     with within(path):
-        grid = validated(Grid, read_toml(path))
+        grid = validated(StudyKeys, read_toml(path))
         maker = _Maker(grid, path.parent, Permission(plugins, beside=path.parent).vetted)
         return maker.study(path.stem, {})
 
@@ -106,7 +106,7 @@ def study_of(scenarios: Any, keys: Mapping[str, Any]) -> Study:
 
 @dataclass(frozen=True)
 class _Maker:
-    grid: Grid
+    grid: StudyKeys
     folder: Path  # where its files are looked for first
     vetted: Callable[[str, Any], Any]
 
@@ -141,14 +141,14 @@ class _Maker:
                 elif for_all is None and binder not in references:
                     references[binder] = self._reference(name, problem, identity, gone)
         # Settings that clash in some cells fail there. A value that fits nowhere is a slip.
-        parts = [cells] + [
+        subsets = [cells] + [
             [cell for cell in cells if cell.point[axis] == value]
             for axis, values in axes.items()
             for value in values
         ]
-        for part in parts:
-            if all(cell.fault for cell in part):
-                raise InputError(str(part[0].fault))
+        for subset in subsets:
+            if all(cell.fault for cell in subset):
+                raise InputError(str(subset[0].fault))
         places = {axis: grid.place(axis, value) for axis, value in grid.baseline.items()}
         baseline = {axis: axes[axis][place] for axis, place in places.items()}
         best = grid.reference == BEST
@@ -160,7 +160,7 @@ class _Maker:
         options = {"events": f"leave(0)@{gone}"} if gone else {}
         if self.grid.reference == BEST:
             (cell,) = self._cells(scenario, problem, identity.plus(BEST, []), {}, options, [0])
-            cell = dataclasses.replace(cell, work=yardstick_outcome)
+            cell = dataclasses.replace(cell, work=best_outcome)
         else:
             (cell,) = self._cells(
                 scenario, problem, identity, {}, options | self.grid.reference, [0]

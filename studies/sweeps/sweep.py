@@ -16,6 +16,7 @@ from ...engines.simulation.parties import snapshots_at
 from ...engines.storage.files import atomic, check_vacant, check_writable, staged
 from ...engines.storage.run_folder import CHECKPOINT, SUMMARY, read_json, write_json
 from ...engines.storage.state import FORMAT
+from ...engines.tasks import run_tasks
 from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.errors import InputError, decoding, within
 from ...version import __version__
@@ -35,8 +36,6 @@ def run_study(
     runnable = [cell for cell in waiting if not cell.fault]
     done, failed = len(cells) - len(runnable), len(waiting) - len(runnable)
     if runnable:
-        from ...engines.tasks import run_tasks  # imports Ray
-
         with monitor.catching_interrupts():
             tasks = ((cell.key, cell.work, cell.plan()) for cell in runnable)
             with contextlib.closing(run_tasks(tasks, address, workers, monitor)) as outcomes:
@@ -78,7 +77,7 @@ def sweep(
     reference_mbps: float | Mapping[str, float] | None = None,
     baseline: Mapping[str, Any] | None = None,
 ) -> Sweep:
-    """Run every combination of scenarios, settings and seeds as Ray tasks.
+    """Run every combination of scenarios, settings and seeds as Ray tasks, or with one worker here.
 
     Args:
         scenarios: names, files or problems, or a dict that gives each a name.

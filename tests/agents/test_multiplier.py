@@ -24,14 +24,14 @@ def test_the_weight_is_the_utilitys_slope_at_the_rate_that_it_brings(gain, tones
     assert math.log(found.weight) == pytest.approx(scipy.optimize.brentq(excess, -12, 12), abs=2e-3)
 
 
-def test_a_rate_that_jumps_across_the_target_comes_to_rest_above_it():
+def test_a_rate_that_jumps_across_the_target_converges_above_it():
     line, rate, rates = FRESH, 9.8, []
     for _ in range(3000):
         line = line.after(lambda _, rate=rate: rate, lag=0)
         rate = 10.2 if line.weight > 1.2 else 9.8 if line.weight < 0.8 else rate
         rates.append(rate)
     assert 9.8 in rates[200:]
-    assert (set(rates[-500:]), line.settled(10.2), line.settled(10.5)) == ({10.2}, True, False)
+    assert (set(rates[-500:]), line.on_target(10.2), line.on_target(10.5)) == ({10.2}, True, False)
 
 
 def test_a_utility_is_straight_up_to_the_target_and_bends_beyond():

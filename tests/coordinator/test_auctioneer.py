@@ -2,7 +2,7 @@ import numpy as np
 from helpers import random_problem
 
 from dsmsim.coordinator.auctioneer import Auctioneer
-from dsmsim.messaging.auction import ORDERS, Order, Standing, Step
+from dsmsim.messaging.auction import ORDERS, AuctionAnswer, Order, Phase
 from dsmsim.messaging.messages import Report
 
 
@@ -15,19 +15,21 @@ class Lines:
         for line in (0, 1, 2, 0):
             self.say(line)
 
-    def say(self, line, step=Step.IDLE, present=True, **vectors):
+    def say(self, line, phase=Phase.IDLE, present=True, **vectors):
         self.version += 1
-        standing = Standing(0.0, 1.0, present, False, None, int(step != Step.IDLE), step, **vectors)
-        self.auctioneer.post(line, self.version, standing)
+        answer = AuctionAnswer(
+            0.0, 1.0, present, False, None, int(phase != Phase.IDLE), phase, **vectors
+        )
+        self.auctioneer.post(line, self.version, answer)
 
     def offer(self):
         for line in range(3):
-            self.say(line, Step.VALUE, offers=-np.ones(2 * (ORDERS - 1)))
+            self.say(line, Phase.VALUE, offers=-np.ones(2 * (ORDERS - 1)))
 
     def bid(self):
         self.offer()
         for line, margin in enumerate([np.array([0.2, 0.0]), np.array([0.3, 0.0]), None]):
-            self.say(line, Step.BID, margin=margin)
+            self.say(line, Phase.BID, margin=margin)
 
 
 def test_the_reserve_is_the_others_worth_and_the_highest_margin_wins():
@@ -43,7 +45,7 @@ def test_an_order_does_not_outlive_its_winner():
     lines = Lines()
     lines.bid()
     lines.say(1, present=False)
-    assert lines.auctioneer.call(0).step == Step.IDLE
+    assert lines.auctioneer.call(0).phase == Phase.IDLE
 
 
 def test_nor_a_line_that_never_answers():
@@ -51,14 +53,14 @@ def test_nor_a_line_that_never_answers():
     lines.bid()
     steps = set()
     for _ in range(100):
-        lines.say(0, Step.MOVE)
-        steps.add(lines.auctioneer.call(0).step)
-    assert {Step.MOVE, Step.IDLE} <= steps
+        lines.say(0, Phase.MOVE)
+        steps.add(lines.auctioneer.call(0).phase)
+    assert {Phase.MOVE, Phase.IDLE} <= steps
 
 
-def test_an_older_standing_changes_nothing():
+def test_an_older_answer_changes_nothing():
     lines = Lines()
     lines.bid()
     lines.version = 0
     lines.say(1, present=False)
-    assert lines.auctioneer.call(0).step == Step.MOVE
+    assert lines.auctioneer.call(0).phase == Phase.MOVE

@@ -49,7 +49,7 @@ def test_the_replay_of_a_run_with_a_cap_or_a_target_names_its_version(stored, na
 def test_such_a_checkpoint_goes_on_from_its_spectra_and_weights(stored, name):
     before, whole = dsmsim.read_run(f"{name}-cut"), dsmsim.read_run(name)
     resumed, rows = dsmsim.resume(f"{name}-cut"), int(before.rounds)
-    # Inner passes on victims' old terms may keep a run swinging a little.
+    # Inner passes on victims' old terms may keep a run oscillating a little.
     assert resumed.status == whole.status or (name == "capped" and resumed.gap < 1e-2)
     assert_feasible(resumed.problem, resumed.power)
     assert (resumed.history.bytes[:rows] == before.history.bytes[:rows]).all()
@@ -63,7 +63,7 @@ def test_a_checkpoint_keeps_the_weight_that_its_search_had_reached(stored):
 
     line = read_checkpoint(stored / "target-cut")[2].loop.lines[0].line
     weight = dsmsim.read_run("target-cut").weights[0]
-    assert line.parts["target"].value == line.parts["target"].weight == weight != 1
+    assert line.multiplier.value == line.multiplier.weight == weight != 1
 
 
 def test_a_sweep_goes_on_in_its_folder_but_not_with_a_changed_scenario(stored, cli, ray_here):

@@ -22,6 +22,12 @@ def test_every_folder_opens_whole_reports_and_exports(stored, cli):
         assert (result.status, result.dropped) == (summary["status"], summary["dropped"])
         assert result.rates_bps.tolist() == summary["rates_bps"]
         assert result.diagnosis.words == summary["diagnosis"]["words"]
+        finished = result.problem.max_bits.any() or result.whole_bits is not None
+        assert (
+            result.stationary_power is None
+            if finished
+            else (result.stationary_power == result.power).all()
+        )
     assert cli("report", "capped-whole", "sweep").exit_code == 0
     assert "step rule.py:Cooling" in (stored / "report.html").read_text()
     assert cli("export", "capped-whole", "whole.mat").exit_code == 0

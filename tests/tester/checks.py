@@ -27,15 +27,15 @@ from tester.draw import draw
 from tester.words import check_words
 
 import dsmsim
-from dsmsim.engines.parts.binder import Binder
+from dsmsim.engines.routine.binder import Binder
 from dsmsim.engines.run import start_of
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
 from dsmsim.studies.reports.tables import headline
-from dsmsim.studies.sweeps.outcomes import Reference, measures_of, outcome_of
+from dsmsim.studies.sweeps.outcomes import ReferenceRate, measures_of, outcome_of
 
 SLACK = 1e-9  # rounds
-ONWARD = 45  # rounds for which a run goes on past its verdict
+ONWARD = 45  # rounds for which a run goes on past its stop
 UNDECIDED = ("max_rounds", "unconfirmed")
 
 
@@ -75,12 +75,13 @@ def _check_timed(case, scratch):
     _check_headline(case, result)
     _check_measures(case, result)
     _check_onward(case, result)
-    unsettled = result
+    fractional = result
     if case.settings["whole_bits"]:
         result = dsmsim.run(case.problem, **case.settings)
         _check_whole_bits(case, result)
-        assert result.bytes > unsettled.bytes
-        assert (result.history.rates_bps[:-1] == unsettled.history.rates_bps).all()
+        assert result.bytes > fractional.bytes
+        assert (result.stationary_power == fractional.stationary_power).all()
+        assert (result.history.rates_bps[:-1] == fractional.history.rates_bps).all()
     try:
         again = run_with(Stopper(case.cut_at), case.problem, scratch, trace=True, **case.settings)
     except dsmsim.Interrupted:
@@ -88,8 +89,8 @@ def _check_timed(case, scratch):
     assert_same_run(again, result)
     assert_same_run(replayed := dsmsim.replay(scratch, **_objects(case)), result)
     assert replayed.diagnosis == again.diagnosis == result.diagnosis
-    _check_trace(case, unsettled, trace := _trace(scratch))
-    check_words(case, unsettled, unsettled.watched, trace)
+    _check_trace(case, fractional, trace := _trace(scratch))
+    check_words(case, fractional, fractional.watched, trace)
     _check_cut_short(case, scratch / "short")
     return result
 
@@ -117,7 +118,7 @@ def _check_onward(case, result):
     )
     looking = {"gap_every": 1 + case.cut_at % 5, "watch": lambda at: at, "whole_bits": False}
     again = dsmsim.run(case.problem, **case.settings | looking | more)
-    rows = len(result.history) - case.problem.max_bits.any()  # but for the closing
+    rows = len(result.history) - case.problem.max_bits.any()  # but for the final step
     for key in ("updates", "bytes", "mean_quote_age"):
         ours, theirs = (getattr(each.history, key)[:rows] for each in (again, result))
         np.testing.assert_array_equal(ours, theirs, err_msg="looking changed the run")
@@ -128,7 +129,7 @@ def _check_onward(case, result):
     confirming = again.watched[rows : rows + result.confirmation_rounds : 2] if onward else []
     assert all(at.line_gaps.sum() <= 1e-4 for at in confirming), "confirmed through an open gap"
     later = [at.line_gaps.sum() for at in again.watched[rows : rows + ONWARD : 3] if onward]
-    assert max(later, default=0) <= 1e-4, "the verdict did not last"
+    assert max(later, default=0) <= 1e-4, "the stop did not last"
 
 
 def _check_headline(case, result):
@@ -142,16 +143,29 @@ def _check_headline(case, result):
 def _check_measures(case, result):
     """What a sweep would say of the run, against a reference just over its final rate."""
     counted, settings = model.counted_rates(case, result.history), settings_from(case.settings)
-    reference = Reference(1.003 * counted[-1] or 1.0, "given")
+    reference = ReferenceRate(1.003 * counted[-1] or 1.0, "given")
     plan = make_plan(case.problem, settings, start_of(case.problem, settings.start))
     unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
     row = measures_of(outcome_of(plan, unwatched), reference)
-    there = [rate >= 0.99 * reference.rate_bps for rate in counted]
-    first = next((at for at, on in enumerate(there) if on and there[-1]), None)
-    stays = next((at for at in range(len(there)) if all(there[at:])), None)
-    rounds = [None if at is None else result.history.round[at] for at in (first, stays)]
-    assert [row["rounds_to_99"], row["rounds_to_stay_99"]] == rounds, "a false measure"
-    assert row["bytes_to_99"] == (None if first is None else result.history.bytes[first])
+    # Under a cap, a round may count as up to that much nearer as the final step moved the rate.
+    problem, history, level = case.problem, result.history, 0.99 * reference.rate_bps
+    before = problem.symbol_rate * nats(problem, result.stationary_power).sum(axis=1) / math.log(2)
+    moved = (
+        model.useful_rate(problem, result.rates_bps) - model.useful_rate(problem, before)
+    ) * problem.max_bits.any()
+    ends = [
+        model.rows_to([rate and rate + more for rate in counted[:-1]] + counted[-1:], level)
+        for more in (0, moved)
+    ]
+    if ends[0] is None:
+        assert row["rounds_to_99"] is row["rounds_to_stay_99"] is row["bytes_to_99"] is None
+        return
+    for key, column, rows in (
+        ("rounds_to_99", history.round, [first for first, _ in ends]),
+        ("bytes_to_99", history.bytes, [first for first, _ in ends]),
+        ("rounds_to_stay_99", history.round, [stays for _, stays in ends]),
+    ):
+        assert column[min(rows)] <= row[key] <= column[max(rows)], "a false measure"
 
 
 def _check_free(case, scratch):
@@ -207,6 +221,8 @@ def _check_result(case, result, states):
     problem, lines = case.problem, range(case.problem.lines)
     rates = problem.symbol_rate * nats(problem, result.power).sum(axis=1) / math.log(2)
     np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-9)
+    last_round = states[-2 if problem.max_bits.any() else -1]
+    assert (result.stationary_power == last_round.power).all(), "the gap is of other spectra"
     most = problem.max_snr[:, None] * interference(problem, result.power) * (1 + 1e-8)
     assert (result.power <= most)[~problem.unmanaged].all(), "power is spent beyond a cap"
     if not case.free:
@@ -219,7 +235,7 @@ def _check_result(case, result, states):
         assert result.gap > 1e-5, "a run with no gap is not incomplete"
         return
     if result.status in UNDECIDED:
-        assert not case.rests, "the faults stopped, but the run did not converge"
+        assert not case.converges, "the faults stopped, but the run did not converge"
         frozen = np.ptp(result.history.rates_bps[-100:-1], axis=0).max() == 0
         frozen &= case.settings["inner"] == 1  # or its passes may undo each other
         frozen &= "neighbours" not in case.settings or result.status == "max_rounds"
@@ -236,10 +252,11 @@ def _check_result(case, result, states):
     on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
     cautious = 2 if "ca-dsb" in case.methods else 1
     allowed = 1.05e-5 * cautious + 0.115 * on_grid / (objective(problem, result.power) or 1)
-    resting = states[-2].power if problem.max_bits.any() else result.power
     if case.settings["keep_surplus"]:
         assert (result.weights >= problem.weight).all(), "a line gave its surplus away"
-    assert model.gap(case, result, resting) <= allowed, "the verdict came with much still to gain"
+    assert model.gap(case, result, result.stationary_power) <= allowed, (
+        "the stop came with much still to gain"
+    )
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
 
 

@@ -92,7 +92,7 @@ class Case:
     events: list  # (round, line, present)
     faults: dict  # by line and direction
     calms: bool  # the faults of the links stop, so the run must not hang
-    rests: bool  # nor is anything left that could keep it swinging, so it has to converge
+    converges: bool  # nor is anything left that could keep it oscillating, so it has to converge
     cut_at: int  # the round of an interruption; in a free run, of a kill
 
     @property
@@ -158,11 +158,11 @@ def draw(seed, free=False):
     if not (free or calms or "neighbours" in settings or settings["schedule"] == "sequential"):
         _share_a_medium(np.random.default_rng([seed, 3]), lines, settings, faults)
     settings["keep_surplus"] = bool(np.random.default_rng([seed, free, 2]).random() < 0.3)
-    rests = calms and _is_benign(settings, methods)
-    if rests or free:
-        settings["max_rounds"] = 12_000 if rests else 600
+    converges = calms and _is_benign(settings, methods)
+    if converges or free:
+        settings["max_rounds"] = 12_000 if converges else 600
     cut_at = int(rng.integers(1, 24 if free else pick(24, 24, 120)))
-    return Case(problem, settings, methods, events, faults, calms, rests, cut_at)
+    return Case(problem, settings, methods, events, faults, calms, converges, cut_at)
 
 
 def _add_rarities(rng, problem, settings, faults, calms):
@@ -255,7 +255,7 @@ def _binder(rng, seed, lines):
 
 
 def _events(rng, lines, times, surely):
-    """A late one comes when the others are at rest, where a verdict could overtake it."""
+    """A late one comes when the others are at rest, where a confirmed stop could overtake it."""
     events = []
     for line in rng.permutation(lines)[: rng.choice([1, 2] if surely else [0, 0, 1, 2])].tolist():
         first = rng.choice(times).item()

@@ -93,11 +93,8 @@ def flat_rate(case):
 
 
 def counted_rates(case, history):
-    """For each round, the weighted rate less any surplus, or 0 before the last event or target.
-
-    Under a cap, each round is credited with what the closing added.
-    """
-    problem, counted, totals = case.problem, [], []
+    """For each row, the weighted rate less any surplus, or 0 before the last event or target."""
+    problem, counted = case.problem, []
     for time, rates in zip(history.round, history.rates_bps, strict=True):
         lines = list(zip(problem.weight, rates, problem.target_bps, strict=True))
         short = any(
@@ -105,9 +102,18 @@ def counted_rates(case, history):
             for line, (_, rate, target) in enumerate(lines)
         )
         early = any(at >= time for at, _, _ in case.events)
-        total = sum(weight * min(rate, target or np.inf) for weight, rate, target in lines)
-        counted.append(0.0 if short or early else total)
-        totals.append(total)
-    if problem.max_bits.any():
-        return [each and each * totals[-1] / totals[-2] for each in counted[:-1]] + counted[-1:]
+        counted.append(0.0 if short or early else useful_rate(problem, rates))
     return counted
+
+
+def useful_rate(problem, rates):
+    return problem.weight @ np.where(
+        problem.target_bps > 0, np.minimum(rates, problem.target_bps), rates
+    )
+
+
+def rows_to(rates, level):
+    """The first row at the level, and the first from which all are. None unless the last is."""
+    there = [rate >= level for rate in rates]
+    stays = next((at for at in range(len(there)) if all(there[at:])), None)
+    return None if stays is None else (there.index(True), stays)

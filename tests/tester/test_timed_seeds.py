@@ -4,7 +4,7 @@ from tester.checks import check_seed
 
 QUICK = [*range(20), 212, 221]  # in the last two, a closed gap opens again
 
-# A selfish line under a bound on age, a late sale, a sale that is always undone, a line that
+# A selfish line under a bound on age, a late auction round, one that is always undone, a line that
 # nobody tells, and news that a trigger holds back until after a short confirmation.
 RARE = [774, 1207, 1893, 2384, 2680]
 

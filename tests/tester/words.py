@@ -93,13 +93,13 @@ def _at_rest(run):
 
 
 @fact("It is creeping(, and gets no nearer)?")
-def _creeping(run, level):
+def _slow(run, level):
     nearer = run.result.gap < 0.9 * run.states[run.since].line_gaps.sum()
     return run.result.status in ("max_rounds", "schedule_ended") and not (level and nearer)
 
 
 @fact("It swings(?:, in steps that are getting smaller)?")
-def _swings(run):
+def _oscillates(run):
     moves = np.diff([state.power for state in run.states[run.since :]], axis=0)
     return ((moves > 0).any(axis=0) & (moves < 0).any(axis=0)).any()
 

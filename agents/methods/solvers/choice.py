@@ -7,7 +7,7 @@ from ..approximation import Approximation
 from ..table import Method
 from .closed_form import ClosedForm
 from .dual import Responder
-from .grid import Grid
+from .grid import PowerGrid
 
 
 class Solver(NamedTuple):
@@ -26,7 +26,7 @@ def _one_step(g: Approximation) -> Responder:
 WATER_FILLING = Solver(_one_step)
 FIXED_POINT = Solver(_one_step, iterates=True)
 CLOSED_FORM = Solver(ClosedForm, searches=True)
-GRID = Solver(Grid, searches=True, on_grid=True)
+GRID = Solver(PowerGrid, searches=True, on_grid=True)
 
 _NAMED = {"closed-form": CLOSED_FORM, "fixed-point": FIXED_POINT, "grid": GRID}
 _MOST_CLOSED_TERMS = 2  # beside the line's own, which make a cubic

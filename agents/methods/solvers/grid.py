@@ -8,7 +8,7 @@ from ..approximation import Approximation
 _SHARES_OF_MASK = np.append(0.0, 10 ** (np.arange(-80, 0.25, 0.5) / 10))
 
 
-class Grid:
+class PowerGrid:
     """The best of the current power, zero, and steps of 0.5 dB from the mask to 80 dB down."""
 
     def __init__(self, g: Approximation) -> None:

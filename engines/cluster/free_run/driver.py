@@ -8,9 +8,8 @@ from typing import Any
 
 import ray
 
-from ....agents.parts.order import Parts
-from ...parts.coordinator_host import SavedCoordinator
-from ...parts.neighbour_host import after_a_failure, host_for
+from ...routine.coordinator_host import SavedCoordinator
+from ...routine.neighbour_host import after_a_failure, host_for
 from ...simulation.job import Job
 from ...simulation.parties import snapshots_at
 from ...storage.state import LoopState
@@ -28,7 +27,10 @@ class FreeLoop:
     def __init__(self, job: Job, pool: Pool, keep_journal: bool) -> None:
         settings = job.plan.settings
         self._job, self._pool, self._groups = job, pool, job.plan.groups
-        unasked = job.plan.coordinator.quoting is not None and job.plan.setups[0].role.talk.reports
+        unasked = (
+            job.plan.coordinator.quoting is not None
+            and job.plan.setups[0].role.message_rules.reports
+        )
         self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal, unasked)
         self._states = (
             list(job.state.loop.lines) if job.state else host_for(job.plan.setups).state()
@@ -62,9 +64,7 @@ class FreeLoop:
         """Build every party afresh from the origin, and set the lines going."""
         job, pool, plan = self._job, self._pool, self._job.plan
         origin, counts = job.origin, job.observer.counts
-        job.observer.judge.candidate = (
-            None  # its messages in flight are lost, and so is its journal
-        )
+        job.observer.stopping.forget()  # its messages in flight are lost, and so is its journal
         rounds = range(job.observer.rounds, plan.settings.max_rounds)
         hosting = [
             pool.host(
@@ -87,12 +87,12 @@ class FreeLoop:
             self._solving = True
             job.start_clock()
         # Two stretches are queued, so that an actor never waits for the driver between them.
-        self._work = {name: deque([self._stretch(name)]) for name in self._groups}
+        self._work = {name: deque([self._queue_work(name)]) for name in self._groups}
         for name, queue in self._work.items():
-            queue.append(self._stretch(name))
+            queue.append(self._queue_work(name))
         self._heard = dict.fromkeys(self._groups, time.monotonic())
 
-    def _stretch(self, name: str) -> Any:
+    def _queue_work(self, name: str) -> Any:
         return self._pool.actors[name].call.remote(
             "work", min(1 + len(self._groups) / _LOOKS_A_SECOND, 20)
         )
@@ -113,7 +113,7 @@ class FreeLoop:
             )
             for name in map(oldest.__getitem__, done):
                 if not self._collect(name):
-                    self._work[name].append(self._stretch(name))
+                    self._work[name].append(self._queue_work(name))
             if any(
                 queue and time.monotonic() - self._heard[name] > PATIENCE_SECONDS
                 for name, queue in self._work.items()
@@ -178,14 +178,10 @@ class FreeLoop:
         """The lines' last known states, with the spectra of the observer's last round."""
         observer = self._job.observer
         lines = [
-            after_a_failure(saved, snapshot)._replace(
-                line=Parts(setup.role).recovered(saved.line, snapshot, observer.rounds)
-            )
-            for setup, saved, snapshot in zip(
-                self._job.plan.setups, self._states, observer.snapshots, strict=True
-            )
+            after_a_failure(saved, snapshot, observer.rounds)
+            for saved, snapshot in zip(self._states, observer.snapshots, strict=True)
         ]
-        board = [news._replace(standing=None) for saved in lines if (news := saved.line.news)]
+        board = [news._replace(answer=None) for saved in lines if (news := saved.line.news)]
         if self._job.plan.direct:
             board = []
         quoted = [saved.line.quote.version if saved.line.quote else 0 for saved in lines]

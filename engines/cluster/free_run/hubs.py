@@ -9,11 +9,11 @@ from msgpack import Packer, unpackb
 
 from ....agents.state import Snapshot
 from ....scenarios.problem import Problem
-from ...parts.ages import MeasurementAges
-from ...parts.binder import Binder
-from ...parts.coordinator_host import CoordinatorHost
-from ...parts.network import MadeQuote
-from ...parts.tally import Count
+from ...routine.ages import MeasurementAges
+from ...routine.binder import Binder
+from ...routine.coordinator_host import CoordinatorHost
+from ...routine.network import MadeQuote
+from ...routine.tally import Count
 from ..sockets import opening_a_frame
 from .lines import unflattened
 

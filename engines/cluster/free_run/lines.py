@@ -10,12 +10,12 @@ from msgpack import packb, unpackb
 from ....agents.multiplier import Multiplier
 from ....agents.state import Snapshot
 from ....messaging.messages import Tones
-from ...parts.journal import Journal
-from ...parts.line_host import LineSetup, SavedLine
-from ...parts.neighbour_host import host_for
-from ...parts.network import MadeQuote, Network, Parcel, Route, Sent, Stages
-from ...parts.tally import Count, Tally
-from ...parts.update import Clock, Routine
+from ...routine.journal import Journal
+from ...routine.line_host import LineSetup, SavedLine
+from ...routine.neighbour_host import host_for
+from ...routine.network import MadeQuote, Network, Parcel, Route, Sent, Stages
+from ...routine.tally import Count, Tally
+from ...routine.update import Clock, Routine
 from .peers import PeerNetwork, Peers
 
 # Sends bytes to the binder's or the coordinator's actor, and waits for the answer.
@@ -30,7 +30,7 @@ class Pace(NamedTuple):
     unasked: bool  # quotes may be waiting although no report was sent
 
 
-class Stretch(NamedTuple):
+class WorkDone(NamedTuple):
     """What a line's actor hands back between two stretches of work."""
 
     saved: list[SavedLine]
@@ -157,7 +157,7 @@ class FreeLines:
         elif isinstance(self._network, PeerNetwork):
             self._network.peers = other
 
-    def work(self, seconds: float) -> Stretch:
+    def work(self, seconds: float) -> WorkDone:
         until = wall.monotonic() + seconds
         while not self._stopped and wall.monotonic() < until:
             line, ends_update = self._turns[self._turn]
@@ -169,7 +169,7 @@ class FreeLines:
                 self._stopped = True
         network = self._network
         dropped = network.peers.take_dropped() if isinstance(network, PeerNetwork) else 0
-        return Stretch(self._host.state(), self._journal.take(), self._stopped, dropped)
+        return WorkDone(self._host.state(), self._journal.take(), self._stopped, dropped)
 
     def state(self) -> list[SavedLine]:
         return self._host.state()

@@ -10,9 +10,9 @@ from typing import Any
 import zmq
 from msgpack import packb, unpackb
 
-from ...parts.journal import Journal
-from ...parts.network import Network, Parcel
-from ...parts.update import Clock
+from ...routine.journal import Journal
+from ...routine.network import Network, Parcel
+from ...routine.update import Clock
 from ..sockets import Door, Keys, Malformed, connected, opening_a_frame
 
 _QUEUED = 200  # frames for an actor that does not take them. Any more are dropped, and counted

@@ -74,8 +74,8 @@ def _objects(parameters: Iterable[tuple[str, str]], way: str) -> Objects:
     lists = {path for path, _ in entries if re.search(rf"(?i)(HLOG|QLN)ps{way}$", path)}
     objects: Objects = defaultdict(dict)
     for path, value in one_capture(entries, lists).items():
-        if parts := re.fullmatch(rf"(?is)(.*?)({_PARAMETER}|{_MODE})", path):
-            objects[parts[1]][parts[2].lower()] = value
+        if match := re.fullmatch(rf"(?is)(.*?)({_PARAMETER}|{_MODE})", path):
+            objects[match[1]][match[2].lower()] = value
     return objects
 
 

@@ -205,7 +205,7 @@ def test_the_designed_greedy_schedule_converges():
 
 
 @pytest.mark.parametrize(("when", "packed"), [(150.9, 2), (150, 1)])
-def test_a_verdict_waits_until_every_event_has_taken_effect(ray_here, when, packed):
+def test_a_confirmed_stop_waits_until_every_event_has_taken_effect(ray_here, when, packed):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": packed}
     result = dsmsim.run(dsmsim.load("paper-8"), events=f"leave({when})@1", **free)
     assert result.status == "converged"

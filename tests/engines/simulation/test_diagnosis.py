@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import (
     IN_STEP,
-    SWINGING,
+    OSCILLATING,
     Trying,
     assert_same_run,
     binder,
@@ -62,7 +62,7 @@ def test_a_link_sees_the_true_gains_and_asking_changes_nothing():
     assert gains[0] > 0.1 > 1e-5 > gains[-1]
 
 
-def test_a_settled_run_gives_the_factor_by_which_its_gap_shrank():
+def test_a_converged_run_gives_the_factor_by_which_its_gap_shrank():
     result = dsmsim.run(dsmsim.load("paper-4"), schedule="synchronous", gap_every=1)
     gaps = result.history.gap[len(result.history) // 2 :]
     slope = np.polyfit(range(len(gaps)), np.log(gaps), 1)[0]
@@ -70,7 +70,7 @@ def test_a_settled_run_gives_the_factor_by_which_its_gap_shrank():
     assert result.diagnosis.factor == pytest.approx(np.exp(slope), abs=0.02)
 
 
-def test_a_creeping_run_converges_in_the_rounds_that_it_asks_for():
+def test_a_slow_run_converges_in_the_rounds_that_it_asks_for():
     problem, slow = dsmsim.load("paper-8"), {"step": "damping(0.1)"}
     result = dsmsim.run(problem, max_rounds=100, **slow)
     assert result.diagnosis.kind == "creeping"
@@ -78,8 +78,8 @@ def test_a_creeping_run_converges_in_the_rounds_that_it_asks_for():
     assert dsmsim.run(problem, max_rounds=asked, **slow).status == "converged"
 
 
-def test_a_run_that_swings_says_so_and_its_advice_works():
-    problem = binder(*SWINGING)
+def test_a_run_that_oscillates_says_so_and_its_advice_works():
+    problem = binder(*OSCILLATING)
     result = run_with(Trying(), problem, max_rounds=200, **IN_STEP)
     assert result.diagnosis.kind == "swinging"
     followed = dsmsim.run(problem, delay=1)
@@ -99,7 +99,7 @@ def test_a_stuck_run_names_the_cause(settings, cause):
     assert (result.diagnosis.kind, cause in result.advice) == ("stuck", True)
 
 
-def test_a_swing_that_dies_out_is_not_said_to_go_on_for_ever():
+def test_an_oscillation_that_dies_out_is_not_said_to_go_on_for_ever():
     problem, late = binders.small(222, 3, 7), {"seed": 202, "delay": 4}
     early = dsmsim.run(problem, max_rounds=150, **late)
     assert (early.diagnosis.kind, "getting smaller" in early.diagnosis.words) == ("creeping", True)
@@ -110,7 +110,7 @@ def test_only_the_command_repeats_a_run_and_it_says_so(cli, monkeypatch):
     runs, run = [], TimedLoop.run
     monkeypatch.setattr(TimedLoop, "run", lambda self: runs.append(run(self)))
     assert "may add about" in dsmsim.run(dsmsim.load("paper-5")).advice
-    assert "may calm it" in dsmsim.run(binder(*SWINGING), max_rounds=100, **IN_STEP).advice
+    assert "may calm it" in dsmsim.run(binder(*OSCILLATING), max_rounds=100, **IN_STEP).advice
     assert len(runs) == 2
     assert "Trying the same run with --auction." in cli("run", "paper-5").stderr
     assert len(runs) == 4

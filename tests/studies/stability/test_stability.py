@@ -4,7 +4,7 @@ import math
 import binders
 import numpy as np
 import pytest
-from helpers import IN_STEP, SWINGING, binder, interference, long_except, random_problem, ring
+from helpers import IN_STEP, OSCILLATING, binder, interference, long_except, random_problem, ring
 
 import dsmsim
 from dsmsim.engines.setup.plan import make_plan
@@ -21,7 +21,7 @@ KNOWN = {
     "paper-7": (5.378, 0.962, [0.956, 0.986, 0.992]),
     "paper-4": (10.039, 1.058, [0.992, 0.995, 0.996]),
     "paper-9": (16.398, 2.629, [0.987, 1.044, 1.025]),
-    SWINGING: (14.455, 1.656, [0.990, 1.022, 1.016]),
+    OSCILLATING: (14.455, 1.656, [0.990, 1.022, 1.016]),
 }
 
 
@@ -44,20 +44,22 @@ def test_two_equal_lines_rest_on_a_saddle():
 
 
 @pytest.mark.parametrize(("name", "first", "last"), [("paper-8", 20, 60), ("twins", 50, 110)])
-def test_the_growth_is_that_between_two_real_runs_that_differ_by_a_nudge(name, first, last):
+def test_the_growth_is_that_between_two_real_runs_that_differ_by_a_perturbation(name, first, last):
     def waiting(line):  # until the quotes have every victim
         return line.power if line.time < 10 else line.water_fill(line.price)
 
     problem = binder("vdsl-us", 300, 300) if name == "twins" else dsmsim.load(name)
     found = dsmsim.stability(problem, start="flat" if name == "twins" else None, **IN_STEP)
-    rest, rng = found.power, np.random.default_rng(0)
-    nudge = (1e-2 if found.growth < 1 else 1e-3) * (rest < problem.mask) * rng.random(rest.shape)
+    point, rng = found.power, np.random.default_rng(0)
+    perturbation = (
+        (1e-2 if found.growth < 1 else 1e-3) * (point < problem.mask) * rng.random(point.shape)
+    )
     still = {"method": waiting, "tol": 0, "max_rounds": 150, "watch": lambda at: at.power}
     one, other = (
         np.array(dsmsim.run(problem, start=start, **IN_STEP | still).watched)
-        for start in (rest, rest * (1 - nudge))
+        for start in (point, point * (1 - perturbation))
     )
-    apart = np.linalg.norm((one - other) / (rest + interference(problem, rest)), axis=(1, 2))
+    apart = np.linalg.norm((one - other) / (point + interference(problem, point)), axis=(1, 2))
     slope = np.polyfit(np.arange(first, last), np.log(apart[first:last]), 1)[0]
     assert found.growth == pytest.approx(np.exp(slope), abs=0.015)
 
@@ -113,7 +115,7 @@ def plain_rule(line):
 
 
 @pytest.mark.parametrize(("name", "growth"), [("paper-8", 0.953), ("paper-9", 1.044)])
-def test_a_nudge_gives_a_rule_that_is_iasb1_its_known_growth(name, growth):
+def test_a_perturbation_gives_a_rule_that_is_iasb1_its_known_growth(name, growth):
     found = dsmsim.stability(dsmsim.load(name), method=plain_rule, **IN_STEP)
     assert (found.found_by, math.isnan(found.bound)) == ("nudge", True)
     assert found.growth == pytest.approx(growth, abs=0.005)
@@ -139,7 +141,7 @@ IDEAS = [
 
 @pytest.mark.parametrize("idea", IDEAS, ids=lambda idea: str(idea).partition(" at 0x")[0])
 @pytest.mark.parametrize("bits", [0, 5])
-def test_any_idea_is_stable_where_its_real_run_comes_to_rest_on_that_point(idea, bits):
+def test_any_idea_is_stable_where_its_real_run_converges_on_that_point(idea, bits):
     problem = random_problem(2, coupling=0.05, max_bits=bits)
     found = dsmsim.stability(problem, **idea)
     run = dsmsim.run(problem, tol=0, max_rounds=600, watch=lambda at: at.power, **idea)
@@ -156,7 +158,7 @@ def test_selfish_lines_on_a_ring_grow_by_the_gain_round_it():
         assert found.verdict == ("stable" if gain < 1 else "unstable")
 
 
-def test_where_no_resting_point_is_found_it_says_what_to_try():
+def test_where_no_stationary_point_is_found_it_says_what_to_try():
     problem = ring().replace(crosstalk=ring().crosstalk * 1.5, noise=[[1, 4]] * 3)
     with pytest.raises(dsmsim.RunFailed, match=r"no resting point.*--start"):
         dsmsim.stability(problem, method="iwf")
@@ -175,8 +177,8 @@ def test_a_point_that_no_price_reaches_gets_no_verdict(idea, cut):
         ("paper-9", {"schedule": "synchronous", "delay": 60}, "unstable"),
         ("paper-7", {"schedule": "synchronous", "delay": 18}, "stable"),
         ("paper-7", {"tol": 1e-3}, "stable"),
-        pytest.param(SWINGING, {}, "stable", marks=pytest.mark.long),
-        pytest.param(SWINGING, IN_STEP | {"delay": 16}, "unstable", marks=pytest.mark.long),
+        pytest.param(OSCILLATING, {}, "stable", marks=pytest.mark.long),
+        pytest.param(OSCILLATING, IN_STEP | {"delay": 16}, "unstable", marks=pytest.mark.long),
     ],
 )
 def test_a_growth_near_1_is_judged_by_its_own_error(name, settings, verdict):
@@ -207,7 +209,7 @@ def test_the_margins_at_the_ends():
 
 @pytest.mark.long
 def test_the_command_gives_a_margin_that_real_runs_bear_out(cli, tmp_path):
-    problem, way = binders.thinned(binder(*SWINGING), 16), ["turns", "momentum + guarded"]
+    problem, way = binders.thinned(binder(*OSCILLATING), 16), ["turns", "momentum + guarded"]
     write_arrays(tmp_path / "seven.npz", problem_arrays(problem, True))
     ran = cli(
         "stability", "seven.npz", "--schedule", way[0], "--step", way[1], "--margin", "--json"
@@ -221,8 +223,8 @@ def test_the_command_gives_a_margin_that_real_runs_bear_out(cli, tmp_path):
 def test_a_disturbance_that_one_update_would_erase_still_goes_round_its_loop():
     """Under `turns` its line is first, and would give it up before any victim had measured it."""
     problem, late = binders.thinned(binders.small(11, 3, 5), 4), {"schedule": "turns", "delay": 2}
-    linear, nudged = (dsmsim.stability(problem, **late, method=m) for m in ("iasb1", plain_rule))
-    assert linear.growth == pytest.approx(nudged.growth, abs=0.05)
+    linear, perturbed = (dsmsim.stability(problem, **late, method=m) for m in ("iasb1", plain_rule))
+    assert linear.growth == pytest.approx(perturbed.growth, abs=0.05)
     assert linear.growth > 0.8
 
 
@@ -238,7 +240,7 @@ def test_a_step_that_fades_is_stable_at_any_delay_where_it_later_rests(delay):
     assert dsmsim.run(problem, step=cooling, max_rounds=9000, **late).status == "converged"
 
 
-def test_a_lull_in_which_a_run_converges_is_not_taken_for_its_resting_point():
+def test_a_lull_in_which_a_run_converges_is_not_taken_for_its_stationary_point():
     problem = binders.thinned(binders.small(109, 3, 5), 4)
     lull, end = dsmsim.run(problem), dsmsim.run(problem, tol=0, max_rounds=600)
     assert end.weighted_rate_bps > 1.005 * lull.weighted_rate_bps

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import IN_STEP, SWINGING, binder, iasb1_gap, long_except, rows_of
+from helpers import IN_STEP, OSCILLATING, binder, iasb1_gap, long_except, rows_of
 
 import dsmsim
 from dsmsim.studies.sweeps.comparison import ALL, compared
@@ -110,7 +110,7 @@ def test_a_reference_that_runs_beat_is_named_and_the_best_shows_the_gain(ray_her
 
 
 def test_a_run_that_ends_under_a_share_has_not_reached_it(ray_here):
-    problem, settings = binder(*SWINGING), IN_STEP | {"max_rounds": 200}
+    problem, settings = binder(*OSCILLATING), IN_STEP | {"max_rounds": 200}
     rates = dsmsim.run(problem, **settings).history.weighted_rate_bps
     (row,) = dsmsim.sweep(problem, settings=settings, reference_mbps=rates.max() / 1e6).rows
     assert (rates[-1] < 0.999 * rates.max(), row["rounds_to_99.9"]) == (True, None)

@@ -19,7 +19,7 @@ def test_a_target_lines_surplus_does_not_count():
         assert row["rounds_to_99"] > (met & (rates @ problem.weight >= enough)).argmax()
 
 
-def test_a_capped_run_reaches_its_closed_reference_before_its_own_closing():
+def test_a_capped_run_reaches_its_reference_before_its_own_final_step():
     (row,) = dsmsim.sweep(dsmsim.load("paper-8", max_bits=6)).rows
     assert row["rounds_to_99.9"] < row["rounds_to_converge"]
 

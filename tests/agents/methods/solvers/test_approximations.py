@@ -55,7 +55,7 @@ def approximation(problem, power, method):
     return (
         roles[0]
         .approximation(roles[0].weight, power[0], measured[0], coordinator.quote(0))
-        .parts[0]
+        .approximations[0]
     )
 
 

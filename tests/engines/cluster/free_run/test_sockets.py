@@ -19,8 +19,8 @@ from dsmsim.engines.cluster import sockets
 from dsmsim.engines.cluster.free_run.hubs import FreeBinder, FreeCoordinator
 from dsmsim.engines.cluster.free_run.peers import Peers
 from dsmsim.engines.monitor import Monitor
-from dsmsim.engines.parts.network import Parcel
-from dsmsim.engines.parts.tally import Count
+from dsmsim.engines.routine.network import Parcel
+from dsmsim.engines.routine.tally import Count
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import Settings
 from dsmsim.engines.simulation.parties import snapshots_at

@@ -1,17 +1,14 @@
-"""A line's side of the settling on whole bits. It acts once the run has ended.
+"""A line's side of the bit loading, and what it says. `bit_loading.py` has the protocol."""
 
-engines/simulation/settling.py has the protocol.
-"""
-
+import enum
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...messaging.bit_bids import BitBid, Score, Urgency
-from ...messaging.messages import Tones
-from ..role import Role
+from ....agents.role import Role
+from ....messaging.messages import Tones
 
 Bits = NDArray[np.int64]
 Chosen = NDArray[np.intp]  # tones
@@ -19,6 +16,27 @@ Chosen = NDArray[np.intp]  # tones
 _MARGIN = 1e-10  # on each SNR, so that rounding cannot take a bit away
 _SPENT_AT_ONCE = 0.5  # of the budget that is left, so that cheaper bits can still come
 _DITHER = 0.5  # the deviation of a bid's logarithm, in attempts after the first
+
+
+class Urgency(enum.IntEnum):
+    """Only the most urgent of the lines that bid are heard."""
+
+    SURPLUS = 1  # it has its target, and other lines can use what it leaves
+    PLAIN = 2
+    SHORT = 3
+
+
+class BitBid(NamedTuple):
+    urgency: Urgency
+    worth: float  # of one bit, in weighted nats
+    merits: Tones  # what its next bit earns over what that costs; 0 where it can add none
+
+
+class Score(NamedTuple):
+    """Of an attempt. Added over the lines, and compared in this order."""
+
+    shortfall: float  # as a negative share of the target
+    weighted_bits: float
 
 
 def snr_for(bits: Bits) -> Tones:
@@ -55,7 +73,7 @@ class Loader:
         self._most_in_all = math.inf
         if not role.passive and not role.priced:
             # A line without prices only rounds the spectrum that it chose. Were it to take up all
-            # the room that the settling makes, it would gain by a cooperation that it lacks.
+            # the room that the bit loading makes, it would gain by a cooperation that it lacks.
             chosen = np.minimum(np.log2(1 + power / interference), self._most)
             self._most, self._most_in_all = np.ceil(chosen), max(int(chosen.sum()), target)
         self._dither = np.ones_like(power)

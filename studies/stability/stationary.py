@@ -1,4 +1,4 @@
-"""A resting point of the run's own methods, found on a perfect network."""
+"""A stationary point of the run's own methods, found on a perfect network."""
 
 from typing import Any, NamedTuple
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...engines.monitor import Monitor
-from ...engines.parts.journal import Journal
-from ...engines.result import VERDICTS, RunFailed
+from ...engines.result import CONFIRMED, RunFailed
+from ...engines.routine.journal import Journal
 from ...engines.setup.plan import Plan, make_plan
 from ...engines.setup.settings import settings_from
 from ...engines.simulation.gap import Assessment, Assessor
@@ -31,7 +31,7 @@ _SAME_POINT = 0.003  # of the rate. A saddle from which a run slides further sta
 _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
 
 
-class Rest(NamedTuple):
+class StationaryPoint(NamedTuple):
     look: Assessment
     jitter: float = 0.0  # the step that tones keep taking, in units of power plus interference
 
@@ -40,29 +40,29 @@ class Rest(NamedTuple):
         return self.look.power
 
 
-def resting_point(plan: Plan, given: Floats | None, least_rounds: int) -> Rest:
+def stationary_point(plan: Plan, given: Floats | None, least_rounds: int) -> StationaryPoint:
     """Beyond a run's tolerance it goes on for at least so many rounds, unless all is still."""
     more = max(int(min(_FINE_WORK / plan.problem.noise.size, _FINE_ROUNDS)), least_rounds)
     shaping = {key: getattr(plan.settings, key) for key in _SHAPING}
     rounds = max(plan.settings.max_rounds, _ROUNDS)
     for step in _STEPS:
-        rest, found = _by(plan.problem, given, shaping | {"step": step}, rounds, more)
+        point, found = _by(plan.problem, given, shaping | {"step": step}, rounds, more)
         if found:
-            return rest
+            return point
         if plan.plugins.rules and step == _STEPS[0]:  # a slow rule may well rest where IASB1 does
             usual, found = _by(plan.problem, given, shaping | {"method": "iasb1"}, rounds, more)
             if found and _stays(plan, shaping, usual):
                 return usual
     raise RunFailed(
         f"no resting point was found: even with no delay and damped steps, the gap is "
-        f"{rest.look.gap:.1e} after {rounds} rounds. Try another --start or --seed, or give "
+        f"{point.look.gap:.1e} after {rounds} rounds. Try another --start or --seed, or give "
         "resting spectra as the start"
     )
 
 
 def _by(
     problem: Problem, given: Floats | None, settings: dict[str, Any], rounds: int, more: int
-) -> tuple[Rest, bool]:
+) -> tuple[StationaryPoint, bool]:
     """Where those settings lead, and whether that is at rest."""
 
     def plan_for(tol: float, rounds: int) -> Plan:
@@ -72,19 +72,23 @@ def _by(
 
     plan, taken = plan_for(_GAP, rounds), 0
     by_gap = not (plan.plugins.rules or plan.plugins.coded or plan.direct)
-    if given is None or not by_gap or (rest := Rest(_assessed(plan, given))).look.gap > _GAP:
-        rest, taken, status = _run(plan)
-        if status not in VERDICTS and rest.look.gap > _GAP:
-            return rest, rest.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
-    if rest.look.gap > _FINE_GAP:
+    if (
+        given is None
+        or not by_gap
+        or (point := StationaryPoint(_assessed(plan, given))).look.gap > _GAP
+    ):
+        point, taken, status = _run(plan)
+        if status not in CONFIRMED and point.look.gap > _GAP:
+            return point, point.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
+    if point.look.gap > _FINE_GAP:
         # At a run's tolerance single tones are still on their way, and would pass for unstable.
         finer, _, _ = _run(plan_for(0.0, taken + more))
-        before, after = (problem.weight @ each.look.rates_bps for each in (rest, finer))
-        nearer = finer.look.gap < rest.look.gap or (not by_gap and finer.jitter < rest.jitter)
+        before, after = (problem.weight @ each.look.rates_bps for each in (point, finer))
+        nearer = finer.look.gap < point.look.gap or (not by_gap and finer.jitter < point.jitter)
         moved = abs(after - before) > _SAME_POINT * before
-        if nearer and not (moved and Linearised(problem, rest.look).way_up() is not None):
-            rest = finer
-    return rest if plan.plugins.coded else Rest(rest.look), True
+        if nearer and not (moved and Linearised(problem, point.look).way_up() is not None):
+            point = finer
+    return point if plan.plugins.coded else StationaryPoint(point.look), True
 
 
 def _assessed(plan: Plan, power: Floats) -> Assessment:
@@ -92,19 +96,19 @@ def _assessed(plan: Plan, power: Floats) -> Assessment:
     return assessor.assess([Snapshot(row, 0.0, 0.0, True, None) for row in power], power)
 
 
-def _stays(plan: Plan, shaping: dict[str, Any], rest: Rest) -> bool:
+def _stays(plan: Plan, shaping: dict[str, Any], point: StationaryPoint) -> bool:
     gaps = []
 
     def enough(state: State, _: object) -> bool:
         gaps.append(state.line_gaps.sum())
         return len(gaps) > _WINDOW
 
-    run_from(make_plan(plan.problem, settings_from(shaping), rest.power), rest.power, enough)
+    run_from(make_plan(plan.problem, settings_from(shaping), point.power), point.power, enough)
     return bool(max(gaps) <= _GAP)
 
 
-def _run(plan: Plan) -> tuple[Rest, int, str | None]:
-    """Where it ends, before any closing, with its rounds and its status."""
+def _run(plan: Plan) -> tuple[StationaryPoint, int, str | None]:
+    """Where it ends, before any final step, with its rounds and its status."""
     problem, monitor = plan.problem, Monitor()
     steps, before = [np.inf], np.zeros_like(problem.noise)
 
@@ -118,7 +122,7 @@ def _run(plan: Plan) -> tuple[Rest, int, str | None]:
     TimedLoop(job, Parties(plan, None)).run()
     observer = job.observer
     return (
-        Rest(observer.look(), float(np.median(steps[-_WINDOW:]))),
+        StationaryPoint(observer.look(), float(np.median(steps[-_WINDOW:]))),
         observer.rounds,
         observer.status,
     )

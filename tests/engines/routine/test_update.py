@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import dsmsim
 from dsmsim.agents.line import Line
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.parts.binder import Binder
 from dsmsim.engines.plugins.choice import choose
+from dsmsim.engines.routine.binder import Binder
 from dsmsim.messaging.links import through
 
 CALM = 40  # the round at which the faults stop

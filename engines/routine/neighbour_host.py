@@ -65,7 +65,7 @@ def host_for(setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = No
     return (NeighbourHost if setups[0].neighbourhood else LineHost)(setups, saved)
 
 
-def after_a_failure(saved: SavedLine, snapshot: Snapshot) -> SavedLine:
+def after_a_failure(saved: SavedLine, snapshot: Snapshot, time: float) -> SavedLine:
     """In a free run, which goes on from the snapshot. Its streams begin afresh, since the other
     end may have gone back to an earlier state."""
     neighbours = saved.neighbours and saved.neighbours._replace(
@@ -77,4 +77,6 @@ def after_a_failure(saved: SavedLine, snapshot: Snapshot) -> SavedLine:
             for line, (price, sent) in saved.neighbours.held.items()
         },
     )
-    return saved._replace(streams=None, neighbours=neighbours)
+    return saved._replace(
+        line=saved.line.recovered(snapshot, time), streams=None, neighbours=neighbours
+    )

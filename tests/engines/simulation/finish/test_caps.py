@@ -58,12 +58,12 @@ def test_a_binding_cap_rests_at_a_grid_searchs_smooth_rate_and_closes_near_its_t
     best, best_smooth = grid_search(problem, true_nats), grid_search(problem, smooth_nats)
     for method in ("iasb1", "iasb3"):
         result = dsmsim.run(problem, method=method, watch=lambda at: at.power)
-        resting = result.watched[-2]
-        snr = resting / interference(problem, resting)
+        stationary = result.watched[-2]
+        snr = stationary / interference(problem, stationary)
         assert result.status == "converged"
         assert problem.weight @ smooth_nats(snr).sum(axis=1) >= 0.9995 * best_smooth
         assert_within_caps(problem, result.power)
-        assert objective(problem, result.power) >= objective(problem, resting) * (1 - 1e-9)
+        assert objective(problem, result.power) >= objective(problem, stationary) * (1 - 1e-9)
         assert (
             objective(problem, result.power) >= 0.95 * best
         )  # smoothing a cap of 5 bits costs that

@@ -1,4 +1,4 @@
-"""A verdict lasts, and the figures and the advice beside it are true."""
+"""A confirmed stop lasts, and the figures and the advice beside it are true."""
 
 import re
 
@@ -9,8 +9,8 @@ from helpers import ROOT, Stopper, Trying, assert_same_run, binder, iasb1_gap, l
 from tester.draw import draw
 
 import dsmsim
-from dsmsim.engines.simulation.verdict import Policy, step
-from dsmsim.engines.storage.state import Candidate
+from dsmsim.engines.simulation.stopping import Policy, fate_of
+from dsmsim.engines.storage.state import TentativeStop
 from dsmsim.studies.reports.tables import headline
 
 SIX = (1200, 1000, 800, 600, 450, 300)
@@ -30,7 +30,7 @@ def dipping():
     ("name", "settings", "closed_in"),
     [("paper-9", {"delay": 10, "seed": 5}, 25), ("paper-5", {"delay": 20}, 43)],
 )
-def test_a_gap_that_old_quotes_will_open_again_is_no_verdict(name, settings, closed_in):
+def test_a_gap_that_old_quotes_will_open_again_is_no_stop(name, settings, closed_in):
     problem = dsmsim.load(name)
     result = dsmsim.run(problem, max_rounds=closed_in + 100, watch=lambda at: at.power, **settings)
     assert iasb1_gap(problem, result.watched[closed_in]) < 1e-5
@@ -43,14 +43,14 @@ def test_a_run_that_ends_before_it_is_confirmed_says_so(cli):
     assert "before that was confirmed" in ran.stderr
 
 
-def test_a_verdict_under_a_cap_lasts():
+def test_a_confirmed_stop_under_a_cap_lasts():
     result = dsmsim.run(dipping(), loss=0.2, seed=1)
     onward = dsmsim.run(dipping(), loss=0.2, seed=1, tol=0, gap_every=1, max_rounds=550)
     assert result.status == "converged"
     assert onward.history.gap[result.rounds : -1].max() < 1e-4
 
 
-def test_a_resume_in_the_middle_of_confirming_gives_the_same_verdict(tmp_path):
+def test_a_resume_in_the_middle_of_confirming_gives_the_same_stop(tmp_path):
     problem = dsmsim.load("paper-8")
     whole = dsmsim.run(problem, delay=4)
     assert whole.confirmation_rounds >= 16  # twice there and back
@@ -94,7 +94,7 @@ def four_of_asb():
 
 
 @long
-def test_selfish_lines_with_targets_end_with_a_verdict_or_with_advice_that_works():
+def test_selfish_lines_with_targets_end_with_a_confirmed_stop_or_with_advice_that_works():
     result = run_with(Trying(), four_of_asb(), method="asb")
     followed = dsmsim.run(four_of_asb(), method="iasb1")
     assert followed.status == "converged"
@@ -134,7 +134,7 @@ def test_an_unmanaged_line_sends_the_same_in_the_baseline_of_back_off():
     assert gain > 0.47
 
 
-def test_selfish_lines_stay_selfish_when_they_settle_on_whole_bits():
+def test_selfish_lines_stay_selfish_when_they_load_whole_bits():
     result = dsmsim.run(dsmsim.load("paper-5"), method="iwf", whole_bits=True)
     assert 10.46e6 <= result.weighted_rate_bps <= 11.51e6
 
@@ -154,14 +154,14 @@ def test_a_cap_too_small_to_carry_anything_is_refused():
         binder("adsl-ds", {"length_m": 1000, "max_bits": 1e-20})
 
 
-def test_under_noise_a_gap_that_closes_by_chance_is_no_verdict():
+def test_under_noise_a_gap_that_closes_by_chance_is_no_stop():
     result = dsmsim.run(
         dsmsim.load("paper-8"), measurement_noise_db=0.001, tol=1e-3, max_rounds=150
     )
     assert result.status == "unconfirmed"
 
 
-def test_a_slow_slide_off_a_saddle_is_no_verdict():
+def test_a_slow_slide_off_a_saddle_is_no_stop():
     """The gap stays under a tenth of the tolerance for 50 rounds, and then passes ten times it."""
     problem, lossy = binders.small(142, most=4), {"seed": 142, "loss": 0.1}
     result = dsmsim.run(problem, watch=lambda at: at.power, max_rounds=200, **lossy)
@@ -170,14 +170,14 @@ def test_a_slow_slide_off_a_saddle_is_no_verdict():
     assert result.status != "converged"
 
 
-def test_a_verdict_stands_if_the_rounds_end_after_the_turns_but_before_the_gap_has_faded():
+def test_a_confirmed_stop_stands_if_the_rounds_end_after_the_turns_but_before_the_gap_has_faded():
     whole = dsmsim.run(dsmsim.load("paper-4"), delay=0.5)
     short = dsmsim.run(whole.problem, delay=0.5, max_rounds=whole.rounds + 40)
     assert whole.confirmation_rounds > short.confirmation_rounds == 40
     assert_same_run(short, whole)
 
 
-def test_a_sale_that_the_lines_always_undo_is_given_up_so_that_they_can_rest():
+def test_an_auction_round_that_the_lines_always_undo_is_given_up_so_that_they_can_rest():
     case = draw(1893)
     settings = case.settings | {"whole_bits": False, "max_rounds": 1000}
     result = dsmsim.run(case.problem, **settings)
@@ -188,9 +188,9 @@ def test_a_sale_that_the_lines_always_undo_is_given_up_so_that_they_can_rest():
     assert max(gaps[:7]) > 1e-4 > max(gaps[-100:])
 
 
-POLICY, CANDIDATE = (
+POLICY, STOP = (
     Policy(1e-5, 2, 10, False),
-    Candidate("converged", 150, [], [], 0, 0, 150, 2, 5e-6),
+    TentativeStop("converged", 150, [], [], 0, 0, 150, 2, 5e-6),
 )
 
 
@@ -208,8 +208,10 @@ POLICY, CANDIDATE = (
         (POLICY._replace(fewest_rounds=200), 2, 349, 0, "WAITS"),
     ],
 )
-def test_each_row_of_the_confirmation(policy, turns, time, gap, fate):
-    assert step(policy, CANDIDATE._replace(turns=turns), time, gap).name == fate
+def test_each_row_of_the_confirmation(policy, renewals, time, gap, fate):
+    assert fate_of(policy, STOP._replace(renewals=renewals), time, gap, lambda: False).name == fate
+    pending = fate_of(policy, STOP._replace(renewals=renewals), time, gap, lambda: True)
+    assert pending.name == ("WAITS" if fate == "FADED" else fate)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +223,7 @@ def test_each_row_of_the_confirmation(policy, turns, time, gap, fate):
     ],
     ids=str,
 )
-def test_where_prices_may_be_old_or_coarse_the_gap_fades_before_a_verdict(held_back):
+def test_where_prices_may_be_old_or_coarse_the_gap_fades_before_a_confirmed_stop(held_back):
     problem = dsmsim.load("paper-7")
     result = dsmsim.run(problem, **held_back)
     rounds = result.rounds + result.confirmation_rounds
@@ -241,7 +243,7 @@ def test_a_binder_with_all_its_tones_is_never_confirmed_through_an_open_gap(seed
 
 
 @long
-def test_a_sale_that_never_holds_is_named_beside_a_closed_gap():
+def test_an_auction_round_that_never_holds_is_named_beside_a_closed_gap():
     problem = binders.strongly_coupled(26)
     result = dsmsim.run(problem, auction=True, max_rounds=600)
     assert (result.status, result.gap < 1e-5) == ("max_rounds", True)
@@ -267,13 +269,13 @@ def test_a_perfect_network_is_not_blamed_for_a_line_that_nobody_tells():
     ],
 )
 def test_a_rising_gap_holds_back_a_stop_however_long_that_has_lasted(gaps, fate):
-    candidate = CANDIDATE._replace(later_gaps=tuple(gaps))
-    assert step(POLICY._replace(must_fade=True), candidate, 350, gaps[-1]).name == fate
+    stop = STOP._replace(later_gaps=tuple(gaps))
+    assert fate_of(POLICY._replace(must_fade=True), stop, 350, gaps[-1], bool).name == fate
 
 
 @long
 @pytest.mark.parametrize("max_rounds", [280, 600])
-def test_a_slowly_growing_oscillation_is_no_verdict(max_rounds):
+def test_a_slowly_growing_oscillation_is_no_stop(max_rounds):
     problem = binder("vdsl2-17a-us", 300, 450, 600, 800)
     way = {"start": dsmsim.run(problem), "schedule": "synchronous", "delay": 1}
     result = dsmsim.run(problem, max_rounds=max_rounds, gap_every=1, **way)

@@ -23,8 +23,8 @@ from .network import QUOTES, REPORTS, MadeQuote, Route, Sent
 from .streams import stream
 
 # A line that has found no news in so many reports stands by its last, which then counts as fresh.
-# Or a trigger without a heartbeat would keep every verdict from being confirmed.
-_STANDING_BY = 50
+# Or a trigger without a heartbeat would keep every stop from being confirmed.
+_SILENT_REPORTS = 50
 
 
 class CoordinatorSetup(NamedTuple):
@@ -78,7 +78,7 @@ class CoordinatorHost:
     def _post(self, measured: float, report: Report) -> bool:
         line, news = report.line, self._coordinator.post(report)
         held = self._coordinator.board[line]
-        if news or report.version - held.version >= _STANDING_BY:
+        if news or report.version - held.version >= _SILENT_REPORTS:
             gone = not (self._at_end[line] or np.any(held.sensitivity))
             self._measured[line] = math.inf if gone else measured
         return news

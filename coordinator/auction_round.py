@@ -1,4 +1,4 @@
-"""The sums and comparisons of one sale."""
+"""The sums and comparisons of one auction round."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from ..scenarios.problem import Problem
 _LARGEST_TEAM = 4
 
 
-class Sale:
+class AuctionRound:
     """Made from the lines' offers, which say what each order would gain them."""
 
     def __init__(self, problem: Problem, offers: Mapping[int, Tones]) -> None:

@@ -113,7 +113,7 @@ class Routine:
             for receiver, data in report.items():
                 told = self._send((line, receiver), now, data, now)
                 if self._note:
-                    self._note(log.Told(now, line, receiver, *told))
+                    self._note(log.PriceSent(now, line, receiver, *told))
         sent = () if type(report) is not bytes else self._send((line, REPORTS), now, report, now)
         if self._note:
             self._note(log.Measured(now, line, *sent))
@@ -147,7 +147,9 @@ class Routine:
                 which = each.number, each.due - each.sent
                 quoted = log.QuoteArrived(each.due, line, *which)
                 self._note(
-                    quoted if each.line == line else log.Heard(each.due, line, each.line, *which)
+                    quoted
+                    if each.line == line
+                    else log.PriceArrived(each.due, line, each.line, *which)
                 )
             self._note(log.Chose(now, line))
         return snapshot

@@ -71,7 +71,7 @@ class HostedLine:
         self.line = Line(setup.role, own.steps, own.triggers, self._rng, own.rule)
         self.band_tones = [needs.tones.stop - needs.tones.start for _, needs in setup.role.bands]
         if saved is not None:
-            self.line.state = saved.line.copy()
+            self.line.state = copy.copy(saved.line)
             self._rng.bit_generator.state = json.loads(saved.rng)
             if len(saved.plugins) == len(self._plugins):  # or else the user has given others
                 for plugin, memory in zip(self._plugins, saved.plugins, strict=True):
@@ -80,7 +80,7 @@ class HostedLine:
     def saved(self) -> SavedLine:
         memories = list(map(memory_of, self._plugins, self._originals))
         rng = json.dumps(self._rng.bit_generator.state)
-        return SavedLine(self.line.state.copy(), rng, memories, self.ends.saved())
+        return SavedLine(copy.copy(self.line.state), rng, memories, self.ends.saved())
 
 
 class LineHost:

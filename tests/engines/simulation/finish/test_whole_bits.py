@@ -81,3 +81,13 @@ def test_the_table_is_stored_exported_and_replayed(cli, tmp_path):
     assert (scipy.io.loadmat(tmp_path / "run.mat")["bits"] == result.whole_bits).all()
     flat = 4000 * result.problem.bits(result.problem.flat()).sum(axis=1)
     assert f"was 4.132, against {result.problem.weight @ flat / 1e6:.3f} with flat" in printed
+
+
+@pytest.mark.parametrize(("bits", "whole"), [(0, False), (0, True), (5, False), (5, True)])
+def test_the_spectra_that_the_gap_describes_are_kept_and_stored(tmp_path, bits, whole):
+    problem = random_problem(0, max_bits=bits)
+    result = dsmsim.run(problem, whole_bits=whole, out=tmp_path)
+    unstopped = dsmsim.run(problem, tol=0, max_rounds=200, watch=lambda state: state.power)
+    for found in (result, dsmsim.read_run(tmp_path)):
+        assert any((found.stationary_power == power).all() for power in unstopped.watched[:200])
+        assert (found.stationary_power == found.power).all() == (not bits and not whole)

@@ -1,4 +1,4 @@
-"""What bids would add to a snapshot. The observer holds sales of its own, and measures them."""
+"""What bids would add to a snapshot. The observer holds auction rounds of its own."""
 
 import itertools
 import math
@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...agents.parts.bids import Position
+from ...agents.bids import Position
 from ...agents.role import Role
 from ...agents.state import Snapshot
+from ...coordinator.auction_round import AuctionRound
 from ...coordinator.auctioneer import bystanders_price
-from ...coordinator.sale import Sale
 from ...messaging.auction import Curve
 from ...messaging.messages import Tones
 from ...messaging.wire import as_sent
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from ..setup.roles import soundings_at
+from ..setup.roles import interference_levels_at
 from .gap import Assessment, Assessor
 
 
@@ -25,32 +25,37 @@ def auction_gain(
     snapshots: Sequence[Snapshot],
     power: Floats,
     time: float,
-    sales: int,
+    auction_rounds: int,
     strict: bool = False,
 ) -> float:
-    """The share of the objective that up to so many sales add, by the rates that they lead to.
+    """The share of the objective that up to so many auction rounds add, by their true rates.
 
     A line with a target weighs that gain by its utility. With `strict`, a weight that has grown to
     meet a target counts in the objective as it was given, so that it hides no other line's gain.
     """
     best = 0.0
-    for gain in itertools.islice(gains_of_sales(assessor, snapshots, power, time, strict), sales):
+    for gain in itertools.islice(
+        gains_of_auction_rounds(assessor, snapshots, power, time, strict), auction_rounds
+    ):
         if gain <= best:
             break
         best = gain
     return best
 
 
-def gains_of_sales(
+def gains_of_auction_rounds(
     assessor: Assessor, snapshots: Sequence[Snapshot], power: Floats, time: float, strict: bool
 ) -> Iterator[float]:
-    """The share that all sales so far have added, for as long as one would move any tone."""
+    """The share that the auction rounds so far have added, while one would move any tone."""
     problem, roles = assessor.problem, assessor.roles
     bidders = [role.priced for role in roles]
     present = [role for role in roles if bidders[role.line] and snapshots[role.line].present]
     if len(present) < 2:
         return
-    soundings, look = soundings_at(problem, roles, time), assessor.assess(snapshots, power)
+    interference_levels, look = (
+        interference_levels_at(problem, roles, time),
+        assessor.assess(snapshots, power),
+    )
     first = _rates(assessor, look)
     objective = float(
         (np.minimum(look.weights, problem.weight) if strict else look.weights) @ first
@@ -65,9 +70,11 @@ def gains_of_sales(
         g = role.approximation(weight, own, measured, quote)
         bystanders = bystanders_price(problem, line, bidders, assessor.board.board)
         price = g.price(g.point)
-        return Position(role, weight, dual, own, measured, price, soundings[line], bystanders)
+        return Position(
+            role, weight, dual, own, measured, price, interference_levels[line], bystanders
+        )
 
-    while after := _after_a_sale(
+    while after := _after_an_auction_round(
         problem, list(map(position_of, present)), _curves(assessor, snapshots, look)
     ):
         power = look.power.copy()
@@ -97,13 +104,17 @@ def _rates(assessor: Assessor, look: Assessment) -> Floats:
     return np.array([role.rate.nats(own, measured).sum() for role, own, measured in lines])
 
 
-def _after_a_sale(
+def _after_an_auction_round(
     problem: Problem, positions: Sequence[Position], curves: dict[int, Curve | None]
 ) -> dict[int, Tones]:
     """The spectra of the lines that get orders."""
     lines = {at.role.line: at for at in positions}
-    sale = Sale(problem, {line: as_sent(at.offers()) for line, at in lines.items()})
-    bids = {line: at.bid(sale.reserve(line)) for line, at in lines.items()}
-    orders = sale.orders({line: bid for line, bid in bids.items() if bid is not None}, curves)
-    del sale  # a large binder's offers weigh more than its spectra
+    auction_round = AuctionRound(
+        problem, {line: as_sent(at.offers()) for line, at in lines.items()}
+    )
+    bids = {line: at.bid(auction_round.reserve(line)) for line, at in lines.items()}
+    orders = auction_round.orders(
+        {line: bid for line, bid in bids.items() if bid is not None}, curves
+    )
+    del auction_round  # a large binder's offers weigh more than its spectra
     return {line: lines[line].obeying(own)[0] for line, own in orders.items()}

@@ -49,7 +49,7 @@ class QuoteSent(NamedTuple):
     copies: int
 
 
-class Told(NamedTuple):
+class PriceSent(NamedTuple):
     """A price went to a neighbour. The line's `Measured` follows these."""
 
     time: float
@@ -60,7 +60,7 @@ class Told(NamedTuple):
     copies: int
 
 
-class Heard(NamedTuple):
+class PriceArrived(NamedTuple):
     time: float
     line: int
     sender: int
@@ -117,7 +117,9 @@ class Transmitted(NamedTuple):
 class RoundEnded(NamedTuple):
     time: float
     line: int = 0  # unused
-    only_recorded: bool = False  # its gap was computed for the history alone, and not for a verdict
+    only_recorded: bool = (
+        False  # its gap was computed for the history alone, and not for a confirmed stop
+    )
 
 
 class Foreseen(NamedTuple):
@@ -135,7 +137,8 @@ class RunEnded(NamedTuple):
 
 Entry = (
     Woke | Refreshed | ReportPosted | Measured | QuoteSent | Relayed | ReportArrived | Answered
-    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded | Foreseen | Told | Heard
+    | QuoteArrived | Chose | Transmitted | RoundEnded | RunEnded | Foreseen
+    | PriceSent | PriceArrived
 )  # fmt: skip
 
 # A row has 32 bytes: the kind's code, a small count, the line, the stamp, the time, and 16 bytes of
@@ -171,7 +174,7 @@ _LAYOUTS = {
         (ReportArrived, "d", False), (QuoteArrived, "dd", False), (Chose, "", False),
         (Transmitted, "dd", True), (RoundEnded, "", True), (RunEnded, "", False),
         (Answered, "", False), (ReportPosted, "d", False), (Relayed, "dIHH", True),
-        (Foreseen, "dd", False), (Told, "HdI", True), (Heard, "HId", False),
+        (Foreseen, "dd", False), (PriceSent, "HdI", True), (PriceArrived, "HId", False),
     ])
 }  # fmt: skip
 _BY_CODE = list(_LAYOUTS.values())
@@ -231,7 +234,7 @@ def has_end(rows: NDArray[np.void]) -> bool:
 
 
 def entries(rows: NDArray[np.void]) -> Iterator[Entry]:
-    """In order, up to the end of the run. The lines go on after it, to confirm its verdict."""
+    """In order, up to the end of the run. The lines go on after it, to confirm its stop."""
     order = np.argsort(rows["stamp"], kind="stable")
     for first in range(0, len(order), _CHUNK):
         chunk = rows[order[first : first + _CHUNK]].tobytes()

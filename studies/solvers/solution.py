@@ -7,20 +7,20 @@ import numpy as np
 from ...agents.steps import fitted
 from ...engines.result import Result
 from ...engines.run import solve
+from ...engines.simulation.finish.cap import within_caps
 from ...scenarios.crosstalk import Floats
-from ...scenarios.least_power import within_caps
 from ...scenarios.problem import Problem
 from ...scenarios.units import unit_for
 
 
-class Yardstick(NamedTuple):
+class Solution(NamedTuple):
     solver: str
     power: Floats
     rates_bps: Floats
     weighted_rate_bps: float
 
     @classmethod
-    def best_of(cls, solver: str, problem: Problem, *spectra: Floats) -> "Yardstick":
+    def best_of(cls, solver: str, problem: Problem, *spectra: Floats) -> "Solution":
         trimmed = (within_caps(problem, power) for power in spectra)
         power = max(trimmed, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
         rates_bps = problem.rates_bps(power)

@@ -1,4 +1,4 @@
-"""What whole tones are worth to a line, what it bids for them, and how it obeys a sale.
+"""What whole tones are worth to a line, what it bids for them, and how it obeys an auction round.
 
 At fixed duals the tones are independent. Where the ordinary steps end far under the best rate, the
 better spectra nearly always give a tone to one line alone, or let all lines crowd onto it. No step
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...messaging.auction import CROWD_LEVELS, HURDLE, ORDERS, QUOTA, Order, Orders
-from ...messaging.messages import Tones
-from ..methods.solvers.dual import bisect_dual
-from ..role import Role, Sounding
-from ..steps import fitted
+from ..messaging.auction import CROWD_LEVELS, HURDLE, ORDERS, QUOTA, Order, Orders
+from ..messaging.messages import Tones
+from .methods.solvers.dual import bisect_dual
+from .role import InterferenceLevels, Role
+from .steps import fitted
 
 _DUAL_TOLERANCE = 0.01  # a bid need meet the budget no closer, since a water-filling follows it
 _SCALE_SILENCE = 1e-10  # of the mask: SCALE would never come back from zero
@@ -30,7 +30,7 @@ class Position(NamedTuple):
     power: Tones
     interference: Tones
     price: Tones
-    sounding: Sounding
+    levels: InterferenceLevels
     bystanders_price: Tones | None  # the part of the price that is for lines that cannot bid
 
     @property
@@ -40,7 +40,7 @@ class Position(NamedTuple):
 
     @property
     def quiet(self) -> Tones:
-        return np.minimum(self.sounding.quiet, self.interference)
+        return np.minimum(self.levels.quiet, self.interference)
 
     def nats(self, power: Tones, interference: Tones) -> Tones:
         return self.role.rate.rough_nats(power, interference)
@@ -59,7 +59,7 @@ class Position(NamedTuple):
         if order >= Order.CROWD:
             mask = CROWD_LEVELS[order - Order.CROWD] * role.flat
         price = self.price if order == Order.FREE else self.bystanders
-        return _under(order, self.interference, self.sounding), price, mask
+        return _under(order, self.interference, self.levels), price, mask
 
     def offers(self) -> Tones:
         """What each order but FREE would gain it on each tone. Silence costs a tone's worth."""
@@ -95,9 +95,9 @@ class Position(NamedTuple):
         return fitted(np.maximum(power, floor), role.mask, role.budget), dual
 
 
-def expected(orders: Orders, interference: Tones, sounding: Sounding) -> Tones:
+def expected(orders: Orders, interference: Tones, levels: InterferenceLevels) -> Tones:
     """The interference once all lines have obeyed."""
-    return _by_order(orders, lambda order: [_under(order, interference, sounding)])[0]
+    return _by_order(orders, lambda order: [_under(order, interference, levels)])[0]
 
 
 def _by_order(orders: Orders, vectors: Callable[[int], Sequence[Tones]]) -> list[Tones]:
@@ -110,12 +110,12 @@ def _by_order(orders: Orders, vectors: Callable[[int], Sequence[Tones]]) -> list
     return chosen
 
 
-def _under(order: int, interference: Tones, sounding: Sounding) -> Tones:
+def _under(order: int, interference: Tones, levels: InterferenceLevels) -> Tones:
     if order < Order.ALONE:
         return interference
     if order == Order.ALONE:
-        return np.minimum(sounding.quiet, interference)
-    return sounding.quiet + CROWD_LEVELS[order - Order.CROWD] * (sounding.crowded - sounding.quiet)
+        return np.minimum(levels.quiet, interference)
+    return levels.quiet + CROWD_LEVELS[order - Order.CROWD] * (levels.crowded - levels.quiet)
 
 
 class _Choice:
