@@ -14,7 +14,7 @@ test: .venv/installed-test compiled
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/dsmsim
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadfile -m 'not long'
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not long'
 
 test-long: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist load -m long

@@ -6,8 +6,8 @@ w = μ·exp(ρ·(1 - R/aim)). So the weight answers the rate at once, and μ fol
 until the rate is on the target. Rates are in nats a symbol.
 
 Tones change hands whole, so a rate can jump across its target for ever. That ends because a line
-grows more reluctant whenever it is disturbed. Each crossing of its target widens the surplus that it
-keeps, and each auction round makes it harder for the next to carry it away from its target.
+grows more reluctant whenever it is disturbed. Each crossing of its target widens the surplus that
+it keeps, and each auction round makes it harder for the next to carry it away from its target.
 """
 
 import math
@@ -22,12 +22,10 @@ _PACE = 0.12  # the share of the way to the weight that μ goes in an update, if
 _HURRY = 50  # updates on one side of the target that double the pace. A small miss would else last
 _SMOOTHING = 0.1  # of the running mean of the lag
 _FIRST_MARGIN = 0.001  # of the target: the surplus that is on it. The other lines lack that rate
-_FIRST_SCALE = (
-    0.1  # of the target: about the most that one auction round carries the line away from it
-)
-_RELUCTANCE = (
-    1.5  # by which an oscillation widens the margin, and an auction round narrows the scale
-)
+# Of the target: about the most that one auction round carries the line away from it.
+_FIRST_SCALE = 0.1
+# By which a crossing widens the margin, and an auction round narrows the scale.
+_RELUCTANCE = 1.5
 _WEIGHT_RANGE = 1e5  # enough to silence all others, for a target near the line's rate alone
 _CLOSE, _TRIES = 1e-5, 12  # for the weight's logarithm
 

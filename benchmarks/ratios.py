@@ -46,7 +46,7 @@ def update_seconds(problem: dsmsim.Problem, **settings: object) -> float:
 
 
 def compare(what: str, limit: float, ours, baseline, repeats: int = 9) -> None:
-    """The median ratio, with the best known solution timed before and after each run of ours."""
+    """The median ratio, with the baseline timed before and after each run of ours."""
     bases, times = [baseline()], []
     for _ in range(repeats):
         times.append(ours())

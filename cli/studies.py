@@ -25,7 +25,10 @@ def sweep(
     ],
     plugins: shared.Plugins = None,
     workers: Annotated[
-        int | None, option("The most runs at once.", "N", min=1, default="every CPU")
+        int | None,
+        option(
+            "The most runs at once. With 1, no Ray is started.", "N", min=1, default="every CPU"
+        ),
     ] = None,
     force: shared.Force = False,
     with_report: shared.Report = False,

@@ -16,12 +16,10 @@ _CALM = 1e-3  # the lines' gains, as a share of their weighted rates, at which w
 _LONGEST_UNREST = 100  # a board that is never calm has its auction round all the same
 _PAUSE = 2  # for each earlier auction round, so that cycles leave time to converge
 _EMPTY_ROUND = 16  # one that sells nothing counts as so many
-_FIRST_PATIENCE = (
-    60  # with a line that does not answer. It doubles with each auction round that is given up
-)
-_MOST_REPEATS = (
-    3  # of the very same auction round. The lines undo it, so it would disturb them for ever
-)
+# With a line that does not answer. It doubles with each auction round that is given up.
+_FIRST_PATIENCE = 60
+# Of the very same auction round. The lines undo it, so it would disturb them for ever.
+_MOST_REPEATS = 3
 
 
 @dataclasses.dataclass
@@ -37,9 +35,7 @@ class AuctionState:
     margins: dict[int, Tones] = dataclasses.field(default_factory=dict)
     answered: set[int] = dataclasses.field(default_factory=set)
     orders: dict[int, Orders] = dataclasses.field(default_factory=dict)
-    held: dict[int, int] = dataclasses.field(
-        default_factory=dict
-    )  # each auction round, by its checksum
+    held: dict[int, int] = dataclasses.field(default_factory=dict)  # how often, by its checksum
 
 
 class Auctioneer:
@@ -67,9 +63,7 @@ class Auctioneer:
             or answer.auction_round > state.auction_round
         ):
             state.auction_round, state.held = max(state.auction_round, answer.auction_round), {}
-            self._begin(
-                Phase.IDLE
-            )  # the auction round was among other lines, or another coordinator's
+            self._begin(Phase.IDLE)  # it was among other lines, or another coordinator's
         elif state.phase == Phase.IDLE:
             self._open_if_due(version - state.began.get(line, version))
         elif in_time and line not in state.answered:

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 
 import pytest
@@ -20,14 +21,31 @@ settings.load_profile("seeded")
 os.environ.pop("RAY_ADDRESS", None)  # tests use no cluster but their own
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes all tests of Ray first, so that one Ray starts and none idles later."""
+
+    def place(item):
+        return [*(name in item.fixturenames for name in ("no_ray", "ray_here")), True].index(True)
+
+    items.sort(key=place)
+    for item in items:
+        if place(item) < 2:
+            item.add_marker(pytest.mark.xdist_group("ray"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would visit all that has been imported
+
+
 @pytest.fixture(scope="session")
 def shared_ray():
-    """Holds the embedded Ray that the modules share, since each start takes some seconds."""
+    """Holds the embedded Ray that tests share, since each start takes some seconds."""
     with contextlib.ExitStack() as stack:
         yield stack
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def ray_here(shared_ray):
     shared_ray.enter_context(ray_session())
 
@@ -36,6 +54,12 @@ def ray_here(shared_ray):
 def no_ray(shared_ray):
     """For a module that starts Rays of its own."""
     shared_ray.close()
+
+
+@pytest.fixture(autouse=True)
+def _no_idle_ray(request, shared_ray):
+    if "ray_here" not in request.fixturenames:
+        shared_ray.close()
 
 
 @pytest.fixture

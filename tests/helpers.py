@@ -216,3 +216,8 @@ def wait_until(condition, seconds=60):
 def long_except(quick, cases):
     """A test's cases, of which `make test` runs the quick ones and `make test-long` the rest."""
     return [each if each in quick else pytest.param(each, marks=pytest.mark.long) for each in cases]
+
+
+def sweep_here(*scenarios, **keys):
+    """With one worker, which starts no Ray."""
+    return dsmsim.sweep(*scenarios, workers=1, **keys)

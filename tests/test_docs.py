@@ -13,10 +13,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 WITH_CODE = [page for page in PAGES if blocks(page) and page.stem != "tutorial"]
-WITHOUT_SWEEPS = [page for page in WITH_CODE if not re.search("dsmsim.sweep", str(blocks(page)))]
+QUICK = [page for page in WITH_CODE if not re.search("dsmsim.sweep|--margin", str(blocks(page)))]
 
 
-@pytest.mark.parametrize("page", long_except(WITHOUT_SWEEPS, WITH_CODE), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", long_except(QUICK, WITH_CODE), ids=lambda page: page.name)
 def test_a_pages_commands_and_snippets_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -40,6 +40,7 @@ STUDIES = [ROOT / "examples/stable_schedules.py"]
 PLUG_INS = sorted(set((ROOT / "examples").glob("*.py")) - set(STUDIES))
 
 
+@pytest.mark.long
 def test_the_study_of_stable_schedules_predicts_its_runs():
     study = runpy.run_path(str(STUDIES[0]))
     study["CASES"][:] = [("synchronous", 1), ("poisson", 1)]

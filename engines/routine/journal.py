@@ -117,9 +117,8 @@ class Transmitted(NamedTuple):
 class RoundEnded(NamedTuple):
     time: float
     line: int = 0  # unused
-    only_recorded: bool = (
-        False  # its gap was computed for the history alone, and not for a confirmed stop
-    )
+    # Its gap was computed for the history alone, and not for the decision to stop.
+    only_recorded: bool = False
 
 
 class Foreseen(NamedTuple):

@@ -11,9 +11,7 @@ def _since_format_1(plan: Plan) -> bool:
     roles = [setup.role for setup in plan.setups]
     return (
         any(len(stages) > 1 for stages in plan.links.values())  # a queue served out of order
-        or any(
-            role.message_rules.reports and not role.quoted for role in roles
-        )  # unused quotes were sent
+        or any(r.message_rules.reports and not r.quoted for r in roles)  # unused quotes were sent
         # A schedule of a user's own may read the ages, in which absent lines counted.
         or (any(role.presence for role in roles) and any(c.own for c in plan.plugins.schedules))
     )

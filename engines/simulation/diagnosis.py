@@ -19,15 +19,14 @@ from .gap import NO_GAP, Assessment
 
 _STRETCH_GROWTH, _SHORTEST_STRETCH = 1.3, 5  # so the last two cover a quarter to 40% of a run
 _MOST = 0.75  # of the gap, which the named lines and the named band hold
-_UNMOVED = 1e-6  # a path so short in a whole stretch is rounding
+_UNMOVED = 1e-4  # lines whose every tone has a shorter path in a whole stretch are at rest
 _STILL = 0.12  # of its wanted step. A line that goes no further in a whole stretch is all but still
 _TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no oscillation
 _BLIND = 0.01  # lines that expect under this share of the true gap have stopped for want of news
 _STRAIGHT = 0.25  # a net move of this share of the path is a drift, and no oscillation
 _FALLING = 0.6  # a gap falls if the stretch's second half has under this share of the first's
-_DYING = (
-    0.7  # an oscillation dies out if its steps' squares are under this share of the stretch before
-)
+# An oscillation dies out if its steps' squares are under this share of the stretch before.
+_DYING = 0.7
 _FAIR_STRETCH = 20  # rounds. In fewer, a line that has not moved may only be waiting for news
 _STEADY = 2  # a gap, or its pace, that changes by less than this factor stays the same
 _NEARER = 0.9  # of the gap. A run that keeps more of it over a stretch has made no headway

@@ -109,7 +109,7 @@ class Observer:
         return self._assessment
 
     def look(self) -> Assessment:
-        """For a confirmed stop. The row then has a result's rates, to their last digit."""
+        """For the decision to stop. The row then has a result's rates, to their last digit."""
         look, self.only_recorded = self.record_gap(), False
         self.recorder.set_rates(look.rates_bps)
         return look

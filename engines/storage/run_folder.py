@@ -20,18 +20,16 @@ from ...version import __version__
 from ..plugins.notation import names_free
 from ..result import Diagnosis, History, Result
 from ..routine.journal import ROW, has_end
-from . import exports, upgrade
+from . import exports
 from .files import staged
+from .migrations import upgrade
 from .state import FORMAT, RunState
 from .state_file import read_state, write_state
 from .trace import write_trace
 
 SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
 START = "start.npz"
-REFERENCE, BEST = (
-    "reference.npz",
-    "best",
-)  # the spectra of a best known solution, and its winner's name there
+REFERENCE, BEST = "reference.npz", "best"  # the spectra of a reference, and its winner's name there
 RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",

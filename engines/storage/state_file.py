@@ -17,7 +17,7 @@ import numpy as np
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.limits import check_file, check_format
 from ..plugins.memory import CONTAINERS, FACTORIES, Memory
-from . import format_1, upgrade
+from .migrations import format_1, upgrade
 from .names import NAMES, fields_of, record_of
 from .state import FORMAT, RunState
 

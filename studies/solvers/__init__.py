@@ -1,4 +1,4 @@
-"""The centralised best known solutions, which see the whole problem. `reference.py` lists them.
+"""The centralised solvers, which see the whole problem. `reference.py` lists them.
 
 It imports no other folder of `studies`.
 """

@@ -13,7 +13,7 @@ from ...scenarios.problem import Problem
 
 _MOST_ITERATIONS = 150  # of the power iteration. Each gives a true bound, and later ones a tighter
 _TIGHT = 1e-4  # it stops where that bound is so near its limit
-_SADDLE = 0.01  # a smaller curvature may come of tones that have not quite converge
+_SADDLE = 0.01  # a smaller curvature may come of tones that have not quite converged
 _AT_A_LIMIT = 1e-9  # a power this share from its mask, or this share of its interference from 0
 
 

@@ -43,9 +43,13 @@ def test_a_link_sees_the_pair_and_a_users_rule_sees_when_each_was_told():
 
 def test_both_engines_give_the_same_bits(ray_here):
     settings = {"neighbours": "gossip(2)", "loss": 0.2, "codec": "top(0.5)", "max_rounds": 20}
-    assert_same_run(dsmsim.run(PROBLEM, engine="ray", **settings), dsmsim.run(PROBLEM, **settings))
+    assert_same_run(
+        dsmsim.run(PROBLEM, engine="ray", lines_per_actor=2, **settings),
+        dsmsim.run(PROBLEM, **settings),
+    )
 
 
+@pytest.mark.long
 def test_a_free_run_replaces_a_lost_line_and_replays(ray_here, tmp_path):
     way = FREE | {"neighbours": "gossip(2)", "link": unhurried}
     with pytest.warns(UserWarning, match="Lost line-1 .* Recovering"):
@@ -87,6 +91,7 @@ def test_the_guard_of_memory_counts_the_prices_in_flight(tmp_path, late):
         dsmsim.run(problem, neighbours="all", **late)
 
 
+@pytest.mark.long
 def test_a_free_run_says_how_many_ports_its_lines_need(ray_here):
     with pytest.raises(dsmsim.RunFailed, match=r"no free port .* where the run needs 5"):
         dsmsim.run(PROBLEM, neighbours="all", ports="39100-39101", engine="ray", schedule="free")

@@ -10,7 +10,7 @@ RULES = ["every(2)", "buffered(4)", "barrier", "change(0.02, 5)"]
 
 
 @pytest.mark.parametrize("quoting", RULES)
-@pytest.mark.parametrize("number", [4, 5])
+@pytest.mark.parametrize("number", long_except([5], [4, 5]))
 @pytest.mark.parametrize("loss", [0, 0.2])
 def test_each_rule_reaches_the_defaults_rate(quoting, number, loss):
     result = dsmsim.run(dsmsim.load(f"paper-{number}"), quoting=quoting, loss=loss)
@@ -18,7 +18,8 @@ def test_each_rule_reaches_the_defaults_rate(quoting, number, loss):
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[number - 1]
 
 
-@pytest.mark.parametrize("quoting", long_except(["barrier"], RULES))
+@pytest.mark.long
+@pytest.mark.parametrize("quoting", RULES)
 def test_so_it_does_in_a_free_run_which_replays(ray_here, tmp_path, quoting):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "loss": 0.1}
     result = dsmsim.run(dsmsim.load("paper-5"), quoting=quoting, out=tmp_path, **free)

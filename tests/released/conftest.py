@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -7,11 +8,18 @@ import pytest
 from released.write import under_release
 
 
-@pytest.fixture
-def stored(request, tmp_path, monkeypatch):
-    """The folders that the release of the module's FORMAT wrote."""
+@pytest.fixture(scope="module")
+def unpacked(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stored")
     with tarfile.open(Path(__file__).with_name(f"format-{request.module.FORMAT}.tar.gz")) as packed:
-        packed.extractall(tmp_path, filter="data")
+        packed.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def stored(unpacked, tmp_path, monkeypatch):
+    """A copy of the folders that the release of the module's FORMAT wrote."""
+    shutil.copytree(unpacked, tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -23,10 +31,17 @@ def release(request, tmp_path_factory):
         environment = under_release(request.module.FORMAT, tmp_path_factory.mktemp("release"))
     except subprocess.CalledProcessError:
         pytest.skip("needs the repository's history")
-    return lambda code: subprocess.run([sys.executable, "-c", code], env=environment).returncode
+    return lambda code, cwd=None: (
+        subprocess.run([sys.executable, "-c", code], env=environment, cwd=cwd).returncode
+    )
+
+
+@pytest.fixture(scope="module")
+def rounds_alike(unpacked, release):
+    return not release("import dsmsim; dsmsim.replay('rough', plugins=['rule.py'])", unpacked)
 
 
 @pytest.fixture
-def same_arithmetic(stored, release):
-    if release("import dsmsim; dsmsim.replay('rough', plugins=['rule.py'])"):
+def same_arithmetic(stored, rounds_alike):
+    if not rounds_alike:
         pytest.skip("this processor or NumPy rounds otherwise than the one that wrote the folders")

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_feasible, assert_same_run, rows_of
+from helpers import assert_feasible, assert_same_run, long_except, rows_of
 
 import dsmsim
 
@@ -13,12 +13,16 @@ UNTOUCHED = ["rough", "sequential"]
 CORRECTED = ["target", "capped", "unmanaged", "queue"]
 
 
-def test_every_folder_opens_and_reports(stored, cli):
+def test_every_folder_opens_whole(stored, cli):
     runs = sorted(path.parent for path in stored.glob("*/summary.json"))
     assert len(runs) == 15
     for folder in runs:
         summary = json.loads((folder / "summary.json").read_text())
         assert dsmsim.read_run(folder).rates_bps.tolist() == summary["rates_bps"]
+
+
+@pytest.mark.long
+def test_its_runs_and_its_sweep_report(stored, cli):
     assert cli("report", "capped", "free-resumed", "sweep").exit_code == 0
     assert "step rule.py:Cooling" in (stored / "report.html").read_text()
 
@@ -40,7 +44,7 @@ def test_checkpoints_resume_to_the_releases_bits():
         assert (resumed.power == whole.power).all()
 
 
-@pytest.mark.parametrize("name", [*CORRECTED, "free"])
+@pytest.mark.parametrize("name", long_except(CORRECTED, [*CORRECTED, "free"]))
 def test_other_checkpoints_go_on_from_their_spectra_and_replay_from_there(stored, name):
     before = dsmsim.read_run(f"{name}-cut").history
     resumed = dsmsim.resume(f"{name}-cut")
@@ -59,7 +63,7 @@ def test_a_sweep_goes_on_in_its_folder_but_another_study_does_not(stored, cli):
     other = (stored / "study.toml").read_text() + "[settings]\ndelay = 1\n"
     (stored / "other.toml").write_text(other)
     assert cli("sweep", "other.toml", "--out", "sweep", "--plugin", "rule.py").exit_code == 2
-    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py")
+    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py", "--workers", 1)
     assert (ran.exit_code, "dsmsim 0.1.0" in ran.stderr) == (0, True)
     for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
         assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, rows_of
+from helpers import assert_same_run, long_except, rows_of
 
 import dsmsim
 
@@ -15,7 +15,7 @@ FREE = ["free", "free-sales"]
 NEWER = ("expected_gap", "line_gaps", "mean_measurement_age", "max_measurement_age")
 
 
-def test_every_folder_opens_and_reports(stored, cli):
+def test_every_folder_opens_whole(stored, cli):
     runs = sorted(path.parent for path in stored.glob("*/summary.json"))
     assert len(runs) == 19
     for folder in runs:
@@ -25,6 +25,10 @@ def test_every_folder_opens_and_reports(stored, cli):
             summary["rates_bps"],
         )
         assert np.isnan(result.history.max_measurement_age).all() == folder.name.startswith("free")
+
+
+@pytest.mark.long
+def test_its_runs_and_its_sweep_report(stored, cli):
     assert cli("report", "free-sales", "sweep").exit_code == 0
     assert "step rule.py:Cooling" in (stored / "report.html").read_text()
 
@@ -47,7 +51,7 @@ def test_checkpoints_resume_to_the_releases_bits():
         assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed, but=NEWER)
 
 
-@pytest.mark.parametrize("name", ["target", "capped", "sales"])
+@pytest.mark.parametrize("name", long_except(["sales"], ["target", "capped", "sales"]))
 def test_a_run_with_a_cap_or_a_target_goes_on_but_its_replay_names_its_version(stored, name):
     with pytest.raises(dsmsim.RunFailed, match=r"dsmsim 0\.2\.0, and its replay needs that"):
         dsmsim.replay(name)
@@ -66,9 +70,9 @@ def test_free_checkpoints_go_on_with_their_own_step(stored, ray_here):
         assert_same_run(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
 
 
-def test_a_sweep_goes_on_in_its_folder(stored, cli, ray_here):
+def test_a_sweep_goes_on_in_its_folder(stored, cli):
     before = rows_of(stored / "sweep/results.csv")
-    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py")
+    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py", "--workers", 1)
     assert (ran.exit_code, "dsmsim 0.2.0" in ran.stderr) == (0, True)
     for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
         assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])

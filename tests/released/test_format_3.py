@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_feasible, assert_same_run, rows_of
+from helpers import assert_feasible, assert_same_run, long_except, rows_of
 
 import dsmsim
 
@@ -13,7 +13,7 @@ UNTOUCHED = ["rough", "sales", "whole", "gossip", "confirming", "short"]
 CORRECTED = ["target", "given-up", "capped", "capped-gossip", "capped-sales"]
 
 
-def test_every_folder_opens_whole_reports_and_exports(stored, cli):
+def test_every_folder_opens_whole(stored, cli):
     runs = sorted(path.parent for path in stored.glob("*/summary.json"))
     assert len(runs) == 27
     for folder in runs:
@@ -22,6 +22,10 @@ def test_every_folder_opens_whole_reports_and_exports(stored, cli):
         assert result.diagnosis.words == summary["diagnosis"]["words"]
         assert result.confirmation_rounds == summary["confirmation_rounds"]
         assert np.isfinite(result.history.expected_gap).any()
+
+
+@pytest.mark.long
+def test_its_runs_and_its_sweep_report_and_export(stored, cli):
     assert cli("report", "capped-sales", "sweep").exit_code == 0
     assert "step rule.py:Cooling" in (stored / "report.html").read_text()
     assert cli("export", "capped-sales", "sales.mat").exit_code == 0
@@ -38,7 +42,7 @@ def test_runs_with_no_cap_or_target_replay_and_resume_to_the_releases_bits():
         assert (resumed.bytes, resumed.power.tobytes()) == (whole.bytes, whole.power.tobytes())
 
 
-@pytest.mark.parametrize("name", [*CORRECTED, "free-resumed"])
+@pytest.mark.parametrize("name", long_except(["target"], [*CORRECTED, "free-resumed"]))
 def test_the_replay_of_a_run_with_a_cap_or_a_target_names_its_version(stored, name):
     with pytest.raises(dsmsim.RunFailed, match=r"dsmsim 0\.3\.0, and its replay needs that"):
         dsmsim.replay(name)
@@ -66,11 +70,11 @@ def test_a_checkpoint_keeps_the_weight_that_its_search_had_reached(stored):
     assert line.multiplier.value == line.multiplier.weight == weight != 1
 
 
-def test_a_sweep_goes_on_in_its_folder_but_not_with_a_changed_scenario(stored, cli, ray_here):
+def test_a_sweep_goes_on_in_its_folder_but_not_with_a_changed_scenario(stored, cli):
     before, study = rows_of(stored / "sweep/results.csv"), (stored / "study.toml").read_text()
     (stored / "other.toml").write_text(f"crosstalk_offset_db = -1\n{study}")
     assert cli("sweep", "other.toml", "--out", "sweep", "--plugin", "rule.py").exit_code == 2
-    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py")
+    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py", "--workers", 1)
     assert (ran.exit_code, "dsmsim 0.3.0" in ran.stderr) == (0, True)
     for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
         assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])

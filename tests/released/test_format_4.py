@@ -14,7 +14,7 @@ UNTOUCHED = [
 ]  # fmt: skip
 
 
-def test_every_folder_opens_whole_reports_and_exports(stored, cli):
+def test_every_folder_opens_whole(stored, cli):
     runs = sorted(path.parent for path in stored.glob("*/summary.json"))
     assert len(runs) == 37
     for folder in runs:
@@ -28,13 +28,16 @@ def test_every_folder_opens_whole_reports_and_exports(stored, cli):
             if finished
             else (result.stationary_power == result.power).all()
         )
+
+
+def test_its_runs_and_its_sweep_report_and_export(stored, cli):
     assert cli("report", "capped-whole", "sweep").exit_code == 0
     assert "step rule.py:Cooling" in (stored / "report.html").read_text()
     assert cli("export", "capped-whole", "whole.mat").exit_code == 0
 
 
 @pytest.mark.usefixtures("same_arithmetic")
-@pytest.mark.parametrize("name", UNTOUCHED)
+@pytest.mark.parametrize("name", long_except(["rough", "gossip", "confirming-sales"], UNTOUCHED))
 def test_a_timed_run_replays_and_resumes_to_the_releases_bits(name):
     whole = dsmsim.read_run(name)
     assert_same_run(dsmsim.replay(name, plugins=["rule.py"]), whole)
@@ -49,7 +52,8 @@ def test_a_free_run_replays():
         assert_same_run(dsmsim.replay(name), dsmsim.read_run(name))
 
 
-@pytest.mark.parametrize("name", long_except([], ["free", "free-sales"]))
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["free", "free-sales"])
 def test_a_free_checkpoint_goes_on(stored, ray_here, name):
     resumed = dsmsim.resume(f"{name}-cut")
     assert resumed.status == "converged"
@@ -59,7 +63,7 @@ def test_a_free_checkpoint_goes_on(stored, ray_here, name):
 def test_a_sweep_goes_on_in_its_folder(stored, cli):
     before = rows_of(stored / "sweep/results.csv")
     next((stored / "sweep/cells").glob("*-1.json")).unlink()
-    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py")
+    ran = cli("sweep", "study.toml", "--out", "sweep", "--plugin", "rule.py", "--workers", 1)
     assert (ran.exit_code, "dsmsim 0.4.0" in ran.stderr) == (0, True)
     for old, new in zip(before, rows_of(stored / "sweep/results.csv"), strict=True):
         assert (old["rounds"], old["bytes"]) == (new["rounds"], new["bytes"])

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pandas
 import pytest
-from helpers import random_problem, rows_of
+from helpers import random_problem, rows_of, sweep_here
 from matplotlib.figure import Figure
 
 import dsmsim
@@ -17,10 +17,10 @@ def blend(current, proposal, limits, share):
     return (1 - share) * current + share * proposal
 
 
-def test_a_sweep_takes_problems_and_functions_and_needs_no_folder(ray_here, tmp_path, monkeypatch):
+def test_a_sweep_takes_problems_and_functions_and_needs_no_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     steps = [functools.partial(blend, share=share) for share in (0.2, 0.7)]
-    found = dsmsim.sweep(
+    found = sweep_here(
         {"mine": PROBLEM}, grid={"step": steps, "delay": np.arange(2)}, seeds=range(2)
     )
     table = pandas.DataFrame(found.rows)
@@ -37,12 +37,12 @@ def test_a_sweep_takes_problems_and_functions_and_needs_no_folder(ray_here, tmp_
     assert "blend #2" in dsmsim.report(found).read_text()
 
 
-def test_in_a_folder_a_redefined_function_is_a_new_run(ray_here, tmp_path):
+def test_in_a_folder_a_redefined_function_is_a_new_run(tmp_path):
     def go(share, **more):
         settings = {
             "step": lambda current, proposal, limits: blend(current, proposal, limits, share)
         }
-        return dsmsim.sweep("paper-8", settings=settings, out=tmp_path, **more).rows
+        return sweep_here("paper-8", settings=settings, out=tmp_path, **more).rows
 
     first = go(0.3)
     assert go(0.3) == first

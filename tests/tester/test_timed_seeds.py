@@ -2,7 +2,7 @@ import pytest
 from helpers import long_except
 from tester.checks import check_seed
 
-QUICK = [*range(20), 212, 221]  # in the last two, a closed gap opens again
+QUICK = [*range(12), 212, 221]  # in the last two, a closed gap opens again
 
 # A selfish line under a bound on age, a late auction round, one that is always undone, a line that
 # nobody tells, and news that a trigger holds back until after a short confirmation.

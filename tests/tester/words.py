@@ -89,7 +89,8 @@ def _stuck(run):
 @fact("It is stuck: the lines are at rest, away from a stationary point of the objective")
 def _at_rest(run):
     spectra = [state.power for state in run.states[run.since :]]
-    return np.ptp(spectra, axis=0).max() < 1e-4 and run.result.gap > run.tol
+    unit = spectra[-1] + model.interference(run.case.problem, spectra[-1])
+    return (np.ptp(spectra, axis=0) < 1e-4 * unit).all() and run.result.gap > run.tol
 
 
 @fact("It is creeping(, and gets no nearer)?")

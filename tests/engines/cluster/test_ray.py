@@ -30,9 +30,10 @@ pytestmark = pytest.mark.usefixtures("ray_here")
 EXAMPLES = ROOT / "examples"
 
 
-def test_both_engines_give_the_same_bits_with_delay_and_loss():
+@pytest.mark.parametrize("name", long_except(["paper-8"], ["paper-8", "paper-9"]))
+def test_both_engines_give_the_same_bits_with_delay_and_loss(name):
     settings = {"delay": 2.5, "loss": 0.2, "seed": 7, "max_rounds": 40}
-    problem = dsmsim.load("paper-9")
+    problem = dsmsim.load(name)
     assert_same_run(dsmsim.run(problem, engine="ray", **settings), dsmsim.run(problem, **settings))
     wait_until(lambda: not actors())
 
@@ -40,8 +41,13 @@ def test_both_engines_give_the_same_bits_with_delay_and_loss():
 @pytest.mark.parametrize(
     "settings",
     [
-        {"schedule": "sequential", "method": "iasb8 + scale@2 + isb@3:2-4", "inner": 2},
-        {"schedule": "synchronous", "events": "leave(3)@1", "measurement_noise_db": 1.0},
+        *long_except(
+            [],
+            [
+                {"schedule": "sequential", "method": "iasb8 + scale@2 + isb@3:2-4", "inner": 2},
+                {"schedule": "synchronous", "events": "leave(3)@1", "measurement_noise_db": 1.0},
+            ],
+        ),
         {
             "schedule": f"{EXAMPLES}/oldest_first.py:oldest_first",
             "link": f"{EXAMPLES}/rush_hour.py:rush_hour(peak=1)",
@@ -82,6 +88,7 @@ def test_so_they_do_on_the_large_binder():
         },
     ],
 )
+@pytest.mark.long
 def test_a_free_run_converges_and_replays_to_the_same_bits(tmp_path, settings):
     result = dsmsim.run(
         dsmsim.load("paper-5"), engine="ray", schedule="free", out=tmp_path, **settings
@@ -93,7 +100,8 @@ def test_a_free_run_converges_and_replays_to_the_same_bits(tmp_path, settings):
     assert_same_run(dsmsim.replay(tmp_path), result)
 
 
-@pytest.mark.parametrize("transport", long_except(["sockets"], ["sockets", "ray"]))
+@pytest.mark.long
+@pytest.mark.parametrize("transport", ["sockets", "ray"])
 def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path, transport):
     killer = Killer({5: "line-1", 70: "coordinator", 140: "binder"})
     settings = settings_from(
@@ -116,6 +124,7 @@ def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path, tra
     wait_until(lambda: not actors())
 
 
+@pytest.mark.long
 def test_the_seconds_of_a_free_run_leave_out_its_start():
     class SlowStart(Monitor):
         started = None
@@ -175,6 +184,7 @@ def test_a_run_that_cannot_recover_fails_and_keeps_its_checkpoint(tmp_path, sche
     assert_same_run(dsmsim.replay(tmp_path), resumed)
 
 
+@pytest.mark.long
 def test_a_faulty_plugin_is_named_from_inside_an_actor():
     settings = {"engine": "ray", "schedule": "free", "lines_per_actor": 3}
     with pytest.raises(

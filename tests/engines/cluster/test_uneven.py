@@ -80,6 +80,7 @@ def test_workers_with_many_threads_use_one_and_give_the_same_bits(add_worker):
     assert {pool["num_threads"] for actor in threads.found for pool in actor} == {1}
 
 
+@pytest.mark.long
 def test_an_empty_cluster_is_asked_and_given_up_after_the_stated_time(add_worker, monkeypatch):
     monkeypatch.setenv("DSMSIM_WAIT_SECONDS", "2")
     pending = Watcher("Waiting", lambda: wait_until(pending_cpus, 10))

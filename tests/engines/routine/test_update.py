@@ -89,6 +89,7 @@ def watch(monkeypatch, problem):
 
 
 @given(FAULTS, SETTINGS)
+@pytest.mark.long
 def test_limits_and_order_hold_through_faults_and_iasb1_converges_after_them(faults, chosen):
     problem = random_problem(chosen["seed"], lines=4, coupling=0.3)
     with pytest.MonkeyPatch.context() as monkeypatch:

@@ -6,7 +6,7 @@ from helpers import BEST_KNOWN, Killer, assert_same_run, iasb1_gap, long_except,
 import dsmsim
 
 
-@pytest.mark.parametrize("number", long_except([5, 7, 8, 9], range(1, 11)))
+@pytest.mark.parametrize("number", long_except([8, 9], range(1, 11)))
 @pytest.mark.parametrize(("network", "share"), [({}, 0.995), (binders.BAD_NETWORK, 0.99)])
 def test_the_papers_scenarios_reach_the_best_known_rate(number, network, share):
     problem = dsmsim.load(f"paper-{number}")
@@ -45,6 +45,7 @@ def test_so_does_a_free_run_that_loses_its_coordinator(ray_here, tmp_path, numbe
     assert_same_run(dsmsim.replay(tmp_path), result)
 
 
+@pytest.mark.long
 def test_a_timed_auction_keeps_its_bits_on_ray_through_kills(ray_here):
     problem, settings = dsmsim.load("paper-9"), {"auction": True, "max_rounds": 50, "loss": 0.1}
     killer = Killer({22: "coordinator", 30: "line-1"})
@@ -82,6 +83,7 @@ def test_with_nothing_to_win_few_bytes_cross_and_no_rate_is_lost():
     )  # what the tolerance leaves
 
 
+@pytest.mark.long
 def test_the_report_and_the_region_show_it(cli, tmp_path):
     assert cli("run", "paper-9", "--auction", "--out", "out", "--report").exit_code == 0
     assert (tmp_path / "out/report-figures/tones-won.svg").exists()

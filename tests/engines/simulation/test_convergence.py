@@ -7,6 +7,7 @@ from helpers import (
     SEQUENTIAL,
     assert_feasible,
     iasb1_gap,
+    long_except,
     objective,
     random_problem,
 )
@@ -23,7 +24,7 @@ class TestThePapersScenarios:
         assert result.weighted_rate_bps / 1e6 == pytest.approx(SEQUENTIAL[number - 1], rel=2e-3)
         assert (np.diff(result.history.weighted_rate_bps) >= 0).all()
 
-    @pytest.mark.parametrize("network", [{}, {"delay": 3, "loss": 0.2}])
+    @pytest.mark.parametrize("network", long_except([{}], [{}, {"delay": 3, "loss": 0.2}]))
     def test_asynchronous_lines_reach_it(self, number, network):
         result = dsmsim.run(dsmsim.load(f"paper-{number}"), **network)
         assert result.status == "converged"
@@ -155,7 +156,12 @@ def test_methods_differ_by_line_and_band_from_a_file_or_python(tmp_path):
 
 @pytest.mark.parametrize(
     ("seed", "lines", "profile"),
-    [(0, 8, "adsl2plus-ds"), (1, 12, "vdsl-us"), (2, 20, "adsl-ds"), (3, 50, "adsl-ds")],
+    [
+        (0, 8, "adsl2plus-ds"),
+        (1, 12, "vdsl-us"),
+        (2, 20, "adsl-ds"),
+        pytest.param(3, 50, "adsl-ds", marks=pytest.mark.long),
+    ],
 )
 def test_uneven_binders_converge_over_a_bad_network(seed, lines, profile):
     rng, upstream = np.random.default_rng(seed), profile == "vdsl-us"
@@ -204,7 +210,9 @@ def test_the_designed_greedy_schedule_converges():
     assert result.weighted_rate_bps / 1e6 >= SEQUENTIAL[7]
 
 
-@pytest.mark.parametrize(("when", "packed"), [(150.9, 2), (150, 1)])
+@pytest.mark.parametrize(
+    ("when", "packed"), [(150.9, 2), pytest.param(150, 1, marks=pytest.mark.long)]
+)
 def test_a_confirmed_stop_waits_until_every_event_has_taken_effect(ray_here, when, packed):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": packed}
     result = dsmsim.run(dsmsim.load("paper-8"), events=f"leave({when})@1", **free)

@@ -12,6 +12,7 @@ from helpers import (
     assert_same_run,
     binder,
     iasb1_gap,
+    long_except,
     random_problem,
     ring,
     run_with,
@@ -32,6 +33,7 @@ def test_the_recorded_gap_is_the_true_one_and_looking_changes_nothing():
     assert seen.history.line_gaps[::2].sum(axis=1) == pytest.approx(seen.history.gap[::2])
 
 
+@pytest.mark.long
 def test_a_finished_free_run_can_be_examined_in_a_replay(tmp_path, ray_here):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 2}
     original = dsmsim.run(PROBLEM, out=tmp_path, watch=lambda at: at.power.sum(), **free)
@@ -125,7 +127,7 @@ def test_lines_at_rest_on_incomplete_prices_have_no_closed_gap_and_no_codec_to_b
 
 
 @pytest.mark.parametrize("settings", [{}, {"codec": "top(0.02)"}])
-@pytest.mark.parametrize("bits", [0, 8])
+@pytest.mark.parametrize("bits", long_except([0], [0, 8]))
 def test_a_run_that_is_only_cut_short_is_not_stuck(settings, bits):
     problem = dsmsim.load("paper-8", max_bits=bits)
     whole = dsmsim.run(problem, **settings)
@@ -154,7 +156,7 @@ def test_a_rule_that_rests_where_the_objective_does_not_is_told_so():
     def dearer(line):
         return line.water_fill(line.price + 3)
 
-    result = dsmsim.run(dsmsim.load("paper-8"), method=dearer, max_rounds=400)
-    assert np.ptp(result.history.rates_bps[300:], axis=0).max() < 1
+    result = dsmsim.run(dsmsim.load("paper-8"), method=dearer, max_rounds=600)
+    assert np.ptp(result.history.rates_bps[450:], axis=0).max() < 1
     assert "at rest, away from a stationary point of the objective" in result.diagnosis.words
     assert (result.diagnosis.kind, "--tol" in result.advice) == ("stuck", False)

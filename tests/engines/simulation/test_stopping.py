@@ -170,14 +170,14 @@ def test_a_slow_slide_off_a_saddle_is_no_stop():
     assert result.status != "converged"
 
 
-def test_a_confirmed_stop_stands_if_the_rounds_end_after_the_turns_but_before_the_gap_has_faded():
+def test_a_stop_stands_if_the_rounds_end_after_the_renewals_but_before_the_gap_has_faded():
     whole = dsmsim.run(dsmsim.load("paper-4"), delay=0.5)
     short = dsmsim.run(whole.problem, delay=0.5, max_rounds=whole.rounds + 40)
     assert whole.confirmation_rounds > short.confirmation_rounds == 40
     assert_same_run(short, whole)
 
 
-def test_an_auction_round_that_the_lines_always_undo_is_given_up_so_that_they_can_rest():
+def test_an_auction_round_that_the_lines_always_undo_is_given_up_so_that_they_can_converge():
     case = draw(1893)
     settings = case.settings | {"whole_bits": False, "max_rounds": 1000}
     result = dsmsim.run(case.problem, **settings)
@@ -195,7 +195,7 @@ POLICY, STOP = (
 
 
 @pytest.mark.parametrize(
-    ("policy", "turns", "time", "gap", "fate"),
+    ("policy", "renewals", "time", "gap", "fate"),
     [
         (POLICY, 2, 165, 5e-6, "FADED"),
         (POLICY, 2, 164, 5e-6, "WAITS"),  # a tenth of the run

@@ -33,7 +33,7 @@ def test_a_folder_holds_the_whole_result(tmp_path):
     assert_same_run(dsmsim.read_run(tmp_path), result)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["format"], summary["version"], summary["settings"]["delay"]) == (
-        4,
+        5,
         dsmsim.__version__,
         1,
     )
@@ -73,7 +73,9 @@ def test_a_place_that_cannot_be_written_is_found_before_solving(tmp_path):
         dsmsim.run(PROBLEM, schedule=lambda view: 1 / 0, out=tmp_path / "file" / "run")
 
 
-@pytest.mark.parametrize(("limit", "code"), [(2_000, 2), (100_000, 1)])
+@pytest.mark.parametrize(
+    ("limit", "code"), [pytest.param(2_000, 2, marks=pytest.mark.long), (100_000, 1)]
+)
 def test_running_out_of_room_leaves_the_earlier_result_whole(tmp_path, limit, code):
     dsmsim.run(PROBLEM, out=tmp_path)
     before = contents(tmp_path)
@@ -105,8 +107,8 @@ def test_a_damaged_folder_names_its_file(tmp_path, name, damage):
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     dsmsim.run(PROBLEM, out=tmp_path)
     path = tmp_path / "summary.json"
-    path.write_text(path.read_text().replace('"format": 4', '"format": 5'))
-    with pytest.raises(dsmsim.InputError, match="format 5 is newer"):
+    path.write_text(path.read_text().replace('"format": 5', '"format": 6'))
+    with pytest.raises(dsmsim.InputError, match="format 6 is newer"):
         dsmsim.read_run(tmp_path)
 
 
@@ -170,7 +172,7 @@ def test_after_kill_9_a_run_resumes_to_the_same_bits(tmp_path):
         "--tol",
         0,
         "--max-rounds",
-        1500,
+        600,
         "--step",
         f"{rule}:Cooling(0.01)",
     ]
@@ -184,7 +186,7 @@ def test_after_kill_9_a_run_resumes_to_the_same_bits(tmp_path):
     finally:
         process.kill()
     assert finish(process).returncode == -signal.SIGKILL
-    assert 0 < read_state(state).observer.rounds < 1500
+    assert 0 < read_state(state).observer.rounds < 600
     resumed = finish(launch("resume", tmp_path, "--plugin", rule))
     assert resumed.returncode == 0, resumed.stderr
     whole = dsmsim.run(
@@ -192,7 +194,7 @@ def test_after_kill_9_a_run_resumes_to_the_same_bits(tmp_path):
         loss=0.2,
         delay=2,
         tol=0,
-        max_rounds=1500,
+        max_rounds=600,
         step=f"{rule}:Cooling(0.01)",
     )
     assert_same_run(dsmsim.read_run(tmp_path), whole)

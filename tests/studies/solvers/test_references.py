@@ -9,7 +9,7 @@ from dsmsim.studies.solvers.multistart import multistart
 from dsmsim.studies.solvers.osb import osb
 
 
-@pytest.mark.parametrize("number", long_except(range(5, 10), range(1, 11)))
+@pytest.mark.parametrize("number", long_except([8, 9], range(1, 11)))
 def test_the_multi_start_reaches_the_best_known_rate(number):
     problem = dsmsim.load(f"paper-{number}")
     found = multistart(problem)
@@ -21,7 +21,7 @@ def test_the_multi_start_reaches_the_best_known_rate(number):
         assert found.weighted_rate_bps == pytest.approx(osb(problem).weighted_rate_bps, rel=2e-3)
 
 
-@pytest.mark.parametrize("lines", [1, 2, 3])
+@pytest.mark.parametrize("lines", long_except([1, 2], [1, 2, 3]))
 def test_osb_is_no_worse_than_scipys_global_search(lines):
     problem = random_problem(lines, lines, tones=3, coupling=2.0, budget=[10.0] * lines)
     best = scipy.optimize.differential_evolution(
@@ -46,7 +46,7 @@ def test_osb_is_refused_above_three_lines_with_the_reason(cli):
     assert (ran.exit_code, "exponentially" in ran.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("lines", long_except([2, 5], [2, 3, 5, 9, 17, 24, 50]))
+@pytest.mark.parametrize("lines", long_except([2], [2, 3, 5, 9, 17, 24, 50]))
 @pytest.mark.parametrize("profile", ["vdsl-us", "vdsl2-17a-ds"])
 def test_no_default_run_beats_the_reference_or_the_multi_start(lines, profile):
     full = binders.binder(np.random.default_rng(lines), lines, profile, uneven=lines % 2 > 0)

@@ -30,20 +30,23 @@ def assert_known(found, rate, bound, growths):
     assert ours == pytest.approx([rate, bound, *growths], abs=0.01)
 
 
-@pytest.mark.parametrize("name", long_except(["paper-8", "paper-9"], KNOWN), ids=str)
+@pytest.mark.parametrize("name", long_except(["paper-8"], KNOWN), ids=str)
 def test_the_growth_and_the_bound_are_the_known_ones(name):
     problem = dsmsim.load(name) if isinstance(name, str) else binder(*name)
     assert_known(dsmsim.stability(problem, schedule="synchronous", delays=[0, 1, 3]), *KNOWN[name])
 
 
-def test_two_equal_lines_rest_on_a_saddle():
+def test_two_equal_lines_stop_on_a_saddle():
     twins = binder("vdsl-us", 300, 300)
     found = dsmsim.stability(twins, start="flat", schedule="synchronous", delays=[0, 1, 3])
     assert_known(found, 29.456, 2.119, [1.105, 1.034, 1.011])
     assert (found.verdict, sorted(found.lines)) == ("saddle", [0, 1])
 
 
-@pytest.mark.parametrize(("name", "first", "last"), [("paper-8", 20, 60), ("twins", 50, 110)])
+@pytest.mark.parametrize(
+    ("name", "first", "last"),
+    [("paper-8", 20, 60), pytest.param("twins", 50, 110, marks=pytest.mark.long)],
+)
 def test_the_growth_is_that_between_two_real_runs_that_differ_by_a_perturbation(name, first, last):
     def waiting(line):  # until the quotes have every victim
         return line.power if line.time < 10 else line.water_fill(line.price)
@@ -114,7 +117,9 @@ def plain_rule(line):
     return line.water_fill(line.price)
 
 
-@pytest.mark.parametrize(("name", "growth"), [("paper-8", 0.953), ("paper-9", 1.044)])
+@pytest.mark.parametrize(
+    ("name", "growth"), [("paper-8", 0.953), pytest.param("paper-9", 1.044, marks=pytest.mark.long)]
+)
 def test_a_perturbation_gives_a_rule_that_is_iasb1_its_known_growth(name, growth):
     found = dsmsim.stability(dsmsim.load(name), method=plain_rule, **IN_STEP)
     assert (found.found_by, math.isnan(found.bound)) == ("nudge", True)
@@ -139,8 +144,10 @@ IDEAS = [
 ]
 
 
-@pytest.mark.parametrize("idea", IDEAS, ids=lambda idea: str(idea).partition(" at 0x")[0])
-@pytest.mark.parametrize("bits", [0, 5])
+@pytest.mark.parametrize(
+    "idea", long_except(IDEAS[1::4], IDEAS), ids=lambda idea: str(idea).partition(" at 0x")[0]
+)
+@pytest.mark.parametrize("bits", long_except([5], [0, 5]))
 def test_any_idea_is_stable_where_its_real_run_converges_on_that_point(idea, bits):
     problem = random_problem(2, coupling=0.05, max_bits=bits)
     found = dsmsim.stability(problem, **idea)
@@ -158,6 +165,7 @@ def test_selfish_lines_on_a_ring_grow_by_the_gain_round_it():
         assert found.verdict == ("stable" if gain < 1 else "unstable")
 
 
+@pytest.mark.long
 def test_where_no_stationary_point_is_found_it_says_what_to_try():
     problem = ring().replace(crosstalk=ring().crosstalk * 1.5, noise=[[1, 4]] * 3)
     with pytest.raises(dsmsim.RunFailed, match=r"no resting point.*--start"):
@@ -174,7 +182,7 @@ def test_a_point_that_no_price_reaches_gets_no_verdict(idea, cut):
 @pytest.mark.parametrize(
     ("name", "settings", "verdict"),
     [
-        ("paper-9", {"schedule": "synchronous", "delay": 60}, "unstable"),
+        pytest.param("paper-9", IN_STEP | {"delay": 60}, "unstable", marks=pytest.mark.long),
         ("paper-7", {"schedule": "synchronous", "delay": 18}, "stable"),
         ("paper-7", {"tol": 1e-3}, "stable"),
         pytest.param(OSCILLATING, {}, "stable", marks=pytest.mark.long),
@@ -228,8 +236,9 @@ def test_a_disturbance_that_one_update_would_erase_still_goes_round_its_loop():
     assert linear.growth > 0.8
 
 
-@pytest.mark.parametrize("delay", long_except([1], [1, 5]))
-def test_a_step_that_fades_is_stable_at_any_delay_where_it_later_rests(delay):
+@pytest.mark.parametrize("delay", [1, 5])
+@pytest.mark.long
+def test_a_step_that_fades_is_stable_at_any_delay_where_it_later_converges(delay):
     def cooling(current, proposal, limits):
         share = 1.0 if limits.time < 150 * (1 + delay) else 0.3
         return current + share * (proposal - current)

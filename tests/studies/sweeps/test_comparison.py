@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import IN_STEP, OSCILLATING, binder, iasb1_gap, long_except, rows_of
+from helpers import IN_STEP, OSCILLATING, binder, iasb1_gap, long_except, rows_of, sweep_here
 
 import dsmsim
 from dsmsim.studies.sweeps.comparison import ALL, compared
@@ -55,9 +55,9 @@ neighbours = "none"
 
 
 @pytest.mark.long
-def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(ray_here, cli, tmp_path):
+def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(cli, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
-    ran = cli("sweep", "study.toml", "--out", "out")
+    ran = cli("sweep", "study.toml", "--out", "out", "--workers", 1)
     assert "Ratios to neighbours none" in ran.stdout
     capped = dsmsim.load("paper-7", max_bits=8)
     pairs = [
@@ -100,24 +100,24 @@ def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(ray_h
 
 
 @pytest.mark.long
-def test_a_reference_that_runs_beat_is_named_and_the_best_shows_the_gain(ray_here):
+def test_a_reference_that_runs_beat_is_named_and_the_best_shows_the_gain():
     study = {"grid": {"method": ["iasb1", "iasb1-ahead"]}, "settings": {"delay": 1, "loss": 0.1}}
     with pytest.warns(UserWarning, match=r"beat the reference of paper-7 by up to 6\.\d%"):
-        dsmsim.sweep("paper-7", **study)
-    best = dsmsim.sweep("paper-7", reference="best", **study)
+        sweep_here("paper-7", **study)
+    best = sweep_here("paper-7", reference="best", **study)
     plain, ahead = (row["rounds_to_99.9"] for row in best.rows)
     assert (best.doubts, plain > 1.4 * ahead > 50) == ([], True)
 
 
-def test_a_run_that_ends_under_a_share_has_not_reached_it(ray_here):
+def test_a_run_that_ends_under_a_share_has_not_reached_it():
     problem, settings = binder(*OSCILLATING), IN_STEP | {"max_rounds": 200}
     rates = dsmsim.run(problem, **settings).history.weighted_rate_bps
-    (row,) = dsmsim.sweep(problem, settings=settings, reference_mbps=rates.max() / 1e6).rows
+    (row,) = sweep_here(problem, settings=settings, reference_mbps=rates.max() / 1e6).rows
     assert (rates[-1] < 0.999 * rates.max(), row["rounds_to_99.9"]) == (True, None)
 
 
-def test_runs_that_were_not_confirmed_are_not_said_never_to_converge(ray_here):
-    sweep = dsmsim.sweep("paper-8", settings={"max_rounds": 53}, reference_mbps=4)
+def test_runs_that_were_not_confirmed_are_not_said_never_to_converge():
+    sweep = sweep_here("paper-8", settings={"max_rounds": 53}, reference_mbps=4)
     assert sweep.rows[0]["status"] == "unconfirmed"
     assert ("not confirmed" in repr(sweep), "never" in repr(sweep)) == (True, False)
 
@@ -133,4 +133,4 @@ def test_runs_that_were_not_confirmed_are_not_said_never_to_converge(ray_here):
 )
 def test_a_slip_in_a_comparison_shows_at_once(keys, cause):
     with pytest.raises(dsmsim.InputError, match=cause):
-        dsmsim.sweep("paper-8", grid={"delay": [0, 1]}, **keys)
+        sweep_here("paper-8", grid={"delay": [0, 1]}, **keys)

@@ -125,7 +125,7 @@ def test_a_sweep_goes_on_from_another_processor_and_notices_a_changed_scenario(c
     (tmp_path / "two.toml").write_text(scenario.format(2000))
     study = STUDY.replace("paper-8", "two.toml").format(["guarded", "rule.py:rule"])
     (tmp_path / "study.toml").write_text(study)
-    words = "sweep", "study.toml", "--out", "out", "--plugin", "rule.py"
+    words = "sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--workers", 1
     assert cli(*words).exit_code == 0
     written = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
     elsewhere = finish(launch(*words, env={"NPY_DISABLE_CPU_FEATURES": plain}))

@@ -1,8 +1,12 @@
 import math
+import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from helpers import rows_of
+from helpers import rows_of, sweep_here
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
@@ -22,14 +26,16 @@ step = ["guarded", "rule.py:rule"]
 """
 
 
-def test_a_sweep_counts_failures_and_runs_that_never_get_there(ray_here, cli, tmp_path):
+def test_a_sweep_counts_failures_and_runs_that_never_get_there(cli, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     (tmp_path / "rule.py").write_text(
         "def rule(current, proposal, limits):\n    raise ValueError('<b>no</b>')\n"
     )
     refused = cli("sweep", "study.toml", "--out", "out")
     assert (refused.exit_code, "--plugin rule.py" in refused.stderr) == (2, True)
-    ran = cli("sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--report")
+    ran = cli(
+        "sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--report", "--workers", 1
+    )
     assert ran.exit_code == 0, ran.stderr
     assert "never, 0/3 got there" in ran.stdout
 
@@ -60,7 +66,7 @@ def test_a_sweep_counts_failures_and_runs_that_never_get_there(ray_here, cli, tm
     assert "&lt;b&gt;no" in (tmp_path / "out/report.html").read_text()
 
 
-def test_an_interrupted_sweep_goes_on_and_a_study_may_only_grow(ray_here, tmp_path):
+def test_an_interrupted_sweep_goes_on_and_a_study_may_only_grow(tmp_path):
     class Impatient(Monitor):
         def show(self, stage, done=0, total=None, detail=""):
             self.stopping = done == 3
@@ -103,7 +109,7 @@ def test_the_interval_of_a_median_is_the_textbooks():
     assert estimate([3, 1, 2]) == (3, 3, 2, 1, 3, 0.75, 2)
 
 
-def test_a_level_counts_only_with_the_targets_met(ray_here, cli, tmp_path):
+def test_a_level_counts_only_with_the_targets_met(cli, tmp_path):
     for name, target in (("fair", 9), ("greedy", 30)):
         (tmp_path / f"{name}.csv").write_text(
             f"start_m,length_m,target_mbps\n0,5000,\n3000,3000,{target}\n"
@@ -111,7 +117,7 @@ def test_a_level_counts_only_with_the_targets_met(ray_here, cli, tmp_path):
     (tmp_path / "study.toml").write_text(
         'scenarios = ["fair.csv", "greedy.csv"]\nprofile = "adsl-ds"\nreference_mbps = 4\n'
     )
-    ran = cli("sweep", "study.toml", "--out", "out")
+    ran = cli("sweep", "study.toml", "--out", "out", "--workers", 1)
     fair, greedy = rows_of(tmp_path / "out/results.csv")
     history = dsmsim.run(dsmsim.load(tmp_path / "fair.csv", profile="adsl-ds")).history
     high = history.weighted_rate_bps >= 0.999 * 4e6
@@ -121,3 +127,34 @@ def test_a_level_counts_only_with_the_targets_met(ray_here, cli, tmp_path):
     summary = rows_of(tmp_path / "out/summary.csv")
     assert [row["converged"] for row in summary if row["measure"] == "share"] == ["1", "0"]
     assert [line.split()[1] for line in ran.stdout.splitlines() if ".csv" in line] == ["1/1", "0/1"]
+
+
+def test_one_worker_gives_the_rows_of_rays_workers_whatever_a_plug_in_keeps_between_runs(ray_here):
+    calls = []
+
+    def tiring(current, proposal, limits):
+        calls.append(limits.line)
+        return current + (proposal - current) / (1 + len(calls) / 50)
+
+    keys = {"settings": {"step": tiring, "max_rounds": 40}, "seeds": 3, "reference_mbps": 4}
+    here, on_ray = sweep_here("paper-8", **keys).rows, dsmsim.sweep("paper-8", **keys).rows
+    assert [row | {"seconds": 0} for row in here] == [row | {"seconds": 0} for row in on_ray]
+    assert (len({row["gap"] for row in here}), calls) == (3, [])
+
+
+def test_one_worker_does_not_even_import_ray(tmp_path):
+    code = "import dsmsim, sys; dsmsim.sweep('paper-8', workers=1); print('ray' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split() == [
+        b"False",
+    ]
+
+
+def test_ctrl_c_stops_one_worker_in_mid_run_and_keeps_the_finished_runs(tmp_path):
+    def interrupting(message):
+        if message.time > 50:
+            os.kill(os.getpid(), signal.SIGINT)
+        return [0.0]
+
+    keys = {"settings": {"link": interrupting, "tol": 0}, "reference_mbps": 4, "out": tmp_path}
+    with pytest.raises(KeyboardInterrupt, match="1 of 2 runs are kept"):
+        sweep_here("paper-8", grid={"max_rounds": [10, 10**9]}, **keys)

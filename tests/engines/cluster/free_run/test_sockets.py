@@ -150,6 +150,7 @@ def test_a_run_listens_on_loopback_in_its_ports_and_outlives_strangers(ray_here)
     assert [end.ip for end in ends] == ["127.0.0.1"] * 2
 
 
+@pytest.mark.long
 def test_without_a_free_port_the_run_goes_on_by_ray_and_says_so(ray_here, cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

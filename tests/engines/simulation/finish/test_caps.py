@@ -51,7 +51,7 @@ def grid_search(problem, nats):
 
 @pytest.mark.parametrize("budget", [0.8, 2.0])
 @pytest.mark.parametrize("seed", range(5))
-def test_a_binding_cap_rests_at_a_grid_searchs_smooth_rate_and_closes_near_its_true_one(
+def test_a_binding_cap_converges_to_a_grid_searchs_smooth_rate_and_ends_near_its_true_one(
     seed, budget
 ):
     problem = capped_problem(seed, budget)
@@ -86,7 +86,13 @@ def test_capped_prices_lead_to_osbs_rate_on_a_real_binder(bits):
         assert found.weighted_rate_bps == pytest.approx(best.weighted_rate_bps, rel=5e-3)
 
 
-@pytest.mark.parametrize("method", [*METHODS, "iasb1-ahead", "iasb3 + iwf@1:870-999"])
+@pytest.mark.parametrize(
+    "method",
+    long_except(
+        ["iasb1", "iasb3", "iasb6", "iwf", "ca-dsb"],
+        [*METHODS, "iasb1-ahead", "iasb3 + iwf@1:870-999"],
+    ),
+)
 def test_every_method_converges_under_a_cap(method):
     problem = binders.thinned(dsmsim.load("paper-9"), 8, max_bits=8)
     result = dsmsim.run(problem, method=method)

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from helpers import long_except
 
 import dsmsim
 from dsmsim.scenarios.cable.pair import Cable
@@ -115,7 +116,7 @@ def assert_the_line(problem):
     assert problem.length_m[0] == pytest.approx(400, abs=2)
 
 
-@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("saved", long_except(["plain", "PowerShell"], SAVED))
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_line_however_it_was_saved(load, form, saved):
     assert_the_line(load(FORMS[form], saved=SAVED[saved]))

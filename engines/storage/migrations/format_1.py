@@ -9,11 +9,11 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plugins.memory import Memory
-from ..routine.line_host import SavedLine
-from ..routine.network import NetworkState, Parcel
-from ..routine.tally import Count
-from .state import LoopState, ObserverState, RunState
+from ...plugins.memory import Memory
+from ...routine.line_host import SavedLine
+from ...routine.network import NetworkState, Parcel
+from ...routine.tally import Count
+from ..state import LoopState, ObserverState, RunState
 
 Make = Callable[[str, dict[str, Any]], Any]  # today's record, from one of format 2
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...agents.state import Snapshot
+from ....agents.state import Snapshot
 
 Fields = dict[str, Any]
 Record = tuple[str, Fields]  # by its type's name. One with no name is its fields, or None

@@ -6,10 +6,10 @@ A new format adds one step here, and changes none of the earlier ones.
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ...scenarios.files.npz import Arrays
+from ....scenarios.files.npz import Arrays
+from ..state import RunState
 from . import format_1, format_2, format_3, format_4
 from .format_3 import Fields, Record
-from .state import RunState
 
 
 def _same(stored: Any, *_: object) -> Any:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.role import is_present
-from ...agents.state import Bidding
-from ...scenarios.files.npz import Arrays
-from ..plugins.events import presence_of
-from ..plugins.notation import names_free
+from ....agents.role import is_present
+from ....agents.state import Bidding
+from ....scenarios.files.npz import Arrays
+from ...plugins.events import presence_of
+from ...plugins.notation import names_free
+from ..state import RunState
 from .format_3 import Record
-from .state import RunState
 
 _COLUMNS = 8  # of the history, in front of each line's rate. The last is the gap
 
