@@ -89,9 +89,8 @@ class Role:
         return self.priced and bool(self.interference_levels)
 
     def levels(self, time: float) -> InterferenceLevels:
-        return self.interference_levels[
-            bisect.bisect_right(self.interference_levels, time, key=lambda s: s.since) - 1
-        ]
+        since = bisect.bisect_right(self.interference_levels, time, key=lambda each: each.since)
+        return self.interference_levels[since - 1]
 
     def present(self, time: float) -> bool:
         return is_present(self.presence, time)

@@ -18,7 +18,7 @@ UPDATES = {
     "of binder-50": ("binder-50", {"max_rounds": 15}),
     "of cabinet-50": ("cabinet-50", {"max_rounds": 15}),
     "of paper-3": ("paper-3", {"max_rounds": 200}),
-    "with bids, events and triggers": (
+    "with bids and triggers": (
         "paper-3",
         {"max_rounds": 200, "auction": True, "events": "leave(50)@1", "trigger": "change"},
     ),

@@ -206,7 +206,7 @@ def sweeps() -> None:
         "A sweep's speed on two cores, in one's",
         seconds[0] / seconds[1],
         1.6,
-        "{:.1f} against {:.1f} s, with Ray's start".format(*seconds),
+        "{:.1f} against {:.1f} s, the second with Ray's start".format(*seconds),
     )
 
 

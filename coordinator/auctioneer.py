@@ -57,11 +57,8 @@ class Auctioneer:
         bare = answer.offers is None and answer.margin is None
         state.answers[line] = version, answer if bare else AuctionAnswer(*answer[:-2])
         in_time = answer.auction_round == state.auction_round and answer.phase == state.phase
-        if (
-            before is None
-            or before.present != answer.present
-            or answer.auction_round > state.auction_round
-        ):
+        changed = before is None or before.present != answer.present
+        if changed or answer.auction_round > state.auction_round:
             state.auction_round, state.held = max(state.auction_round, answer.auction_round), {}
             self._begin(Phase.IDLE)  # it was among other lines, or another coordinator's
         elif state.phase == Phase.IDLE:
@@ -81,7 +78,8 @@ class Auctioneer:
         if line in state.answered:
             return Call(state.auction_round, state.phase, answered=True)
         if state.phase == Phase.VALUE:
-            return Call(state.auction_round, state.phase, bystanders=self._bystanders_price(line))
+            price = bystanders_price(self._problem, line, self._bidders, self._board)
+            return Call(state.auction_round, state.phase, bystanders=price)
         if state.phase == Phase.BID:
             return Call(
                 state.auction_round, state.phase, reserve=self._auction_round().reserve(line)
@@ -91,9 +89,6 @@ class Auctioneer:
     def _auction_round(self) -> AuctionRound:
         self._sums = self._sums or AuctionRound(self._problem, self.state.offers)
         return self._sums
-
-    def _bystanders_price(self, line: int) -> Tones | None:
-        return bystanders_price(self._problem, line, self._bidders, self._board)
 
     def _begin(self, phase: Phase) -> None:
         state = self.state

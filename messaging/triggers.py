@@ -8,6 +8,7 @@ import numpy as np
 
 from .messages import Tones
 from .parameters import require
+from .quoting import mean_change
 
 
 class News(NamedTuple):
@@ -53,12 +54,8 @@ class OnChange:
         require("heartbeat", self.heartbeat, 1, whole=True)
 
     def __call__(self, news: News) -> bool:
-        if news.reports_since >= self.heartbeat:
-            return True
-        larger = np.maximum(news.sensitivity, news.last_sent)
-        used = larger > 0
-        change = np.abs(news.sensitivity - news.last_sent)[used] / larger[used]
-        return bool(change.sum() > self.threshold * len(change))
+        overdue = news.reports_since >= self.heartbeat
+        return overdue or mean_change(news.sensitivity, news.last_sent) > self.threshold
 
 
 TRIGGERS: dict[str, Callable[..., Trigger]] = {"always": Always, "every": Every, "change": OnChange}

@@ -28,11 +28,7 @@ class Bands:
 
     def __init__(self, approximations: Sequence[Approximation], solvers: Sequence[Solver]) -> None:
         self.approximations, self.solvers = approximations, solvers
-        self.point = (
-            _joined([each.point for each in approximations])
-            if approximations[1:]
-            else approximations[0].point
-        )
+        self.point = _joined([each.point for each in approximations])
 
     @property
     def capped(self) -> bool:
@@ -69,7 +65,7 @@ class _Search:
 
     def __init__(self, g: Bands) -> None:
         self._bands = [
-            solver.responder(g) for g, solver in zip(g.approximations, g.solvers, strict=True)
+            solver.responder(each) for each, solver in zip(g.approximations, g.solvers, strict=True)
         ]
 
     def respond(self, dual: float) -> Tones:

@@ -49,10 +49,7 @@ def describe(setting: Any) -> str | None:
 def means(setting: Any, text: str) -> bool:
     """Whether a setting names the same built-ins as the text, however it is written."""
     ours, theirs = (
-        [
-            (str(summand.source).lower(), summand.where, summand.args, summand.kwargs)
-            for summand in summands_of(each)
-        ]
+        [(str(s.source).lower(), s.where, s.args, s.kwargs) for s in summands_of(each)]
         for each in (setting, text)
     )
     return ours == theirs
@@ -86,10 +83,8 @@ def method_summands(setting: Any) -> list[Summand]:
     """A method's name takes no parameters, and may have brackets of its own. A plug-in's may."""
     if isinstance(setting, tuple) and _is_placed(setting):
         return [
-            dataclasses.replace(
-                summand, label=f"{summand.label}@{setting[1]}", where=str(setting[1])
-            )
-            for summand in method_summands(setting[0])
+            dataclasses.replace(each, label=f"{each.label}@{setting[1]}", where=str(setting[1]))
+            for each in method_summands(setting[0])
         ]
     if isinstance(setting, list | tuple):
         return [summand for each in setting for summand in method_summands(each)]

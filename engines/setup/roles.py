@@ -80,25 +80,17 @@ def roles_for(
     if not (settings.auction or problem.target_bps.any()):
         return roles
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
-    by_presence: dict[
-        tuple[bool, ...], list[InterferenceLevels]
-    ] = {}  # a few serve for many events
-    interference_levels = []
+    by_presence: dict[tuple[bool, ...], list[InterferenceLevels]] = {}  # a few serve many events
+    levels = []
     for time in times:
         if (present := tuple(role.present(time) for role in roles)) not in by_presence:
-            by_presence[present] = interference_levels_at(problem, roles, time)
-        interference_levels.append([each._replace(since=time) for each in by_presence[present]])
-    return [
-        dataclasses.replace(
-            role, interference_levels=tuple(each[role.line] for each in interference_levels)
-        )
-        for role in roles
-    ]
+            by_presence[present] = levels_at(problem, roles, time)
+        levels.append([each._replace(since=time) for each in by_presence[present]])
+    by_line = zip(roles, zip(*levels, strict=True), strict=True)
+    return [dataclasses.replace(role, interference_levels=own) for role, own in by_line]
 
 
-def interference_levels_at(
-    problem: Problem, roles: Sequence[Role], time: float
-) -> list[InterferenceLevels]:
+def levels_at(problem: Problem, roles: Sequence[Role], time: float) -> list[InterferenceLevels]:
     """Lines that cannot bid are taken to send flat spectra in the first two."""
     flat = np.array(
         [role.flat * (role.present(time) and (role.unmanaged or role.weight > 0)) for role in roles]

@@ -42,4 +42,8 @@ def checked_start(problem: Problem, spectra: Any) -> Floats:
     ):
         if faulty.any():
             raise InputError(f"line {faulty.argmax() + 1} {cause}")
+    return feasible(problem, power)
+
+
+def feasible(problem: Problem, power: Floats) -> Floats:
     return np.array(list(map(fitted, power, problem.mask, problem.budget)))

@@ -14,7 +14,7 @@ from .diagnosis import diagnose
 from .finish.steps import finish
 from .gap import told_matrix
 from .observer import Observer
-from .stopping import short_lines
+from .stopping import status_by_targets
 from .trial_auction import auction_gain
 
 _TRIAL_ROUNDS = 8  # for a result's estimate. Each may sell 15% of the tones to one line
@@ -34,9 +34,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
     began = perf_counter()
     final = finish(observer, monitor)
     if status in ("converged", "targets_unmet"):
-        status = (
-            "targets_unmet" if short_lines(problem, snapshots, final.rates_bps) else "converged"
-        )
+        status = status_by_targets(problem, snapshots, final.rates_bps)
     history, rounds = recorder.history(), recorder.time
     return Result(
         status=status,

@@ -42,7 +42,7 @@ from ..routine.tally import Count
 from ..setup.plan import Plan
 from ..storage.state import TentativeStop
 from .gap import NO_GAP, Assessment, Assessor
-from .trial_auction import auction_gain, gains_of_auction_rounds
+from .trial_auction import auction_gain, trial_gains
 
 SLACK = 10
 MOST_ROUNDS = 200  # a gap that hovers within the slack for so long stands all the same
@@ -179,8 +179,7 @@ class Stopping:
             auction_gain(self._assessor, snapshots, look.power, time, 1, strict=True) > tol
         ):
             return None
-        short = short_lines(self._plan.problem, snapshots, look.rates_bps)
-        return "targets_unmet" if short else "converged"
+        return status_by_targets(self._plan.problem, snapshots, look.rates_bps)
 
     def _gap_for(self, status: str, snapshots: Sequence[Snapshot], look: Assessment) -> float:
         """An incomplete run's is less what no line can know of, since some never told it."""
@@ -192,9 +191,7 @@ class Stopping:
         """An auction round can still lower the rate. Once one is possible, the stop has to last."""
         assert self._tentative is not None
         if self._plan.bidding and not self._tentative.auction_pending:
-            gains = gains_of_auction_rounds(
-                self._assessor, snapshots, look.power, time, strict=True
-            )
+            gains = trial_gains(self._assessor, snapshots, look.power, time, strict=True)
             self._tentative = self._tentative._replace(
                 auction_pending=next(gains, None) is not None
             )
@@ -238,3 +235,7 @@ def short_of(problem: Problem, rates_bps: Floats) -> NDArray[np.bool_]:
 def short_lines(problem: Problem, snapshots: Sequence[Snapshot], rates_bps: Floats) -> list[int]:
     short = np.flatnonzero(short_of(problem, rates_bps)).tolist()
     return [line for line in short if snapshots[line].present]
+
+
+def status_by_targets(problem: Problem, snapshots: Sequence[Snapshot], rates_bps: Floats) -> str:
+    return "targets_unmet" if short_lines(problem, snapshots, rates_bps) else "converged"

@@ -16,7 +16,7 @@ from ...messaging.messages import Tones
 from ...messaging.wire import as_sent
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from ..setup.roles import interference_levels_at
+from ..setup.roles import levels_at
 from .gap import Assessment, Assessor
 
 
@@ -25,25 +25,23 @@ def auction_gain(
     snapshots: Sequence[Snapshot],
     power: Floats,
     time: float,
-    auction_rounds: int,
+    most: int,
     strict: bool = False,
 ) -> float:
-    """The share of the objective that up to so many auction rounds add, by their true rates.
+    """The share of the objective that up to `most` auction rounds add, by their true rates.
 
     A line with a target weighs that gain by its utility. With `strict`, a weight that has grown to
     meet a target counts in the objective as it was given, so that it hides no other line's gain.
     """
     best = 0.0
-    for gain in itertools.islice(
-        gains_of_auction_rounds(assessor, snapshots, power, time, strict), auction_rounds
-    ):
+    for gain in itertools.islice(trial_gains(assessor, snapshots, power, time, strict), most):
         if gain <= best:
             break
         best = gain
     return best
 
 
-def gains_of_auction_rounds(
+def trial_gains(
     assessor: Assessor, snapshots: Sequence[Snapshot], power: Floats, time: float, strict: bool
 ) -> Iterator[float]:
     """The share that the auction rounds so far have added, while one would move any tone."""
@@ -52,10 +50,7 @@ def gains_of_auction_rounds(
     present = [role for role in roles if bidders[role.line] and snapshots[role.line].present]
     if len(present) < 2:
         return
-    interference_levels, look = (
-        interference_levels_at(problem, roles, time),
-        assessor.assess(snapshots, power),
-    )
+    levels, look = levels_at(problem, roles, time), assessor.assess(snapshots, power)
     first = _rates(assessor, look)
     objective = float(
         (np.minimum(look.weights, problem.weight) if strict else look.weights) @ first
@@ -70,11 +65,9 @@ def gains_of_auction_rounds(
         g = role.approximation(weight, own, measured, quote)
         bystanders = bystanders_price(problem, line, bidders, assessor.board.board)
         price = g.price(g.point)
-        return Position(
-            role, weight, dual, own, measured, price, interference_levels[line], bystanders
-        )
+        return Position(role, weight, dual, own, measured, price, levels[line], bystanders)
 
-    while after := _after_an_auction_round(
+    while after := _obeyed(
         problem, list(map(position_of, present)), _curves(assessor, snapshots, look)
     ):
         power = look.power.copy()
@@ -104,17 +97,13 @@ def _rates(assessor: Assessor, look: Assessment) -> Floats:
     return np.array([role.rate.nats(own, measured).sum() for role, own, measured in lines])
 
 
-def _after_an_auction_round(
+def _obeyed(
     problem: Problem, positions: Sequence[Position], curves: dict[int, Curve | None]
 ) -> dict[int, Tones]:
     """The spectra of the lines that get orders."""
     lines = {at.role.line: at for at in positions}
-    auction_round = AuctionRound(
-        problem, {line: as_sent(at.offers()) for line, at in lines.items()}
-    )
-    bids = {line: at.bid(auction_round.reserve(line)) for line, at in lines.items()}
-    orders = auction_round.orders(
-        {line: bid for line, bid in bids.items() if bid is not None}, curves
-    )
-    del auction_round  # a large binder's offers weigh more than its spectra
+    sums = AuctionRound(problem, {line: as_sent(at.offers()) for line, at in lines.items()})
+    bids = {line: at.bid(sums.reserve(line)) for line, at in lines.items()}
+    orders = sums.orders({line: bid for line, bid in bids.items() if bid is not None}, curves)
+    del sums  # a large binder's offers weigh more than its spectra
     return {line: lines[line].obeying(own)[0] for line, own in orders.items()}

@@ -16,9 +16,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from ...engines.result import RunFailed
+from ...engines.setup.starts import feasible
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from .solution import feasible
 
 _SHORTFALL_COST = 1e4  # of a bit under a target, in bits at the largest weight
 _ENOUGH = 1e-6  # the share of the objective that is not worth another search

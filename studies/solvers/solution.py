@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ...agents.steps import fitted
 from ...engines.result import Result
 from ...engines.run import solve
 from ...engines.simulation.finish.cap import within_caps
@@ -32,12 +29,6 @@ class Solution(NamedTuple):
 
     def meets(self, problem: Problem) -> bool:
         return bool((self.rates_bps >= problem.target_bps * (1 - 1e-9)).all())
-
-
-def feasible(problem: Problem, power: Floats) -> Floats:
-    return np.array(
-        [fitted(*line) for line in zip(power, problem.mask, problem.budget, strict=True)]
-    )
 
 
 def descend(problem: Problem, power: Floats) -> Result:
