@@ -22,7 +22,7 @@ def check_room(problem: Problem, study: str, in_flight: float = 0) -> None:
         "DSMSIM_ANY_SIZE"
     ):
         raise InputError(
-            f"{study} on {problem.lines} lines and {problem.tones} tones would take hours or days: "
+            f"{study} on {problem.lines} lines and {problem.tones} tones can take hours: "
             f"lines² × tones is {products:.1e}, more than the limit of {_MOST_PRODUCTS:.1e}. Use "
             "fewer, or set DSMSIM_ANY_SIZE=1 to go on all the same"
         )

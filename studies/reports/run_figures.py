@@ -158,7 +158,7 @@ def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: flo
                 (edges[1:] + edges[:-1]) / 2,
                 row,
                 label=name,
-                marker=".",
+                marker="." if problem.tones < 40 or alone(row) else "",
                 markevery=None if problem.tones < 40 else alone(row),
                 **style(index),
             )

@@ -16,6 +16,7 @@ from ...engines.run import one_thread, start_of
 from ...engines.setup.plan import Plan, make_plan
 from ...engines.setup.settings import settings_from
 from ...engines.simulation.diagnosis import band_of, most_of, place
+from ...engines.simulation.gap import NO_GAP
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem, expect_problem
@@ -45,8 +46,7 @@ _FINDINGS = {
     },
 }
 # Toward the point of a large binder. Tones that still drift would seem to leave it when perturbed.
-_ROUNDS_FOR_EQUATIONS, _ROUNDS_FOR_PERTURBATION = 100, 1000
-_STATIONARY = 1e-10  # a point with a wider gap, as under a coarse codec, has no curvature to judge
+_ROUNDS_FOR_PERTURBATION = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,7 +162,7 @@ def _analysed(
     monitor.show("Finding the resting point")
     own = None
     if is_linear(plan):
-        point = stationary_point(plan, given, _ROUNDS_FOR_EQUATIONS)
+        point = stationary_point(plan, given)
         own = linear_growth(plan, linear := Linearised(problem, point.look), monitor)
     if own is None:
         point = stationary_point(plan, given, _ROUNDS_FOR_PERTURBATION)
@@ -182,9 +182,10 @@ def _analysed(
 
     monitor.show("Bounding")
     bound, way_up = linear.bound() if own else math.nan, None
-    # Under a bound below 1 even updates with fresh prices return, so the point is no saddle.
+    # Under a bound below 1 even updates with fresh prices return, so the point is no saddle. One
+    # with a gap, as under a coarse codec, has no curvature to judge.
     cooperative = all(each.role.priced or each.role.passive for each in plan.setups)
-    if cooperative and (own or look.gap < _STATIONARY) and not bound < 1:
+    if cooperative and (own or look.gap <= NO_GAP) and not bound < 1:
         way_up = linear.way_up()
     saddle = way_up is not None
     motion = found[checked.delay].motion if way_up is None else np.square(way_up / linear.unit)

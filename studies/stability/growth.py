@@ -21,7 +21,7 @@ _ROUNDS_AN_AGE = 120
 _SHORTEST_RENEWAL = 3  # rounds: a measurement, a report and a quote
 _LONGEST_RENEWAL, _DELAYS_A_RENEWAL = 1000, 4  # rounds, and more for each round of `delay`
 _MOST_LENGTHS = 3  # a growth that is too near 1 to tell is followed for up to so many times as long
-_STRETCHES, _CONFIDENCE = 5, 3.2  # Student's t for 95%, on so many points
+_STRETCHES = 5  # each gives one point of the fit
 _MEMORY = 0.9  # of the motion from round to round, so that an oscillation shows in all its phases
 
 
@@ -99,6 +99,8 @@ class Trail:
 
         A disturbance may be wholly in flight for a while, so each stretch counts by its largest.
         """
+        from scipy.special import stdtrit  # slow to load
+
         sizes, rounds = np.array(self.sizes), rounds or range(len(self.sizes))
         span = np.array(rounds[-max(math.ceil(len(rounds) / 2), _STRETCHES) :])
         stretches = np.array_split(span, min(_STRETCHES, len(span)))
@@ -109,8 +111,9 @@ class Trail:
         if len(peaks) < 2:
             return Growth(math.nan, math.nan, "marginal", self._motion)
         (slope, _), unscaled = np.polyfit(peaks, logs := np.log(sizes[peaks]), 1, cov="unscaled")
-        misfit = np.var(logs - slope * np.array(peaks), ddof=2) if peaks[2:] else math.inf
-        factor = math.exp(slope)
-        error = factor * _CONFIDENCE * math.sqrt(misfit * unscaled[0, 0])
+        factor, error = math.exp(slope), math.inf
+        if spare := len(peaks) - 2:  # Student's interval of 95%
+            misfit = np.var(logs - slope * np.array(peaks), ddof=2)
+            error = factor * float(stdtrit(spare, 0.975)) * math.sqrt(misfit * unscaled[0, 0])
         verdict = "marginal" if abs(factor - 1) <= error else "stable" if factor < 1 else "unstable"
         return Growth(factor, error, verdict, self._motion)

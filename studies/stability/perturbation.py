@@ -22,7 +22,6 @@ from .stationary import StationaryPoint
 
 _LARGE, _SMALL = 1e-2, 1e-3  # perturbations
 _LARGEST = 0.1  # of a tone's power. A larger change is no small one for a rule that works in dB
-_ABOVE_JITTER = 100  # a point that a coarse codec keeps trembling needs a larger perturbation
 _BLUR = 1e-5  # a line stays put while its gain is under the rounding, which blurs such distances
 _CLEARLY, _NOTICEABLY = 10, 2  # factors by which a distance changes
 _OF_THE_FALL = 0.8  # in the logarithm, is fitted. The rest is bent by where the distance levels off
@@ -39,7 +38,8 @@ def perturbed(plan: Plan, power: Floats, share: float, rng: np.random.Generator)
 def growth_by_perturbation(plan: Plan, point: StationaryPoint, monitor: Monitor) -> Growth:
     """A large one lifts slow motions above the blur, but only a small one shows instability."""
     for least in (_LARGE, _SMALL):
-        share = max(least, _ABOVE_JITTER * point.jitter)
+        # Where a coarse codec keeps the point trembling, a clear fall must still end above that.
+        share = max(least, _CLEARLY**2 * point.jitter)
         start = perturbed(plan, point.power, share, stream(plan.settings.seed, "start", 1))
         follower = _Follower(plan, point, monitor, patient=least == _SMALL)
         run_from(plan, start, follower.enough)

@@ -20,14 +20,14 @@ from ...scenarios.problem import Problem
 from .held_run import run_from
 from .linear import Linearised
 
-_SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide where the lines rest
+_SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide where the lines end
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
 _GAP, _ROUNDS = 1e-5, 5000
 _FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
 # Further toward it: the most rounds, or fewer as lines times tones times rounds allow.
 _FINE_ROUNDS, _FINE_WORK = 20_000, 2e7
 _SAME_POINT = 0.003  # of the rate. A saddle from which a run slides further stays the point
-# A rule or a codec may rest where there is a gap. Then it shows in the steps of so many rounds.
+# A rule or a codec may stop where there is a gap. Then it shows in the steps of so many rounds.
 _WINDOW, _STILL, _TREMBLING = 100, 1e-9, 0.01
 
 
@@ -40,7 +40,9 @@ class StationaryPoint(NamedTuple):
         return self.look.power
 
 
-def stationary_point(plan: Plan, given: Floats | None, least_rounds: int) -> StationaryPoint:
+def stationary_point(
+    plan: Plan, given: Floats | None, least_rounds: int = _WINDOW
+) -> StationaryPoint:
     """Beyond a run's tolerance it goes on for at least so many rounds, unless all is still."""
     more = max(int(min(_FINE_WORK / plan.problem.noise.size, _FINE_ROUNDS)), least_rounds)
     shaping = {key: getattr(plan.settings, key) for key in _SHAPING}
@@ -49,7 +51,7 @@ def stationary_point(plan: Plan, given: Floats | None, least_rounds: int) -> Sta
         point, found = _by(plan.problem, given, shaping | {"step": step}, rounds, more)
         if found:
             return point
-        if plan.plugins.rules and step == _STEPS[0]:  # a slow rule may well rest where IASB1 does
+        if plan.plugins.rules and step == _STEPS[0]:  # a slow rule may well stop where IASB1 does
             usual, found = _by(plan.problem, given, shaping | {"method": "iasb1"}, rounds, more)
             if found and _stays(plan, shaping, usual):
                 return usual
@@ -63,7 +65,7 @@ def stationary_point(plan: Plan, given: Floats | None, least_rounds: int) -> Sta
 def _by(
     problem: Problem, given: Floats | None, settings: dict[str, Any], rounds: int, more: int
 ) -> tuple[StationaryPoint, bool]:
-    """Where those settings lead, and whether that is at rest."""
+    """Where those settings lead, and whether the lines stay there."""
 
     def plan_for(tol: float, rounds: int) -> Plan:
         return make_plan(
