@@ -4,7 +4,7 @@ BIN := .venv/bin
 SEEDS ?= 0-9999
 SOURCE := *.py agents cli coordinator engines messaging scenarios studies
 
-.PHONY: run test test-long test-hosts test-oldest test-tokens soak bench compiled
+.PHONY: run test test-types test-quick test-long test-hosts test-oldest test-tokens soak bench compiled
 
 run: .venv/installed compiled
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
@@ -12,8 +12,13 @@ run: .venv/installed compiled
 test: .venv/installed-test compiled
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	@$(MAKE) --no-print-directory -j 2 test-types test-quick
+
+test-types: .venv/installed-test
 	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/dsmsim
 	$(BIN)/mypy
+
+test-quick: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadgroup -m 'not long'
 
 test-long: .venv/installed-test

@@ -60,12 +60,12 @@ def ray_session(address: str | None = None, monitor: Monitor | None = None) -> I
                         "it. To use that one, add --address auto."
                     )
                 home = stack.enter_context(scratch_home(_EMBEDDED))
-                stack.enter_context(_reaped_after_a_kill(home["HOME"]))
                 stack.callback(_stop_embedded)
                 with confined(home):
                     private.forget_token()
                     own = {"num_cpus": _allowed_cpus(), "_temp_dir": home["HOME"], **_QUIET}
                     ray.init("local", include_dashboard=False, **own)
+                stack.enter_context(_reaped_after_a_kill(home["HOME"]))
         yield
 
 
@@ -142,27 +142,32 @@ def _running_ray() -> bool:
 
 @contextlib.contextmanager
 def _reaped_after_a_kill(folder: str) -> Iterator[None]:
-    command = [sys.executable, "-P", str(Path(__file__).with_name("reaper.py"))]
-    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    ids = [*private.embedded_process_ids(), *(process.pid for process in _embedded_children())]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("reaper.py")), folder]
+    pipes: dict[str, Any] = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
     with subprocess.Popen(
-        command, stdin=subprocess.PIPE, start_new_session=True, **quiet
+        [*command, *map(str, ids)], stdin=subprocess.PIPE, start_new_session=True, **pipes
     ) as reaper:
-        assert reaper.stdin is not None
-        os.write(reaper.stdin.fileno(), os.fsencode(folder) + b"\n")
         try:
             yield
         finally:
             reaper.kill()
 
 
-def _stop_embedded() -> None:
-    """Ray's workers outlive its shutdown by a moment, so they are ended by id."""
-    import ray
-
+def _embedded_children() -> list[psutil.Process]:
+    """The agents and workers that Ray's own processes have started."""
     started: list[psutil.Process] = []
     for process_id in private.embedded_process_ids():
         with contextlib.suppress(psutil.Error):
             started += psutil.Process(process_id).children(recursive=True)
+    return started
+
+
+def _stop_embedded() -> None:
+    """Ray's workers outlive its shutdown by a moment, so they are ended by id."""
+    import ray
+
+    started = _embedded_children()
     ray.shutdown()
     for process in started:
         with contextlib.suppress(psutil.Error):

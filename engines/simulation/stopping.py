@@ -157,11 +157,14 @@ class Stopping:
         return None
 
     def last_word(self, snapshots: Sequence[Snapshot], look: Assessment, time: int) -> str | None:
-        """When the rounds or the schedule have run out. The gap need not have faded then."""
+        """When the rounds or the schedule have run out, and no wait can show where a gap is going.
+
+        It need not have faded then, and a rise counts only once it has passed the stop's own gap.
+        """
         status, stop = self.status_of(snapshots, look, time), self._tentative
         policy = Policy.of(self._plan, self._wary)
-        if stop is not None and self._gap_for(stop.status, snapshots, look) <= SLACK * policy.tol:
-            due = policy.is_ripe(stop, time) and not policy.is_rising(stop)
+        if stop and (gap := self._gap_for(stop.status, snapshots, look)) <= SLACK * policy.tol:
+            due = policy.is_ripe(stop, time) and not (gap > stop.gap and policy.is_rising(stop))
             return status if due and status == stop.status else "unconfirmed"
         self._tentative = None
         return status and "unconfirmed"

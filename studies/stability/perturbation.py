@@ -51,18 +51,21 @@ def growth_by_perturbation(plan: Plan, point: StationaryPoint, monitor: Monitor)
 def verdict_from(distances: Sequence[float]) -> str:
     """By the largest distance in each quarter of the run, against the first distance."""
     first = distances[0]
-    last, third, second, _ = (
-        quarter.max(initial=0.0) for quarter in np.array_split(distances[::-1], 4)
-    )
+    last, third, second, _ = _peaks_backward(distances)
     near = last <= first / _CLEARLY and last <= max(_NOTICEABLY * min(second, third), _BLUR)
     if near or (last < first / _NOTICEABLY and last < third < second < first):
         return "stable"
     return "unstable" if last > _CLEARLY * first and last > third / _NOTICEABLY else "marginal"
 
 
+def _peaks_backward(distances: Sequence[float]) -> list[float]:
+    """The largest in each quarter, from the last. So that one is never empty."""
+    return [quarter.max(initial=0.0) for quarter in np.array_split(distances[::-1], 4)]
+
+
 def _fitted_rounds(distances: Sequence[float]) -> range:
     """Until the distance levels off: at the size of a lasting oscillation, or where it rests."""
-    first, last = distances[0], max(distances[-math.ceil(len(distances) / 4) :])
+    first, last = distances[0], _peaks_backward(distances)[0]
     if last > _CLEARLY * first:
         level = min(last / _NOTICEABLY, _CLEARLY**2 * first)
         return range(1 + int(np.argmax(np.greater_equal(distances, level))))
@@ -87,6 +90,8 @@ class _Follower:
         self._monitor.show("Following a perturbation", detail=f"round {len(trail.sizes)}")
         if not self._patient:
             return trail.is_long_enough() or distance > _CLEARLY * trail.sizes[0]
-        return trail.is_long_enough() and (
-            trail.has_most_renewals or verdict_from(trail.sizes) == "stable"
-        )
+        if not trail.is_long_enough():
+            return False
+        last, third, *_ = _peaks_backward(trail.sizes)
+        returning = last < third / _NOTICEABLY
+        return verdict_from(trail.sizes) == "stable" or (trail.has_most_renewals and not returning)

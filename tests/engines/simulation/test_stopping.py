@@ -5,7 +5,17 @@ import re
 import binders
 import numpy as np
 import pytest
-from helpers import ROOT, Stopper, Trying, assert_same_run, binder, iasb1_gap, long_except, run_with
+from helpers import (
+    OSCILLATING,
+    ROOT,
+    Stopper,
+    Trying,
+    assert_same_run,
+    binder,
+    iasb1_gap,
+    long_except,
+    run_with,
+)
 from tester.draw import draw
 
 import dsmsim
@@ -274,9 +284,17 @@ def test_a_rising_gap_holds_back_a_stop_however_long_that_has_lasted(gaps, fate)
 
 
 @long
-@pytest.mark.parametrize("max_rounds", [280, 600])
+@pytest.mark.parametrize("max_rounds", [120, 280, 600])
 def test_a_slowly_growing_oscillation_is_no_stop(max_rounds):
     problem = binder("vdsl2-17a-us", 300, 450, 600, 800)
     way = {"start": dsmsim.run(problem), "schedule": "synchronous", "delay": 1}
     result = dsmsim.run(problem, max_rounds=max_rounds, gap_every=1, **way)
-    assert result.status == ("unconfirmed" if max_rounds == 280 else "max_rounds")
+    assert result.status == ("unconfirmed" if max_rounds < 600 else "max_rounds")
+
+
+@long
+def test_a_rise_that_stays_under_the_stops_own_gap_only_lengthens_the_confirmation():
+    problem = binder(*OSCILLATING)
+    whole, short = (dsmsim.run(problem, delay=1, max_rounds=rounds) for rounds in (2000, 300))
+    assert (whole.status, whole.confirmation_rounds > 200) == ("converged", True)
+    assert_same_run(short, whole)
