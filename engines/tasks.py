@@ -24,9 +24,11 @@ def run_tasks(
 def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Outcome], None, None]:
     for key, work, plan in tasks:
         if plan.plugins.own:
-            from .cluster.nodes import as_sent
+            from .cluster.nodes import with_copied_code
 
-            plan = as_sent(plan)  # so that no run finds what another left in a user's globals
+            plan = with_copied_code(
+                plan
+            )  # so that no run finds what another left in a user's globals
         if monitor.stopping:
             return
         try:

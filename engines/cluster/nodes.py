@@ -186,7 +186,7 @@ def sending_code_of(plugins: Sequence[Guard]) -> Iterator[None]:
             ray.cloudpickle.unregister_pickle_by_value(module)
 
 
-def as_sent(plan: Plan) -> Plan:
+def with_copied_code(plan: Plan) -> Plan:
     """With copies of the users' code and its globals, as a worker gets it. No Ray is started."""
     with sending_code_of(plan.plugins.own):
         sent = ray.cloudpickle.dumps((plan.settings, plan.plugins, plan.setups, plan.links))

@@ -38,7 +38,7 @@ def read(text: str, profile: Profile) -> Found:
     objects = _objects(parameters, way)
     name, own = _chosen(objects, way, profile)
     fast = "FAST." in name
-    if f"snrps{way}" not in own and (snr := _gfast_snr(objects, name, way)):
+    if not _has_snr(own, way) and (snr := _gfast_snr(objects, name, way)):
         own, fast = own | snr, True
     tables, groups = {}, {}
     for key in NAMES:
@@ -86,12 +86,16 @@ def _mode(objects: Objects, name: str) -> Mode | None:
     return mode_of(said.get("standardused", ""), said.get("currentprofile", ""))
 
 
+def _has_snr(own: dict[str, str], way: str) -> bool:
+    return bool({*re.findall(r"\d+", own.get(f"snrps{way}", ""))} - _NO_SNR)
+
+
 def _gfast_snr(objects: Objects, name: str, way: str) -> dict[str, str]:
     """The object of a G.fast line has only the SNR. Its other lists then stand under DSL."""
     measured = {
         path: {key: value for key, value in own.items() if key.startswith("snr")}
         for path, own in objects.items()
-        if "FAST." in path and {*re.findall(r"\d+", own.get(f"snrps{way}", ""))} - _NO_SNR
+        if "FAST." in path and _has_snr(own, way)
     }
     if snr := measured.pop(name.replace("DSL.", "FAST."), None):
         return snr

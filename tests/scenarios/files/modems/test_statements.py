@@ -161,9 +161,10 @@ def test_gfast_in_groups_of_8_is_refused_without_its_profile(inspect):
     assert inspect(GFAST, "--profile", "gfast-212-ds")[0]["length_m"] == pytest.approx(70, abs=1)
 
 
-def test_a_gfast_lines_snr_is_read_from_its_own_object_which_states_its_mode(inspect):
+@pytest.mark.parametrize("blank", ["", tr181({"SNR": [255] * 512}, 8)], ids=["none", "blank"])
+def test_a_gfast_lines_snr_is_read_from_its_own_object_which_states_its_mode(inspect, blank):
     snr = tr181({"SNR": [255] * 100 + [124] * 400}, 2, "Device.FAST.Line.1.TestParams")
-    facts, _ = inspect(GFAST + snr)
+    facts, _ = inspect(GFAST + blank + snr)
     assert facts["profile"] == "gfast-212-ds"
     assert facts["rate_bps"] == pytest.approx(800 * 48000 * bits(30))
 
