@@ -29,12 +29,6 @@ def cluster():
         yield cluster
 
 
-def lose(cluster, node):
-    cluster.kill_node(node)
-    with ray_session(cluster.address):
-        wait_until(lambda: sum(each["Alive"] for each in ray.nodes()) == 3)
-
-
 @pytest.mark.long
 def test_two_runs_share_three_nodes_send_their_code_and_leave_no_actor(cluster, tmp_path):
     (tmp_path / "helper.py").write_text("def keep(proposal):\n    return proposal\n")
@@ -115,12 +109,14 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
 @pytest.mark.long
 def test_a_node_with_another_dsmsim_or_none_is_named(cluster, tmp_path, source, message):
     (tmp_path / "dsmsim.py").write_text(source)
-    node = cluster.add_node({"PYTHONPATH": str(tmp_path)})
-    try:
-        with pytest.raises(dsmsim.InputError, match=rf"node 127\.0\.0\.1 .* {message}"):
-            dsmsim.run(dsmsim.load("paper-8"), address=cluster.address)
-    finally:
-        lose(cluster, node)
+    with ray_session(cluster.address):  # first, or Ray 2.49 may put the driver on the doomed node
+        node = cluster.add_node({"PYTHONPATH": str(tmp_path)})
+        try:
+            with pytest.raises(dsmsim.InputError, match=rf"node 127\.0\.0\.1 .* {message}"):
+                dsmsim.run(dsmsim.load("paper-8"), address=cluster.address)
+        finally:
+            cluster.kill_node(node)
+            wait_until(lambda: sum(each["Alive"] for each in ray.nodes()) == 3)
 
 
 @pytest.mark.long
