@@ -35,8 +35,7 @@ class Position(NamedTuple):
 
     @property
     def bystanders(self) -> Tones:
-        price = self.bystanders_price
-        return np.broadcast_to(0.0, self.price.shape) if price is None else price
+        return self.role.with_power_cost(self.bystanders_price)
 
     @property
     def quiet(self) -> Tones:

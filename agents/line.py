@@ -89,8 +89,11 @@ class Line:
         role, state = self.role, self.state
         due_none = role.message_rules.reports and not (state.present and role.quoted)
         state.quote_age = None if due_none else time - state.quote_made
-        if role.passive or not state.present or self.held:
+        if not state.present or self.held:
             state.gain = 0.0
+        elif role.passive:  # its rate still counts, and so its weight moves
+            state.gain = 0.0
+            self._weight.move(state)
         elif role.quoted and role.message_rules.too_old(time - state.quote_made):
             state.gain = state.gain if state.gain < math.inf else 0.0
         else:

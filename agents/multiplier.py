@@ -1,37 +1,23 @@
-"""A target is a second dual: a line meets its budget by λ, and its target by its weight.
+"""A weight that moves: its state, and the one equation that gives it.
 
-This is the exponential method of multipliers (Tseng and Bertsekas, 1993). At a fixed multiplier μ,
-the line maximises a concave utility of its rate R, whose slope is the weight
-w = μ·exp(ρ·(1 - R/aim)). So the weight answers the rate at once, and μ follows the weight slowly
-until the rate is on the target. Rates are in nats a symbol.
-
-Tones change hands whole, so a rate can jump across its target for ever. That ends because a line
-grows more reluctant whenever it is disturbed. Each crossing of its target widens the surplus that
-it keeps, and each auction round makes it harder for the next to carry it away from its target.
+At each update a line solves log(w/μ) = pull(R(w)), where R(w) is the rate of its reply at the
+weight w. The left side rises and the right side falls, so there is one root. An objective only
+supplies the pull and says how μ moves, as `pulls.py` does. Rates are in nats a symbol.
 """
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..messaging.auction import Curve
-from .role import Role
-
-_STEEPNESS = 4.0  # ρ. With twice as much, lines on a few tones overreact to each other
-_PACE = 0.12  # the share of the way to the weight that μ goes in an update, if quotes are fresh
-_HURRY = 50  # updates on one side of the target that double the pace. A small miss would else last
-_SMOOTHING = 0.1  # of the running mean of the lag
 _FIRST_MARGIN = 0.001  # of the target: the surplus that is on it. The other lines lack that rate
 # Of the target: about the most that one auction round carries the line away from it.
-_FIRST_SCALE = 0.1
-# By which a crossing widens the margin, and an auction round narrows the scale.
-_RELUCTANCE = 1.5
-_WEIGHT_RANGE = 1e5  # enough to silence all others, for a target near the line's rate alone
+FIRST_SCALE = 0.1
+RELUCTANCE = 1.5  # by which a crossing widens the margin, and an auction round narrows the scale
 _CLOSE, _TRIES = 1e-5, 12  # for the weight's logarithm
 
 
 class Multiplier(NamedTuple):
-    target: float
+    target: float  # zero for a line that has none
     lowest: float  # weight
     highest: float
     weight: float
@@ -41,61 +27,26 @@ class Multiplier(NamedTuple):
     lag: float = 0.0
     streak: float = 0.0  # updates for which it has been short, or if negative over its margin
     margin: float = _FIRST_MARGIN
-    scale: float = _FIRST_SCALE
+    scale: float = FIRST_SCALE
     was_over: bool = False  # its rate has passed the margin since it was last short
     auction_round: int = 0  # the last that moved its tones
+    shortfall: float = 0.0  # at its highest weight: the worst since it last came nearer its target
 
     @property
-    def aim(self) -> float:
-        return self.target * (1 + self.margin / 3)
-
-    def is_over(self, rate: float) -> bool:
-        return rate > self.target * (1 + self.margin)
-
-    def on_target(self, rate: float) -> bool:
-        """Whether the rate is on target, or the line has given up."""
-        close = not self.is_over(rate) or self.weight <= self.lowest
-        return self.given_up or (self.target <= rate and close)
-
-    def curve(self, rate: float) -> Curve | None:
-        if self.given_up:
-            return None
-        room = self.weight * (self.aim - rate)
-        most = math.inf if self.weight <= self.lowest else max(room, 0.0)
-        return Curve(min(room, 0.0), most, self.weight * self.target * self.scale)
+    def crossings(self) -> float:
+        """How often its rate has gone from over its margin to short of its target."""
+        return math.log(self.margin / _FIRST_MARGIN, RELUCTANCE)
 
     def moved_by(self, auction_round: int) -> "Multiplier":
+        """Each auction round makes it harder for the next to carry the line away from its rate."""
         if auction_round == self.auction_round:
             return self
-        return self._replace(
-            auction_round=auction_round, scale=max(self.scale / _RELUCTANCE, 1e-12)
-        )
+        return self._replace(auction_round=auction_round, scale=max(self.scale / RELUCTANCE, 1e-12))
 
-    def after(self, rate_at: Callable[[float], float], lag: int) -> "Multiplier":
-        """One update. μ rests within the margin, and passes the highest weight only while short."""
-        weight, rate = self._weight_and_rate(rate_at)
-        short, over = rate < self.target, self.is_over(rate)
-        mean_lag = self.lag + _SMOOTHING * (lag - self.lag)
-        side = short - over
-        streak = side * (max(side * self.streak, 0.0) + 1 / (1 + mean_lag))
-        pace = min(_PACE * (1 + abs(streak) / _HURRY) / (1 + mean_lag), 1.0)
-        pull = self._pull(rate) if over or rate < self.aim else 0.0
-        value = max(self.value * math.exp(pace * pull), self.lowest)
-        return self._replace(
-            weight=weight,
-            value=value if short else min(value, self.highest),
-            lag=mean_lag,
-            streak=streak,
-            margin=self.margin * _RELUCTANCE if short and self.was_over else self.margin,
-            was_over=over or (self.was_over and not short),
-        )
-
-    def _pull(self, rate: float) -> float:
-        """The logarithm of the utility's slope over μ."""
-        return _STEEPNESS * (1 - rate / self.aim)
-
-    def _weight_and_rate(self, rate_at: Callable[[float], float]) -> tuple[float, float]:
-        """The weight that is the utility's slope at the rate of the reply with that very weight.
+    def solved(
+        self, pull: Callable[[float], float], rate_at: Callable[[float], float]
+    ) -> tuple[float, float]:
+        """The root within the weight's limits, and the rate of the reply there.
 
         The excess of log(w/μ) over the pull rises with log w by a slope of at least 1. So one step
         of that size brackets its root, and the Illinois rule closes in.
@@ -103,7 +54,7 @@ class Multiplier(NamedTuple):
 
         def rate_and_excess(weight: float) -> tuple[float, float]:
             rate = rate_at(weight)
-            return rate, math.log(weight / self.value) - self._pull(rate)
+            return rate, math.log(weight / self.value) - pull(rate)
 
         weight, other, other_excess = self.weight, None, 0.0
         rate, excess = rate_and_excess(weight)
@@ -120,11 +71,3 @@ class Multiplier(NamedTuple):
                 other_excess /= 2
             weight, excess = new, new_excess
         return weight, rate
-
-
-def first_multiplier(role: Role) -> Multiplier:
-    assert role.target is not None
-    lowest = role.weight / _WEIGHT_RANGE if role.target.yields else role.weight
-    return Multiplier(
-        role.target.nats, lowest, role.weight * _WEIGHT_RANGE, role.weight, role.weight
-    )

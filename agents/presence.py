@@ -28,4 +28,4 @@ def farewell(role: Role, state: LineState, report: Report) -> Report | None:
     count = state.version - state.farewell + 1
     answered = role.quoted and not role.message_rules.direct
     due = answered or count.bit_count() == 1 or count % _RAREST_FAREWELL == 0
-    return report._replace(left=role.message_rules.says_farewell) if due else None
+    return report._replace(left=role.message_rules.says_farewell, rate=None) if due else None

@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ..messaging.messages import Harm, Needs, Quote, Report, Tones, can_bid
 from .methods.approximation import approximate
 from .methods.reply import Bands, Reply, best_reply
 from .methods.solvers.choice import solver_for
 from .methods.table import Method
+from .pulls import Level, Pull, Target
 from .rate import Rate
 
 
@@ -33,11 +36,6 @@ class MessageRules(NamedTuple):
     def too_old(self, age: float) -> bool:
         """With no coordinator, a line that nobody tells would wait for ever for a first price."""
         return age > self.max_age and not (self.direct and age == math.inf)
-
-
-class Target(NamedTuple):
-    nats: float  # a symbol
-    yields: bool  # it may go under its own weight, to leave its surplus to other lines
 
 
 class InterferenceLevels(NamedTuple):
@@ -66,8 +64,14 @@ class Role:
     unmanaged: bool = False
     measurement_noise_db: float = 0.0
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
-    target: Target | None = None
-    interference_levels: tuple[InterferenceLevels, ...] = ()  # in a run with the auction
+    pull: Pull | None = None  # unless its weight is fixed
+    power_cost: float = 0.0  # π, in weighted nats a symbol for a mW
+    auction: bool = False
+    interference_levels: tuple[InterferenceLevels, ...] = ()  # with the auction, or with any pull
+
+    @property
+    def target(self) -> Target | None:
+        return self.pull if isinstance(self.pull, Target) else None
 
     @functools.cached_property
     def passive(self) -> bool:
@@ -80,13 +84,19 @@ class Role:
         return any(needs.anything for _, needs in self.bands)
 
     @functools.cached_property
+    def _yields_by_budget(self) -> bool:
+        """Where a mW costs nothing a weight moves nothing, so a lowered one lowers the budget."""
+        costs = self.power_cost or any(needs.price or needs.victims for _, needs in self.bands)
+        return isinstance(self.pull, Target | Level) and not costs
+
+    @functools.cached_property
     def priced(self) -> bool:
         """Whether it heeds prices on all its tones."""
         return can_bid(needs for _, needs in self.bands)
 
     @functools.cached_property
     def bids(self) -> bool:
-        return self.priced and bool(self.interference_levels)
+        return self.priced and self.auction
 
     def levels(self, time: float) -> InterferenceLevels:
         since = bisect.bisect_right(self.interference_levels, time, key=lambda each: each.since)
@@ -108,16 +118,24 @@ class Role:
     ) -> Report:
         """The news of a line in this state, with its sensitivity taken at the power `claim`."""
         sensitivity = self.rate.sensitivity(weight, claim, interference)
+        report = Report(self.line, version, sensitivity)
         if self.message_rules.reports_state:
             heard = self.rate.heard(power, interference)
-            return Report(self.line, version, sensitivity, power, heard, weight)
-        return Report(self.line, version, sensitivity)
+            report = Report(self.line, version, sensitivity, power, heard, weight)
+        if isinstance(self.pull, Level):
+            return report._replace(weight=weight, rate=self.rate.total(power, interference))
+        return report
 
     def approximation(
         self, weight: float, power: Tones, interference: Tones, quote: Quote | None
     ) -> Bands:
         own_noise = self.rate.own_noise
         harms = [Harm()] * len(self.bands) if quote is None else quote.bands
+        if self.power_cost:
+            harms = [
+                harm._replace(price=self.with_power_cost(harm.price, needs.tones))
+                for (_, needs), harm in zip(self.bands, harms, strict=True)
+            ]
         if not harms[1:]:  # the usual case, which needs no slices
             method = self.bands[0][0]
             g = approximate(method, weight, power, interference, self.mask, harms[0], own_noise)
@@ -131,7 +149,11 @@ class Role:
             solvers.append(solver_for(method, g))
         return Bands(approximations, solvers)
 
+    def with_power_cost(self, price: Tones | None, tones: slice = slice(None)) -> Tones:
+        if price is None:
+            return np.broadcast_to(self.power_cost, self.mask[tones].shape)
+        return price + self.power_cost
+
     def reply(self, weight: float, g: Bands, dual: float) -> Reply:
-        """With no prices a weight moves nothing, so there a lowered one lowers the budget."""
-        budget = self.budget if self.quoted else self.budget * min(weight / self.weight, 1.0)
+        budget = self.budget * (min(weight / self.weight, 1.0) if self._yields_by_budget else 1.0)
         return best_reply(g, budget, dual, weight * g.point.size / budget)

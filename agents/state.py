@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..messaging.auction import AuctionAnswer, Orders
 from ..messaging.messages import Quote, Report, Tones
-from .multiplier import Multiplier, first_multiplier
+from .multiplier import Multiplier
 from .role import Role
 
 _LONGEST_LAG = 20  # updates. After an outage, a longer one would stall all that waits by the lag
@@ -23,7 +23,7 @@ class Snapshot(NamedTuple):
     dual: float
     present: bool
     quote_age: float | None  # rounds; infinite before the first quote, None if it is due none
-    multiplier: Multiplier | None = None  # of a line with a target
+    multiplier: Multiplier | None = None  # of a line whose weight moves
     last_orders: Orders | None = None  # on each tone, the last that any auction round gave it
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
     informed: float = -math.inf  # the time of the oldest measurement behind its last move
@@ -62,14 +62,14 @@ class LineState:
     informed: float = -math.inf
     farewell: int = 0  # the version of its first report since it left
     bidding: Bidding = _NO_BIDS
-    multiplier: Multiplier | None = None  # of a line with a target
+    multiplier: Multiplier | None = None  # of a line whose weight moves
 
     @classmethod
     def first(cls, role: Role) -> "LineState":
         present = role.present(0.0)
         power = role.start if present else np.zeros_like(role.start)
         state = cls(present, power, power, np.ones_like(power))
-        state.multiplier = role.target and first_multiplier(role)
+        state.multiplier = role.pull.first() if role.pull else None
         if role.message_rules.reports and not (present and role.quoted):
             state.quote_age = None
         return state

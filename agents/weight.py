@@ -1,18 +1,16 @@
-"""The weight with which a line reports and replies: fixed, or moved by a target."""
+"""The weight with which a line reports and replies: fixed, or moved by its pull."""
 
-import math
+import functools
 
 import numpy as np
 
 from ..messaging.auction import Curve
-from .multiplier import Multiplier, first_multiplier
+from .multiplier import Multiplier
+from .pulls import Pull
 from .role import InterferenceLevels, Role
 from .state import LineState
 
 _CLIMB = 10  # rounds, in which all lines are still on their way up from the start
-# Lines that stand in each other's way reach their highest weights together. So each lets μ pass
-# that by a logarithm of its own, spread from 1 to 2, and the first to give up may be enough.
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class FixedWeight:
@@ -40,19 +38,22 @@ class FixedWeight:
         """After a step in which it obeyed the auction's orders."""
 
 
-class TargetWeight(FixedWeight):
-    """Moves until the line carries its target rate. multiplier.py has the rule.
+class MovingWeight(FixedWeight):
+    """Follows the objective or a target. multiplier.py has the rule.
 
-    The line gives up if it stays short at its highest weight, and takes its own weight back. It
-    tries again when a line joins or leaves.
+    A line gives up its target if it stays short at its highest weight, and takes its own weight
+    back. It tries again when a line joins or leaves.
     """
+
+    def __init__(self, role: Role, pull: Pull) -> None:
+        self._role, self._pull = role, pull
 
     def follow_events(self, state: LineState) -> None:
         """It starts afresh whenever the binder changes, but for a weight that is still of use."""
         own, levels = _multiplier(state), self._role.levels(state.time)
         if levels.since != own.since:
             hopeless = beyond_reach(self._role, levels) is not None
-            fresh = first_multiplier(self._role)._replace(since=levels.since, given_up=hopeless)
+            fresh = self._pull.first()._replace(since=levels.since, given_up=hopeless)
             state.multiplier = (
                 fresh if hopeless else fresh._replace(weight=own.weight, value=own.value)
             )
@@ -61,30 +62,32 @@ class TargetWeight(FixedWeight):
         return _multiplier(state).weight
 
     def curve(self, state: LineState) -> Curve | None:
-        return _multiplier(state).curve(self._role.rate.total(state.power, state.interference))
+        rate = self._role.rate.total(state.power, state.interference)
+        return self._pull.curve(_multiplier(state), rate)
 
     def move(self, state: LineState) -> float:
-        role, own = self._role, _multiplier(state)
-        if own.given_up or state.time < _CLIMB or (role.quoted and state.quote is None):
-            return own.weight
+        role, pull, last = self._role, self._pull, _multiplier(state)
+        waits = last.given_up or state.time < _CLIMB or (role.quoted and state.quote is None)
+        if waits or (own := pull.knowing(last, state.quote and state.quote.level)) is None:
+            return last.weight
 
         def rate_at(weight: float) -> float:
+            if role.passive:
+                return role.rate.total(state.power, state.interference)
             g = role.approximation(weight, state.power, state.interference, state.quote)
             reply = role.reply(weight, g, state.dual * weight / own.weight)
             return role.rate.total(reply.power, state.interference)
 
-        moved = own.after(rate_at, state.lag)
-        if math.log(moved.value / own.highest) > 1 + role.line * _GOLDEN % 1:
-            moved = first_multiplier(role)._replace(since=own.since, given_up=True)
-        state.multiplier = moved
-        return moved.weight
+        weight, rate = own.solved(functools.partial(pull.at, own), rate_at)
+        state.multiplier = pull.followed(own._replace(weight=weight), rate, state.lag)
+        return state.multiplier.weight
 
     def follow_auction(self, state: LineState) -> None:
         state.multiplier = _multiplier(state).moved_by(state.bidding.answer.auction_round)
 
 
 def weight_for(role: Role) -> FixedWeight:
-    return FixedWeight(role) if role.target is None else TargetWeight(role)
+    return FixedWeight(role) if role.pull is None else MovingWeight(role, role.pull)
 
 
 def _multiplier(state: LineState) -> Multiplier:
@@ -94,7 +97,8 @@ def _multiplier(state: LineState) -> Multiplier:
 
 def beyond_reach(role: Role, levels: InterferenceLevels) -> float | None:
     """The share of its target that the line could carry alone, if that is not all of it."""
-    assert role.target is not None
+    if role.target is None:
+        return None
     if role.passive:
         return 0.0
     free = np.zeros_like(role.mask)

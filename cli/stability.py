@@ -10,7 +10,7 @@ from ..engines.storage.files import check_vacant, check_writable, staged
 from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError
 from ..scenarios.files.spreadsheet import write_csv
-from ..scenarios.loading import builtin_scenarios, load
+from ..scenarios.loading import FOR_ANY_PROBLEM, builtin_scenarios, changed, load
 from ..scenarios.problem import Problem
 from ..scenarios.units import unit_for
 from ..studies.reports.tables import Tabulated
@@ -92,11 +92,10 @@ def _of_a_run(
     folder: Path, given: shared.Given, reading: shared.Given, plugins: list[str]
 ) -> tuple[Problem, shared.Given]:
     result, permission = read_run(folder), Permission(plugins)
-    if others := [key for key, value in reading.items() if value is not None and key != "max_bits"]:
+    reading = {key: value for key, value in reading.items() if value is not None}
+    if others := [key for key in reading if key not in FOR_ANY_PROBLEM]:
         raise InputError(f"--{others[0].replace('_', '-')}: a run's folder has its problem already")
-    problem = result.problem
-    if reading["max_bits"] is not None:
-        problem = problem.replace(max_bits=reading["max_bits"])
+    problem = changed(result.problem, **reading)
     stored = {
         key: permission.vetted(key, value) if key in PLUG_INS else value
         for key, value in result.settings.items()

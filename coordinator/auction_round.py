@@ -67,7 +67,7 @@ class AuctionRound:
         best_first = np.argsort(-margin, kind="stable")[: sold.sum()]
         shortfall = np.zeros(len(best_first))
         for line, offers, own in zip(self._lines, self._offers, plan, strict=True):
-            if (curve := curves[line]) is not None:
+            if (curve := curves.get(line)) is not None:
                 gains = np.choose(own, [np.zeros(self._tones), *offers])
                 shortfall += curve.shortfall(np.cumsum(gains[best_first]))
         if shortfall.any():

@@ -15,7 +15,7 @@ class Coordinator:
     """It never chooses a power, and holds nothing that the next reports would not rebuild."""
 
     def __init__(self, problem: Problem, needs: Sequence[Sequence[Needs]]) -> None:
-        self._needs = needs
+        self._needs, self._own_weights = needs, problem.weight.tolist()
         self._priced = [any(band.price for band in line) for line in needs]
         self._prices = mixer(problem.coupling.transposed)
         self._victims = (
@@ -41,6 +41,15 @@ class Coordinator:
     def price(self, line: int) -> Tones:
         return self._prices.at(line)
 
+    def level(self) -> float | None:
+        """Max-min's: Σ w·R over Σ w·w₀. Lines that move towards it keep that last sum steady."""
+        rates = weights = 0.0
+        for report, own in zip(self.board, self._own_weights, strict=True):
+            if report.rate is not None and report.weight is not None:
+                rates += report.weight * report.rate
+                weights += report.weight * own
+        return rates / weights if weights else None
+
     def quote(self, line: int) -> Quote:
         needs = self._needs[line]
         price = self._prices.at(line) if self._priced[line] else np.empty(0)
@@ -54,4 +63,5 @@ class Coordinator:
         self.quoted[line] += 1
         heard = self.board[line].version
         call = self.auctioneer.call(line) if self.auctioneer.state.answers else None
-        return Quote(line, self.quoted[line], heard, harms, call)
+        level = self.level() if needs[0].level else None
+        return Quote(line, self.quoted[line], heard, harms, call, level=level)

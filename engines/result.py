@@ -1,6 +1,7 @@
 """What a run gives back."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -32,6 +33,7 @@ class History:
     max_measurement_age: Floats
     expected_gap: Floats  # the gap by what the lines saw to gain at their last updates
     line_gaps: Floats  # [row, line]: each line's share of the gap
+    objective_value: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.round)
@@ -89,6 +91,9 @@ class Result:
     watched: list[Any] | None = None
     dropped: int | None = 0  # prices that the sockets lost. Unknown in a folder before format 4
     stationary_power: Floats | None = None  # before any final step or bit loading
+    objective_value: float = math.nan
+    # Unless the objective is the weighted rate: each baseline's value, and the targets it misses.
+    baselines: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)

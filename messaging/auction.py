@@ -43,9 +43,9 @@ Orders = NDArray[np.uint8]
 
 
 class Curve(NamedTuple):
-    """The utility of a line with a target, by the weighted rate that an auction round gains it.
+    """The utility of a line whose weight moves, by the weighted rate that an auction round adds.
 
-    It goes straight as far as the target, and beyond that it bends exponentially.
+    It goes straight as far as any target, and beyond that it bends exponentially.
     """
 
     least: float  # the gains between which it is straight
@@ -67,7 +67,7 @@ class AuctionAnswer(NamedTuple):
     value: float  # its weighted rate
     present: bool
     unused: None = None  # it keeps the size of a message, and so published counts of bytes
-    curve: Curve | None = None  # if it has a target
+    curve: Curve | None = None  # if its weight moves
     auction_round: int = 0  # with `phase`, the last call that it has answered
     phase: int = Phase.IDLE
     offers: Tones | None = None  # what each order but FREE would gain it on each tone, in a row

@@ -25,6 +25,7 @@ class Report(NamedTuple):
     weight: float | None = None
     answer: AuctionAnswer | None = None  # once there is an auction
     left: bool = False  # a farewell says so where a quoting rule has to know
+    rate: float | None = None  # under max-min, in nats a symbol. The report then has a weight too
 
 
 class Needs(NamedTuple):
@@ -36,6 +37,7 @@ class Needs(NamedTuple):
     bounded: tuple[int, ...] = ()  # victims kept by the α bound
     received: tuple[int, ...] = ()  # victims whose received power is kept, as in CA-DSB
     curvature: bool = False
+    level: bool = False  # of max-min
 
     @property
     def victims(self) -> bool:
@@ -44,7 +46,7 @@ class Needs(NamedTuple):
 
     @property
     def anything(self) -> bool:
-        return self.price or self.victims
+        return self.price or self.victims or self.level
 
 
 def can_bid(needs: Iterable[Needs]) -> bool:
@@ -72,6 +74,7 @@ class Quote(NamedTuple):
     bands: tuple[Harm, ...]
     call: Call | None = None  # once there is an auction
     basis: float = -np.inf  # a postmark: the time of the oldest measurement behind its prices
+    level: float | None = None  # under max-min, in nats a symbol for a weight of 1
 
 
 class Price(NamedTuple):

@@ -13,7 +13,6 @@ from .messages import Harm, Price, Quote, Report, Term, Tones
 FORMAT = 1
 _REPORT, _QUOTE, _BIT_LOADING, _PRICE = range(4)
 _ARRAYS = 8  # added to the kind where a user's last codec gave arrays, and not bytes
-_UNUSED = None  # a field that readers skip. It stays, so that published counts of bytes do
 _LARGEST = float(np.finfo("f4").max)
 # A new packer for each message would cost more than the packing.
 _pack: Callable[[object], bytes] = msgpack.Packer().pack
@@ -30,15 +29,15 @@ class End(Protocol):
 
 
 def pack_report(report: Report, end: End) -> bytes:
-    line, version, sensitivity, power, interference, weight, answer, left = report
+    line, version, sensitivity, power, interference, weight, answer, left, rate = report
     fields = [
         None if sensitivity is None else end.encode(sensitivity, "sensitivity"),
         None if power is None else end.encode(power, "power"),
         None if interference is None else end.encode(interference, "interference"),
         weight,
     ]
-    if left or answer is not None:
-        fields += [_UNUSED, answer and _auction_fields(answer)]
+    if left or answer is not None or rate is not None:
+        fields += [rate, answer and _auction_fields(answer)]
     if left:
         fields.append(True)
     return _pack((FORMAT, _REPORT + _ARRAYS * end.ends_in_array, line, version, *fields))
@@ -49,7 +48,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
     arrays, line, version, sensitivity, power, interference, weight, *more = _unpack(data, _REPORT)
     if type(version) is not int or line < 0:
         raise ValueError("the report has no line or no version")
-    end, (_, answer, left) = ends[line], [*more, None, None, None][:3]
+    end, (rate, answer, left) = ends[line], [*more, None, None, None][:3]
     end.ends_in_array = arrays
     return Report(
         line,
@@ -60,6 +59,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
         weight,
         answer and _answer(answer),
         left is True,
+        rate if type(rate) is float else None,
     )
 
 
@@ -73,7 +73,8 @@ def pack_quote(quote: Quote, end: End) -> bytes:
         )
         for band, (price, added, subtracted, curvature) in enumerate(quote.bands)
     ]
-    more = () if quote.call is None else (_UNUSED, _auction_fields(quote.call))
+    call, level = quote.call, quote.level
+    more = () if call is None and level is None else (level, call and _auction_fields(call))
     return _pack((FORMAT, _QUOTE + _ARRAYS * end.ends_in_array, *quote[:3], bands, *more))
 
 
@@ -90,7 +91,9 @@ def unpack_quote(data: bytes, end: End, band_tones: Sequence[int], basis: float 
                 None if curvature is None else end.decode(curvature, tones, f"curvature {band}"),
             ),
         )
-    return Quote(line, version, heard, harms, _call(more[1]) if more[1:] else None, basis)
+    level, call = [*more, None, None][:2]
+    level = level if type(level) is float else None
+    return Quote(line, version, heard, harms, call and _call(call), basis, level)
 
 
 def pack_price(price: Price, end: End) -> bytes:

@@ -1,6 +1,8 @@
 """From a built-in's name or a file to a problem."""
 
 import dataclasses
+import math
+import numbers
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -160,4 +162,22 @@ def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
             problem = reader(path, chosen, reading)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-    return problem if reading.max_bits is None else problem.replace(max_bits=reading.max_bits)
+    return changed(problem, reading.max_bits, reading.target_mbps)
+
+
+FOR_ANY_PROBLEM = "max_bits", "target_mbps"
+
+
+def changed(
+    problem: Problem, max_bits: float | None = None, target_mbps: float | None = None
+) -> Problem:
+    """By the reading options that suit any problem, wherever it came from."""
+    if max_bits is not None:
+        problem = problem.replace(max_bits=max_bits)
+    if target_mbps is None:
+        return problem
+    number = isinstance(target_mbps, numbers.Real) and not isinstance(target_mbps, bool)
+    if not (number and 0 < target_mbps < math.inf):
+        raise InputError(f"target_mbps: must be a positive number of Mbit/s, got {target_mbps!r}")
+    lacking = (problem.target_bps == 0) & (problem.weight > 0) & ~problem.unmanaged
+    return problem.replace(target_bps=problem.target_bps + lacking * (target_mbps * 1e6))

@@ -51,6 +51,8 @@ class Reading:
         "the file's own", "inspect")] = None
     max_bits: Annotated[float | None, _flag(
         "BITS", "The most bits a symbol on any tone; 0 for no cap.", "the profile's")] = None
+    target_mbps: Annotated[float | None, _flag(
+        "RATE", "The target of every managed line that has none, in Mbit/s.")] = None
     mask: Annotated[str | None, _flag(
         "KIND", "measured keeps a measured line under the spectrum that its SNR implies.",
         "profile", "inspect")] = None

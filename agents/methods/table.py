@@ -58,6 +58,11 @@ class Method:
             raise ValueError("convex caps the L term, so it needs that term")
 
     @property
+    def selfish(self) -> bool:
+        """Whether it minds no victim at all, as IWF."""
+        return not (self.priced or self.exact or self.bounded or self.beta or self.quadratic)
+
+    @property
     def degree(self) -> str:
         """The degree of the polynomial on each tone, where N is the number of lines."""
         if self.exact == "all":

@@ -18,6 +18,7 @@ from ...messaging.triggers import TRIGGERS
 from ...scenarios.errors import InputError, unknown, within
 from . import guards
 from .notation import Summand, line_numbers, summands_of
+from .objectives import OBJECTIVES, Objective, OwnUtility, WeightedRate
 from .tables import read_graph, read_timetable
 from .user_code import import_named
 
@@ -31,6 +32,7 @@ _KINDS: dict[str, tuple[Mapping[str, Callable[..., Any]], type[guards.Guard], tu
     "quoting": (QUOTING_RULES, guards.GuardedQuoting, ("board",)),
     "neighbours": (NEIGHBOURS, guards.GuardedNeighbours, ("victim",)),
     "method": (UPDATE_RULES, guards.GuardedRule, ("line",)),
+    "objective": (OBJECTIVES, guards.GuardedUtility, ("rate_mbps",)),
 }
 
 
@@ -48,6 +50,17 @@ def choose(kind: str, setting: Any, lines: int) -> list[Choice]:
     with within(kind):
         summands = summands_of(setting)
     return [choice_of(kind, summand, lines) for summand in summands]
+
+
+def objective_of(choices: Sequence[Choice], lines: int, keep_surplus: bool = False) -> Objective:
+    if len(choices) != 1 or len(choices[0].lines) < lines:
+        raise InputError("objective: a run has one, for all lines")
+    plugin = choices[0].plugin
+    objective: Objective = OwnUtility(plugin) if choices[0].own else copy.copy(plugin)
+    if keep_surplus and not isinstance(objective, WeightedRate):
+        raise InputError("objective: only `rate` has a use for the surplus of --keep-surplus")
+    objective.keep_surplus = keep_surplus
+    return objective
 
 
 def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:

@@ -5,6 +5,7 @@ import functools
 import inspect
 import itertools
 import math
+import numbers
 import operator
 import os
 import traceback
@@ -26,6 +27,7 @@ from ...messaging.view import View
 from ...scenarios.errors import InputError
 
 _ROUNDING = 1e-9  # a spectrum this share over its limits is cut back, not refused
+_UTILITY_ROUNDING = 1e-14  # of its values: no sign that it is not concave
 _MAX_COPIES = 100
 _PACKAGE_FOLDERS = tuple(
     str(Path(__file__).parents[2] / name) + os.sep for name in ("engines", "messaging")
@@ -269,3 +271,36 @@ class GuardedNeighbours(_NamingLines):
             each.copy() if isinstance(each, np.ndarray) else each for each in victim
         )
         return self._lines(self._call(copied), len(victim.strength), "tell")
+
+
+class GuardedUtility(Guard):
+    def __call__(self, rate_mbps: float) -> float:
+        """Many a utility has no value at a rate of zero, where it falls without end."""
+        if rate_mbps:
+            return self._finite(rate_mbps)
+        try:
+            with np.errstate(all="ignore"):
+                return self._finite(rate_mbps)
+        except PluginError:
+            return -math.inf
+
+    def _finite(self, rate_mbps: float) -> float:
+        value = self._call(rate_mbps)
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise self._fault(f"gave {value!r} at {rate_mbps:.4g} Mbit/s, and not a finite number")
+        return float(value)
+
+    def slopes(self, rates_mbps: Tones) -> Tones:
+        """Between each two of the rising rates. They are positive, and none passes the last."""
+        values, steps = np.array([self(rate) for rate in rates_mbps.tolist()]), np.diff(rates_mbps)
+        slopes = np.diff(values) / steps
+        # A function such as log(1 + x) rounds at the size of 1, however small its value is.
+        rounding = _UTILITY_ROUNDING * (np.abs(values[1:]) + np.abs(values[-1])) / steps
+        steeper = slopes - rounding > np.minimum.accumulate(slopes + rounding)
+        for wrong, fault in ((slopes <= 0, "does not rise"), (steeper, "grows steeper")):
+            if wrong.any():
+                raise self._fault(
+                    f"{fault} at {rates_mbps[wrong.argmax()]:.4g} Mbit/s. A utility must be "
+                    f"concave and rising up to {rates_mbps[-1]:.4g} Mbit/s"
+                )
+        return np.minimum.accumulate(slopes)

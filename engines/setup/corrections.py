@@ -28,8 +28,10 @@ def _since_format_3(plan: Plan) -> bool:
 
 
 def _since_format_4(plan: Plan) -> bool:
-    """A line's join came after its leave of the same time, whichever stood first."""
-    return any(list(each.role.presence) != sorted(each.role.presence) for each in plan.setups)
+    """A join came after a leave of the same time, and targets that could be met were missed."""
+    return bool(plan.problem.target_bps.any()) or any(
+        list(each.role.presence) != sorted(each.role.presence) for each in plan.setups
+    )
 
 
 _SINCE = (_since_format_1, _since_format_2, _since_format_3, _since_format_4)

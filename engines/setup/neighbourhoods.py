@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...agents.neighbours import Neighbourhood
+from ...agents.pulls import Level
 from ...agents.role import Role
 from ...messaging.links import mean_delay
 from ...messaging.neighbours import All
@@ -55,6 +56,7 @@ def _check_alone(
     for asked, what, why in (
         (settings.auction, "--auction", "it holds the sales"),
         (problem.target_bps.any(), "a target", "lines with targets bid in its auction"),
+        (any(isinstance(role.pull, Level) for role in roles), "max-min", "it gives the level"),
         (quoting, "--quoting", "that is its rule for when to quote"),
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),

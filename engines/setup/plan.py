@@ -27,11 +27,13 @@ from ..plugins.choice import (
     choice_of,
     choose,
     for_line,
+    objective_of,
     on_route,
     stages_of,
 )
 from ..plugins.guards import Guard
 from ..plugins.notation import Summand
+from ..plugins.objectives import Objective
 from ..routine.coordinator_host import CoordinatorSetup
 from ..routine.line_host import LineSetup
 from ..routine.network import Route, Stages
@@ -53,6 +55,7 @@ class Plugins(NamedTuple):
     rules: list[Choice]
     quoting: list[Choice]  # one, or none to answer each report
     neighbours: list[Choice]
+    objective: list[Choice]
 
     @property
     def own(self) -> list[Guard]:
@@ -85,6 +88,10 @@ class Plan:
             [setup.role.present(math.inf) for setup in self.setups],
             self.settings.seed,
         )
+
+    @property
+    def objective(self) -> Objective:
+        return objective_of(self.plugins.objective, self.problem.lines, self.settings.keep_surplus)
 
     @property
     def direct(self) -> bool:
@@ -169,6 +176,7 @@ def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
         _rules(problem, settings),
         _quoting(settings, lines),
         choose("neighbours", settings.neighbours, lines),
+        choose("objective", settings.objective, lines),
     )
 
 
@@ -198,7 +206,8 @@ def make_plan(
 ) -> Plan:
     """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
     plugins = plugins or _plugins_of(problem, settings)
-    roles = roles_for(problem, settings, start, says_farewell=bool(plugins.quoting))
+    objective = objective_of(plugins.objective, problem.lines, settings.keep_surplus)
+    roles = roles_for(problem, settings, start, bool(plugins.quoting), objective)
     routes: list[Route] = [(line, way) for line in range(problem.lines) for way in DIRECTIONS]
     known: Sequence[Neighbourhood | None] = [None] * problem.lines
     if settings.neighbours is not None:

@@ -7,51 +7,64 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...agents.methods.table import Method, VictimCount
+from ...agents.pulls import Level, Pull
 from ...agents.rate import Rate
-from ...agents.role import InterferenceLevels, MessageRules, Role, Target
+from ...agents.role import InterferenceLevels, MessageRules, Role, is_present
 from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem
 from ..plugins.events import presence_of
+from ..plugins.objectives import Objective, WeightedRate
 from .methods import Banded, methods_for
 from .settings import Settings
 from .starts import LOW_START, SCALE_START, named_start
 
 
 def roles_for(
-    problem: Problem, settings: Settings, start: Floats | None = None, says_farewell: bool = False
+    problem: Problem,
+    settings: Settings,
+    start: Floats | None = None,
+    says_farewell: bool = False,
+    objective: Objective | None = None,
 ) -> list[Role]:
     """`start` takes the place of a start that the settings do not give by name."""
     methods = [each.bands for each in methods_for(problem, settings)]
     spectra = named_start(problem, settings.start, settings.seed) if start is None else start
     with within("events"):
         presence = presence_of(settings.events, problem.lines)
+    objective = objective or WeightedRate()
+    with within("objective"):
+        objective.check(problem, np.array([is_present(each, math.inf) for each in presence]))
+        if settings.whole_bits and not objective.plain:
+            raise InputError("--whole-bits loads bits for the plain weighted rate, and no other")
+    selfish = np.array([all(method.selfish for method, _ in banded) for banded in methods])
+    pulls = objective.pulls(problem, selfish)
     bands = [
         tuple(
-            (method, _needs(method, tones, line, problem, references)) for method, tones in banded
+            (method, _needs(method, tones, line, problem, references, pulls))
+            for method, tones in banded
         )
         for line, banded in enumerate(methods)
         for references in [_references(problem, line, banded)]
     ]
     needs = [needs for line in bands for _, needs in line]
     victims = any(each.victims for each in needs)
-    priced = any(each.price for each in needs)
-    wanted = ((problem.target_bps == 0) & (problem.weight > 0)).any()  # is a line's surplus
-    yields = bool(wanted and not settings.keep_surplus)
     flat, max_snr = problem.flat(), problem.max_snr
     bidders = [can_bid(needs for _, needs in line) for line in bands]
     if settings.auction and not any(bidders):
         raise InputError("auction: no line can bid, since none has a method with prices")
     message_rules = MessageRules(
-        reports=victims or priced,
+        reports=any(each.anything for each in needs),
         reports_state=victims,
         says_farewell=says_farewell,
         max_age=math.inf if settings.max_age is None else settings.max_age,
         direct=settings.neighbours is not None,
     )
-    targets = (problem.target_bps / problem.symbol_rate * math.log(2)).tolist()
+    # Weights that move need the auction, or the first lines to climb keep the tones.
+    auction = settings.auction or (any(pulls) and not message_rules.direct)
+    weights, power_cost = objective.weights(problem), objective.power_cost(problem)
     seen: dict[bytes, Floats] = {}
 
     def shared(vector: Floats) -> Floats:
@@ -63,7 +76,7 @@ def roles_for(
             line=line,
             mask=shared(problem.mask[line]),
             budget=float(problem.budget[line]),
-            weight=float(problem.weight[line]),
+            weight=float(weights[line]),
             start=_start(problem, line, spectra[line], flat[line], methods[line]),
             flat=shared(flat[line]),
             low=shared(LOW_START * flat[line]),
@@ -71,13 +84,15 @@ def roles_for(
             rate=Rate(float(1 / max_snr[line])),
             message_rules=message_rules,
             unmanaged=bool(problem.unmanaged[line]),
-            target=Target(targets[line], yields) if targets[line] else None,
+            pull=pulls[line],
+            power_cost=power_cost,
+            auction=auction,
             presence=presence[line],
             measurement_noise_db=settings.measurement_noise_db,
         )
         for line in range(problem.lines)
     ]
-    if not (settings.auction or problem.target_bps.any()):
+    if not (auction or any(pulls)):
         return roles
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
     by_presence: dict[tuple[bool, ...], list[InterferenceLevels]] = {}  # a few serve many events
@@ -139,11 +154,16 @@ def most_harmed(problem: Problem, line: int) -> list[int]:
 
 
 def _needs(
-    method: Method, tones: slice, line: int, problem: Problem, references: Sequence[int | None]
+    method: Method,
+    tones: slice,
+    line: int,
+    problem: Problem,
+    references: Sequence[int | None],
+    pulls: Sequence[Pull | None],
 ) -> Needs:
     # A term takes both lines' weights for constant, and would turn all alike tones over at once.
-    moving = (problem.target_bps > 0) | (problem.target_bps[line] > 0)
-    priced_alone = np.flatnonzero(moving).tolist() if method.priced else []
+    moving = [each for each, pull in enumerate(pulls) if pull or pulls[line]]
+    priced_alone, level = moving if method.priced else [], isinstance(pulls[line], Level)
 
     def take(count: VictimCount, after: int, taken: tuple[int, ...]) -> tuple[int, ...]:
         victims = range(problem.lines) if count == "all" else references[after : after + count]
@@ -151,7 +171,7 @@ def _needs(
         return tuple(each for each in victims if each is not None and each not in skipped)
 
     if problem.unmanaged[line] or not (problem.weight[line] and problem.budget[line]):
-        return Needs(tones, price=False)  # the line has nothing to decide
+        return Needs(tones, price=False, level=level)  # the line has nothing to decide
     exact = take(method.exact, 0, ())
     return Needs(
         tones,
@@ -160,4 +180,5 @@ def _needs(
         bounded=take(method.bounded, 0 if method.exact == "all" else method.exact, exact),
         received=take("all" if method.received else 0, 0, ()),
         curvature=method.beta or method.quadratic,
+        level=level,
     )

@@ -39,6 +39,9 @@ class Settings(Table):
     auction: Annotated[bool, _lines(
         None, "Lines also bid for whole tones, which often finds better optima.",
         commands=(*_NO_STABILITY, "region"))] = False
+    objective: Annotated[Any, _lines(
+        "NAME", "What the lines seek: rate(power_cost), fair(alpha), max-min, least-power, or your "
+        "own utility as FILE.py:NAME.", plug_in=True)] = "rate"
     keep_surplus: Annotated[bool, _lines(
         None, "Targets are minimums: a line may keep a surplus.", commands=_NO_STABILITY)] = False
     whole_bits: Annotated[bool, _lines(

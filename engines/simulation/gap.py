@@ -17,7 +17,7 @@ from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
 from ...messaging.messages import Harm, Quote
 from ...scenarios.crosstalk import Floats
-from ...scenarios.problem import Problem
+from ..setup.plan import Plan
 
 # SCALE's bound hides any gain near zero power. CA-DSB's is as a rule only a little more cautious
 # than IASB1's, and its own gain stands unless IASB1 shows over so many times as much.
@@ -33,7 +33,7 @@ class Assessment(NamedTuple):
     gain: float  # the gap's numerator, in weighted nats a symbol
     weights: Floats
     duals: Floats
-    on_target: bool  # every line with a target is on it, or can do no more
+    on_target: bool  # every line is on its target or on the level, or can do no more
     line_gaps: Floats  # each line's share of the gap
     replies: Sequence[Floats]  # the spectrum by which each would gain that
 
@@ -41,34 +41,29 @@ class Assessment(NamedTuple):
 class Assessor:
     """Has a board of its own, which sees every line at once."""
 
-    def __init__(self, problem: Problem, roles: Sequence[Role], own_bounds: bool = False) -> None:
+    def __init__(self, plan: Plan, own_bounds: bool = False) -> None:
         """With `own_bounds` it judges each line by its own method alone, as release 0.2 did."""
-        self.problem, self.roles, self._own_bounds = problem, roles, own_bounds
-        self.board = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
+        self.problem, self.objective, self._own_bounds = plan.problem, plan.objective, own_bounds
+        self.roles = [setup.role for setup in plan.setups]
+        self.board = Coordinator(plan.problem, plan.coordinator.needs)
         self._versions = itertools.count(1)
 
     def assess(self, snapshots: Sequence[Snapshot], power: Floats) -> Assessment:
         """`power` takes the place of the snapshots' spectra."""
         problem, version = self.problem, next(self._versions)
         power, interference = power.copy(), problem.interference(power)
-        weights = np.array(
-            [
-                role.weight if snapshot.multiplier is None else snapshot.multiplier.weight
-                for role, snapshot in zip(self.roles, snapshots, strict=True)
-            ]
-        )
+        measured = zip(self.roles, power, interference, strict=True)
+        nats = np.array([role.rate.total(own, heard) for role, own, heard in measured])
+        weights = np.array(list(map(_true_weight, self.roles, snapshots, nats.tolist())))
         lines = list(zip(self.roles, snapshots, weights.tolist(), power, interference, strict=True))
-        for role, _, weight, own, measured in lines:
-            self.board.post(role.report(version, weight, own, own, measured))
+        for role, snapshot, weight, own, heard in lines:
+            report = role.report(version, weight, own, own, heard)
+            self.board.post(report if snapshot.present else report._replace(rate=None))
         replies = [self._reply(*line) for line in lines]
         duals, gains = np.transpose([reply[1:] for reply in replies])
-        nats = np.array([role.rate.total(own, measured) for role, _, _, own, measured in lines])
-
-        # A weight that has grown to meet a target must not hide what the other lines have to gain.
-        objective = float(np.minimum(weights, problem.weight) @ nats)
-        gain = float(gains.sum())
+        objective, gain = self.objective.size(problem, weights, nats, power), float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        on_target = all(map(is_on_target, snapshots, nats))
+        on_target = all_on_target(self.roles, snapshots, nats, self.board.level())
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
@@ -89,9 +84,10 @@ class Assessor:
                 price += gain * np.asarray(self.board.board[victim].sensitivity)
             harms = (Harm(price[needs.tones] if needs.price else None) for _, needs in role.bands)
             measured, quote = look.interference[line], Quote(line, 0, 0, tuple(harms))
-            g = role.approximation(role.weight, look.power[line], measured, quote)
-            total += role.reply(role.weight, g, snapshot.dual).gain
-        objective = self.problem.weight @ look.rates_bps * math.log(2) / self.problem.symbol_rate
+            weight = float(look.weights[line])
+            g = role.approximation(weight, look.power[line], measured, quote)
+            total += role.reply(weight, g, snapshot.dual).gain
+        objective = look.weights @ look.rates_bps * math.log(2) / self.problem.symbol_rate
         return float(total / objective) if objective else look.gap
 
     def _reply(
@@ -120,7 +116,18 @@ def told_matrix(snapshots: Sequence[Snapshot]) -> NDArray[np.int32]:
     return np.array([none if each.told is None else each.told for each in snapshots])
 
 
-def is_on_target(snapshot: Snapshot, rate: float) -> bool:
-    return (
-        snapshot.multiplier is None or not snapshot.present or snapshot.multiplier.on_target(rate)
+def _true_weight(role: Role, snapshot: Snapshot, rate: float) -> float:
+    if role.pull is None or snapshot.multiplier is None or not snapshot.present:
+        return role.weight if snapshot.multiplier is None else snapshot.multiplier.weight
+    return role.pull.slope(snapshot.multiplier, rate)
+
+
+def all_on_target(
+    roles: Sequence[Role], snapshots: Sequence[Snapshot], nats: Floats, level: float | None = None
+) -> bool:
+    """Without `level`, each line of max-min is judged by the level that it has last heard."""
+    return all(
+        role.pull.is_met(role.pull.knowing(own, level) or own, rate)
+        for role, snapshot, rate in zip(roles, snapshots, nats.tolist(), strict=True)
+        if role.pull and snapshot.present and (own := snapshot.multiplier)
     )

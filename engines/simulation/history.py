@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...agents.state import Snapshot
+from ...scenarios.baselines import sought_rate_bps
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
-from ...scenarios.problem import Problem
 from ..plugins.guards import PluginError, raised
+from ..plugins.objectives import nats_per_bps
 from ..result import History
 from ..routine.tally import Count
+from ..setup.plan import Plan
 
 # In front of each line's rate. Their order is part of a checkpoint's format.
 _COLUMNS = (
@@ -54,13 +56,16 @@ def _with_own_arrays(value: Any) -> Any:
 class Recorder:
     def __init__(
         self,
-        problem: Problem,
+        plan: Plan,
         watch: Watch | None,
         rows: Floats | None = None,
         line_gaps: dict[int, Floats] | None = None,
+        values: Floats | None = None,
     ) -> None:
         """Rows from a checkpoint were not watched, and have None for that."""
-        self._problem, self._watch, self._width = problem, watch, len(_COLUMNS) + problem.lines
+        self._problem, self._objective, self._watch = plan.problem, plan.objective, watch
+        self._width = len(_COLUMNS) + plan.problem.lines
+        self.values: list[float] = [] if values is None else values.tolist()  # unless it is plain
         self.rows = array("d", b"" if rows is None else rows.tobytes())
         self.line_gaps = dict(line_gaps or {})
         self.watched: list[Any] | None = None if watch is None else [None] * len(self)
@@ -69,19 +74,42 @@ class Recorder:
         return len(self.rows) // self._width
 
     def add(
-        self, time: float, rates_bps: Floats, snapshots: Sequence[Snapshot], counts: Sequence[Count]
+        self,
+        time: float,
+        rates_bps: Floats,
+        power: Floats,
+        snapshots: Sequence[Snapshot],
+        counts: Sequence[Count],
+        updated: bool = True,
     ) -> None:
-        """Without snapshots, no line has used a quote or expects a gain."""
-        rate = float(self._problem.weight @ rates_bps)
+        """Unless they have `updated`, no line has used a quote or expects a gain."""
+        size = rate = float(self._problem.weight @ rates_bps)
+        if not self._objective.plain:
+            self.values.append(self._value(rates_bps, power, snapshots))
+            per_bps = nats_per_bps(self._problem)
+            size = self.size(rates_bps * per_bps, power, snapshots) / per_bps
+        snapshots = snapshots if updated else ()
         quotes = [age for each in snapshots if (age := each.quote_age) is not None]
         quotes = [age for age in quotes if age < math.inf] or [math.nan]
         measured = [each.measurement_age for each in snapshots if each.present] or [0.0]
         ages = (each for ages in (quotes, measured) for each in (sum(ages) / len(ages), max(ages)))
         gain = sum(each.gain for each in snapshots) * self._problem.symbol_rate / math.log(2)
-        expected = gain / rate if snapshots and rate and gain < math.inf else math.nan
+        expected = gain / size if snapshots and size and gain < math.inf else math.nan
         totals = map(sum, zip(*counts, strict=True))
         self.rows.extend((time, rate, *totals, *ages, expected, math.nan))
         self.rows.frombytes(rates_bps.tobytes())
+
+    def _value(self, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
+        present = np.array([each.present for each in snapshots])
+        return self._objective.value(self._problem, rates_bps, power, present)
+
+    def size(self, nats: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
+        """Of the objective, roughly. A line with a target counts with the weight it was given."""
+        problem, weights = self._problem, self._problem.weight.copy()
+        for line, snapshot in enumerate(snapshots):
+            if snapshot.multiplier and not problem.target_bps[line]:
+                weights[line] = snapshot.multiplier.weight
+        return self._objective.size(problem, weights, nats, power)
 
     def show(self, power: Floats, line_gaps: Callable[[], Floats]) -> None:
         """Let the user's function see the last row."""
@@ -102,13 +130,16 @@ class Recorder:
     def set_gap(self, gap: float, line_gaps: Floats) -> None:
         self.rows[-self._problem.lines - 1], self.line_gaps[len(self) - 1] = gap, line_gaps
 
-    def set_rates(self, rates_bps: Floats) -> None:
+    def set_rates(self, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> None:
+        if self.values:
+            self.values[-1] = self._value(rates_bps, power, snapshots)
         self.rows[-self._problem.lines :] = array("d", rates_bps)
         self.rows[1 - self._width] = float(self._problem.weight @ rates_bps)
 
     def keep(self, rows: int) -> None:
         """Forget all but the first so many."""
         del self.rows[rows * self._width :]
+        del self.values[rows:]
         del (self.watched or [])[rows:]
         self.line_gaps = {row: shares for row, shares in self.line_gaps.items() if row < rows}
 
@@ -119,4 +150,7 @@ class Recorder:
         line_gaps = np.full((len(table), self._problem.lines), math.nan)
         for row, shares in self.line_gaps.items():
             line_gaps[row] = shares
-        return History(rates_bps=table[:, len(_COLUMNS) :], line_gaps=line_gaps, **columns)
+        rates_bps = table[:, len(_COLUMNS) :]
+        sought = sought_rate_bps(self._problem, rates_bps, self._objective.keep_surplus)
+        columns["objective_value"] = sought if self._objective.plain else np.array(self.values)
+        return History(rates_bps=rates_bps, line_gaps=line_gaps, **columns)

@@ -12,7 +12,7 @@ from ..routine.tally import Count
 from ..setup.plan import Plan
 from ..storage.state import ObserverState
 from .diagnosis import Motion
-from .gap import Assessment, Assessor, is_on_target
+from .gap import Assessment, Assessor, all_on_target
 from .history import Recorder, Watch
 from .stopping import Stopping
 
@@ -30,7 +30,7 @@ class Observer:
         own_bounds: bool = False,
     ) -> None:
         self.plan, self._problem, self._tol = plan, plan.problem, plan.settings.tol
-        self.assessor = Assessor(plan.problem, [setup.role for setup in plan.setups], own_bounds)
+        self.assessor = Assessor(plan, own_bounds)
         start = list(snapshots), [Count()] * plan.problem.lines, None, -1, math.inf, 0, 2.0
         state = state or ObserverState(np.empty(0), *start)
         self.snapshots, self.counts, self.status = state.snapshots, state.counts, state.status
@@ -39,7 +39,7 @@ class Observer:
         self._optimism = state.optimism  # the true gain over the lines' own, at the last look
         self.stopping = Stopping(plan, self.assessor, state.tentative, state.wary)
         self.confirmation_rounds = 0
-        self.recorder = Recorder(plan.problem, watch, state.rows, state.line_gaps)
+        self.recorder = Recorder(plan, watch, state.rows, state.line_gaps, state.values)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
         self.motion = Motion(self.snapshots, self.rounds, state.stretches)
         self.weighted_rate_bps, self.only_recorded = 0.0, False
@@ -49,7 +49,8 @@ class Observer:
         recorder = self.recorder
         scalars = self.status, self.rounds, self.gap, self._looked_at, self._optimism
         more = dict(recorder.line_gaps), self.motion.saved(), *self.stopping.saved()
-        return ObserverState(np.array(recorder.rows), self.snapshots, self.counts, *scalars, *more)
+        rows, values = np.array(recorder.rows), np.array(recorder.values)
+        return ObserverState(rows, self.snapshots, self.counts, *scalars, *more, values)
 
     def end_round(
         self, snapshots: Sequence[Snapshot], counts: Sequence[Count], stamp: int, seconds: float
@@ -57,7 +58,7 @@ class Observer:
         """Record a snapshot, and set `status` if the run ends."""
         nats = self.record_round(snapshots, counts) * (math.log(2) / self._problem.symbol_rate)
         expected, last = sum(each.gain for each in snapshots), self.plan.settings.max_rounds
-        enough = self._tol * float(self._problem.weight @ nats)
+        enough = self._tol * self.recorder.size(nats, self.power, snapshots)
         if self.stopping.tentative is not None:
             self._looked_at = self.rounds
             if status := self.stopping.confirmed(self.snapshots, self.look(), self.rounds):
@@ -81,7 +82,7 @@ class Observer:
         self._assessment, self.only_recorded = None, True
         rates_bps = self._problem.quick_rates_bps(self.power)
         self.weighted_rate_bps = float(self._problem.weight @ rates_bps)
-        self.recorder.add(time, rates_bps, snapshots, counts)
+        self.recorder.add(time, rates_bps, self.power, snapshots, counts)
         every = self.plan.settings.gap_every
         if every and (len(self.recorder) - 1) % every == 0:
             self.record_gap()
@@ -90,7 +91,8 @@ class Observer:
 
     def add_row(self, power: Floats, rates_bps: Floats, rounds: int = 0, *sent: Count) -> None:
         """For a step after the end, which has no gap."""
-        self.recorder.add(self.recorder.time + rounds, rates_bps, (), [*self.counts, *sent])
+        time, counts = self.recorder.time + rounds, [*self.counts, *sent]
+        self.recorder.add(time, rates_bps, power, self.snapshots, counts, updated=False)
         self.recorder.show(power, lambda: np.full(len(power), math.nan))
 
     def line_gaps(self, snapshots: Sequence[Snapshot]) -> Floats:
@@ -111,7 +113,7 @@ class Observer:
     def look(self) -> Assessment:
         """For the decision to stop. The row then has a result's rates, to their last digit."""
         look, self.only_recorded = self.record_gap(), False
-        self.recorder.set_rates(look.rates_bps)
+        self.recorder.set_rates(look.rates_bps, look.power, self.snapshots)
         return look
 
     def _worth_a_look(self, expected: float, enough: float, nats: Floats) -> bool:
@@ -119,7 +121,7 @@ class Observer:
         waited = self.rounds - self._looked_at
         if not self._tol or self.rounds <= max(self.plan.last_event, 0):
             return False
-        if not all(map(is_on_target, self.snapshots, nats)):
+        if not all_on_target(self.assessor.roles, self.snapshots, nats):
             return waited >= _LONGEST_WAIT
         wait = _SHORTER_WAIT if expected <= enough else _LONGEST_WAIT
         return expected * self._optimism <= enough or waited >= wait

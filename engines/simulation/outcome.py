@@ -36,6 +36,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
     if status in ("converged", "targets_unmet"):
         status = status_by_targets(problem, snapshots, final.rates_bps)
     history, rounds = recorder.history(), recorder.time
+    present = np.array([snapshot.present for snapshot in snapshots])
     return Result(
         status=status,
         weighted_rate_bps=float(history.weighted_rate_bps[-1]),
@@ -59,12 +60,14 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         history=history,
         problem=problem,
         settings=plan.settings.record(),
-        present=np.array([snapshot.present for snapshot in snapshots]),
+        present=present,
         confirmation_rounds=observer.confirmation_rounds,
         confirmation_seconds=confirming,
         diagnosis=diagnosis,
         told=told_matrix(snapshots) if plan.direct else None,
         watched=recorder.watched,
+        objective_value=float(history.objective_value[-1]),
+        baselines={} if plan.objective.plain else plan.objective.baselines(problem, present),
     )
 
 

@@ -16,6 +16,7 @@ from ...messaging.messages import Tones
 from ...messaging.wire import as_sent
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
+from ..plugins.objectives import WeightedRate
 from ..setup.roles import levels_at
 from .gap import Assessment, Assessor
 
@@ -51,11 +52,10 @@ def trial_gains(
     if len(present) < 2:
         return
     levels, look = levels_at(problem, roles, time), assessor.assess(snapshots, power)
-    first = _rates(assessor, look)
-    objective = float(
-        (np.minimum(look.weights, problem.weight) if strict else look.weights) @ first
-    )
-
+    first, first_mw, weights = _rates(assessor, look), power.sum(), look.weights
+    objective = assessor.objective.size(problem, weights, first, power)
+    if not strict and isinstance(assessor.objective, WeightedRate):
+        objective = float(weights @ first)
     curves = _curves(assessor, snapshots, look)
 
     def position_of(role: Role) -> Position:
@@ -74,8 +74,8 @@ def trial_gains(
         power[list(after)] = list(after.values())
         look = assessor.assess(snapshots, power)
         rises = _rates(assessor, look) - first
-        gain = float(look.weights @ rises) - sum(
-            float(curve.shortfall(look.weights[line] * rises[line]))
+        gain = float(weights @ rises - roles[0].power_cost * (power.sum() - first_mw)) - sum(
+            float(curve.shortfall(weights[line] * rises[line]))
             for line, curve in curves.items()
             if curve
         )
@@ -87,8 +87,9 @@ def _curves(
 ) -> dict[int, Curve | None]:
     nats = look.rates_bps * math.log(2) / assessor.problem.symbol_rate
     return {
-        line: each.multiplier.curve(nats[line]) if each.multiplier and each.present else None
-        for line, each in enumerate(snapshots)
+        role.line: role.pull.curve(each.multiplier, nats[role.line])
+        for role, each in zip(assessor.roles, snapshots, strict=True)
+        if role.pull and each.multiplier and each.present
     }
 
 

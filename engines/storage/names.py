@@ -26,7 +26,7 @@ _TABLE: dict[str, tuple[type, str]] = {
     "RunState": (RunState, "loop observer restarts seconds journal_bytes origin format dropped"),
     "LoopState": (LoopState, "lines coordinator counts network"),
     "ObserverState": (ObserverState, "rows snapshots counts status rounds gap looked_at optimism "
-        "line_gaps candidate:tentative stretches relapsed:wary"),
+        "line_gaps candidate:tentative stretches relapsed:wary values"),
     "SavedLine": (SavedLine, "line rng plugins streams neighbours"),
     "SavedCoordinator": (SavedCoordinator, "board quoted auction dispatcher measured streams"),
     "NetworkState": (NetworkState, "reports quotes numbers parcels"),
@@ -37,8 +37,9 @@ _TABLE: dict[str, tuple[type, str]] = {
         "quote_made quote_age informed farewell bidding multiplier"),
     "Snapshot": (Snapshot, "power gain dual present quote_age multiplier last_orders "
         "measurement_age informed told"),
-    "Report": (Report, "line version sensitivity power interference weight standing:answer left"),
-    "Quote": (Quote, "line version heard bands call basis"),
+    "Report": (Report, "line version sensitivity power interference weight standing:answer left "
+        "rate"),
+    "Quote": (Quote, "line version heard bands call basis level"),
     "Harm": (Harm, "price added subtracted curvature"),
     "Standing": (AuctionAnswer, "gain value present unused curve sale:auction_round step:phase "
         "offers margin"),
@@ -58,7 +59,7 @@ _TABLE: dict[str, tuple[type, str]] = {
     "Price": (Price, "line version price"),
     "Bidding": (Bidding, "answer bystanders orders last_orders"),
     "Multiplier": (Multiplier, "target lowest highest weight value since given_up lag streak "
-        "margin scale was_over sale:auction_round"),
+        "margin scale was_over sale:auction_round shortfall"),
 }  # fmt: skip
 NAMES = {kind: name for name, (kind, _) in _TABLE.items()}
 # For each record, the attribute of each stored field.

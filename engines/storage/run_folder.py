@@ -44,11 +44,18 @@ _BY_TONE = ("power", "stationary_power", "tones_won", "whole_bits")
 _ELSEWHERE = (*_BY_TONE, "history", "problem", "watched", "told")
 
 
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
 def summary_of(result: Result) -> dict[str, Any]:
     fields = {key: value for key, value in vars(result).items() if key not in _ELSEWHERE}
     fields |= {key: fields[key].tolist() for key in _PER_LINE}
     fields["diagnosis"] = result.diagnosis and dataclasses.asdict(result.diagnosis)
-    fields["gap"] = result.gap if math.isfinite(result.gap) else None
+    fields |= {key: _finite(fields[key]) for key in ("gap", "objective_value")}
+    fields["baselines"] = {
+        name: (_finite(value), short) for name, (value, short) in result.baselines.items()
+    }
     return {"format": FORMAT, "version": __version__, "scenario": result.problem.title, **fields}
 
 
@@ -158,7 +165,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             tables["told"] = arrays["told"].reshape(problem.lines, problem.lines)
     with within(folder / "history.npz"), decoding("history"):
         columns = read_arrays(folder / "history.npz")
-        history = History(**upgrade.history(columns, summary))
+        history = History(**upgrade.history(columns, summary, problem))
         rows = {len(column) for column in vars(history).values()}
         if len(rows) != 1 or history.rates_bps.shape != (len(history) or 1, problem.lines):
             raise InputError("its columns do not fit each other or the problem")
@@ -171,6 +178,11 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
         summary = upgrade.summary(summary)
         values = {key: summary[key] for key in fields}
         values["gap"] = math.inf if values["gap"] is None else values["gap"]
+        values["objective_value"] = float(history.objective_value[-1])  # JSON has no infinity
+        values["baselines"] = {
+            name: (-math.inf if value is None else float(value), int(short))
+            for name, (value, short) in dict(values["baselines"]).items()
+        }
         if found := values["diagnosis"]:
             listed = {key: tuple(found[key]) for key in ("lines", "tones")}
             values["diagnosis"] = Diagnosis(**found | listed)

@@ -49,6 +49,7 @@ class ObserverState(NamedTuple):
     stretches: list[Stretch] | None = None
     tentative: TentativeStop | None = None
     wary: bool = False  # a tentative stop has fallen
+    values: Floats | None = None  # the objective's in each row, unless it is the weighted rate
 
 
 class LoopState(NamedTuple):

@@ -94,7 +94,7 @@ def _by(
 
 
 def _assessed(plan: Plan, power: Floats) -> Assessment:
-    assessor = Assessor(plan.problem, [setup.role for setup in plan.setups])
+    assessor = Assessor(plan)
     return assessor.assess([Snapshot(row, 0.0, 0.0, True, None) for row in power], power)
 
 

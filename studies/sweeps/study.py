@@ -20,7 +20,7 @@ from ...engines.setup.plan import Plan, Plugins, Work, make_plan
 from ...engines.setup.settings import PLUG_INS, recorded, settings_from
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, within
-from ...scenarios.loading import builtin_scenarios, load
+from ...scenarios.loading import FOR_ANY_PROBLEM, builtin_scenarios, changed, load
 from ...scenarios.problem import Problem
 from ...scenarios.text import read_toml, validated
 from .folder import binder_name
@@ -171,9 +171,9 @@ class _Maker:
 
     def _problem(self, source: Any, varied: dict[str, Any]) -> Problem:
         if isinstance(source, Problem):
-            if others := varied.keys() - {"max_bits"}:
+            if others := varied.keys() - set(FOR_ANY_PROBLEM):
                 raise InputError(f"{others.pop()}: a Problem has been read already. Name its file")
-            return source.replace(**varied) if varied else source
+            return changed(source, **varied)
         if not isinstance(source, str | os.PathLike):
             raise InputError(
                 f"scenarios: expected a name or a Problem, got {type(source).__name__}"

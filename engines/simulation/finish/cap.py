@@ -29,17 +29,20 @@ def refilled(
 ) -> Floats:
     """One water-filling by the hard cap at the last prices spends what `within_caps` has freed.
 
-    It is left out where it would lower the weighted rate, or cost a line its target.
+    It is left out where it would worsen the objective, or cost a line its target.
     """
     problem = assessor.problem
     interference, filled = problem.interference(power), power.copy()
     for role, snapshot in zip(assessor.roles, snapshots, strict=True):
         if snapshot.present and role.priced:
             line, weight = role.line, float(look.weights[role.line])
-            price = assessor.board.price(line)
+            price = role.with_power_cost(assessor.board.price(line))
             filling = role.rate.hard_filling(weight, interference[line], price, role.mask)
             filled[line], _ = filling.fill(role.budget, look.duals[line], role.typical_dual(weight))
     filled = within_caps(problem, filled)
     before, after = problem.rates_bps(power), problem.rates_bps(filled)
     lost = short_of(problem, after) & ~short_of(problem, before)
-    return filled if problem.weight @ after > problem.weight @ before and not lost.any() else power
+    objective, present = assessor.objective, np.array([each.present for each in snapshots])
+    rise = objective.value(problem, after, filled, present)
+    rise -= objective.value(problem, before, power, present)
+    return filled if objective.sign * rise > 0 and not lost.any() else power

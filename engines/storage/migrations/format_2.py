@@ -22,7 +22,7 @@ def _measurement_age(free: bool) -> float:
     return math.nan if free else 0.0
 
 
-def history_from(columns: Arrays, summary: dict[str, Any]) -> Arrays:
+def history_from(columns: Arrays, summary: dict[str, Any], *_: object) -> Arrays:
     free = names_free(summary["settings"].get("schedule"))
     age = np.full(len(columns["round"]), _measurement_age(free))
     return columns | {

@@ -1,9 +1,22 @@
-"""From what dsmsim 0.4 stored to format 5. These are the records of its states."""
+"""From what dsmsim 0.4 stored to format 5."""
 
 from collections.abc import Callable
 from typing import Any
 
+from ....scenarios.baselines import sought_rate_bps
+from ....scenarios.files.npz import Arrays
+from ....scenarios.problem import Problem
 from .format_3 import Fields, Record
+
+
+def summary_from(old: Fields) -> Fields:
+    """The weighted rate was the only objective. Its value comes with the history."""
+    return old | {"objective_value": None, "baselines": {}}
+
+
+def history_from(columns: Arrays, summary: Fields, problem: Problem) -> Arrays:
+    kept = bool(summary["settings"].get("keep_surplus"))
+    return columns | {"objective_value": sought_rate_bps(problem, columns["rates_bps"], kept)}
 
 
 def _line(parts: Fields, **kept: Any) -> Record:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ....scenarios.files.npz import Arrays
+from ....scenarios.problem import Problem
 from ..state import RunState
 from . import format_1, format_2, format_3, format_4
 from .format_3 import Fields, Record
@@ -22,14 +23,14 @@ class Migration(NamedTuple):
     records: Mapping[str, Callable[..., Record]] = {}  # of a state, by name
     state: Callable[[RunState], RunState] = _same  # once its records are today's
     summary: Callable[[Fields], Fields] = _same
-    history: Callable[[Arrays, Fields], Arrays] = _same  # with the summary
+    history: Callable[[Arrays, Fields, Problem], Arrays] = _same  # with the summary
 
 
 _MIGRATIONS = (
     Migration(summary=format_1.summary_from),
     Migration(format_2.RECORDS, format_2.state_from, format_2.summary_from, format_2.history_from),
     Migration(format_3.RECORDS, summary=lambda old: old | {"dropped": None}),
-    Migration(format_4.RECORDS),
+    Migration(format_4.RECORDS, summary=format_4.summary_from, history=format_4.history_from),
 )
 
 
@@ -52,7 +53,7 @@ def summary(stored: Fields) -> Fields:
     return stored
 
 
-def history(columns: Arrays, summary: Fields) -> Arrays:
+def history(columns: Arrays, summary: Fields, problem: Problem) -> Arrays:
     for migration in _MIGRATIONS[summary["format"] - 1 :]:
-        columns = migration.history(columns, summary)
+        columns = migration.history(columns, summary, problem)
     return columns
