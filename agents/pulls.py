@@ -45,6 +45,10 @@ class Pull(abc.ABC):
     def first(self) -> Multiplier:
         return Multiplier(0.0, self.lowest, self.highest, self.weight, self.weight)
 
+    def starting_at(self, weight: float) -> Multiplier:
+        weight = min(max(weight, self.lowest), self.highest)
+        return self.first()._replace(weight=weight, value=weight)
+
     def knowing(self, own: Multiplier, level: float | None) -> Multiplier | None:
         """With the level that it has heard, or None while it lacks one that it needs."""
         return own
@@ -80,6 +84,9 @@ class Utility(Pull):
     def first(self) -> Multiplier:
         return super().first()._replace(scale=1.0)
 
+    def starting_at(self, weight: float) -> Multiplier:
+        return super().starting_at(weight)._replace(value=self.weight)
+
     def at(self, own: Multiplier, rate: float) -> float:
         log_rate = math.log(rate) if rate > 0 else -math.inf
         return float(np.interp(log_rate, self.log_rates, self.pulls))
@@ -87,8 +94,13 @@ class Utility(Pull):
     def slope(self, own: Multiplier, rate: float) -> float:
         return self.weight * math.exp(self.at(own, rate))
 
+    def bend(self, rate: float) -> float:
+        """-R·U''/U', which is α under `fair`."""
+        own = self.first()
+        return (self.at(own, rate) - self.at(own, rate * _NUDGE)) / math.log(_NUDGE)
+
     def curve(self, own: Multiplier, rate: float) -> Curve | None:
-        bend = (self.at(own, rate) - self.at(own, rate * _NUDGE)) / math.log(_NUDGE)  # fair's α
+        bend = self.bend(rate)
         return Curve(0.0, 0.0, own.weight * rate * own.scale / bend) if bend > 0 else None
 
 

@@ -65,6 +65,7 @@ class Role:
     measurement_noise_db: float = 0.0
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
     pull: Pull | None = None  # unless its weight is fixed
+    first_weight: float | None = None  # of a weight that moves, if it is not the own
     power_cost: float = 0.0  # π, in weighted nats a symbol for a mW
     auction: bool = False
     interference_levels: tuple[InterferenceLevels, ...] = ()  # with the auction, or with any pull

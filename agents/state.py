@@ -69,7 +69,8 @@ class LineState:
         present = role.present(0.0)
         power = role.start if present else np.zeros_like(role.start)
         state = cls(present, power, power, np.ones_like(power))
-        state.multiplier = role.pull.first() if role.pull else None
+        if role.pull:
+            state.multiplier = role.pull.starting_at(role.first_weight or role.weight)
         if role.message_rules.reports and not (present and role.quoted):
             state.quote_age = None
         return state

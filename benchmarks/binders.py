@@ -172,3 +172,12 @@ def best_whole_bits(problem: dsmsim.Problem) -> float:
     worth = problem.symbol_rate * problem.weight @ bits
     found = milp(-worth, constraints=limits, integrality=1, options={"mip_rel_gap": 1e-6})
     return -found.fun
+
+
+def half_capped(seed, tones, most=12):
+    """A strongly coupled binder of 3 to `most` lines on about so many tones. Half have caps."""
+    rng = np.random.default_rng([seed, 34])
+    full = binder(rng, rng.integers(3, most + 1), list(KINDS)[seed % 4], uneven=seed % 16 > 7)
+    return thinned(
+        full, max(full.tones // tones, 1), max_bits=(0, 12 + seed % 2 * 3)[seed // 4 % 2]
+    )

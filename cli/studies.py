@@ -5,9 +5,14 @@ from typing import Annotated
 
 import typer
 
+from ..engines.plugins.permission import Permission
+from ..engines.result import Result
 from ..engines.setup.settings import settings_from
 from ..engines.storage.files import check_vacant, check_writable
-from ..scenarios.loading import load
+from ..engines.storage.run_folder import read_run
+from ..scenarios.errors import InputError
+from ..scenarios.loading import builtin_scenarios, load
+from ..scenarios.problem import Problem
 from ..studies.reports import tables
 from . import options as shared
 from .options import option
@@ -120,7 +125,17 @@ def region(
 
 @shared.takes()
 def reference(
-    scenario: shared.Scenario,
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="SCENARIO", help="A scenario's name or file, or a run's folder."),
+    ],
+    prove: Annotated[
+        bool, typer.Option("--prove", help="Also find a bound that no spectra can pass.")
+    ] = False,
+    within: Annotated[
+        float | None,
+        option("How near the proof is to come, as a share.", "SHARE", default="0.005"),
+    ] = None,
     solver: Annotated[
         str | None,
         option("osb or multi-start, alone.", "NAME", default="the best of all ways"),
@@ -129,32 +144,56 @@ def reference(
         Path | None,
         shared.out("A folder for reference.json and reference.npz.", default="nothing is saved"),
     ] = None,
+    plugins: shared.Plugins = None,
     force: shared.Force = False,
     json: shared.Json = False,
     *,
     settings: shared.Given,
     reading: shared.Given,
 ) -> None:
-    """Find the best rates that central solvers and runs from several starts reach."""
-    from ..studies.solvers.reference import in_words, reference, save, summary
+    """Find the best solution, and with --prove how far the global optimum can be from it."""
+    from ..studies.solvers import reference as solvers
+    from ..studies.solvers.solution import Goal
 
-    problem, seed = load(scenario, **reading), settings_from(settings).seed
+    seed, objective = settings_from(settings).seed, settings["objective"]
+    if within is not None and not prove:
+        raise InputError("--within: it says how near a proof is to come, so it needs --prove")
+    source: Problem | Result
+    if Path(scenario).is_dir() and scenario not in builtin_scenarios():
+        for key in (key for key, value in reading.items() if value is not None):
+            raise InputError(f"--{key.replace('_', '-')}: a run's folder has its problem already")
+        source = read_run(Path(scenario))
+        stored = source.settings.get("objective")
+        objective = objective or Permission(plugins or []).vetted("objective", stored)
+        goal = solvers.goal_of(source, objective)
+    else:
+        source = load(scenario, **reading)
+        goal = Goal(source, objective=objective)
     if out is not None:
         check_vacant(out, ["reference.json", "reference.npz"], force)
         check_writable(out)
-    with progress():
-        found = reference(problem, solver=solver, seed=seed)
+    asked: shared.Given = {"solver": solver, "seed": seed, "objective": objective, "prove": prove}
+    problem, stop = goal.problem, None
+    try:
+        with progress():
+            found = solvers.reference(
+                source, **asked, within=solvers.WITHIN if within is None else within
+            )
+    except solvers.ProofInterrupted as interrupted:
+        found, stop = interrupted.result, KeyboardInterrupt()
     if json:
-        print_json(summary(problem, found))
+        print_json(solvers.summary(problem, found))
     else:
         print_table(tables.of_lines(problem, found)._replace(title=found.solver))
         if len(found.ways) > 1:
             print_table(tables.of_ways(problem, found.ways))
-        print(tables.headline(problem, found), flush=True)
-    if words := in_words(problem, found):
+        print("\n".join(filter(None, [tables.headline(problem, found), found.verdict])), flush=True)
+    if words := solvers.in_words(goal, found):
         say(" ".join(words))
     if out is not None:
-        save(out, problem, found)
+        solvers.save(out, problem, found)
+    if stop:
+        raise stop
 
 
 def paper(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
-from ..scenarios.units import unit_for
+from ..scenarios.units import WEIGHTED_RATE, unit_for
 from .display import display
 
 if TYPE_CHECKING:
@@ -92,14 +92,18 @@ class Result:
     dropped: int | None = 0  # prices that the sockets lost. Unknown in a folder before format 4
     stationary_power: Floats | None = None  # before any final step or bit loading
     objective_value: float = math.nan
+    objective_name: str = WEIGHTED_RATE
+    objective_unit: str = "bit/s"
     # Unless the objective is the weighted rate: each baseline's value, and the targets it misses.
     baselines: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
+        plain = self.objective_name == WEIGHTED_RATE
+        value = self.weighted_rate_bps if plain else self.objective_value
         return (
             f"<Result of {self.problem.title}: {self.status} after {self.rounds:g} rounds, "
-            f"weighted rate {rate}, gap {self.gap:.1e}, {self.bytes / 1e6:.1f} MB sent>"
+            f"{self.objective_name} {unit_for(value, self.objective_unit).text(value)}, "
+            f"gap {self.gap:.1e}, {self.bytes / 1e6:.1f} MB sent>"
         )
 
     def _repr_html_(self) -> str:

@@ -55,7 +55,8 @@ def _least_for_target(problem: Problem, line: int, interference: Floats) -> Floa
     nats = problem.target_bps[line] * math.log(2) / problem.symbol_rate
 
     def power_at(level: float) -> Floats:
-        return np.clip(math.exp(level) - interference, 0.0, most)
+        power: Floats = np.clip(math.exp(level) - interference, 0.0, most)
+        return power
 
     def excess(level: float) -> float:
         rate = np.clip(level - floors, 0.0, depths).sum()
@@ -64,7 +65,8 @@ def _least_for_target(problem: Problem, line: int, interference: Floats) -> Floa
     if not problem.budget[line]:
         return np.zeros_like(most)
     top = (floors + depths).max()
-    return power_at(brentq(excess, floors.min() - 1, top) if excess(top) > 0 else top)
+    level: float = brentq(excess, floors.min() - 1, top) if excess(top) > 0 else top
+    return power_at(level)
 
 
 def yields_surplus(problem: Problem, keep_surplus: bool) -> bool:

@@ -290,9 +290,9 @@ class GuardedUtility(Guard):
             raise self._fault(f"gave {value!r} at {rate_mbps:.4g} Mbit/s, and not a finite number")
         return float(value)
 
-    def slopes(self, rates_mbps: Tones) -> Tones:
+    def slopes(self, rates_mbps: Tones, values: Tones) -> Tones:
         """Between each two of the rising rates. They are positive, and none passes the last."""
-        values, steps = np.array([self(rate) for rate in rates_mbps.tolist()]), np.diff(rates_mbps)
+        steps = np.diff(rates_mbps)
         slopes = np.diff(values) / steps
         # A function such as log(1 + x) rounds at the size of 1, however small its value is.
         rounding = _UTILITY_ROUNDING * (np.abs(values[1:]) + np.abs(values[-1])) / steps

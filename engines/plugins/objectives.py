@@ -13,6 +13,7 @@ from ...scenarios.baselines import FIXED_MARGIN, baseline_spectra, fixed_margin,
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
+from ...scenarios.units import WEIGHTED_RATE
 from .guards import GuardedUtility
 
 Lines = NDArray[np.bool_]
@@ -40,6 +41,10 @@ class Objective:
 
     def _of(self, rates_bps: Floats, weights: Floats) -> float:
         raise NotImplementedError
+
+    def score(self, problem: Problem, values: Floats, present: Lines) -> Floats:
+        """What a share is taken of. It is not negative, and twice as much is twice as good."""
+        return np.maximum(values, 0.0)
 
     def baselines(self, problem: Problem, present: Lines) -> dict[str, tuple[float, int]]:
         """The value of each, and how many targets it misses."""
@@ -83,9 +88,8 @@ class Objective:
         pulls = [other(own) if own else None for own in self.weights(problem).tolist()]
         for line in np.flatnonzero(targets).tolist():
             own = float(problem.weight[line])
-            pulls[line] = Target(
-                own, own * under if yields[line] else own, own * over, targets[line], line
-            )
+            lowest = own * under if yields[line] else own
+            pulls[line] = Target(own, lowest, own * over, targets[line], line)
         return pulls
 
     def _takes_surplus(self, problem: Problem) -> bool:
@@ -106,7 +110,8 @@ class Objective:
 
 
 def concerned(problem: Problem) -> Lines:
-    return np.logical_and(problem.weight > 0, problem.target_bps == 0)
+    lines: Lines = (problem.weight > 0) & (problem.target_bps == 0)
+    return lines
 
 
 def nats_per_bps(problem: Problem) -> float:
@@ -131,7 +136,7 @@ class WeightedRate(Objective):
     def __init__(self, power_cost: float = 0.0) -> None:
         self.cost_bps = 1e6 * _not_negative("power_cost", power_cost)  # for a mW
         self.plain = not power_cost
-        self.name = "weighted rate" if self.plain else "weighted rate less the cost of power"
+        self.name = WEIGHTED_RATE if self.plain else f"{WEIGHTED_RATE} less the cost of power"
 
     def value(self, problem: Problem, rates_bps: Floats, power: Floats, present: Lines) -> float:
         rate = sought_rate_bps(problem, rates_bps, self.keep_surplus)
@@ -195,11 +200,23 @@ class OwnUtility(_Concave):
     def _of(self, rates_bps: Floats, weights: Floats) -> float:
         return float(weights @ [self.utility(rate) for rate in (rates_bps / 1e6).tolist()])
 
-    def log_slopes(self, problem: Problem) -> tuple[Floats, Floats]:
+    def score(self, problem: Problem, values: Floats, present: Lines) -> Floats:
+        """The rate that would be as good if all lines had it. A utility's zero is arbitrary."""
+        rates_bps, utilities = self.readings(problem)
+        mean = values / problem.weight[concerned(problem) & present].sum()
+        scores: Floats = np.interp(mean, utilities, rates_bps, left=0.0, right=np.inf)
+        return scores
+
+    def readings(self, problem: Problem) -> tuple[Floats, Floats]:
+        """Rates in bit/s up to more than any line can carry, and their utilities."""
         most = _most_bps(problem)[concerned(problem)].max()
         rates_bps = np.geomspace(_SLOWEST * most, most, _READINGS)
+        return rates_bps, np.array([self.utility(rate) for rate in (rates_bps / 1e6).tolist()])
+
+    def log_slopes(self, problem: Problem) -> tuple[Floats, Floats]:
+        rates_bps, utilities = self.readings(problem)
         middles = np.log(rates_bps[:-1] * rates_bps[1:]) / 2
-        return middles, np.log(self.utility.slopes(rates_bps / 1e6))
+        return middles, np.log(self.utility.slopes(rates_bps / 1e6, utilities))
 
 
 class MaxMin(Objective):
@@ -218,6 +235,9 @@ class LeastPower(Objective):
 
     def value(self, problem: Problem, rates_bps: Floats, power: Floats, present: Lines) -> float:
         return float(power.sum())
+
+    def score(self, problem: Problem, values: Floats, present: Lines) -> Floats:
+        return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
     def _baseline_spectra(self, problem: Problem, present: Lines) -> dict[str, Floats]:
         return baseline_spectra(problem, present) | {FIXED_MARGIN: fixed_margin(problem, present)}

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.neighbours import Neighbourhood
+from ...agents.role import Role
 from ...agents.steps import Guarded
 from ...messaging.codecs import Codec, Float64
 from ...messaging.links import DIRECTIONS, Fixed, Loss, Outage, is_shared
@@ -118,6 +119,13 @@ class Plan:
             dataclasses.replace(each, neighbourhood=known and known._replace(choices=[choice]))
             for each in self.setups
             for known in [each.neighbourhood]
+        ]
+        return dataclasses.replace(self, setups=setups)
+
+    def with_roles(self, changes: Callable[[Role], dict[str, Any]]) -> "Plan":
+        setups = [
+            dataclasses.replace(each, role=dataclasses.replace(each.role, **changes(each.role)))
+            for each in self.setups
         ]
         return dataclasses.replace(self, setups=setups)
 

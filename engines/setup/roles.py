@@ -16,7 +16,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem
 from ..plugins.events import presence_of
-from ..plugins.objectives import Objective, WeightedRate
+from ..plugins.objectives import Objective, WeightedRate, nats_per_bps
 from .methods import Banded, methods_for
 from .settings import Settings
 from .starts import LOW_START, SCALE_START, named_start
@@ -94,6 +94,8 @@ def roles_for(
     ]
     if not (auction or any(pulls)):
         return roles
+    if start is not None:
+        roles = _at_true_slopes(problem, roles)
     times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
     by_presence: dict[tuple[bool, ...], list[InterferenceLevels]] = {}  # a few serve many events
     levels = []
@@ -103,6 +105,18 @@ def roles_for(
         levels.append([each._replace(since=time) for each in by_presence[present]])
     by_line = zip(roles, zip(*levels, strict=True), strict=True)
     return [dataclasses.replace(role, interference_levels=own) for role, own in by_line]
+
+
+def _at_true_slopes(problem: Problem, roles: Sequence[Role]) -> list[Role]:
+    """With any other weights, the first updates would undo the spectra that a user has given."""
+    power = np.array([role.start * role.present(0.0) for role in roles])
+    nats = (problem.rates_bps(power) * nats_per_bps(problem)).tolist()
+    return [
+        dataclasses.replace(role, first_weight=role.pull.slope(role.pull.first(), rate))
+        if role.pull and rate
+        else role
+        for role, rate in zip(roles, nats, strict=True)
+    ]
 
 
 def levels_at(problem: Problem, roles: Sequence[Role], time: float) -> list[InterferenceLevels]:

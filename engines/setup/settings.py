@@ -41,7 +41,7 @@ class Settings(Table):
         commands=(*_NO_STABILITY, "region"))] = False
     objective: Annotated[Any, _lines(
         "NAME", "What the lines seek: rate(power_cost), fair(alpha), max-min, least-power, or your "
-        "own utility as FILE.py:NAME.", plug_in=True)] = "rate"
+        "own utility as FILE.py:NAME.", plug_in=True, commands=(*_USUAL, "reference"))] = "rate"
     keep_surplus: Annotated[bool, _lines(
         None, "Targets are minimums: a line may keep a surplus.", commands=_NO_STABILITY)] = False
     whole_bits: Annotated[bool, _lines(

@@ -10,15 +10,17 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...agents.state import Snapshot
 from ...agents.weight import beyond_reach
-from ...scenarios.baselines import FLAT, baseline_rates
+from ...scenarios.baselines import FLAT, baseline_spectra
 from ...scenarios.units import unit_for
 from ..plugins.notation import means
 from ..result import CONFIRMED, Result
 from ..setup.plan import Plan
 from .diagnosis import rounds_needed
-from .finish.steps import fractional_rate_bps
+from .finish.steps import fractional_row
 from .stopping import MOST_ROUNDS, short_lines, untold
 
 Changes = dict[str, Any]  # of the settings
@@ -43,7 +45,7 @@ def advised(result: Result, plan: Plan, snapshots: Sequence[Snapshot], attempt: 
         words += _about_targets(result, plan, snapshots, short)
     gain = result.auction_gain or 0.0
     if result.status in CONFIRMED and gain > _WORTH_BIDDING and not (plan.bidding or plan.direct):
-        words += _about_bids(result, attempt)
+        words += _about_bids(result, plan, attempt)
     return dataclasses.replace(result, advice=" ".join(words))
 
 
@@ -176,29 +178,40 @@ def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
 
 
 def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
-    """With targets, a lower weighted rate may be their price."""
-    problem, rate = plan.problem, fractional_rate_bps(result)
-    baselines = baseline_rates(problem, result.present)
-    flat = problem.weight @ baselines[FLAT]
-    if problem.target_bps.any() or rate >= flat * (1 - _UNDER_FLAT):
+    """With targets, a lower value may be their price."""
+    problem, objective, present = plan.problem, plan.objective, result.present
+    assert present is not None
+    if problem.target_bps.any():
         return
-    yield f"It ended {1 - rate / flat:.2%} under flat spectra, that is, under doing nothing."
+    power = baseline_spectra(problem, present)[FLAT]
+    value = objective.value(problem, problem.rates_bps(power), power, present)
+    flat, own = float(objective.score(problem, np.array(value), present)), _score(result, plan)
+    if own >= flat * (1 - _UNDER_FLAT):
+        return
+    yield f"It ended {1 - own / flat:.2%} under flat spectra, that is, under doing nothing."
     for changes in ({"start": "flat"}, {"start": "flat", "method": "iasb1"}, {"auction": True}):
         if (tried := attempt(dict(changes))) is None:
             yield "--start flat may do better."
             return
-        if tried.status == "converged" and fractional_rate_bps(tried) >= flat * (1 - _UNDER_FLAT):
-            over = max(fractional_rate_bps(tried) / flat - 1, 0.0)
+        if tried.status == "converged" and _score(tried, plan) >= flat * (1 - _UNDER_FLAT):
+            over = max(_score(tried, plan) / flat - 1, 0.0)
             yield f"With {flags_of(dict(changes))} it ends {over:.1%} above them."
             return
 
 
-def _about_bids(result: Result, attempt: Attempt) -> Iterator[str]:
+def _score(result: Result, plan: Plan, row: int | None = None) -> float:
+    """Before any whole bits, unless a row of the history is given."""
+    assert result.present is not None
+    value = result.history.objective_value[row or fractional_row(result.whole_bits is not None)]
+    return float(plan.objective.score(plan.problem, value, result.present))
+
+
+def _about_bids(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
     if (tried := attempt({"auction": True})) is None:
         gain = result.auction_gain
         yield f"Giving whole tones to single lines may add about {gain:.1%}: try --auction."
         return
-    gain = tried.weighted_rate_bps / (result.weighted_rate_bps or math.inf) - 1
+    gain = _score(tried, plan, -1) / (_score(result, plan, -1) or math.inf) - 1
     if gain > _WORTH_BIDDING and tried.status == result.status:
         yield f"With --auction it ends {gain:.1%} higher."
 
@@ -222,6 +235,7 @@ def _about_targets(
         yield f"Line {line + 1}{name} reached {reached}."
     if result.status == "targets_unmet":
         yield "Lower targets may all be met."
+        yield "`dsmsim reference --prove` may show that these are impossible, or meet them."
 
 
 def _alone(plan: Plan, line: int, time: float) -> str:

@@ -12,6 +12,7 @@ from ...agents.methods.approximation import approximate
 from ...agents.methods.reply import Bands, Reply
 from ...agents.methods.solvers.choice import WATER_FILLING
 from ...agents.methods.table import METHODS
+from ...agents.pulls import Utility
 from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
@@ -36,6 +37,7 @@ class Assessment(NamedTuple):
     on_target: bool  # every line is on its target or on the level, or can do no more
     line_gaps: Floats  # each line's share of the gap
     replies: Sequence[Floats]  # the spectrum by which each would gain that
+    bends: Floats  # how fast each weight falls as its line's rate rises, in nats a symbol
 
 
 class Assessor:
@@ -67,9 +69,9 @@ class Assessor:
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
-        return Assessment(
-            power, interference, rates_bps, gap, gain, weights, duals, on_target, shares, wanted
-        )
+        bends = weights * list(map(_bend, self.roles, nats.tolist()))
+        scalars = gap, gain, weights, duals, on_target
+        return Assessment(power, interference, rates_bps, *scalars, shares, wanted, bends)
 
     def gap_among_told(self, snapshots: Sequence[Snapshot], power: Floats) -> float:
         """The gap if a line minds only the victims that have ever told it their price."""
@@ -120,6 +122,10 @@ def _true_weight(role: Role, snapshot: Snapshot, rate: float) -> float:
     if role.pull is None or snapshot.multiplier is None or not snapshot.present:
         return role.weight if snapshot.multiplier is None else snapshot.multiplier.weight
     return role.pull.slope(snapshot.multiplier, rate)
+
+
+def _bend(role: Role, rate: float) -> float:
+    return role.pull.bend(rate) / rate if isinstance(role.pull, Utility) and rate else 0.0
 
 
 def all_on_target(

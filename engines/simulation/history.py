@@ -81,8 +81,8 @@ class Recorder:
         snapshots: Sequence[Snapshot],
         counts: Sequence[Count],
         updated: bool = True,
-    ) -> None:
-        """Unless they have `updated`, no line has used a quote or expects a gain."""
+    ) -> float:
+        """Gives the value to show. Unless `updated`, no line has used a quote or expects a gain."""
         size = rate = float(self._problem.weight @ rates_bps)
         if not self._objective.plain:
             self.values.append(self._value(rates_bps, power, snapshots))
@@ -98,6 +98,7 @@ class Recorder:
         totals = map(sum, zip(*counts, strict=True))
         self.rows.extend((time, rate, *totals, *ages, expected, math.nan))
         self.rows.frombytes(rates_bps.tobytes())
+        return self.values[-1] if self.values else rate
 
     def _value(self, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
         present = np.array([each.present for each in snapshots])

@@ -54,8 +54,8 @@ class Job:
         rounds = observer.rounds + 1
         observer.end_round(snapshots, counts, self.journal.stamp, self.seconds)
         self.journal.note(RoundEnded(rounds, only_recorded=observer.only_recorded))
-        rate = observer.weighted_rate_bps
-        detail = f"round {rounds}, {unit_for(rate).text(rate)}"
+        unit = unit_for(observer.value, observer.assessor.objective.unit)
+        detail = f"round {rounds}, {unit.text(observer.value)}"
         if observer.gap < 1e9:
             detail += f", gap {observer.gap:.1e}"
         if observer.stopping.tentative:

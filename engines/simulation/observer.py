@@ -42,7 +42,7 @@ class Observer:
         self.recorder = Recorder(plan, watch, state.rows, state.line_gaps, state.values)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
         self.motion = Motion(self.snapshots, self.rounds, state.stretches)
-        self.weighted_rate_bps, self.only_recorded = 0.0, False
+        self.value, self.only_recorded = 0.0, False
         self._assessment: Assessment | None = None
 
     def state(self) -> ObserverState:
@@ -81,8 +81,7 @@ class Observer:
         self.snapshots, self.counts = list(snapshots), list(counts)
         self._assessment, self.only_recorded = None, True
         rates_bps = self._problem.quick_rates_bps(self.power)
-        self.weighted_rate_bps = float(self._problem.weight @ rates_bps)
-        self.recorder.add(time, rates_bps, self.power, snapshots, counts)
+        self.value = self.recorder.add(time, rates_bps, self.power, snapshots, counts)
         every = self.plan.settings.gap_every
         if every and (len(self.recorder) - 1) % every == 0:
             self.record_gap()

@@ -67,6 +67,8 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         told=told_matrix(snapshots) if plan.direct else None,
         watched=recorder.watched,
         objective_value=float(history.objective_value[-1]),
+        objective_name=plan.objective.name,
+        objective_unit=plan.objective.unit,
         baselines={} if plan.objective.plain else plan.objective.baselines(problem, present),
     )
 

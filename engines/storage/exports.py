@@ -67,6 +67,7 @@ def write_matlab(path: Path, result: Result) -> None:
         "status": result.status,
         "rates_bps": result.rates_bps,
         "weighted_rate_bps": result.weighted_rate_bps,
+        "objective_value": result.objective_value,
         "psd_dbm_hz": result.psd_dbm_hz,
         "bits": result.bits,
         "frequency_hz": problem.frequency_hz,

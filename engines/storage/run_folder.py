@@ -44,7 +44,7 @@ _BY_TONE = ("power", "stationary_power", "tones_won", "whole_bits")
 _ELSEWHERE = (*_BY_TONE, "history", "problem", "watched", "told")
 
 
-def _finite(value: float | None) -> float | None:
+def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
@@ -52,9 +52,9 @@ def summary_of(result: Result) -> dict[str, Any]:
     fields = {key: value for key, value in vars(result).items() if key not in _ELSEWHERE}
     fields |= {key: fields[key].tolist() for key in _PER_LINE}
     fields["diagnosis"] = result.diagnosis and dataclasses.asdict(result.diagnosis)
-    fields |= {key: _finite(fields[key]) for key in ("gap", "objective_value")}
+    fields |= {key: finite(fields[key]) for key in ("gap", "objective_value")}
     fields["baselines"] = {
-        name: (_finite(value), short) for name, (value, short) in result.baselines.items()
+        name: (finite(value), short) for name, (value, short) in result.baselines.items()
     }
     return {"format": FORMAT, "version": __version__, "scenario": result.problem.title, **fields}
 
@@ -175,10 +175,10 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             for field in dataclasses.fields(Result)
             if field.name not in _ELSEWHERE
         }
-        summary = upgrade.summary(summary)
+        # JSON has no infinity, so the objective's value is the history's.
+        summary = upgrade.summary(summary) | {"objective_value": float(history.objective_value[-1])}
         values = {key: summary[key] for key in fields}
         values["gap"] = math.inf if values["gap"] is None else values["gap"]
-        values["objective_value"] = float(history.objective_value[-1])  # JSON has no infinity
         values["baselines"] = {
             name: (-math.inf if value is None else float(value), int(short))
             for name, (value, short) in dict(values["baselines"]).items()

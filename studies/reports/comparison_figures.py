@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from ...scenarios.crosstalk import Floats
 from ..sweeps.comparison import ALL
 from ..sweeps.folder import Group, Sweep
-from ..sweeps.outcomes import counted_rates
+from ..sweeps.outcomes import counted_scores
 from .drawing import Drawing, label, legend
 
 _MOST_CURVES, _MOST_PANELS, _MOST_ROWS = 12, 6, 40
@@ -27,7 +27,7 @@ class Quantity(NamedTuple):
 
 
 _QUANTITIES = {
-    "convergence": Quantity("Under the reference rate (%)", 1e-3, 100.0),
+    "convergence": Quantity("Short of the reference (%)", 1e-3, 100.0),
     "gap": Quantity("Gap", 1e-9, 1.0),
 }
 _COSTS = {"rounds": ("round", "Rounds", 1.0), "bytes": ("bytes", "Bytes sent (MB)", 1e6)}
@@ -110,7 +110,7 @@ def _run(
     if name == "gap":
         values = np.array(curves.get("gap", [None] * len(cost)), float)
     else:
-        values = 100 * (1 - counted_rates(curves) / group.rows[0]["reference_bps"])
+        values = 100 * (1 - counted_scores(curves) / group.reference.score)
     known = (cost > 0) & np.isfinite(values)
     return (cost[known], values[known]) if known.any() else None
 

@@ -1,5 +1,6 @@
 """The figures of one run, and those that compare runs."""
 
+import textwrap
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from ...engines.result import Result
 from ...scenarios.baselines import baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
+from ...scenarios.units import WEIGHTED_RATE, unit_for
 from .drawing import Drawing, alone, blank, label, legend, line_names, over_frequency, style
 
 _FEW_LINES = 10  # up to here each line is a curve; beyond, a row of a map
@@ -201,16 +203,23 @@ def _told(problem: Problem, told: NDArray[np.int32]) -> Figure:
 def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: float) -> Figure:
     figure = Drawing(figsize=(7.5, 5), layout="constrained")
     rate, rest = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    # Runs with different objectives have only the weighted rate in common.
+    sought = {(result.objective_name, result.objective_unit) for result in results.values()}
+    objective, base = sought.pop() if len(sought) == 1 else (WEIGHTED_RATE, "bit/s")
+    shown = unit_for(1e6, base)
     for index, (name, result) in enumerate(results.items()):
-        x, rates = getattr(result.history, column) / unit, result.history.weighted_rate_bps
-        rate.plot(x, rates / 1e6, label=label(name), **style(index))
+        x, history = getattr(result.history, column) / unit, result.history
+        rates = history.weighted_rate_bps if objective == WEIGHTED_RATE else history.objective_value
+        rates = np.where(np.isfinite(rates), rates, np.nan)
+        rate.plot(x, rates / shown.bps, label=label(name), **style(index))
         distance = np.abs(rates / (rates[-1] or 1) - 1)
         rest.semilogy(x, np.where(distance > 1e-7, 100 * distance, np.nan), **style(index))
     rate.set(
-        ylabel="Weighted rate (Mbit/s)",
-        title=f"The weighted rate against {xlabel.split()[0].lower()}",
+        ylabel=textwrap.fill(objective.capitalize() + f" ({shown.name})" * bool(base), 30),
+        title=f"The {objective} against {xlabel.split()[0].lower()}",
+        yscale="log" if base == "mW" else "linear",
     )
-    rest.set(xlabel=xlabel, ylabel="Off its final rate (%)", ylim=(1e-3, 200))
+    rest.set(xlabel=xlabel, ylabel="Off its final value (%)", ylim=(1e-3, 200))
     for axes in (rate, rest):
         axes.grid(alpha=0.25)
     if len(results) > 1:

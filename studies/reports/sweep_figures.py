@@ -21,7 +21,7 @@ def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
     levels = {f"{level}%": f"rounds_to_{level}" for level in LEVELS}
     for page, first in enumerate(range(0, len(sweep.groups), _MOST_ROWS), 1):
         groups, (more, part) = sweep.groups[first : first + _MOST_ROWS], _paged(page)
-        title = f"Rounds to reach a share of the reference rate{part}"
+        title = f"Rounds to reach a share of the reference{part}"
         figures[f"rounds-to-reach{more}"] = _rounds(sweep, groups, title, levels, "never")
         title, stops = f"Rounds to converge{part}", {"Converged": "rounds_to_converge"}
         figures[f"rounds-to-converge{more}"] = _rounds(
@@ -41,7 +41,7 @@ def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
             axes,
             "map-share",
             "share",
-            "Median share of the reference rate",
+            "Median share of the reference",
             lambda share: f"{share:.4f}",
         )
     return figures

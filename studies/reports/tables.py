@@ -12,9 +12,9 @@ from ...engines.simulation.stopping import short_of
 from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from ...scenarios.units import unit_for
+from ...scenarios.units import WEIGHTED_RATE, Unit, unit_for
 from ..solvers.solution import Solution
-from ..sweeps.comparison import ALL
+from ..sweeps.comparison import ALL, FINALS
 from ..sweeps.folder import Group, Sweep
 from ..sweeps.intervals import Estimate
 
@@ -56,18 +56,44 @@ def of_lines(problem: Problem, found: Result | Solution) -> Tabulated:
     return Tabulated("", list(shown), list(zip(*shown.values(), strict=True)))
 
 
+def _heading(found: Result | Solution, unit: Unit) -> str:
+    return found.objective_name.capitalize() + (f" ({unit.name})" if unit.name else "")
+
+
+def _value(found: Result | Solution) -> float:
+    """The weighted rate is shown whole, with any surplus over a target."""
+    plain = found.objective_name == WEIGHTED_RATE
+    return found.weighted_rate_bps if plain else found.objective_value
+
+
 def of_ways(problem: Problem, ways: Mapping[str, Solution]) -> Tabulated:
-    unit = unit_for(max(way.weighted_rate_bps for way in ways.values()))
-    header = ["Way", f"Weighted rate ({unit.name})", "Meets the targets"]
+    best = max(ways.values(), key=_value)
+    unit = unit_for(_value(best), best.objective_unit)
+    header = ["Way", _heading(best, unit), "Meets the targets"]
     rows = [
-        [name, unit.digits(way.weighted_rate_bps), "yes" if way.meets(problem) else "no"]
+        [name, unit.digits(_value(way)), "yes" if way.meets(problem) else "no"]
         for name, way in ways.items()
     ]
     shown = slice(None if problem.target_bps.any() else 2)
     return Tabulated("", header[shown], [row[shown] for row in rows])
 
 
+def _objective_headline(found: Result | Solution) -> str:
+    value, unit = found.objective_value, unit_for(found.objective_value, found.objective_unit)
+
+    def against(name: str, other: float, missed: int) -> str:
+        # A user's utility has no unit and no natural zero, and so no ratio.
+        notes = [f"{value / other - 1:+.1%}"] if unit.name and other > 0 else []
+        notes += [f"{missed} {'target' if missed == 1 else 'targets'} missed there"] * bool(missed)
+        return f"{unit.digits(other)} with {name}" + (f" ({', '.join(notes)})" if notes else "")
+
+    others = " and ".join(against(name, *each) for name, each in found.baselines.items())
+    return f"{found.objective_name.capitalize()} {unit.text(value)}, against {others}."
+
+
 def headline(problem: Problem, found: Result | Solution) -> str:
+    if found.objective_name != WEIGHTED_RATE:
+        return _objective_headline(found)
     whole = isinstance(found, Result) and found.whole_bits is not None
     weighted_rate_bps = (
         fractional_rate_bps(cast(Result, found)) if whole else found.weighted_rate_bps
@@ -146,6 +172,11 @@ def of_runs(results: Mapping[str, Result]) -> Tabulated:
         ]
         for name, result in results.items()
     ]
+    if any(result.objective_name != WEIGHTED_RATE for result in results.values()):
+        header.insert(4, "Objective")
+        for row, result in zip(rows, results.values(), strict=True):
+            value = unit_for(_value(result), result.objective_unit).text(_value(result))
+            row.insert(4, f"{result.objective_name} {value}")
     return Tabulated("", header, rows)
 
 
@@ -179,7 +210,7 @@ def _row_of(sweep: Sweep, group: Group) -> list[str]:
 
 def of_comparison(sweep: Sweep) -> Tabulated | None:
     def cell(row: dict[str, Any]) -> str:
-        digits = ".4f" if row["measure"] == "final_rate" else ".2f"
+        digits = ".4f" if row["measure"] in FINALS else ".2f"
         ratio, low, high = (
             "?" if row[key] is None else format(row[key], digits).replace("inf", "∞")
             for key in ("ratio", "low", "high")
@@ -195,7 +226,7 @@ def of_comparison(sweep: Sweep) -> Tabulated | None:
         "rounds_to_99.9": "Rounds to 99.9%",
         "bytes_to_99.9": "Bytes to 99.9%",
         "final_rate": "Final rate",
-    }
+    } | ({} if sweep.plain else {"final_share": "Share of its reference"})
     several = len({group.scenario for group in sweep.groups}) > 1
     rows: dict[tuple[str, str], list[str]] = {}
     for row in sweep.comparison:
@@ -223,7 +254,7 @@ def of_sweep(sweep: Sweep) -> Tabulated:
             "Settings",
             "Converged",
             "Rounds to converge",
-            "Final rate (%)",
+            "Final rate (%)" if sweep.plain else "Share of the reference (%)",
             "Rounds to 99%",
             "Stays from",
             "Rounds to 99.9%",
@@ -235,9 +266,8 @@ def of_sweep(sweep: Sweep) -> Tabulated:
 
 def terms(sweep: Sweep) -> list[str]:
     """What a sweep's figures are measured against."""
-    rates = [
-        f"{unit_for(rate).text(rate)} for {name}" for name, (rate, _) in sweep.references.items()
-    ]
+    rates = [f"{each.text} for {name}" for name, each in sweep.standards.items()]
+    what = "reference rate" if sweep.plain else "reference"
     more = (
         f", and {len(rates) - _NAMED_RATES} more in results.csv"
         if len(rates) > _NAMED_RATES
@@ -245,7 +275,7 @@ def terms(sweep: Sweep) -> list[str]:
     )
     limits = " or ".join(map(str, sweep.max_rounds))
     return [
-        f"The reference rate, which counts as 100%, is {'; '.join(rates[:_NAMED_RATES])}{more}.",
+        f"The {what}, which counts as 100%, is {'; '.join(rates[:_NAMED_RATES])}{more}.",
         *([f"A run had at most {limits} rounds (max_rounds)."] if limits else []),
     ]
 

@@ -2,15 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...engines.monitor import Monitor
-from ...engines.run import one_thread, solve
+from ...engines.run import one_thread
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from .balance import balance, worth
-from .solution import Solution, descend
+from .solution import Goal, Solution
 
 _SMALL = 20_000  # lines times tones, up to which many passes are cheap
 _ITERATIONS = 50
@@ -18,9 +19,13 @@ _RANDOM_STARTS = 6
 _GROUPS = 8
 
 
-def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) -> Solution:
-    """The best weighted rate found. Targets play no part."""
-    problem, monitor = problem.replace(target_bps=0), monitor or Monitor()
+def multistart(
+    problem: Problem, seed: int = 0, monitor: Monitor | None = None, **objective: Any
+) -> Solution:
+    """The best that is found. Under the weighted rate, targets play no part."""
+    goal, monitor = Goal(problem, **objective), monitor or Monitor()
+    if goal.objective.plain:
+        goal = Goal(problem := problem.replace(target_bps=0))
     rng = np.random.default_rng(seed)
     small = problem.noise.size <= _SMALL
     passes = itertools.count(1)
@@ -36,15 +41,18 @@ def multistart(problem: Problem, seed: int = 0, monitor: Monitor | None = None) 
         return best
 
     monitor.show("Multi-start", detail="first descent")
-    plain = solve(problem, method="iasb1", seed=seed)
-    first = max(plain, descend(problem, plain.power), key=lambda run: run.weighted_rate_bps)
-    with one_thread():
-        known = [first.power, search(problem.weight, first.duals / np.log(2), first.power)]
-        power = balance(problem, search, known, 30 if small else 3)
-    monitor.show("Multi-start", detail="last descent")
-    return Solution.best_of(
-        "multi-start", problem, first.power, power, descend(problem, power).power
+    run = goal.run(seed=seed)
+    first = max(
+        run, goal.descend(run.power, run.weights), key=lambda each: goal.score(each.objective_value)
     )
+    # The weights and costs that `balance` would give, but for a common factor.
+    costs = (first.duals + goal.objective.power_cost(problem)) / np.log(2)
+    with one_thread():
+        known = [first.power, search(first.weights, costs, first.power)]
+        mix = balance(goal.dual, search, known, 30 if small else 3)
+    monitor.show("Multi-start", detail="last descent")
+    last = goal.descend(power := mix.rounded(), mix.weights * goal.dual.unit)
+    return goal.best_of("multi-start", first.power, power, last.power)
 
 
 def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iterator[Floats]:

@@ -1,16 +1,16 @@
 """Optimal spectrum balancing: an exhaustive search on each tone, inside a search for the duals."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
 from ...engines.monitor import Monitor
-from ...engines.run import solve
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
 from .balance import balance
-from .solution import Solution, descend
+from .solution import Goal, Solution
 
 MAX_LINES = 3
 _STEP_DB = {1: 0.25, 2: 1.0, 3: 2.5}  # of the grid, which reaches 80 dB under the mask
@@ -27,19 +27,20 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def osb(problem: Problem, monitor: Monitor | None = None) -> Solution:
+def osb(problem: Problem, monitor: Monitor | None = None, **objective: Any) -> Solution:
     """Lines with a target are held at it, and the others get the most that is left."""
     check_size(problem)
-    search = _Exhaustive(problem, monitor or Monitor())
-    power = balance(problem, search, [problem.flat()], _SEARCHES)
+    goal, search = Goal(problem, **objective), _Exhaustive(problem, monitor or Monitor())
+    mix = balance(goal.dual, search, [problem.flat()], _SEARCHES)
+    power = mix.rounded()
     if not problem.target_bps.any():
-        return Solution.best_of("osb", problem, power, descend(problem, power).power)
-    found = Solution.best_of("osb", problem, power)
+        return goal.best_of("osb", power, goal.descend(power, mix.weights * goal.dual.unit).power)
+    found = goal.best_of("osb", power)
     if found.meets(problem):
         return found
     # Duals reach only the convex hull of the rates. With few tones, targets may lie in its dents.
-    for power in (solve(problem, method="iasb1", auction=True).power, problem.flat()):
-        if (other := Solution.best_of("osb", problem, power)).meets(problem):
+    for power in (goal.run().power, problem.flat()):
+        if (other := goal.best_of("osb", power)).meets(problem):
             return other
     return found
 

@@ -2,40 +2,51 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping
+import numbers
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...engines.monitor import Monitor, watching
-from ...engines.run import solve
+from ...engines.plugins.notation import FROM_PYTHON
+from ...engines.result import Result
+from ...engines.run import one_thread
 from ...engines.setup.memory import check_room
-from ...engines.simulation.stopping import short_of
 from ...engines.storage.files import staged
-from ...engines.storage.run_folder import BEST, REFERENCE, write_json
-from ...scenarios.baselines import counted_rate_bps
-from ...scenarios.errors import unknown
+from ...engines.storage.run_folder import BEST, REFERENCE, finite, read_run, write_json
+from ...scenarios.errors import InputError, unknown
 from ...scenarios.files.npz import write_arrays
 from ...scenarios.limits import FORMAT
 from ...scenarios.problem import Problem, expect_problem
 from ...version import __version__
 from .multistart import multistart
 from .osb import MAX_LINES, osb
-from .solution import Solution
+from .proof import USEFUL, WORK, Proof
+from .solution import Goal, Solution
+from .verdict import verdict
 
 _DEFAULT_RUN = "run from low"
+_THE_RUN = "the run"
+WITHIN = 0.005
 
 
 class CentralSolver(NamedTuple):
     """A centralised solver. A new one is a function, and a row here."""
 
-    solve: Callable[[Problem, int, Monitor], Solution]  # from a problem and a seed
+    solve: Callable[..., Solution]  # from a problem, a seed, a monitor and the objective's settings
     max_lines: float = math.inf
     holds_targets: bool = False
 
 
 SOLVERS = {
     "osb": CentralSolver(
-        lambda problem, _, monitor: osb(problem, monitor), MAX_LINES, holds_targets=True
+        lambda problem, _, monitor, **objective: osb(problem, monitor, **objective),
+        MAX_LINES,
+        holds_targets=True,
     ),
     "multi-start": CentralSolver(multistart),
 }
@@ -45,73 +56,163 @@ class Reference(Solution):
     """The best of `ways`, which has what each way found. `solver` names the one that won."""
 
     ways: Mapping[str, Solution]
+    bound: float | None = None
+    targets_possible: bool | None = None
+    verdict = ""  # what the proof says, in words
 
 
-def reference(problem: Problem, *, solver: str | None = None, seed: int = 0) -> Reference:
-    """The best spectra that we can find: `.rates_bps`, `.weighted_rate_bps` and `.power`.
+class ProofInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a proof. `result` is the reference so far, and its bound is true."""
+
+    def __init__(self, result: Reference) -> None:
+        super().__init__(result.verdict)
+        self.result = result
+
+
+def reference(
+    problem: Problem | Result | str | os.PathLike[str],
+    *,
+    solver: str | None = None,
+    seed: int = 0,
+    objective: Any = None,
+    prove: bool = False,
+    within: float = WITHIN,
+) -> Reference:
+    """The best spectra that we can find: `.rates_bps`, `.objective_value` and `.power`.
 
     Args:
+        problem: or a result or a run's folder, which brings its objective and its last lines.
         solver: "osb" or "multi-start", to use that central solver alone.
         seed: for the multi-start and the runs.
+        objective: as for `run`.
+        prove: also find a `.bound` that no spectra can pass.
+        within: the share by which the best solution may lie from that bound, if the work allows.
     """
     if solver is not None and solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    check_room(expect_problem(problem), "reference")
+    if isinstance(within, bool) or not (isinstance(within, numbers.Real) and 1e-6 <= within < 1):
+        raise InputError(f"within: must be a share from 1e-6 to under 1, got {within!r}")
+    if isinstance(problem, str | os.PathLike) and Path(problem).is_dir():
+        problem = read_run(Path(problem))
+    run = problem if isinstance(problem, Result) else None
+    goal = goal_of(run, objective) if run else Goal(expect_problem(problem), objective=objective)
+    check_room(goal.problem, "reference")
     with watching() as monitor:
-        found = (
-            [SOLVERS[solver].solve(problem, seed, monitor)]
-            if solver
-            else _every_way(problem, seed, monitor)
-        )
-        ways = {each.solver: each for each in found}
-    least = ways[_DEFAULT_RUN].weighted_rate_bps if _DEFAULT_RUN in ways else 0.0
-
-    def merit(way: Solution) -> tuple[int, bool, float, float]:
-        missed = int(short_of(problem, way.rates_bps * (1 + 1e-9)).sum())
-        counted = float(counted_rate_bps(problem, way.rates_bps))
-        return -missed, way.weighted_rate_bps >= least, counted, way.weighted_rate_bps
-
-    best = Reference(*copy.deepcopy(max(ways.values(), key=merit)))
-    best.ways = ways
-    return best
+        search = _Search(goal, seed, monitor, run)
+        try:
+            search.go(solver, within if prove else None)
+        except KeyboardInterrupt:
+            if search.proof is None or math.isinf(search.proof.bound):
+                raise
+            raise ProofInterrupted(search.result(within)) from None
+    return search.result(within)
 
 
-def _every_way(problem: Problem, seed: int, monitor: Monitor) -> Iterator[Solution]:
-    central = [
-        each.solve(problem, seed, monitor)
-        for each in SOLVERS.values()
-        if problem.lines <= each.max_lines
-    ]
-    yield from central
-    held = problem.target_bps.any()  # then every run has the auction
-    can_bid = (~problem.unmanaged & (problem.weight > 0) & (problem.budget > 0)).any()
-    for start in ("low", "flat", "random", central[0].solver):
-        spectra = central[0].power if start in SOLVERS else None
-        for auction in (False, True) if can_bid and not held else (False,):
-            name = f"{'auction' if auction else 'run'} from {start}"
-            monitor.show("Trying other ways", detail=name)
-            named = "low" if start in SOLVERS else start
-            result = solve(
-                problem, spectra, method="iasb1", start=named, auction=auction, seed=seed
-            )
-            yield Solution.best_of(name, problem, result.power)
+def goal_of(run: Result, objective: Any = None) -> Goal:
+    if objective is None:
+        objective = run.settings.get("objective")
+        if FROM_PYTHON in (objective or "") or ":" in (objective or ""):
+            raise InputError(f"objective: the run's is your own, so name it again: {objective}")
+    gone = np.zeros(run.problem.lines, bool) if run.present is None else ~run.present
+    kept = run.settings.get("keep_surplus")
+    return Goal(without(run.problem, gone), objective=objective, keep_surplus=kept)
 
 
-def in_words(problem: Problem, found: Reference) -> list[str]:
+def without(problem: Problem, gone: NDArray[np.bool_]) -> Problem:
+    """Those lines send nothing, and count for nothing."""
+    if not gone.any():
+        return problem
+    kept = ("budget", "target_bps", "weight")
+    return problem.replace(**{key: getattr(problem, key) * ~gone for key in kept})
+
+
+class _Search:
+    def __init__(self, goal: Goal, seed: int, monitor: Monitor, run: Result | None) -> None:
+        self._goal, self._seed, self._monitor, self._run = goal, seed, monitor, run
+        self._ways = {} if run is None else {_THE_RUN: goal.best_of(_THE_RUN, run.power)}
+        self.proof: Proof | None = None
+
+    def go(self, solver: str | None, within: float | None) -> None:
+        """A proof that has closed makes the other ways needless."""
+        goal, monitor = self._goal, self._monitor
+        if solver is not None:
+            self._central(solver)
+        if within is not None:
+            run = self._running("low", not goal.bids and goal.can_bid)
+            self.proof = Proof(goal, run, max(self._ways.values(), key=goal.merit), monitor, WORK)
+            with one_thread():
+                self.proof.tighten(within)
+            # A useless bound is said now, and not after minutes of other ways.
+            if self.proof.has_closed(within) or USEFUL < self.proof.distance < math.inf:
+                return
+        if solver is not None:
+            return
+        names = [name for name, each in SOLVERS.items() if goal.problem.lines <= each.max_lines]
+        for name in names:
+            self._central(name)
+        for start in ("low", "flat", "random", names[0]):
+            for auction in (False, True) if goal.can_bid and not goal.bids else (False,):
+                if _name(start, auction) not in self._ways:
+                    self._running(start, auction)
+
+    def _central(self, name: str) -> None:
+        goal = self._goal
+        found = SOLVERS[name].solve(goal.problem, self._seed, self._monitor, **goal.settings)
+        self._ways[name] = goal.best_of(name, found.power)
+
+    def _running(self, start: str, auction: bool) -> Result:
+        name, spectra = _name(start, auction), self._ways[start].power if start in SOLVERS else None
+        self._monitor.show("Trying other ways", detail=name)
+        named = "low" if start in SOLVERS else start
+        run = self._goal.run(spectra, start=named, auction=auction, seed=self._seed)
+        self._ways[name] = self._goal.best_of(name, run.power)
+        return run
+
+    def result(self, within: float) -> Reference:
+        goal, proof, ways = self._goal, self.proof, dict(self._ways)
+        if proof:
+            ways[proof.best.solver] = proof.best
+        default = ways.get(_DEFAULT_RUN) if goal.objective.plain and not proof else None
+
+        def merit(way: Solution) -> tuple[float, ...]:
+            """Without a proof, it also tries not to lie under a plain run's whole rate."""
+            met, value = goal.merit(way)
+            enough = default is None or way.weighted_rate_bps >= default.weighted_rate_bps
+            return met, enough, value, way.weighted_rate_bps
+
+        found = copy.deepcopy(max(ways.values(), key=merit))
+        best = Reference(*found)
+        vars(best).update(vars(found), ways=ways)
+        if not goal.objective.plain:
+            best.baselines = goal.objective.baselines(goal.problem, goal.present)
+        if best.meets(goal.problem):
+            best.targets_possible = True
+        elif proof and proof.impossible:
+            best.targets_possible = False
+        if proof:
+            best.bound = None if proof.impossible else proof.bound
+            best.verdict = verdict(goal, proof, best, self._run, within)
+        return best
+
+
+def _name(start: str, auction: bool) -> str:
+    return f"{'auction' if auction else 'run'} from {start}"
+
+
+def in_words(goal: Goal, found: Reference) -> list[str]:
     """Which way won, how far the others lie from it, and what became of the targets."""
-    words = []
+    words, problem = [], goal.problem
     rivals = [way for way in found.ways.values() if way.meets(problem)] or [found]
     if len(rivals) > 1:
-        rates = {way.solver: counted_rate_bps(problem, way.rates_bps) for way in rivals}
-        worst = min(rates, key=lambda name: float(rates[name]))
-        under = 1 - rates[worst] / (rates[found.solver] or math.inf)
+        worst = min(rivals, key=goal.merit)
+        under = goal.distance(worst.objective_value, found.objective_value)
         words.append(f"The best of {len(found.ways)} ways is {found.solver}.")
         if under >= 5e-5:
-            words.append(f"The worst that counts, {worst}, lies {under:.2%} under it.")
-    alone = SOLVERS[found.solver] if len(found.ways) == 1 else None
+            words.append(f"The worst that counts, {worst.solver}, lies {under:.2%} under it.")
+    alone = SOLVERS.get(found.solver) if len(found.ways) == 1 and goal.objective.plain else None
     if problem.target_bps.any() and alone and not alone.holds_targets:
         words.append(f"The {found.solver} maximises the weighted rate, and ignores targets.")
-    elif not found.meets(problem):
+    elif not (found.meets(problem) or found.verdict):
         words.append("No way was found to meet all targets.")
     return words
 
@@ -121,12 +222,15 @@ def summary(problem: Problem, found: Reference) -> dict[str, Any]:
         name: {
             "way": each.solver,
             "weighted_rate_bps": each.weighted_rate_bps,
+            "objective_value": finite(each.objective_value),
             "rates_bps": each.rates_bps.tolist(),
             "targets_met": each.meets(problem),
         }
         for name, each in {BEST: found, **found.ways}.items()
     }
-    return {"format": FORMAT, "version": __version__, "scenario": problem.title, **ways}
+    named = ("objective_name", "objective_unit", "targets_possible", "verdict")
+    facts = {key: getattr(found, key) for key in named} | {"bound": finite(found.bound)}
+    return {"format": FORMAT, "version": __version__, "scenario": problem.title, **ways, **facts}
 
 
 def save(out: Path, problem: Problem, found: Reference) -> None:

@@ -1,40 +1,112 @@
-"""What a centralised solver gives back, and the local descent that both of them end with."""
+"""What a centralised solver seeks, what it gives back, and the runs that it ends with."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...engines.result import Result
-from ...engines.run import solve
+from ...engines.run import solve_plan
+from ...engines.setup.plan import Plan, make_plan
+from ...engines.setup.settings import settings_from
 from ...engines.simulation.finish.cap import within_caps
+from ...engines.simulation.stopping import short_of
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from ...scenarios.units import unit_for
+from ...scenarios.units import WEIGHTED_RATE, unit_for
+from .duality import dual_of
 
 
-class Solution(NamedTuple):
+class _Spectra(NamedTuple):
     solver: str
     power: Floats
     rates_bps: Floats
     weighted_rate_bps: float
 
-    @classmethod
-    def best_of(cls, solver: str, problem: Problem, *spectra: Floats) -> "Solution":
-        trimmed = (within_caps(problem, power) for power in spectra)
-        power = max(trimmed, key=lambda power: float(problem.weight @ problem.rates_bps(power)))
-        rates_bps = problem.rates_bps(power)
-        return cls(solver, power.copy(), rates_bps, float(problem.weight @ rates_bps))
+
+class Solution(_Spectra):
+    """The fields that follow are as a `Result` has them."""
+
+    objective_value = math.nan
+    objective_name, objective_unit = WEIGHTED_RATE, "bit/s"
+    baselines: Mapping[str, tuple[float, int]] = MappingProxyType({})
 
     def __repr__(self) -> str:
-        rate = unit_for(self.weighted_rate_bps).text(self.weighted_rate_bps)
-        return f"<Reference by {self.solver}: weighted rate {rate}>"
+        plain = self.objective_name == WEIGHTED_RATE
+        value = self.weighted_rate_bps if plain else self.objective_value
+        text = unit_for(value, self.objective_unit).text(value)
+        return f"<Reference by {self.solver}: {self.objective_name} {text}>"
 
     def meets(self, problem: Problem) -> bool:
-        return bool((self.rates_bps >= problem.target_bps * (1 - 1e-9)).all())
+        return not missed(problem, self.rates_bps)
 
 
-def descend(problem: Problem, power: Floats) -> Result:
-    """IASB1 from the given spectra."""
-    # Fresh prices cost N passes an update, which is too slow for a large binder. Without them,
-    # full steps on the first quotes would throw the start away.
-    schedule, step = ("sequential", "full") if problem.lines <= 16 else ("shuffled", "guarded")
-    settings = {"method": "iasb1", "schedule": schedule, "step": step}
-    return solve(problem, power, tol=1e-6, max_rounds=400, **settings)
+def missed(problem: Problem, rates_bps: Floats) -> int:
+    return int(short_of(problem, rates_bps * (1 + 1e-9)).sum())
+
+
+class Goal:
+    """A problem and its objective. `settings` are those of a run that choose the objective."""
+
+    def __init__(self, problem: Problem, **settings: Any) -> None:
+        self.problem, self.settings = problem, settings
+        self._plan = make_plan(problem, settings_from(settings | {"method": "iasb1"}))
+        self.objective, self.present = self._plan.objective, np.ones(problem.lines, bool)
+        self.dual = dual_of(problem, self.objective)
+
+    @property
+    def bids(self) -> bool:
+        """Whether every run has the auction."""
+        return self._plan.bidding
+
+    @property
+    def can_bid(self) -> bool:
+        return any(each.role.priced for each in self._plan.setups)
+
+    def value(self, rates_bps: Floats, power: Floats) -> float:
+        return self.objective.value(self.problem, rates_bps, power, self.present)
+
+    def score(self, value: float) -> float:
+        return float(self.objective.score(self.problem, np.array(value), self.present))
+
+    def distance(self, value: float, bound: float) -> float:
+        """The share of the bound's score by which the value's falls short of it."""
+        if self.objective.sign * (bound - value) <= 0:
+            return 0.0
+        return 1 - self.score(value) / most if (most := self.score(bound)) else 1.0
+
+    def merit(self, found: Solution) -> tuple[int, float]:
+        return -missed(self.problem, found.rates_bps), self.objective.sign * found.objective_value
+
+    def best_of(self, solver: str, *spectra: Floats) -> Solution:
+        return max((self._solution(solver, power) for power in spectra), key=self.merit)
+
+    def _solution(self, solver: str, power: Floats) -> Solution:
+        power = within_caps(self.problem, power).copy()
+        rates_bps = self.problem.rates_bps(power)
+        found = Solution(solver, power, rates_bps, float(self.problem.weight @ rates_bps))
+        found.objective_value = self.value(rates_bps, power)
+        found.objective_name, found.objective_unit = self.objective.name, self.objective.unit
+        return found
+
+    def plan(self, spectra: Floats | None = None, **settings: Any) -> Plan:
+        every = self.settings | {"method": "iasb1"} | settings
+        return make_plan(self.problem, settings_from(every), spectra)
+
+    def run(self, spectra: Floats | None = None, **settings: Any) -> Result:
+        return solve_plan(self.plan(spectra, **settings))
+
+    def descend(self, power: Floats, weights: Floats | None = None) -> Result:
+        """IASB1 from the given spectra. Weights that move start from `weights`, in a run's unit."""
+        if self.bids:  # with the settings that such weights are tuned for
+            plan = self.plan(power, max_rounds=600)
+            if weights is not None:
+                plan = plan.with_roles(lambda role: {"first_weight": weights[role.line] or 1e-300})
+            return solve_plan(plan)
+        # Fresh prices cost N passes an update, which is too slow for a large binder. Without them,
+        # full steps on the first quotes would throw the start away.
+        few = self.problem.lines <= 16
+        schedule, step = ("sequential", "full") if few else ("shuffled", "guarded")
+        return self.run(power, tol=1e-6, max_rounds=400, schedule=schedule, step=step)

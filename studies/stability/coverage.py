@@ -2,6 +2,7 @@
 
 from ...agents.methods.table import METHODS
 from ...agents.steps import Damping, Full, Guarded
+from ...engines.plugins.objectives import MaxMin
 from ...engines.setup.memory import check_room
 from ...engines.setup.plan import Plan
 from ...engines.setup.settings import PLACEMENT, Settings
@@ -12,7 +13,7 @@ from ...scenarios.problem import Problem
 _LONGEST_DELAY = 10_000  # rounds
 # Any other setting must have its default. Plug-ins that read the run's state show when they do.
 _LINEAR = (
-    "method", "step", "trigger", "codec",  # as far as `is_linear` says
+    "method", "step", "trigger", "codec", "objective",  # as far as `is_linear` says
     "schedule", "start", "inner", "delay", "loss", "link", "quoting", "max_age", "seed",
     "tol", "max_rounds", "gap_every", *PLACEMENT,
 )  # fmt: skip
@@ -34,6 +35,11 @@ def check_answerable(plan: Plan) -> None:
             plan.problem.target_bps.any(),
             "targets",
             "give those lines a run's final weights in their place",
+        ),
+        (
+            isinstance(plan.objective, MaxMin),
+            "max-min",
+            "give the lines a run's final weights in its place, or use fair with a high alpha",
         ),
         (
             settings.auction,
@@ -62,6 +68,7 @@ def is_linear(plan: Plan) -> bool:
     others = {key: value for key, value in plan.settings if key not in _LINEAR}
     return (
         all(value == Settings.model_fields[key].default for key, value in others.items())
+        and plan.objective.plain
         and not (plan.problem.max_bits.any() or plan.plugins.rules or plan.plugins.coded)
         and all(method == METHODS["iasb1"] for each in deciding for method, _ in each.role.bands)
         and all(type(step) in (Guarded, Full, Damping) for each in deciding for step in each.steps)

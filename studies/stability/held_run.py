@@ -51,6 +51,7 @@ def run_from(
     endless = plan.settings.model_copy(update={"tol": 0, "max_rounds": 10**9, "gap_every": None})
     own = make_plan(plan.problem, endless, start, plan.plugins)
     own = dataclasses.replace(own, last_event=plan.last_event)
+    own = own.with_roles(lambda _: {"auction": False})  # a sale is no small motion
     parties, monitor = Parties(own, None), Monitor()
     hold = _Hold(plan, [host.line(number) for number, host in parties.hosts.items()])
 

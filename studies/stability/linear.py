@@ -18,14 +18,15 @@ _AT_A_LIMIT = 1e-9  # a power this share from its mask, or this share of its int
 
 
 class Linearised:
-    """The symbols are those of docs/stability.md. Only `way_up` also holds under a cap."""
+    """The symbols are those of docs/stability.md. Only `way_up` holds for caps or a utility."""
 
     def __init__(self, problem: Problem, look: Assessment) -> None:
         # The spectra that the lines would propose lie exactly on their limits.
         power, replies, duals = look.power, np.array(look.replies), look.duals
         self.problem, self._own_noise = problem, 1 / problem.max_snr[:, None]
         interference = problem.interference(power) + self._own_noise * power
-        weight, self.unit = problem.weight[:, None], power + interference
+        weight, self.unit = look.weights[:, None], power + interference
+        self._bends, self._snr = look.bends[:, None], power / interference
         deciding = (~problem.unmanaged & (problem.weight > 0) & (problem.budget > 0))[:, None]
         inside = (replies > _AT_A_LIMIT * interference) & (
             replies < problem.mask * (1 - _AT_A_LIMIT)
@@ -76,7 +77,7 @@ class Linearised:
         return best
 
     def way_up(self) -> Floats | None:
-        """At a saddle, the direction within the limits in which the weighted rate curves up most.
+        """At a saddle, the direction within the limits in which the objective curves up most.
 
         That curvature is in units of the lines' own.
         """
@@ -104,11 +105,14 @@ class Linearised:
 
         change = root * within_budgets(vector)
         interference = _mixed(self.problem.coupling, change) + self._own_noise * change
-        sensitivity = self.beta * change - self.alpha * interference
+        # A utility lowers the weight of a line whose rate rises.
+        rises = ((change - self._snr * interference) / self.unit).sum(axis=1, keepdims=True)
+        falls = self._bends * rises / self.unit
+        sensitivity = self.beta * change - self.alpha * interference - falls * self._snr
         price = (
             _mixed(self.problem.coupling.transposed, sensitivity) + self._own_noise * sensitivity
         )
-        return -within_budgets(root * (self.beta * interference + price)) - vector
+        return -within_budgets(root * (self.beta * interference + price + falls)) - vector
 
 
 @unbuffered()

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.state import Snapshot
+from ...agents.state import LineState
 from ...engines.monitor import Monitor
 from ...engines.result import CONFIRMED, RunFailed
 from ...engines.routine.journal import Journal
@@ -20,7 +20,8 @@ from ...scenarios.problem import Problem
 from .held_run import run_from
 from .linear import Linearised
 
-_SHAPING = ("method", "neighbours", "codec", "start", "seed")  # these decide where the lines end
+# These decide where the lines end.
+_SHAPING = ("method", "objective", "neighbours", "codec", "start", "seed")
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
 _GAP, _ROUNDS = 1e-5, 5000
 _FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
@@ -94,8 +95,8 @@ def _by(
 
 
 def _assessed(plan: Plan, power: Floats) -> Assessment:
-    assessor = Assessor(plan)
-    return assessor.assess([Snapshot(row, 0.0, 0.0, True, None) for row in power], power)
+    snapshots = [LineState.first(each.role).snapshot() for each in plan.setups]
+    return Assessor(plan).assess(snapshots, power)
 
 
 def _stays(plan: Plan, shaping: dict[str, Any], point: StationaryPoint) -> bool:

@@ -17,7 +17,12 @@ COMPARED = (
 )  # fmt: skip
 
 
-def compared(rows: Sequence[Row], axes: Sequence[str], baseline: Row) -> Iterator[Row]:
+FINALS = ("final_rate", "final_share")  # the last is only for a study with other objectives
+
+
+def compared(
+    rows: Sequence[Row], axes: Sequence[str], baseline: Row, plain: bool = True
+) -> Iterator[Row]:
     """A run's baseline has the values of `baseline`, and on any other axis the run's own."""
 
     def place(row: Row) -> str:
@@ -31,7 +36,7 @@ def compared(rows: Sequence[Row], axes: Sequence[str], baseline: Row) -> Iterato
     for own in settings.values():
         point = {axis: own[0][axis] for axis in axes if axis != DRAW}
         names = list(dict.fromkeys(row["scenario"] for row in own))
-        for measure in COMPARED:
+        for measure in COMPARED if plain else (*COMPARED, "final_share"):
             pairs: dict[str, list[tuple[Any, float, float]]] = {name: [] for name in names}
             for row in own:
                 values = (_value(each, measure) for each in (row, runs[place(row | baseline)]))
@@ -43,7 +48,11 @@ def compared(rows: Sequence[Row], axes: Sequence[str], baseline: Row) -> Iterato
 
 def _value(row: Row, measure: str) -> float:
     """A run that never got there has an infinite cost, or no rate."""
+    if measure == "final_share":
+        return float(row["share"] or 0.0)
     if measure == "final_rate":
+        if row["reference_value"] != row["reference_bps"]:  # its share is another objective's
+            return 0.0 if row["share"] is None else float(row["weighted_rate_bps"])
         return float(row["reference_bps"] * (row["share"] or 0.0))
     if measure == "bytes_to_converge":
         return float(row["bytes"]) if row["status"] == "converged" else math.inf
@@ -51,7 +60,7 @@ def _value(row: Row, measure: str) -> float:
 
 
 def _figures(scenarios: Sequence[Sequence[tuple[Any, float, float]]], measure: str) -> Row:
-    never = 0.0 if measure == "final_rate" else math.inf
+    never = 0.0 if measure in FINALS else math.inf
     samples = []
     for pairs in scenarios:
         draws: dict[Any, list[float]] = collections.defaultdict(list)

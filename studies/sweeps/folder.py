@@ -1,5 +1,6 @@
 """A sweep on disk: one file for each finished run, and the tables made from them."""
 
+import collections
 import functools
 import math
 import re
@@ -14,9 +15,10 @@ from ...engines.storage.files import staged
 from ...engines.storage.run_folder import read_json
 from ...scenarios.errors import decoding, within
 from ...scenarios.files.spreadsheet import write_csv
+from ...scenarios.units import WEIGHTED_RATE
 from .comparison import ALL, DRAW, compared
 from .intervals import Estimate, estimate
-from .outcomes import MEASURES, RECORDED, Curves, ReferenceRate, measures_of
+from .outcomes import MEASURES, RECORDED, Curves, ReferenceRate, Standard, measures_of, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +38,7 @@ class Group:
     rows: list[dict[str, Any]]
     curves: list[Curves]  # of the runs that did not fail
     rates_bps: list[list[float]]  # of the same, by line
+    reference: Standard
 
     @property
     def failed(self) -> int:
@@ -76,6 +79,12 @@ class Sweep:
     max_rounds: tuple[int, ...] = ()  # the values that its runs had
     baseline: dict[str, Any] = field(default_factory=dict)
     beaten: dict[str, float] = field(default_factory=dict)  # the best run's share, by binder
+    standards: dict[str, Standard] = field(default_factory=dict)  # `references`, in full
+
+    @property
+    def plain(self) -> bool:
+        """Whether the objective of every run is the weighted rate."""
+        return all(each.name == WEIGHTED_RATE for each in self.standards.values())
 
     @property
     def doubts(self) -> list[str]:
@@ -93,7 +102,7 @@ class Sweep:
     @functools.cached_property
     def comparison(self) -> list[dict[str, Any]]:
         """Each setting's paired ratios to the baseline, as in comparison.csv."""
-        return list(compared(self.rows, list(self.axes), self.baseline))
+        return list(compared(self.rows, list(self.axes), self.baseline, self.plain))
 
     @property
     def curves(self) -> list[dict[str, Any]]:
@@ -105,6 +114,8 @@ class Sweep:
                 rounds, place = curves["round"], {"scenario": group.scenario, **group.point}
                 columns = {key: curves[key] for key in ("round", "bytes", "weighted_rate_bps")}
                 columns["gap"] = curves.get("gap", [None] * len(rounds))
+                if not self.plain:
+                    columns["share"] = [each / group.reference.score for each in scores_of(curves)]
                 last_rows = {time: at for at, time in enumerate(rounds)}
                 rows += [
                     place | {"seed": seed} | {key: column[at] for key, column in columns.items()}
@@ -174,8 +185,10 @@ def read_sweep(folder: Path) -> Sweep:
         references, beaten = _references(folder, index, runs)
         for cell, outcome in runs:
             scenario, point = cell["scenario"], cell["point"]
-            group = groups.setdefault(repr((scenario, point)), Group(scenario, point, [], [], []))
-            measures = measures_of(outcome, references[_binder_of(cell, index)])
+            reference = references[_binder_of(cell, index)]
+            empty = Group(scenario, point, [], [], [], reference)
+            group = groups.setdefault(repr((scenario, point)), empty)
+            measures = measures_of(outcome, reference)
             group.rows.append({"scenario": scenario, **point, "seed": cell["seed"], **measures})
             if "curves" in outcome:
                 limits.add(outcome["settings"]["max_rounds"])
@@ -183,9 +196,11 @@ def read_sweep(folder: Path) -> Sweep:
                 group.rates_bps.append(outcome["rates_bps"])
         firsts = {axis: values[0] for axis, values in axes.items() if axis != DRAW}
         found, baseline = list(groups.values()), index.get("baseline") or firsts
-        return Sweep(
-            index["title"], axes, found, references, tuple(sorted(limits)), baseline, beaten
-        )
+        rates = {
+            name: ReferenceRate(each.rate_bps, each.status) for name, each in references.items()
+        }
+        more = tuple(sorted(limits)), baseline, beaten, references
+        return Sweep(index["title"], axes, found, rates, *more)
 
 
 def _binder_of(cell: dict[str, Any], index: dict[str, Any]) -> str:
@@ -198,24 +213,23 @@ def _binder_of(cell: dict[str, Any], index: dict[str, Any]) -> str:
 
 def _references(
     folder: Path, index: dict[str, Any], runs: list[tuple[dict[str, Any], dict[str, Any]]]
-) -> tuple[dict[str, ReferenceRate], dict[str, float]]:
+) -> tuple[dict[str, Standard], dict[str, float]]:
     """By binder. Also the best run's share of each that it beats by far."""
     given = {ALL: index["reference_bps"]} if index["reference_bps"] else index.get("given_bps", {})
-    found, beaten = {name: ReferenceRate(rate, "given") for name, rate in given.items()}, {}
-    highest: dict[str, float] = {}
+    found = {name: Standard(rate, rate, rate, "given") for name, rate in given.items()}
+    ends, beaten = collections.defaultdict(list), {}
     for cell, outcome in runs:
         if "curves" in outcome and outcome["curves"].get("targets_met", [True])[-1]:
-            name, rate = _binder_of(cell, index), outcome["curves"]["weighted_rate_bps"][-1]
-            highest[name] = max(highest.get(name, 0.0), rate)
+            ends[_binder_of(cell, index)].append(Standard.of(outcome))
     for name, key in index["references"].items():
-        run = read_json(folder / CELLS / f"{key}.json")
-        rate, best = run["curves"]["weighted_rate_bps"][-1], highest.get(name, 0.0)
-        if index.get("best"):
-            found[name] = ReferenceRate(max(rate, best), "best" if best else run["status"])
-        else:
-            found[name] = ReferenceRate(rate, run["status"])
-            if best > _BEATEN * rate:
-                beaten[name] = best / rate
+        found[name] = own = Standard.of(read_json(folder / CELLS / f"{key}.json"))
+        # Missing a target can save power or free rate, so such a reference yields to any run.
+        rivals = ends[name] if own.status == "targets_unmet" and ends[name] else [own, *ends[name]]
+        best = max(rivals, key=lambda each: each.score)
+        if index.get("best") and ends[name]:
+            found[name] = best._replace(status="best", bound=own.bound)
+        elif best.score > _BEATEN * own.score:
+            beaten[name] = best.score / own.score
     return found, beaten
 
 

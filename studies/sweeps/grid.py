@@ -15,7 +15,7 @@ from ...scenarios.text import Table, validated
 from .comparison import DRAW
 
 MAX_CELLS = 100_000
-BEST, _NONE = "best", "none"
+BEST, PROVED, _NONE = "best", "proved", "none"
 READING = {key: (each.kind, None) for key, each in options_of(Reading, "study").items()}
 ReadingKeys: Any = create_model("ReadingKeys", __base__=Table, **cast(Any, READING))
 
@@ -34,8 +34,8 @@ class StudyKeys(ReadingKeys):  # type: ignore[misc]
     @field_validator("reference")
     @classmethod
     def _settings_or_best(cls, reference: object) -> object:
-        if reference != BEST and not isinstance(reference, dict):
-            raise ValueError(f'expected "best" or a table of settings, got {reference!r}')
+        if reference not in (BEST, PROVED) and not isinstance(reference, dict):
+            raise ValueError(f'expected "best", "proved" or a table of settings, got {reference!r}')
         return reference
 
     @field_validator("reference_mbps")
@@ -62,7 +62,7 @@ class StudyKeys(ReadingKeys):  # type: ignore[misc]
             if name not in self.scenarios:
                 raise InputError(f"reference_mbps: {unknown('scenario', name, self.scenarios)}")
         for table in ("settings", "grid", "reference"):
-            for key in () if getattr(self, table) == BEST else getattr(self, table):
+            for key in () if isinstance(getattr(self, table), str) else getattr(self, table):
                 if key in Settings.model_fields and key not in known:
                     raise InputError(
                         f"{table}: {key}: a study's runs are on the local engine, with the seeds "

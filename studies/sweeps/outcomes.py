@@ -15,8 +15,9 @@ from ...engines.simulation.stopping import short_of
 from ...engines.storage.run_folder import summary_of
 from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.crosstalk import Floats
+from ...scenarios.units import WEIGHTED_RATE, unit_for
 from ...version import __version__
-from ..solvers.reference import reference
+from ..solvers.reference import reference, without
 
 Curves = dict[str, list[Any]]
 
@@ -34,6 +35,37 @@ class ReferenceRate(NamedTuple):
     status: str  # of its run, or "given" or "best"
 
 
+class Standard(NamedTuple):
+    """What counts as 100% for a binder and an objective."""
+
+    score: float
+    value: float  # the objective's
+    rate_bps: float
+    status: str
+    name: str = WEIGHTED_RATE
+    unit: str = "bit/s"
+    bound: float | None = None
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Standard":
+        """Where a run has ended, or what a search for the best has found."""
+        curves = outcome["curves"]
+        rate = curves["weighted_rate_bps"][-1]
+        if "score" not in curves:
+            return cls(rate, rate, rate, outcome["status"], bound=outcome.get("bound"))
+        named = outcome["objective_name"], outcome["objective_unit"], outcome.get("bound")
+        return cls(curves["score"][-1], outcome["objective_value"], rate, outcome["status"], *named)
+
+    @property
+    def text(self) -> str:
+        unit = unit_for(self.value, self.unit)
+        words = f"a {self.name} of " * (self.name != WEIGHTED_RATE) + unit.text(self.value)
+        if self.bound is None:
+            return words
+        bound = unit.beyond(self.bound, 1 if self.bound >= self.value else -1)
+        return f"{words} (the proved bound is {unit.digits(bound)})"
+
+
 def run_outcome(plan: Plan) -> Outcome:
     return outcome_of(plan, solve_plan(plan, recorded_gap))
 
@@ -42,18 +74,21 @@ def recorded_gap(state: State) -> float:
     return float(state.line_gaps.sum()) if state.round in RECORDED else math.nan
 
 
-def best_outcome(plan: Plan) -> Outcome:
+def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
     """Of the lines that are there at the end."""
     stays = np.array([setup.role.present(math.inf) for setup in plan.setups])
-    problem = plan.problem.replace(
-        budget=plan.problem.budget * stays, target_bps=plan.problem.target_bps * stays
-    )
-    found = reference(problem)
-    return {
+    problem = without(plan.problem, ~stays)
+    own = [choice.plugin for choice in plan.plugins.objective if choice.own]  # loaded already
+    found = reference(problem, objective=own or plan.settings.objective, prove=prove)
+    curves = {"weighted_rate_bps": [float(counted_rate_bps(problem, found.rates_bps))]}
+    if not plan.objective.plain:
+        values = np.array([found.objective_value])
+        curves["score"] = plan.objective.score(problem, values, stays).tolist()
+    named = ("weighted_rate_bps", "objective_value", "objective_name", "objective_unit", "bound")
+    return {key: getattr(found, key) for key in named} | {
         "version": __version__,
         "status": "best" if found.meets(problem) else "targets_unmet",
-        "weighted_rate_bps": found.weighted_rate_bps,
-        "curves": {"weighted_rate_bps": [float(counted_rate_bps(problem, found.rates_bps))]},
+        "curves": curves,
     }
 
 
@@ -67,13 +102,16 @@ def outcome_of(plan: Plan, result: Result) -> Outcome:
     curves = {"weighted_rate_bps": rates, "gap": gaps} | {
         key: getattr(history, key) for key in COSTS.values()
     }
+    stays = np.array([role.present(math.inf) for role in roles])
+    if not plan.objective.plain:
+        scores = np.nan_to_num(plan.objective.score(problem, history.objective_value, stays))
+        curves["score"] = with_final_step(result, scores)
     if problem.target_bps.any():
-        stays = np.array([role.present(math.inf) for role in roles])
         curves["targets_met"] = ~(short_of(problem, history.rates_bps) & stays).any(axis=1)
     if events := [time for role in roles for time, _ in role.presence]:
         # A row shows the lines just before its time, so an event at that very time is yet to come.
         curves["final_binder"] = history.round > max(events)
-    kept = _deciding(counted_rates(curves), last) | np.isin(history.round, list(RECORDED))
+    kept = _deciding(counted_scores(curves), last) | np.isin(history.round, list(RECORDED))
     thinned = {key: column[kept].tolist() for key, column in curves.items()}
     thinned["gap"] = [float(f"{gap:.4g}") if math.isfinite(gap) else None for gap in thinned["gap"]]
     return summary_of(result) | {"curves": thinned}
@@ -89,23 +127,28 @@ def _deciding(rates: Floats, last: int) -> NDArray[np.bool_]:
     return rows
 
 
-def counted_rates(curves: dict[str, Any]) -> Floats:
-    """The weighted rate in each round, or 0 while a target is unmet or an event is to come."""
+def scores_of(curves: dict[str, Any]) -> Any:
+    """In each round, the figure of which shares are taken. As a rule it is the weighted rate."""
+    return curves.get("score", curves["weighted_rate_bps"])
+
+
+def counted_scores(curves: dict[str, Any]) -> Floats:
+    """The score in each round, or 0 while a target is unmet or an event is to come."""
     counts = np.logical_and(curves.get("targets_met", True), curves.get("final_binder", True))
-    rates: Floats = np.multiply(curves["weighted_rate_bps"], counts)
+    rates: Floats = np.multiply(scores_of(curves), counts)
     return rates
 
 
-def measures_of(outcome: Outcome, reference: ReferenceRate) -> dict[str, Any]:
+def measures_of(outcome: Outcome, reference: Standard) -> dict[str, Any]:
     row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
     row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
     if curves := outcome.get("curves"):
         last = len(curves["round"]) + fractional_row(bool(outcome["settings"].get("whole_bits")))
-        rates = counted_rates(curves)[: last + 1]
+        rates = counted_scores(curves)[: last + 1]
         if curves.get("targets_met", [True])[-1]:
-            row["share"] = curves["weighted_rate_bps"][-1] / reference.rate_bps
+            row["share"] = scores_of(curves)[-1] / reference.score
         for level, share in LEVELS.items():
-            if (there := rates >= share * reference.rate_bps)[-1]:
+            if (there := rates >= share * reference.score)[-1]:
                 first, stays = there.argmax(), np.logical_and.accumulate(there[::-1])[::-1].argmax()
                 row |= {f"{cost}_to_{level}": curves[key][first] for cost, key in COSTS.items()}
                 row[f"rounds_to_stay_{level}"] = curves["round"][stays]
@@ -115,4 +158,7 @@ def measures_of(outcome: Outcome, reference: ReferenceRate) -> dict[str, Any]:
         "error": outcome.get("error"),
         "diagnosis": kind,
         "reference_status": reference.status,
+        "objective_value": outcome.get("objective_value", row["weighted_rate_bps"]),
+        "reference_value": reference.value,
+        "bound": reference.bound,
     }

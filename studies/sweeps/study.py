@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import hashlib
 import itertools
 import math
@@ -14,6 +15,7 @@ from typing import Any
 from ...agents.role import is_present
 from ...engines.plugins.events import presence_of, written_out
 from ...engines.plugins.fingerprint import Fingerprint
+from ...engines.plugins.notation import describe
 from ...engines.plugins.permission import Permission
 from ...engines.run import start_of
 from ...engines.setup.plan import Plan, Plugins, Work, make_plan
@@ -24,7 +26,7 @@ from ...scenarios.loading import FOR_ANY_PROBLEM, builtin_scenarios, changed, lo
 from ...scenarios.problem import Problem
 from ...scenarios.text import read_toml, validated
 from .folder import binder_name
-from .grid import BEST, READING, ReadingKeys, StudyKeys, grid_from_python, labels_of
+from .grid import PROVED, READING, ReadingKeys, StudyKeys, grid_from_python, labels_of
 from .identity import Identity, identity_of, sources_of
 from .outcomes import best_outcome, run_outcome
 
@@ -133,13 +135,23 @@ class _Maker:
                     "" if found[0].fault else _gone(found[0].options.get("events"), problem.lines)
                 )
                 binder = binder_name(name, {axis: point[axis] for axis in reading_axes})
+                ending = {"events": f"leave(0)@{gone}"} if gone else {}
                 if gone:
                     binder += f", without lines {gone}"
+                if not found[0].fault and not found[0].plan().objective.plain:
+                    ending["objective"] = options["objective"]
+                    binder += (
+                        f", objective {point.get('objective') or describe(ending['objective'])}"
+                    )
+                    if name in rates or for_all is not None:
+                        raise InputError(
+                            "reference_mbps: it is a weighted rate, so it suits no other objective"
+                        )
                 cells += [dataclasses.replace(cell, reference=binder) for cell in found]
                 if name in rates:
                     given_bps[binder] = 1e6 * rates[name]
                 elif for_all is None and binder not in references:
-                    references[binder] = self._reference(name, problem, identity, gone)
+                    references[binder] = self._reference(name, problem, identity, ending)
         # Settings that clash in some cells fail there. A value that fits nowhere is a slip.
         subsets = [cells] + [
             [cell for cell in cells if cell.point[axis] == value]
@@ -151,16 +163,18 @@ class _Maker:
                 raise InputError(str(subset[0].fault))
         places = {axis: grid.place(axis, value) for axis, value in grid.baseline.items()}
         baseline = {axis: axes[axis][place] for axis, place in places.items()}
-        best = grid.reference == BEST
+        best = isinstance(grid.reference, str)
         return Study(
             title, axes, cells, references, for_all and 1e6 * for_all, given_bps, best, baseline
         )
 
-    def _reference(self, scenario: str, problem: Problem, identity: Identity, gone: str) -> Cell:
-        options = {"events": f"leave(0)@{gone}"} if gone else {}
-        if self.grid.reference == BEST:
-            (cell,) = self._cells(scenario, problem, identity.plus(BEST, []), {}, options, [0])
-            cell = dataclasses.replace(cell, work=best_outcome)
+    def _reference(
+        self, scenario: str, problem: Problem, identity: Identity, options: dict[str, Any]
+    ) -> Cell:
+        if isinstance(kind := self.grid.reference, str):
+            (cell,) = self._cells(scenario, problem, identity.plus(kind, []), {}, options, [0])
+            work = functools.partial(best_outcome, prove=kind == PROVED)
+            cell = dataclasses.replace(cell, work=work)
         else:
             (cell,) = self._cells(
                 scenario, problem, identity, {}, options | self.grid.reference, [0]

@@ -21,6 +21,7 @@ from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.errors import InputError, decoding, within
 from ...version import __version__
 from .folder import CELLS, INDEX, Sweep, read_sweep, write_tables
+from .outcomes import Standard
 from .study import Cell, Study, study_of
 
 
@@ -51,7 +52,7 @@ def run_study(
         )
     for scenario, cell in study.references.items():
         reference = read_json(out / CELLS / f"{cell.key}.json")
-        if not reference.get("weighted_rate_bps"):
+        if "error" in reference or not Standard.of(reference).score:
             raise RunFailed(
                 f"the reference run of {scenario} gave no rate: "
                 f"{reference.get('error', 'it is zero')}"
@@ -86,7 +87,7 @@ def sweep(
         settings: those for every run.
         seeds: a list, or so many from 0.
         out: a folder to keep the runs in, so that the same call goes on where it was.
-        reference: "best", or the settings of the run whose rate counts as 100%.
+        reference: "best", "proved", or the settings of the run whose rate counts as 100%.
         reference_mbps: that rate itself, for all scenarios or by their names.
         baseline: the values of the grid that the others are compared with. By default the first.
     """

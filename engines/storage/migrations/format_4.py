@@ -11,7 +11,7 @@ from .format_3 import Fields, Record
 
 def summary_from(old: Fields) -> Fields:
     """The weighted rate was the only objective. Its value comes with the history."""
-    return old | {"objective_value": None, "baselines": {}}
+    return old | {"objective_name": "weighted rate", "objective_unit": "bit/s", "baselines": {}}
 
 
 def history_from(columns: Arrays, summary: Fields, problem: Problem) -> Arrays:
