@@ -13,7 +13,8 @@ _FIRST_MARGIN = 0.001  # of the target: the surplus that is on it. The other lin
 # Of the target: about the most that one auction round carries the line away from it.
 FIRST_SCALE = 0.1
 RELUCTANCE = 1.5  # by which a crossing widens the margin, and an auction round narrows the scale
-_CLOSE, _TRIES = 1e-5, 12  # for the weight's logarithm
+_CLOSE = 1e-5  # for the weight's logarithm
+_TRIES = 60  # a few do as a rule. At a low SINR, a rate is almost a step in the weight
 
 
 class Multiplier(NamedTuple):

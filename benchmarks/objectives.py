@@ -64,7 +64,7 @@ def exact():
     for name, (converged, error) in zip(THREE, found.transpose(1, 2, 0), strict=True):
         print(
             f"{name} on one tone: {converged.sum():.0f} of 40 converge, at worst "
-            f"{error[converged > 0].max():.2%} from the optimum. The others: {error[converged == 0]}"
+            f"{error[converged > 0].max():.2%} from the optimum. Others: {error[converged == 0]}"
         )
 
 
@@ -80,7 +80,7 @@ def slack():
 
 
 def against_others(seed):
-    """By each objective's measure: its run over the best other, over `rate`, and with no auction."""
+    """By each objective's measure: its run over the best other, `rate`, and the baselines."""
     runs = under_each(seed)
     runs["rate"] = solve(runs["fair"].problem, auction=True, seed=seed)
     rows = []

@@ -63,7 +63,7 @@ def _least_for_target(problem: Problem, line: int, interference: Floats) -> Floa
         return float(max(rate / nats, power_at(level).sum() / problem.budget[line]) - 1)
 
     if not problem.budget[line]:
-        return np.zeros_like(most)
+        return np.zeros(problem.tones)
     top = (floors + depths).max()
     level: float = brentq(excess, floors.min() - 1, top) if excess(top) > 0 else top
     return power_at(level)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import re
 import tempfile
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+import pytest
 from helpers import (
     Killer,
     Stopper,
@@ -32,7 +34,7 @@ from dsmsim.engines.run import start_of
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
 from dsmsim.studies.reports.tables import headline
-from dsmsim.studies.sweeps.outcomes import ReferenceRate, measures_of, outcome_of
+from dsmsim.studies.sweeps.outcomes import Standard, measures_of, outcome_of
 
 SLACK = 1e-9  # rounds
 ONWARD = 45  # rounds for which a run goes on past its stop
@@ -59,7 +61,8 @@ def check_seed(seed, free=False):
 
 
 def _objects(case):
-    return {key: case.settings.get(key) for key in ("step", "link", "quoting", "method", "codec")}
+    keys = "step", "link", "quoting", "method", "codec", "objective"
+    return {key: case.settings.get(key) for key in keys}
 
 
 def _state(state):
@@ -133,26 +136,47 @@ def _check_onward(case, result):
 
 
 def _check_headline(case, result):
-    problem, flat = case.problem, model.flat_rate(case)
+    problem, plain = case.problem, "objective" not in case.settings
+    assert result.objective_value == pytest.approx(model.value(case, result.power), rel=1e-9)
+    measure = functools.partial(*((objective, problem) if plain else (model.value, case)))
+    flat = measure(model.flat(case))
     if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(problem, result)):
-        gain = 100 * (objective(problem, result.power) / flat - 1)
+        gain = 100 * (measure(result.power) / flat - 1)
         assert abs(float(said[1]) - gain) <= 0.051, "the gain over flat spectra is not true"
-    assert said or not flat
+    assert said or flat <= 0 or model.seeks(case) == "root"
+
+
+def _check_shares(case, result):
+    """The weights at which the gap was taken are the objective's, and the level is common."""
+    lines, kind = model.concerned(case), model.seeks(case).partition("(")[0]
+    rates = nats(case.problem, result.stationary_power).sum(axis=1)[lines]
+    raised = result.weights[lines] / case.problem.weight[lines]
+    if kind in ("fair", "root"):
+        common = raised * rates ** (0.5 if kind == "root" else model.parameter(case, 1))
+        assert np.ptp(common) <= 1e-3 * common.max(), "a weight is not its utility's slope"
+    if kind == "max-min":
+        levels = rates / case.problem.weight[lines]
+        assert (levels[raised > 1.01e-5] <= 1.0021 * levels.min()).all(), "a line is off the level"
 
 
 def _check_measures(case, result):
     """What a sweep would say of the run, against a reference just over its final rate."""
     counted, settings = model.counted_rates(case, result.history), settings_from(case.settings)
-    reference = ReferenceRate(1.003 * counted[-1] or 1.0, "given")
+    if "objective" in case.settings:  # rows count as before, but by that objective's score
+        scores = [model.score(case, state.power) for state in result.watched]
+        counted = [rate and score for rate, score in zip(counted, scores, strict=True)]
+    reference = Standard(*[1.003 * counted[-1] or 1.0] * 3, "given")
     plan = make_plan(case.problem, settings, start_of(case.problem, settings.start))
     unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
     row = measures_of(outcome_of(plan, unwatched), reference)
     # Under a cap, a round may count as up to that much nearer as the final step moved the rate.
-    problem, history, level = case.problem, result.history, 0.99 * reference.rate_bps
+    problem, history, level = case.problem, result.history, 0.99 * reference.score
     before = problem.symbol_rate * nats(problem, result.stationary_power).sum(axis=1) / math.log(2)
     moved = (
         model.useful_rate(problem, result.rates_bps) - model.useful_rate(problem, before)
     ) * problem.max_bits.any()
+    if "objective" in case.settings:
+        moved = model.score(case, result.power) - model.score(case, result.stationary_power)
     ends = [
         model.rows_to([rate and rate + more for rate in counted[:-1]] + counted[-1:], level)
         for more in (0, moved)
@@ -252,6 +276,7 @@ def _check_result(case, result, states):
     on_grid = sum(problem.weight[n] for n in lines if case.methods[n] == "isb")
     cautious = 2 if "ca-dsb" in case.methods else 1
     allowed = 1.05e-5 * cautious + 0.115 * on_grid / (objective(problem, result.power) or 1)
+    _check_shares(case, result)
     if case.settings["keep_surplus"]:
         assert (result.weights >= problem.weight).all(), "a line gave its surplus away"
     assert model.gap(case, result, result.stationary_power) <= allowed, (

@@ -158,6 +158,7 @@ def draw(seed, free=False):
     if not (free or calms or "neighbours" in settings or settings["schedule"] == "sequential"):
         _share_a_medium(np.random.default_rng([seed, 3]), lines, settings, faults)
     settings["keep_surplus"] = bool(np.random.default_rng([seed, free, 2]).random() < 0.3)
+    problem = _add_objective(np.random.default_rng([seed, free, 4]), problem, settings, events)
     converges = calms and _is_benign(settings, methods)
     if converges or free:
         settings["max_rounds"] = 12_000 if converges else 600
@@ -190,6 +191,31 @@ def _add_rarities(rng, problem, settings, faults, calms):
         settings["link"] = [(UntilCalm(links.Loss(0.3)), "1,2") if calms else "exponential(1)"]
         if settings["codec"] == "top(0.5)@1:reports":
             settings["codec"] = "top(0.5)@1"
+
+
+def root(rate_mbps):
+    """A utility of a user's own."""
+    return math.sqrt(rate_mbps)
+
+
+def _add_objective(rng, problem, settings, events):
+    """Gives the problem, which under least power has a target for every line that decides."""
+    gone = [line for line, on in {line: on for _, line, on in events}.items() if not on]
+    others = np.delete((problem.weight > 0) & (problem.target_bps == 0), gone).any()
+    choices = [f"rate(power_cost={0.3 * problem.weight.mean() * 4e-3 / problem.flat().mean():.3g})"]
+    choices += ["fair", "fair(alpha=2)", root] * bool(others)
+    if "neighbours" not in settings:
+        choices += ["max-min"] * 2 * bool(others) + ["least-power"] * 2
+    if rng.random() > 0.35:
+        return problem
+    objective = choices[rng.integers(len(choices))]
+    settings |= {"objective": objective, "whole_bits": False}
+    settings["keep_surplus"] &= objective == choices[0]
+    if objective != "least-power":
+        return problem
+    wanted = problem.rates_bps(problem.flat()) * rng.uniform(0.3, 0.9, problem.lines)
+    wanted *= ~problem.unmanaged & (problem.weight > 0)
+    return problem.replace(target_bps=np.where(problem.target_bps, problem.target_bps, wanted))
 
 
 def _share_a_medium(rng, lines, settings, faults):

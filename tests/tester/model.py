@@ -1,7 +1,8 @@
 """A plain model of what a run should be. It shares no code with the product."""
 
 import numpy as np
-from helpers import interference, nats, objective
+import scipy.stats
+from helpers import interference, nats
 
 UNPRICED = ("iwf", "asb")
 
@@ -27,7 +28,58 @@ def victims_seen(case, line):
 
 
 def quoted(case, line):
-    return decides(case, line) and bool(victims_seen(case, line))
+    level = seeks(case) == "max-min" and concerned(case, -1)[line]
+    return level or (decides(case, line) and bool(victims_seen(case, line)))
+
+
+def seeks(case):
+    chosen = case.settings.get("objective", "rate")
+    return chosen if isinstance(chosen, str) else "root"
+
+
+def concerned(case, time=np.inf):
+    """The lines that a fair share is for. At a time of -1, whether they are there or not."""
+    there = [time < 0 or present(case, line, time) for line in range(case.problem.lines)]
+    return (case.problem.weight > 0) & (case.problem.target_bps == 0) & there
+
+
+def parameter(case, default):
+    return float(seeks(case).partition("=")[2].rstrip(")") or default)
+
+
+def power_cost(case):
+    """In weighted nats a symbol for a mW."""
+    problem = case.problem
+    if seeks(case) == "least-power":
+        return problem.tones / problem.budget[problem.target_bps > 0].mean()
+    costs = seeks(case).startswith("rate")
+    return costs * parameter(case, 0) * 1e6 * np.log(2) / problem.symbol_rate
+
+
+def value(case, power):
+    """The objective's, for the lines that are there at the end."""
+    problem, lines, kind = case.problem, concerned(case), seeks(case).partition("(")[0]
+    every = nats(problem, power).sum(axis=1) * problem.symbol_rate / np.log(2)
+    rates, weights = every[lines], problem.weight[lines]
+    if kind == "rate":
+        kept = case.settings["keep_surplus"] or not concerned(case, -1).any()
+        rate = problem.weight @ every if kept else useful_rate(problem, every)
+        return rate - parameter(case, 0) * 1e6 * power.sum()
+    if kind == "fair":
+        mean = scipy.stats.gmean if parameter(case, 1) == 1 else scipy.stats.hmean
+        return mean(rates, weights=weights) if rates.all() else 0.0
+    if kind == "max-min":
+        return (rates / weights).min() * weights.mean()
+    return power.sum() if kind == "least-power" else weights @ np.sqrt(rates / 1e6)
+
+
+def score(case, power):
+    """What shares are taken of."""
+    if seeks(case) == "root":
+        return 1e6 * (value(case, power) / case.problem.weight[concerned(case)].sum()) ** 2
+    if seeks(case) == "least-power":
+        return power.sum() and 1 / power.sum()
+    return max(value(case, power), 0.0)
 
 
 def bisected(too_low, low, high):
@@ -52,7 +104,7 @@ def gain_of(case, line, power, weights):
     gains, harm = problem.crosstalk[victims, line], weights[victims, None]
     snr = power / measured
     sensitivity = np.array([smooth(problem, n, snr[n])[1] * snr[n] / measured[n] for n in victims])
-    price = (harm * gains * sensitivity.reshape(gains.shape)).sum(axis=0)
+    price = (harm * gains * sensitivity.reshape(gains.shape)).sum(axis=0) + power_cost(case)
     w, now, noise, mask = weights[line], power[line], measured[line], problem.mask[line]
     if method in UNPRICED and problem.max_bits[line]:  # a selfish line keeps the hard cap
         mask = np.minimum(mask, (2 ** problem.max_bits[line] - 1) * noise)
@@ -67,7 +119,8 @@ def gain_of(case, line, power, weights):
         return bisected(lambda x: bound(x)[1] > price + dual, 1e-30 * mask, mask)
 
     budget = problem.budget[line]
-    if problem.target_bps[line] and not victims:
+    lowers = problem.target_bps[line] or seeks(case) == "max-min"
+    if lowers and not victims and not power_cost(case):
         budget *= min(w / problem.weight[line], 1)
     best = best_at(bisected(lambda dual: best_at(dual).sum() > budget, 1e-20, 1e12))
     return (bound(best)[0] - price * (best - now)).sum()
@@ -76,20 +129,21 @@ def gain_of(case, line, power, weights):
 def gap(case, result, power):
     """A weight that has grown counts as it was given, so that it hides no other line."""
     problem = case.problem
-    weights = np.minimum(result.weights, problem.weight)
+    weights = np.where(concerned(case), result.weights, np.minimum(result.weights, problem.weight))
     total = sum(
         gain_of(case, line, power, result.weights) * weights[line] / result.weights[line]
         for line in range(problem.lines)
         if decides(case, line) and present(case, line, np.inf)
     )
+    if seeks(case) == "least-power":
+        return total and total / (power_cost(case) * power[~problem.unmanaged].sum())
     return total and total / (weights @ nats(problem, power).sum(axis=1))
 
 
-def flat_rate(case):
-    """In nats, of the lines that are there at the end, each at one level under its mask."""
-    problem = case.problem
-    there = [[present(case, line, np.inf)] for line in range(problem.lines)]
-    return objective(problem, problem.flat() * np.array(there))
+def flat(case):
+    """The lines that are there at the end, each at one level under its mask."""
+    there = [[present(case, line, np.inf)] for line in range(case.problem.lines)]
+    return case.problem.flat() * np.array(there)
 
 
 def counted_rates(case, history):

@@ -181,8 +181,8 @@ def _short(run, line, reached, target, unit, why):
 
 @fact("It ended #% under flat spectra, that is, under doing nothing")
 def _under(run, percent):
-    ours = model.objective(run.case.problem, run.result.power)
-    return abs(100 * (1 - ours / model.flat_rate(run.case)) - float(percent)) < 0.0051
+    ours, flat = (model.score(run.case, each) for each in (run.result.power, model.flat(run.case)))
+    return abs(100 * (1 - ours / flat) - float(percent)) < 0.0051
 
 
 @fact("With (.*) it converges in # rounds")
@@ -204,11 +204,6 @@ def _in_vain(run, ways, rounds):
 
 @fact("With (.*) it ends #% (higher|above them)")
 def _better(run, flags, percent, what):
-    problem = run.case.problem
-    base = (
-        model.objective(problem, run.result.power)
-        if what == "higher"
-        else model.flat_rate(run.case)
-    )
-    gain = 100 * (model.objective(problem, run.followed(flags).power) / base - 1)
+    base = model.score(run.case, run.result.power if what == "higher" else model.flat(run.case))
+    gain = 100 * (model.score(run.case, run.followed(flags).power) / base - 1)
     return abs(gain - float(percent)) < 0.061
