@@ -1,5 +1,6 @@
 """From a plug-in setting to the objects that each line uses."""
 
+import contextlib
 import copy
 import functools
 import inspect
@@ -180,7 +181,8 @@ def _users_own(kind: str, summand: Summand, name: str) -> guards.Guard:
         raise guards.PluginError(f"{name} must be {shape}, not {type(plugin).__name__}")
     if arguments:
         try:
-            inspect.signature(plugin).bind(*arguments, *args, **kwargs)
+            with contextlib.suppress(ValueError):  # a built-in such as math.log has no signature
+                inspect.signature(plugin).bind(*arguments, *args, **kwargs)
         except TypeError as error:
             raise guards.PluginError(
                 f"{name} is called with ({', '.join(arguments)}) and its parameters: {error}"

@@ -56,10 +56,11 @@ class Found(NamedTuple):
 def search(
     problem: Problem, weights: Floats, costs: Floats, start: Floats, slack: float, work: Work
 ) -> Found:
-    """The most of the weighted nats less the cost of power, which the bound passes by `slack`.
+    """The most of the weighted nats less the cost of power, and a bound about `slack` above it.
 
-    An infinite slack gives a local ascent from `start`, and a rough bound. Raises OutOfWork as soon
-    as the tones so far show that the work will not do.
+    `start` shows which tones are alike, so a poor one may leave a higher bound. An infinite slack
+    gives a local ascent from it, and a rough bound. Raises OutOfWork as soon as the tones so far
+    show that the work will not do.
     """
     width = max(_BLOCK // problem.lines**2 // _RUNS[0], 1) * _RUNS[0]
     blocks = [slice(first, first + width) for first in range(0, problem.tones, width)]

@@ -2,6 +2,7 @@ import json
 
 import binders
 import numpy as np
+import one_tone
 import pytest
 from helpers import ROOT, binder, long_except
 
@@ -189,3 +190,33 @@ def test_cabinet_50_converges_with_its_targets_met(ray_here, where):
     result = dsmsim.run(problem := dsmsim.load("cabinet-50"), **where)
     assert result.status == "converged"
     assert (result.rates_bps >= problem.target_bps).all()
+
+
+def test_selfish_lines_lower_their_power_also_if_all_have_targets():
+    problem = binder("adsl-ds", 5000, {"length_m": 3000, "start_m": 3000}, target_mbps=3)
+    result = dsmsim.run(problem, method="iwf")
+    assert (result.status, result.rates_bps) == ("converged", pytest.approx([3e6] * 2, rel=0.002))
+    assert dsmsim.run(problem, method="iwf", keep_surplus=True).status == "targets_unmet"
+
+
+@pytest.mark.parametrize("seed", long_except([30], [2, 23, 30, 32, 41, 42]))
+def test_slack_targets_on_one_tone_do_not_oscillate_for_ever(seed):
+    problem = one_tone.faded(np.random.default_rng(seed))
+    held = problem.replace(target_bps=one_tone.common_rate_bps(problem) / 2)
+    assert dsmsim.run(held, seed=seed, max_rounds=6000).status == "converged"
+
+
+@pytest.mark.long
+def test_lines_that_all_stay_a_little_short_trade_tones_until_they_are_not():
+    lengths = 58, 102, 114, 119, 119, 141, 154, 156, 195, 202
+    mbps = 120.415, 242.586, 75.244, 572.996, 74.752, 77.981, 86.095, 83.567, 67.347, 190.391
+    problem = binder("gfast-106-ds", *lengths).replace(target_bps=1e6 * np.array(mbps))
+    assert (dsmsim.run(problem, max_rounds=4000).rates_bps >= problem.target_bps).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("last", [0, 15e6])
+def test_a_line_keeps_its_target_until_those_that_lack_more_have_given_theirs_up(last):
+    problem = binder("vdsl2-17a-us", *range(200, 751, 50))
+    result = dsmsim.run(problem.replace(target_bps=[0, 0, *[15e6] * 9, last]), max_rounds=4000)
+    assert (result.rates_bps >= 15e6).tolist()[2:] == [True] * 8 + [False] * 2
