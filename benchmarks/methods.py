@@ -2,7 +2,7 @@
 
 import statistics
 
-from optima import best_of_paper, over
+from optima import bound_of_paper, over
 
 import dsmsim
 from dsmsim.agents.methods.table import METHODS
@@ -12,7 +12,7 @@ NAMES = [*METHODS, "iasb1-ahead", "wmmse"]
 
 def measured(number):
     """For each method, without and with the auction: a row for each seed."""
-    problem, best = dsmsim.load(f"paper-{number + 1}"), best_of_paper(number)
+    problem, best = dsmsim.load(f"paper-{number + 1}"), bound_of_paper(number)
     return {
         (method, auction): [
             (100 * run.weighted_rate_bps / best, run.status, run.rounds, run.seconds, run.bytes)

@@ -10,7 +10,6 @@ import numpy as np
 from binders import BAD_NETWORK
 
 import dsmsim
-from dsmsim.studies.solvers.multistart import multistart
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SPREADSHEET = EXAMPLES / "lines.csv"
@@ -22,7 +21,7 @@ def over(function, count):
 
 
 def outcomes(problem, best_bps, *settings):
-    """For each of the settings: percent of the best rate, rounds, and whether it converged."""
+    """For each of the settings: percent of that rate, rounds, and whether it converged."""
     results = [dsmsim.run(problem, **each) for each in settings]
     return [
         (100 * each.weighted_rate_bps / best_bps, each.rounds, each.status == "converged")
@@ -48,12 +47,12 @@ WAYS = {
 }
 
 
-def best_of_paper(number):
-    return multistart(dsmsim.load(f"paper-{number + 1}")).weighted_rate_bps
+def bound_of_paper(number):
+    return dsmsim.reference(dsmsim.load(f"paper-{number + 1}"), prove=True, within=0.001).bound
 
 
 def _paper(number):
-    problem, best = dsmsim.load(f"paper-{number + 1}"), best_of_paper(number)
+    problem, best = dsmsim.load(f"paper-{number + 1}"), bound_of_paper(number)
     return [
         outcomes(problem, best, *(way | {"seed": n} for n in range(20))) for way in WAYS.values()
     ]
@@ -61,17 +60,22 @@ def _paper(number):
 
 def paper():
     for number, found in enumerate(over(_paper, 10), 1):
+        print(f"paper-{number} has a bound of {bound_of_paper(number - 1) / 1e6:.4f} Mbit/s")
         for name, rows in zip(WAYS, found, strict=True):
             show(f"paper-{number}, {name}", rows)
 
 
 def _coupled(seed):
     problem = binders.strongly_coupled(seed)
-    return outcomes(problem, multistart(problem).weighted_rate_bps, *WAYS.values())
+    best = dsmsim.reference(problem, prove=True)
+    distance = 1 - best.objective_value / best.bound
+    return distance, outcomes(problem, best.bound, *WAYS.values())
 
 
 def coupled():
-    for name, rows in zip(WAYS, zip(*over(_coupled, 40), strict=True), strict=True):
+    """In percent of the bound, on the binders whose proof closes to 1%."""
+    closed = [rows for distance, rows in over(_coupled, 40) if distance <= 0.01]
+    for name, rows in zip(WAYS, zip(*closed, strict=True), strict=True):
         show(name, rows)
 
 

@@ -4,6 +4,7 @@
 arrays gain [channel, receiver, transmitter], users [case], optimum_bits and iterations.
 """
 
+import functools
 import math
 import resource
 import sys
@@ -81,17 +82,16 @@ def objectives():
         show(name, found, 0.01)
 
 
-def of_upstream(case):
-    lines, seed, step = case
+def of_upstream(lines, step, seed):
     full = binder(np.random.default_rng([lines, seed]), lines, "vdsl-us")
     return proved(thinned(full, step), within=0.01)
 
 
 def largest():
-    """Three binders of each size, until none of them closes."""
+    """Two binders of each size, until neither closes."""
     for step in (19, 1):
-        for lines in range(10, 26):
-            found = [of_upstream((lines, seed, step)) for seed in range(3)]
+        for lines in range(11, 26):
+            found = over(functools.partial(of_upstream, lines, step), 2)
             show(f"{lines} upstream VDSL lines on one tone in {step}", found, 0.01)
             if min(found)[0] > 0.01:
                 break

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..engines.plugins.permission import Permission
-from ..engines.result import Result
+from ..engines.result import Interrupted, Result
 from ..engines.setup.settings import settings_from
 from ..engines.storage.files import check_vacant, check_writable
 from ..engines.storage.run_folder import read_run
@@ -179,7 +179,7 @@ def reference(
             found = solvers.reference(
                 source, **asked, within=solvers.WITHIN if within is None else within
             )
-    except solvers.ProofInterrupted as interrupted:
+    except Interrupted as interrupted:
         found, stop = interrupted.result, KeyboardInterrupt()
     if json:
         print_json(solvers.summary(problem, found))

@@ -135,8 +135,8 @@ class RunFailed(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `result` is what it had reached."""
+    """Ctrl-C stopped a run or a proof. `result` is what it had reached."""
 
-    def __init__(self, result: Result) -> None:
-        super().__init__(f"interrupted in round {result.rounds:g}")
+    def __init__(self, result: Any, words: str = "") -> None:
+        super().__init__(words or f"interrupted in round {result.rounds:g}")
         self.result = result

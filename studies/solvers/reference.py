@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...engines.monitor import Monitor, watching
 from ...engines.plugins.notation import FROM_PYTHON
-from ...engines.result import Result
+from ...engines.result import Interrupted, Result
 from ...engines.run import one_thread
 from ...engines.setup.memory import check_room
 from ...engines.storage.files import staged
@@ -61,14 +61,6 @@ class Reference(Solution):
     verdict = ""  # what the proof says, in words
 
 
-class ProofInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a proof. `result` is the reference so far, and its bound is true."""
-
-    def __init__(self, result: Reference) -> None:
-        super().__init__(result.verdict)
-        self.result = result
-
-
 def reference(
     problem: Problem | Result | str | os.PathLike[str],
     *,
@@ -104,7 +96,7 @@ def reference(
         except KeyboardInterrupt:
             if search.proof is None or math.isinf(search.proof.bound):
                 raise
-            raise ProofInterrupted(search.result(within)) from None
+            raise Interrupted(found := search.result(within), found.verdict) from None
     return search.result(within)
 
 

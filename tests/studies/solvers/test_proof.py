@@ -206,7 +206,7 @@ class CtrlC(Monitor):
 
 @pytest.mark.parametrize("after", [3, 40])
 def test_ctrl_c_leaves_a_true_bound(after):
-    with showing_on(CtrlC(after)), pytest.raises(KeyboardInterrupt) as stop:
+    with showing_on(CtrlC(after)), pytest.raises(dsmsim.Interrupted) as stop:
         dsmsim.reference(dsmsim.load("paper-10"), prove=True)
     assert 1.003e6 * BEST_KNOWN[9] < stop.value.result.bound < math.inf
 
