@@ -17,7 +17,6 @@ from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve
-from dsmsim.studies.solvers.branch_and_bound import Work, search
 
 RELEASE = "b0b08d0"
 OTHERS = ("targets", "fair", "max-min", "least-power", "rate(power_cost=0.05)")
@@ -105,6 +104,8 @@ def too_large():
 
 def published(path):
     """Their noise is 0.01, and their powers at most 1."""
+    from dsmsim.studies.solvers.branch_and_bound import Work, search  # which the release lacks
+
     data = np.load(path)
     for case, users in enumerate(data["users"].tolist()):
         if users > 16:

@@ -24,7 +24,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     studies.sweep: "examples/schedules.toml --out runs/schedules",
     studies.report: "runs/near-far runs/again --out both.html",
     studies.region: "paper-8 --methods iasb1,iasb3 --out runs/region",
-    studies.reference: "paper-8",
+    studies.reference: "paper-8 --prove",
     studies.paper: "--out runs/paper",
     inputs.inspect: "modem.txt --profile vdsl2-17a-ds",
     inputs.export: "paper-8 paper-8.npz",

@@ -191,9 +191,10 @@ class Fair(_Concave):
 
 @dataclass
 class OwnUtility(_Concave):
-    """A user's function is read once, into a table. So no line runs it."""
+    """A user's function is read into a table. So no line runs it."""
 
     utility: GuardedUtility
+    _read: tuple[Problem, Floats, Floats] | None = None
     name = "sum of the utilities"
     unit = ""
 
@@ -209,9 +210,12 @@ class OwnUtility(_Concave):
 
     def readings(self, problem: Problem) -> tuple[Floats, Floats]:
         """Rates in bit/s up to more than any line can carry, and their utilities."""
-        most = _most_bps(problem)[concerned(problem)].max()
-        rates_bps = np.geomspace(_SLOWEST * most, most, _READINGS)
-        return rates_bps, np.array([self.utility(rate) for rate in (rates_bps / 1e6).tolist()])
+        if self._read is None or self._read[0] is not problem:
+            most = _most_bps(problem)[concerned(problem)].max()
+            rates_bps = np.geomspace(_SLOWEST * most, most, _READINGS)
+            utilities = np.array([self.utility(rate) for rate in (rates_bps / 1e6).tolist()])
+            self._read = problem, rates_bps, utilities
+        return self._read[1:]
 
     def log_slopes(self, problem: Problem) -> tuple[Floats, Floats]:
         rates_bps, utilities = self.readings(problem)

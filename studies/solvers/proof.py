@@ -38,13 +38,11 @@ class _Prices(NamedTuple):
 class Proof:
     """`bound`, `best` and `impossible` are true at any moment, so Ctrl-C loses nothing."""
 
-    def __init__(self, goal: Goal, run: Result, best: Solution, monitor: Monitor, work: float):
-        self._goal, self._dual, self._problem, self._monitor = (
-            goal,
-            goal.dual,
-            goal.problem,
-            monitor,
-        )
+    def __init__(
+        self, goal: Goal, run: Result, best: Solution, monitor: Monitor, work: float
+    ) -> None:
+        self._goal, self._dual, self._problem = goal, goal.dual, goal.problem
+        self._monitor = monitor
         self.best, self.impossible, self.out_of_work = best, False, False
         self.bound = math.inf * goal.objective.sign
         self._work, self._all_work = Work(work, self._show), work
@@ -84,7 +82,7 @@ class Proof:
         return self.impossible or self.distance <= within
 
     def _show(self) -> None:
-        far = f"within {self.distance:.2%}" if self.distance < 1 else ""
+        far = f"within {distance:.2%}" if (distance := self.distance) < 1 else ""
         done = min(round(100 * (1 - self._work.left / self._all_work)), 100)
         self._monitor.show("Proving", done, 100, far)
 

@@ -1,4 +1,4 @@
-"""Runs a case, and holds its result and its trace against the model."""
+"""Runs a case, and holds its result against the model."""
 
 import contextlib
 import dataclasses
@@ -7,7 +7,6 @@ import math
 import re
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -21,11 +20,11 @@ from helpers import (
     interference,
     nats,
     objective,
-    rows_of,
     run_with,
 )
 from tester import model
 from tester.draw import draw
+from tester.traces import check_trace, trace_of
 from tester.words import check_words
 
 import dsmsim
@@ -36,17 +35,8 @@ from dsmsim.engines.setup.settings import settings_from
 from dsmsim.studies.reports.tables import headline
 from dsmsim.studies.sweeps.outcomes import Standard, measures_of, outcome_of
 
-SLACK = 1e-9  # rounds
 ONWARD = 45  # rounds for which a run goes on past its stop
 UNDECIDED = ("max_rounds", "unconfirmed")
-
-
-class Event(NamedTuple):
-    time: float
-    line: int
-    what: str
-    size: int
-    age: float | None
 
 
 def check_seed(seed, free=False):
@@ -92,7 +82,7 @@ def _check_timed(case, scratch):
     assert_same_run(again, result)
     assert_same_run(replayed := dsmsim.replay(scratch, **_objects(case)), result)
     assert replayed.diagnosis == again.diagnosis == result.diagnosis
-    _check_trace(case, fractional, trace := _trace(scratch))
+    check_trace(case, fractional, trace := trace_of(scratch))
     check_words(case, fractional, fractional.watched, trace)
     _check_cut_short(case, scratch / "short")
     return result
@@ -108,7 +98,7 @@ def _check_cut_short(case, out):
         short.settings["events"] = f"events({str(file)!r})"
     result = dsmsim.run(case.problem, out=out, trace=True, watch=_state, **short.settings)
     _check_presence(case, result)
-    check_words(short, result, result.watched, _trace(out))
+    check_words(short, result, result.watched, trace_of(out))
 
 
 def _check_onward(case, result):
@@ -208,7 +198,7 @@ def _check_free(case, scratch):
     _check_result(case, result, replayed.watched)
     _check_headline(case, result)
     if not result.restarts:
-        _check_trace(case, result, trace := _trace(scratch))
+        check_trace(case, result, trace := trace_of(scratch))
         check_words(case, result, replayed.watched, trace)
     return result
 
@@ -226,19 +216,6 @@ def _limits_watched(problem):
     with mock.patch.object(Binder, "transmit", watched):
         yield
     assert seen
-
-
-def _trace(folder):
-    return [
-        Event(
-            float(row["time"]),
-            int(row["line"]) - 1,
-            row["event"],
-            int(row["bytes"] or 0),
-            float(row["quote_age"]) if row["quote_age"] else None,
-        )
-        for row in rows_of(folder / "trace.csv")
-    ]
 
 
 def _check_result(case, result, states):
@@ -298,72 +275,3 @@ def _check_whole_bits(case, result):
         assert not result.power[~there].any(), "a line that has left is on again"
         short = (result.rates_bps < problem.target_bps) & there
         assert result.status == ("targets_unmet" if short.any() else "converged")
-
-
-def _check_trace(case, result, trace):
-    sent = [event for event in trace if event.what.endswith(("sent", "lost"))]
-    assert (result.messages, result.bytes) == (len(sent), sum(event.size for event in sent))
-    assert result.updates == sum(event.what == "update" for event in trace)
-    if "neighbours" in case.settings:
-        assert result.told.sum() == result.messages
-        assert not any(event.what.startswith(("quote", "report")) for event in trace)
-        return
-    for line in range(case.problem.lines):
-        own = [event for event in trace if event.line == line]
-        assert model.quoted(case, line) or not any("quote" in event.what for event in own)
-        for way, message in enumerate(("report", "quote")):
-            _check_route(case, case.faults[line, way], message, own, result.rounds)
-    if case.free:
-        _check_handovers(case, trace)
-    else:
-        _check_ages(case, result.history, trace)
-
-
-def _check_route(case, faults, message, events, end):
-    shortest, longest = (sum(getattr(f, key) for f in faults) for key in ("shortest", "longest"))
-    sent, arrived = (
-        np.array([event.time for event in events if event.what == f"{message} {fate}"])
-        for fate in ("sent", "arrived")
-    )
-    if not any(fault.loses for fault in faults):
-        assert not any(event.what == f"{message} lost" for event in events), "a lossless link lost"
-        if message == "report" and not case.free:
-            assert len(arrived) >= (sent + longest < end - SLACK).sum(), "a report never arrived"
-    if len(arrived) and not any("duplicate" in fault.text for fault in faults):
-        assert (arrived >= sent[: len(arrived)] + shortest - SLACK).all(), "sooner than its delay"
-    for event in events if message == "quote" else ():
-        if event.what == "quote arrived":
-            assert shortest - SLACK <= event.age <= longest + SLACK
-            assert np.abs(sent - (event.time - event.age)).min() < SLACK, "no quote was made then"
-        elif event.what == "update" and event.age is not None:
-            assert event.age >= shortest - SLACK, "a quote was used sooner than its delay allows"
-
-
-def _check_handovers(case, trace):
-    """A free line's reports reach the coordinator during an update of its actor, or not at all."""
-    size = case.settings["lines_per_actor"]
-    for first in range(0, case.problem.lines, size):
-        own = [event for event in trace if first <= event.line < first + size]
-        passes = {event.time for event in own if event.what in ("update", "inner iteration")}
-        last = max(passes, default=0)
-        arrivals = {event.time for event in own if event.what == "report arrived"}
-        assert {time for time in arrivals if time <= last} <= passes, "a quote's age is not true"
-
-
-def _check_ages(case, history, trace):
-    """Each row of the history has the ages at the last updates of the lines that use quotes."""
-    made, ages, events = {}, {}, iter(trace)
-    event = next(events, None)
-    rows = list(zip(history.round, history.mean_quote_age, history.max_quote_age, strict=True))
-    for time, mean, oldest in rows[:-1] if case.problem.max_bits.any() else rows:
-        while event is not None and event.time < time:
-            if event.what == "quote arrived":
-                made[event.line] = max(made.get(event.line, -1), event.time - event.age)
-            elif event.what == "update" and event.line in made:
-                ages[event.line] = event.time - made[event.line]
-            event = next(events, None)
-        counted = [age for line, age in ages.items() if model.present(case, line, time)] or [np.nan]
-        expected = [sum(counted) / len(counted), max(counted)]
-        for ours, theirs in zip((mean, oldest), expected, strict=True):
-            same = abs(ours - theirs) < SLACK or (math.isnan(ours) and math.isnan(theirs))
-            assert same, f"the quotes' age in round {time:g} is {ours}, not {theirs}"

@@ -1,0 +1,100 @@
+"""Holds a run's trace against its links, its counts and its history."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from helpers import rows_of
+from tester import model
+
+SLACK = 1e-9  # rounds
+
+
+class Event(NamedTuple):
+    time: float
+    line: int
+    what: str
+    size: int
+    age: float | None
+
+
+def trace_of(folder):
+    return [
+        Event(
+            float(row["time"]),
+            int(row["line"]) - 1,
+            row["event"],
+            int(row["bytes"] or 0),
+            float(row["quote_age"]) if row["quote_age"] else None,
+        )
+        for row in rows_of(folder / "trace.csv")
+    ]
+
+
+def check_trace(case, result, trace):
+    sent = [event for event in trace if event.what.endswith(("sent", "lost"))]
+    assert (result.messages, result.bytes) == (len(sent), sum(event.size for event in sent))
+    assert result.updates == sum(event.what == "update" for event in trace)
+    if "neighbours" in case.settings:
+        assert result.told.sum() == result.messages
+        assert not any(event.what.startswith(("quote", "report")) for event in trace)
+        return
+    for line in range(case.problem.lines):
+        own = [event for event in trace if event.line == line]
+        assert model.quoted(case, line) or not any("quote" in event.what for event in own)
+        for way, message in enumerate(("report", "quote")):
+            _check_route(case, case.faults[line, way], message, own, result.rounds)
+    if case.free:
+        _check_handovers(case, trace)
+    else:
+        _check_ages(case, result.history, trace)
+
+
+def _check_route(case, faults, message, events, end):
+    shortest, longest = (sum(getattr(f, key) for f in faults) for key in ("shortest", "longest"))
+    sent, arrived = (
+        np.array([event.time for event in events if event.what == f"{message} {fate}"])
+        for fate in ("sent", "arrived")
+    )
+    if not any(fault.loses for fault in faults):
+        assert not any(event.what == f"{message} lost" for event in events), "a lossless link lost"
+        if message == "report" and not case.free:
+            assert len(arrived) >= (sent + longest < end - SLACK).sum(), "a report never arrived"
+    if len(arrived) and not any("duplicate" in fault.text for fault in faults):
+        assert (arrived >= sent[: len(arrived)] + shortest - SLACK).all(), "sooner than its delay"
+    for event in events if message == "quote" else ():
+        if event.what == "quote arrived":
+            assert shortest - SLACK <= event.age <= longest + SLACK
+            assert np.abs(sent - (event.time - event.age)).min() < SLACK, "no quote was made then"
+        elif event.what == "update" and event.age is not None:
+            assert event.age >= shortest - SLACK, "a quote was used sooner than its delay allows"
+
+
+def _check_handovers(case, trace):
+    """A free line's reports reach the coordinator during an update of its actor, or not at all."""
+    size = case.settings["lines_per_actor"]
+    for first in range(0, case.problem.lines, size):
+        own = [event for event in trace if first <= event.line < first + size]
+        passes = {event.time for event in own if event.what in ("update", "inner iteration")}
+        last = max(passes, default=0)
+        arrivals = {event.time for event in own if event.what == "report arrived"}
+        assert {time for time in arrivals if time <= last} <= passes, "a quote's age is not true"
+
+
+def _check_ages(case, history, trace):
+    """Each row of the history has the ages at the last updates of the lines that use quotes."""
+    made, ages, events = {}, {}, iter(trace)
+    event = next(events, None)
+    rows = list(zip(history.round, history.mean_quote_age, history.max_quote_age, strict=True))
+    for time, mean, oldest in rows[:-1] if case.problem.max_bits.any() else rows:
+        while event is not None and event.time < time:
+            if event.what == "quote arrived":
+                made[event.line] = max(made.get(event.line, -1), event.time - event.age)
+            elif event.what == "update" and event.line in made:
+                ages[event.line] = event.time - made[event.line]
+            event = next(events, None)
+        counted = [age for line, age in ages.items() if model.present(case, line, time)] or [np.nan]
+        expected = [sum(counted) / len(counted), max(counted)]
+        for ours, theirs in zip((mean, oldest), expected, strict=True):
+            same = abs(ours - theirs) < SLACK or (math.isnan(ours) and math.isnan(theirs))
+            assert same, f"the quotes' age in round {time:g} is {ours}, not {theirs}"
