@@ -235,7 +235,8 @@ def _about_targets(
         yield f"Line {line + 1}{name} reached {reached}."
     if result.status == "targets_unmet":
         yield "Lower targets may all be met."
-        yield "`dsmsim reference --prove` may show that these are impossible, or meet them."
+        if not any(_alone(plan, line, result.rounds) for line in short):
+            yield "`dsmsim reference --prove` may show that these are impossible, or meet them."
 
 
 def _alone(plan: Plan, line: int, time: float) -> str:

@@ -82,9 +82,9 @@ class Proof:
         return self.impossible or self.distance <= within
 
     def _show(self) -> None:
-        far = f"within {distance:.2%}" if (distance := self.distance) < 1 else ""
-        done = min(round(100 * (1 - self._work.left / self._all_work)), 100)
-        self._monitor.show("Proving", done, 100, far)
+        far = f", within {distance:.2%}" if (distance := self.distance) < 1 else ""
+        used = min(1 - self._work.left / self._all_work, 1)
+        self._monitor.show("Proving", detail=f"{used:.0%} of the work{far}")
 
     def _of_run(self, run: Result) -> _Prices:
         problem, dual = self._problem, self._dual
