@@ -47,7 +47,7 @@ class Work:
             raise OutOfWork
 
 
-class Found(NamedTuple):
+class Searched(NamedTuple):
     power: Floats  # [line, tone]
     worth: float  # of those, over all tones
     bound: float
@@ -55,7 +55,7 @@ class Found(NamedTuple):
 
 def search(
     problem: Problem, weights: Floats, costs: Floats, start: Floats, slack: float, work: Work
-) -> Found:
+) -> Searched:
     """The most of the weighted nats less the cost of power, and a bound about `slack` above it.
 
     `start` shows which tones are alike, so a poor one may leave a higher bound. An infinite slack
@@ -83,7 +83,7 @@ def search(
         shared = np.clip(np.repeat(best, counts, axis=0), channel.least, channel.most)
         known = _better(channel, known, climbed(channel, shared, _CLIMBS), shared)
         power[:, tones], total = known[:, 0].T, total + float(channel.worth(known).sum())
-    return Found(power, total, max(bound, total))
+    return Searched(power, total, max(bound, total))
 
 
 def _channel(problem: Problem, tones: slice, weights: Floats, costs: Floats) -> Channel:

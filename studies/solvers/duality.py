@@ -108,7 +108,7 @@ class _MaxMin(_Shared):
         return rest / total * self.problem.symbol_rate if total else math.inf
 
 
-class _Concave(_Shared):
+class _Piecewise(_Shared):
     def __init__(self, problem: Problem, objective: Objective) -> None:
         super().__init__(problem, objective)
         pulls = objective.pulls(problem, np.zeros(problem.lines, bool))
@@ -129,7 +129,7 @@ class _Concave(_Shared):
         return Columns(np.eye(self.problem.lines)[:, uses], np.array(gains), np.array(most))
 
 
-class _Fair(_Concave):
+class _Fair(_Piecewise):
     def bound(self, weights: Floats, rest: float) -> float:
         """By Hölder's inequality, with the mean of the conjugate order."""
         assert isinstance(self.objective, Fair)
@@ -145,7 +145,7 @@ class _Fair(_Concave):
         return rest / math.exp(mean) * self.problem.symbol_rate
 
 
-class _Own(_Concave):
+class _Own(_Piecewise):
     def bound(self, weights: Floats, rest: float) -> float:
         """Each line's best rate at its weight, paid for out of `rest`."""
         assert isinstance(self.objective, OwnUtility)

@@ -14,7 +14,7 @@ from ...engines.monitor import Monitor
 from ...engines.result import Result
 from ...scenarios.crosstalk import Floats
 from .balance import Mix, worth
-from .branch_and_bound import Found, OutOfWork, Work, search
+from .branch_and_bound import OutOfWork, Searched, Work, search
 from .solution import Goal, Solution
 
 NAME = "branch and bound"
@@ -94,13 +94,13 @@ class Proof:
         unused = duals @ (problem.budget - run.power.sum(axis=1))
         return _Prices(weights, duals, known - unused, dual.size(weights, rates, run.power))
 
-    def _tones(self, weights: Floats, costs: Floats, start: Floats, slack: float) -> Found:
+    def _tones(self, weights: Floats, costs: Floats, start: Floats, slack: float) -> Searched:
         """As `search`, but in bits."""
         nats = math.log(2)
         found = search(self._problem, weights, costs * nats, start, slack * nats, self._work)
-        return Found(found.power, found.worth / nats, found.bound / nats)
+        return Searched(found.power, found.worth / nats, found.bound / nats)
 
-    def _search(self, share: float) -> Found:
+    def _search(self, share: float) -> Searched:
         problem, dual, (weights, duals, _, size) = self._problem, self._dual, self._prices
         slack = share * max(size, _ROUNDING * weights.max())
         found = self._tones(weights, duals + dual.cost, self._start, slack)

@@ -90,7 +90,7 @@ def reference(
     goal = goal_of(run, objective) if run else Goal(expect_problem(problem), objective=objective)
     check_room(goal.problem, "reference")
     with watching() as monitor:
-        search = _Search(goal, seed, monitor, run)
+        search = _Ways(goal, seed, monitor, run)
         try:
             search.go(solver, within if prove else None)
         except KeyboardInterrupt:
@@ -118,7 +118,7 @@ def without(problem: Problem, gone: NDArray[np.bool_]) -> Problem:
     return problem.replace(**{key: getattr(problem, key) * ~gone for key in kept})
 
 
-class _Search:
+class _Ways:
     def __init__(self, goal: Goal, seed: int, monitor: Monitor, run: Result | None) -> None:
         self._goal, self._seed, self._monitor, self._run = goal, seed, monitor, run
         self._ways = {} if run is None else {_THE_RUN: goal.best_of(_THE_RUN, run.power)}

@@ -51,7 +51,7 @@ def _value(row: Row, measure: str) -> float:
     if measure == "final_share":
         return float(row["share"] or 0.0)
     if measure == "final_rate":
-        if row["reference_value"] != row["reference_bps"]:  # its share is another objective's
+        if row.get("reference_value") not in (None, row["reference_bps"]):  # another objective's
             return 0.0 if row["share"] is None else float(row["weighted_rate_bps"])
         return float(row["reference_bps"] * (row["share"] or 0.0))
     if measure == "bytes_to_converge":
