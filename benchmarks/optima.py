@@ -66,7 +66,7 @@ def paper():
 
 
 def _coupled(seed):
-    problem = binders.strongly_coupled(seed)
+    problem = binders.half_capped(seed, 60)
     best = dsmsim.reference(problem, prove=True)
     distance = 1 - best.objective_value / best.bound
     return distance, outcomes(problem, best.bound, *WAYS.values())

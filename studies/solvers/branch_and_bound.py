@@ -175,8 +175,8 @@ class _Tree:
         left = np.flatnonzero(~self._closing(batch.tones, batch.bounds))
         return batch.at(left[np.argsort(batch.tones[left], kind="stable")])
 
-    def _evaluated(self, batch: _Open) -> tuple[_Open, Floats, Floats]:
-        """Those that stay open, with their chords' errors and slopes."""
+    def _evaluated(self, batch: _Open) -> tuple[_Open, Floats, Floats, Floats]:
+        """Those that stay open, with their chords' errors and slopes, and their earlier shares."""
         rows, real = _rows(batch.tones)
         nodes = Nodes._make(batch.nodes[rows, field] for field in range(len(Nodes._fields)))
         found: Relaxed = relaxed(self._channel.on(batch.tones[rows[:, 0]]), nodes)
@@ -189,12 +189,18 @@ class _Tree:
         left = ~self._closing(tones, bounds)
         real[real] = left
         fields = np.stack([each[real] for each in found.nodes], axis=1)
-        return _Open(tones[left], bounds[left], fields), found.errors[real], found.slopes[real]
+        more = found.errors[real], found.slopes[real], nodes.share[real]
+        return _Open(tones[left], bounds[left], fields), *more
 
     @np.errstate(all="ignore")
-    def _branch(self, batch: _Open, errors: Floats, slopes: Floats) -> None:
-        """Where the chords are good enough, a node is only open since its ascent is unfinished."""
-        split = np.flatnonzero(errors.sum(axis=1) >= self._slack / 2)
+    def _branch(self, batch: _Open, errors: Floats, slopes: Floats, shares: Floats) -> None:
+        """Where the chords are good enough, a node is only open since its ascent is unfinished.
+
+        It then goes on from half way back, since a cap's multiplier can circle for ever.
+        """
+        coarse = errors.sum(axis=1) >= self._slack / 2
+        batch.nodes[~coarse, 3] = np.sqrt(batch.nodes[~coarse, 3] * shares[~coarse])
+        split = np.flatnonzero(coarse)
         line = errors[split].argmax(axis=1)
         low, high, slope = (
             batch.nodes[split, 0, line],

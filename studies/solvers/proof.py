@@ -46,7 +46,9 @@ class Proof:
         self.best, self.impossible, self.out_of_work = best, False, False
         self.bound = math.inf * goal.objective.sign
         self._work, self._all_work = Work(work, self._show), work
-        self._mix, self._descents = Mix(goal.dual, [best.power, best.power / 2, run.power]), 0
+        # A quieter point keeps the programme's first duals from being wild.
+        quieter = np.where(goal.problem.unmanaged[:, None], best.power, best.power / 2)
+        self._mix, self._descents = Mix(goal.dual, [best.power, quieter, run.power]), 0
         self._prices, self._start, self._from_run = self._of_run(run), run.power, True
 
     @property

@@ -114,6 +114,7 @@ def test_no_spectra_pass_the_bound_of_any_objective(seed, monkeypatch):
     problem = problem.replace(target_bps=0.6 * problem.rates_bps(problem.flat()) * held)
     found = dsmsim.reference(problem, objective=objective, prove=True)
     assert_feasible(problem, found.power)
+    assert found.power[problem.unmanaged] == pytest.approx(problem.flat()[problem.unmanaged])
     spectra = [found.power, problem.flat(), osb(problem, objective=objective).power]
     for _ in range(200):
         near = spectra[rng.integers(3)] * np.exp(rng.normal(size=(3, 4)) * rng.choice([0.02, 2]))
