@@ -14,6 +14,7 @@ _FIRST_MARGIN = 0.001  # of the target: the surplus that is on it. The other lin
 FIRST_SCALE = 0.1
 RELUCTANCE = 1.5  # by which a crossing widens the margin, and an auction round narrows the scale
 _CLOSE = 1e-5  # for the weight's logarithm
+_NARROW = 1e-7  # a bracket that holds a jump of the rate, as a global search on a tone can make
 _TRIES = 60  # a few do as a rule. At a low SINR, a rate is almost a step in the weight
 
 
@@ -63,7 +64,8 @@ class Multiplier(NamedTuple):
             share = 1.0 if other is None else math.log(weight / other) / (excess - other_excess)
             step = min(-excess * share, math.log(self.highest / self.lowest))
             new = min(max(weight * math.exp(step), self.lowest), self.highest)
-            if abs(excess) < _CLOSE or new == weight:
+            at_a_jump = other is not None and abs(math.log(weight / other)) < _NARROW
+            if abs(excess) < _CLOSE or new == weight or at_a_jump:
                 break
             rate, new_excess = rate_and_excess(new)
             if new_excess * excess < 0:

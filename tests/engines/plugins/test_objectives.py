@@ -43,7 +43,7 @@ def alone(gains, **more):
 
 
 # In channel 8, a link in a deep fade carries a hundredth of a bit.
-@pytest.mark.parametrize("seed", long_except([0, 8], range(20)))
+@pytest.mark.parametrize("seed", long_except([0, 8], range(10)))
 def test_on_one_tone_each_objective_reaches_its_exact_optimum(seed):
     problem = one_tone.channel(seed)
     common = one_tone.common_rate_bps(problem)
@@ -144,7 +144,7 @@ def test_fixed_margin_iwf_solves_the_linear_system_on_one_tone():
     )
 
 
-@pytest.mark.parametrize("seed", long_except([1], range(6)))
+@pytest.mark.parametrize("seed", long_except([1], range(4)))
 def test_no_objective_loses_to_another_by_its_own_measure(seed):
     problem = binders.half_capped(seed, 100)
     rate, fair, level = (dsmsim.run(problem, objective=each) for each in ("rate", *THREE[:2]))

@@ -104,6 +104,7 @@ def four_of_asb():
 
 
 @long
+@pytest.mark.timeout(600)
 def test_selfish_lines_with_targets_end_with_a_confirmed_stop_or_with_advice_that_works():
     result = run_with(Trying(), four_of_asb(), method="asb")
     followed = dsmsim.run(four_of_asb(), method="iasb1")

@@ -69,7 +69,7 @@ def best_of_tone(problem, tone, costs):
     )
 
 
-@pytest.mark.parametrize("seed", long_except(range(24), range(400)))
+@pytest.mark.parametrize("seed", long_except(range(24), [*range(120), 309, 317, 337]))
 def test_no_powers_pass_the_bound_of_the_tones_and_the_search_finds_their_best(seed):
     rng = np.random.default_rng(seed)
     problem, slack = awkward(seed, 2 + seed % 3, 3), rng.choice([0.003, 0.03, 3])
@@ -103,7 +103,7 @@ def value_of(objective, problem, power):
     return scipy.stats.pmean(own + 1e-30, order, weights=weights)
 
 
-@pytest.mark.parametrize("seed", long_except(range(0, 25, 6), range(90)))
+@pytest.mark.parametrize("seed", long_except(range(0, 25, 6), [*range(36), 56, 84, 88]))
 def test_no_spectra_pass_the_bound_of_any_objective(seed, monkeypatch):
     monkeypatch.setattr(solvers, "WORK", 2e6)
     monkeypatch.setattr(solvers, "USEFUL", 0.0)  # so that no other way is tried

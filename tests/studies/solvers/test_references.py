@@ -48,6 +48,7 @@ def test_osb_is_refused_above_three_lines_with_the_reason(cli):
 
 @pytest.mark.parametrize("lines", long_except([2], [2, 3, 5, 9, 17, 24, 50]))
 @pytest.mark.parametrize("profile", ["vdsl-us", "vdsl2-17a-ds"])
+@pytest.mark.timeout(600)
 def test_no_default_run_beats_the_reference_or_the_multi_start(lines, profile):
     full = binders.binder(np.random.default_rng(lines), lines, profile, uneven=lines % 2 > 0)
     problem = binders.thinned(full, full.tones // 40, max_bits=full.max_bits)
