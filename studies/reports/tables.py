@@ -83,7 +83,8 @@ def _objective_headline(found: Result | Solution) -> str:
 
     def against(name: str, other: float, missed: int) -> str:
         # A user's utility has no unit and no natural zero, and so no ratio.
-        notes = [f"{value / other - 1:+.1%}"] if unit.name and other > 0 else []
+        digits = 3 if abs(value) < other / 100 else 1  # or a saving would read as 100%
+        notes = [f"{value / other - 1:+.{digits}%}"] if unit.name and other > 0 else []
         notes += [f"{missed} {'target' if missed == 1 else 'targets'} missed there"] * bool(missed)
         return f"{unit.digits(other)} with {name}" + (f" ({', '.join(notes)})" if notes else "")
 
