@@ -33,11 +33,8 @@ class Multiplier(NamedTuple):
     was_over: bool = False  # its rate has passed the margin since it was last short
     auction_round: int = 0  # the last that moved its tones
     shortfall: float = 0.0  # at its highest weight: the worst since it last came nearer its target
-
-    @property
-    def crossings(self) -> float:
-        """How often its rate has gone from over its margin to short of its target."""
-        return math.log(self.margin / _FIRST_MARGIN, RELUCTANCE)
+    calm: int = 0  # updates since its rate last crossed from over its margin to short of its target
+    ease: float = 1.0  # the share of the full pull that it uses
 
     def moved_by(self, auction_round: int) -> "Multiplier":
         """Each auction round makes it harder for the next to carry the line away from its rate."""

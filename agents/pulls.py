@@ -23,9 +23,10 @@ from ..messaging.messages import Tones
 from .multiplier import FIRST_SCALE, RELUCTANCE, Multiplier
 
 _STEEPNESS = 4.0  # ρ. With twice as much, lines on a few tones overreact to each other
-# Beyond so many crossings of its target, each eases ρ by this factor, down to this share. Under
-# that share, the pull would no longer make a line's problem concave.
-_USUAL_CROSSINGS, _EASING, _GENTLEST = 4, 0.85, 0.4
+# A line overreacts if it crosses its target again within so many updates, with a margin that is
+# already so wide. Each such crossing eases ρ by this factor, down to this share. Under that share,
+# the pull would no longer make a line's problem concave.
+_SOON, _WIDE_MARGIN, _EASING, _GENTLEST = 100, 0.005, 0.85, 0.4
 _REOPENING = 1.05  # by which its scale widens in each update, once a line has long been short
 _PACE = 0.12  # the share of the way to the weight that μ goes in an update, if quotes are fresh
 _HURRY = 50  # updates on one side of the target that double the pace. A small miss would else last
@@ -132,10 +133,11 @@ class _Tracking(Pull):
 
 @dataclass(frozen=True, eq=False)
 class Target(_Tracking):
-    """Tones change hands whole, so a rate could jump across its target for ever.
+    """A rate could cross its target for ever, and there are two causes.
 
-    So each crossing widens the surplus that the line keeps. A line that goes on crossing is more
-    likely to overreact than to jump, and also pulls less steeply.
+    Tones change hands whole, so a rate can jump across it. Then the line keeps a wider surplus.
+    Crossings in quick succession show that lines overreact to each other. Then it pulls less
+    steeply, and μ follows more slowly still.
     """
 
     nats: float
@@ -158,17 +160,17 @@ class Target(_Tracking):
         return own.target * (1 + own.margin / 3)
 
     def at(self, own: Multiplier, rate: float) -> float:
-        eased = _EASING ** max(own.crossings - _USUAL_CROSSINGS, 0.0)
-        return max(eased, _GENTLEST) * super().at(own, rate)
+        return own.ease * super().at(own, rate)
 
     def followed(self, own: Multiplier, rate: float, lag: int) -> Multiplier:
         """μ rests within the margin."""
         short, over = rate < own.target, _is_over(own, rate)
         pull = self.at(own, rate) if over or rate < self.aim(own) else 0.0
-        moved = self._stepped(own, pull, short - over, lag)._replace(
-            margin=own.margin * RELUCTANCE if short and own.was_over else own.margin,
-            was_over=over or (own.was_over and not short),
+        moved = self._stepped(own, pull * own.ease**2, short - over, lag)._replace(
+            was_over=over or (own.was_over and not short), calm=own.calm + 1
         )
+        if short and own.was_over:
+            moved = _crossed(moved)
         if moved.streak > _HURRY:  # it may need other tones, so it takes up the auction again
             moved = moved._replace(scale=min(own.scale * _REOPENING, FIRST_SCALE))
         return self._waited(moved, rate) if short and moved.value == own.highest else moved
@@ -189,6 +191,12 @@ class Target(_Tracking):
     def is_met(self, own: Multiplier, rate: float) -> bool:
         close = not _is_over(own, rate) or own.weight <= own.lowest
         return own.given_up or (own.target <= rate and close)
+
+
+def _crossed(own: Multiplier) -> Multiplier:
+    if own.calm <= _SOON and own.margin > _WIDE_MARGIN and own.ease > _GENTLEST:
+        return own._replace(calm=0, ease=max(own.ease * _EASING, _GENTLEST))
+    return own._replace(calm=0, margin=own.margin * RELUCTANCE)
 
 
 def _is_over(own: Multiplier, rate: float) -> bool:

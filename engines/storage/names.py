@@ -59,7 +59,7 @@ _TABLE: dict[str, tuple[type, str]] = {
     "Price": (Price, "line version price"),
     "Bidding": (Bidding, "answer bystanders orders last_orders"),
     "Multiplier": (Multiplier, "target lowest highest weight value since given_up lag streak "
-        "margin scale was_over sale:auction_round shortfall"),
+        "margin scale was_over sale:auction_round shortfall calm ease"),
 }  # fmt: skip
 NAMES = {kind: name for name, (kind, _) in _TABLE.items()}
 # For each record, the attribute of each stored field.

@@ -206,6 +206,18 @@ def test_slack_targets_on_one_tone_do_not_oscillate_for_ever(seed):
     assert dsmsim.run(held, seed=seed, max_rounds=6000).status == "converged"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_line_that_three_others_drown_keeps_a_slack_target_without_a_wide_margin(seed):
+    crosstalk = [[0, 1.6847, 3.9541, 5.448], [0.9055, 0, 0.1848, 0.1302],
+                 [0.2736, 0.3112, 0, 0.193], [0.3324, 0.383, 0.1586, 0]]  # fmt: skip
+    noise, ones = np.array([[0.077], [0.0075], [0.0054], [0.0036]]), np.ones(4)
+    problem = dsmsim.Problem.from_arrays(np.atleast_3d(crosstalk), noise, ones[:, None], ones, ones)
+    target = one_tone.common_rate_bps(problem) / 2
+    result = dsmsim.run(problem.replace(target_bps=target), seed=seed)
+    assert (result.status, result.rates_bps.min() >= target) == ("converged", True)
+    assert result.rates_bps[0] < 1.05 * target
+
+
 @pytest.mark.long
 def test_lines_that_all_stay_a_little_short_trade_tones_until_they_are_not():
     lengths = 58, 102, 114, 119, 119, 141, 154, 156, 195, 202
