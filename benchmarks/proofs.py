@@ -88,8 +88,8 @@ def of_upstream(lines, step, seed):
 
 def largest():
     """Two binders of each size, until neither closes."""
-    for step in (19, 1):
-        for lines in range(12, 26):
+    for step, fewest in ((1, 8), (19, 12)):
+        for lines in range(fewest, 26):
             found = over(functools.partial(of_upstream, lines, step), 2)
             show(f"{lines} upstream VDSL lines on one tone in {step}", found, 0.01)
             if min(found)[0] > 0.01:
