@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .studies.reports.page import report
     from .studies.solvers.reference import reference
     from .studies.stability.analysis import stability
+    from .studies.sweeps.rerun import rerun
     from .studies.sweeps.sweep import sweep
 
 # Names are imported on first use, so that a line's actor never loads what it does not need.
@@ -35,6 +36,7 @@ _HOMES = {
     "region": "studies.region",
     "replay": "engines.replay",
     "report": "studies.reports.page",
+    "rerun": "studies.sweeps.rerun",
     "resume": "engines.run",
     "run": "engines.run",
     "stability": "studies.stability.analysis",
@@ -54,6 +56,7 @@ __all__ = [
     "region",
     "replay",
     "report",
+    "rerun",
     "resume",
     "run",
     "stability",

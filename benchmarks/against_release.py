@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
 
 import dsmsim
@@ -24,10 +25,10 @@ UPDATES = {
     ),
 }
 _WORKER = """
-import importlib, json, sys
+import against_release, json, sys
 for line in sys.stdin:
-    module, name, args = json.loads(line)
-    print(json.dumps(getattr(importlib.import_module(module), name)(*args)), flush=True)
+    name, args = json.loads(line)
+    print(json.dumps(getattr(against_release, name)(*args)), flush=True)
 """
 
 
@@ -37,9 +38,32 @@ def update_seconds_of(name):
     return result.seconds / result.updates
 
 
+def rates_of(file):
+    return dsmsim.run(dsmsim.load(file)).rates_bps.tolist()
+
+
+def seconds_to_confirm(scenario, profile):
+    from dsmsim.engines.run import solve
+
+    problem, began = dsmsim.load(scenario, profile=profile), time.perf_counter()
+    assert solve(problem).status == "converged"
+    return time.perf_counter() - began
+
+
+def seconds_of_reference(name):
+    problem, began = dsmsim.load(name), time.perf_counter()
+    dsmsim.reference(problem)
+    return time.perf_counter() - began
+
+
 @contextlib.contextmanager
 def released(commit):
-    """Gives `call(function, *args)`, whose arguments and answer must be JSON. None is today."""
+    """Gives `call(function, *args)`, for a function of this file. None is today.
+
+    Its arguments and answer must be JSON, but a problem arrives as the name of a file.
+    """
+    from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
+
     here = Path(__file__).parent
     with tempfile.TemporaryDirectory() as home:
         if commit:
@@ -50,9 +74,12 @@ def released(commit):
         environment = os.environ | {"PYTHONPATH": f"{home}{os.pathsep}{here}"}
         with subprocess.Popen([sys.executable, "-c", _WORKER], env=environment, **pipes) as theirs:
 
+            def saved(problem):
+                write_arrays(file := Path(home, "problem.npz"), problem_arrays(problem, False))
+                return str(file)
+
             def call(function, *args):
-                module = Path(function.__code__.co_filename).stem
-                print(json.dumps([module, function.__name__, args]), file=theirs.stdin)
+                print(json.dumps([function.__name__, args], default=saved), file=theirs.stdin)
                 return json.loads(theirs.stdout.readline())
 
             yield call

@@ -5,23 +5,20 @@ import numpy as np
 import dsmsim
 from dsmsim.scenarios.cable.geometry import build
 from dsmsim.scenarios.cable.layout import Layout
+from dsmsim.scenarios.cable.population import population_for, random_line
+from dsmsim.scenarios.cable.profiles import find_profile
+from dsmsim.scenarios.thinning import on_some_tones
 
-# For each profile: the shortest and longest line, and where lines may start, in metres.
-KINDS = {
-    "adsl-ds": (1500, 5000, [0, 0, 1500, 3000]),
-    "vdsl-us": (300, 1200, [0]),
-    "vdsl2-17a-ds": (200, 1200, [0, 0, 400]),
-    "gfast-106-ds": (40, 300, [0, 0, 60]),
-    "adsl2plus-ds": (800, 4500, [0, 0, 1000, 2000]),
-}
+KINDS = "adsl-ds", "vdsl-us", "vdsl2-17a-ds", "gfast-106-ds", "adsl2plus-ds"
 BAD_NETWORK = {"delay": 3, "loss": 0.2}
 
 
 def binder(rng, lines, profile, uneven=False, spread_db=0):
-    shortest, longest, starts = KINDS[profile]
+    """The lines of the scenario `random`, with weights. Downstream, some start from cabinets."""
+    population = population_for(find_profile(profile))
+    starts = [0, 0, *population.cabinets] if profile.endswith("-ds") else [0]
     tables = [
-        {"length_m": rng.uniform(shortest, longest), "start_m": int(rng.choice(starts))}
-        | ({"weight": rng.uniform(0.2, 2)} if uneven else {})
+        random_line(rng, population, starts) | ({"weight": rng.uniform(0.2, 2)} if uneven else {})
         for _ in range(lines)
     ]
     layout = {"profile": profile, "crosstalk_spread_db": spread_db, "line": tables}
@@ -36,7 +33,7 @@ def alone(profile, length_m):
 def strongly_coupled(seed):
     """3 to 12 lines without caps: ADSL with cabinets, VDSL both ways and G.fast, half uneven."""
     rng = np.random.default_rng(seed)
-    problem = binder(rng, rng.integers(3, 13), list(KINDS)[seed % 4], uneven=seed % 8 > 3)
+    problem = binder(rng, rng.integers(3, 13), KINDS[seed % 4], uneven=seed % 8 > 3)
     return problem.replace(max_bits=0)
 
 
@@ -46,26 +43,14 @@ def crowded(seed, lines=50):
     return thinned(binder(rng, lines, "vdsl-us", uneven=True, spread_db=20), 4)
 
 
-def thinned(full, step, **more):
-    """On one tone in so many, with that share of the budgets, and no cap unless `more` has one."""
-    return dsmsim.Problem.from_arrays(
-        full.crosstalk[:, :, ::step],
-        full.noise[:, ::step],
-        full.mask[:, ::step],
-        full.budget / step,
-        full.weight,
-        symbol_rate=full.symbol_rate * step,
-        tone_spacing_hz=full.tone_spacing_hz,
-        tone_index=full.tone_index[::step],
-        title=full.title,
-        **more,
-    )
+def thinned(full, step, max_bits=0):
+    return on_some_tones(full, slice(0, None, step), step).replace(max_bits=max_bits)
 
 
 def small(seed, fewest=2, most=6, kinds=4):
     """ADSL with cabinets, VDSL both ways and G.fast in turn, each thinned to about 220 tones."""
     rng = np.random.default_rng(seed)
-    profile = list(KINDS)[3 - seed % kinds]
+    profile = KINDS[3 - seed % kinds]
     full = binder(rng, rng.integers(fewest, most + 1), profile, uneven=seed % 8 > 3)
     return thinned(full, max(full.tones // 220, 1))
 
@@ -87,13 +72,13 @@ def beside(problem, power, perturbation, rounds, **settings):
 
 def capped(seed):
     rng = np.random.default_rng(seed)
-    return binder(rng, rng.integers(3, 9), list(KINDS)[2 + seed % 2], uneven=seed % 4 > 1)
+    return binder(rng, rng.integers(3, 9), KINDS[2 + seed % 2], uneven=seed % 4 > 1)
 
 
 def real_profile(seed):
     """3 to 24 lines with their caps, G.fast and VDSL2 in turn, thinned to about 250 tones."""
     rng = np.random.default_rng([seed, 24])
-    full = binder(rng, rng.integers(3, 25), list(KINDS)[3 - seed % 2], uneven=seed % 4 > 1)
+    full = binder(rng, rng.integers(3, 25), KINDS[3 - seed % 2], uneven=seed % 4 > 1)
     return thinned(full, full.tones // 250, max_bits=full.max_bits)
 
 
@@ -177,7 +162,7 @@ def best_whole_bits(problem: dsmsim.Problem) -> float:
 def half_capped(seed, tones, most=12):
     """A strongly coupled binder of 3 to `most` lines on about so many tones. Half have caps."""
     rng = np.random.default_rng([seed, 34])
-    full = binder(rng, rng.integers(3, most + 1), list(KINDS)[seed % 4], uneven=seed % 16 > 7)
+    full = binder(rng, rng.integers(3, most + 1), KINDS[seed % 4], uneven=seed % 16 > 7)
     return thinned(
         full, max(full.tones // tones, 1), max_bits=(0, 12 + seed % 2 * 3)[seed // 4 % 2]
     )

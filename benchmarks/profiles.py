@@ -2,11 +2,10 @@
 
 import statistics
 import sys
-import time
 
 import binders
 import numpy as np
-from against_release import released
+from against_release import rates_of, released, seconds_to_confirm
 from optima import SPREADSHEET, over
 
 import dsmsim
@@ -20,10 +19,6 @@ def _capped(seed):
     problem = binders.real_profile(seed)
     runs = solve(problem), solve(problem, **binders.BAD_NETWORK), solve(problem.replace(max_bits=0))
     return [(each.status == "converged", each.rounds, each.weighted_rate_bps) for each in runs]
-
-
-def capped_rate(seed):
-    return solve(binders.real_profile(seed)).weighted_rate_bps
 
 
 def caps():
@@ -41,7 +36,12 @@ def caps():
 
 def cost_of_smoothing():
     with released(RELEASE) as call:
-        shares = np.array([capped_rate(seed) / call(capped_rate, seed) for seed in range(40)])
+        shares = np.array(
+            [
+                solve(each).weighted_rate_bps / (each.weight @ call(rates_of, each))
+                for each in map(binders.real_profile, range(40))
+            ]
+        )
     print(f"Against {RELEASE}: {shares.mean():.2%}, from {shares.min():.2%} to {shares.max():.2%}")
 
 
@@ -86,22 +86,19 @@ def easy():
     )
 
 
-def targets_met(seed):
-    problem = binders.street(seed, greed=2.6)
-    held = problem.target_bps > 0
-    return int((solve(problem).rates_bps >= problem.target_bps)[held].sum())
-
-
 def too_much():
+    problems = [binders.street(seed, greed=2.6) for seed in range(20)]
     with released(RELEASE) as call:
-        ours, theirs = np.transpose([(targets_met(n), call(targets_met, n)) for n in range(20)])
+        ours, theirs = np.transpose(
+            [
+                [
+                    (rates >= each.target_bps)[each.target_bps > 0].sum()
+                    for rates in (solve(each).rates_bps, call(rates_of, each))
+                ]
+                for each in problems
+            ]
+        )
     print(f"Targets met: {ours.sum()}, and by {RELEASE} {theirs.sum()}. By binder: {ours - theirs}")
-
-
-def seconds_to_confirm(*reading):
-    problem, began = dsmsim.load(reading[0], profile=reading[1]), time.perf_counter()
-    assert solve(problem).status == "converged"
-    return time.perf_counter() - began
 
 
 def speed():

@@ -11,7 +11,7 @@ import sys
 import time
 
 import numpy as np
-from against_release import released
+from against_release import released, seconds_of_reference
 from binders import binder, half_capped, thinned
 from optima import over
 
@@ -28,12 +28,6 @@ def proved(problem, **options):
     found = dsmsim.reference(problem, prove=True, **options)
     low, high = sorted([found.objective_value, found.bound])
     return 1 - low / high if found.targets_possible else math.inf, time.perf_counter() - began
-
-
-def seconds_of_reference(name):
-    problem, began = dsmsim.load(name), time.perf_counter()
-    dsmsim.reference(problem)
-    return time.perf_counter() - began
 
 
 def paper():

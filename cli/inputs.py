@@ -8,9 +8,10 @@ import typer
 from ..engines.storage import exports
 from ..engines.storage.files import atomic, check_vacant, check_writable
 from ..engines.storage.run_folder import read_run
+from ..scenarios.cable.population import RANDOM
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.files.npz import problem_arrays, write_arrays
-from ..scenarios.loading import builtin_scenarios, load
+from ..scenarios.loading import builtin_scenarios, load, names_a_folder
 from ..scenarios.options import Reading
 from ..studies.reports import catalogue
 from . import options as shared
@@ -30,6 +31,8 @@ def scenarios(
         print_table(catalogue.profiles())
     elif name in builtin_scenarios():
         print(builtin_scenarios()[name].read_text(encoding="utf-8"), end="")
+    elif name == RANDOM:
+        raise InputError(f"{RANDOM} has no file. To keep a draw: dsmsim export {RANDOM} FILE.npz")
     else:
         raise unknown("scenario", name, builtin_scenarios())
 
@@ -65,9 +68,7 @@ def export(
     reading: shared.Given,
 ) -> None:
     """Write the very problem that is solved as .npz, or a run's results as .mat."""
-    result = (
-        read_run(source) if Path(source).is_dir() and source not in builtin_scenarios() else None
-    )
+    result = read_run(source) if names_a_folder(source) else None
     if file.suffix.lower() not in (".npz", ".mat") or (
         file.suffix.lower() == ".mat" and result is None
     ):

@@ -22,6 +22,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     runs.replay: "runs/near-far --out runs/again --trace",
     stability.stability: "paper-9 --schedule synchronous --delays 0,1,3",
     studies.sweep: "examples/schedules.toml --out runs/schedules",
+    studies.rerun: "runs/schedules 17 --out runs/seventeenth",
     studies.report: "runs/near-far runs/again --out both.html",
     studies.region: "paper-8 --methods iasb1,iasb3 --out runs/region",
     studies.reference: "paper-8 --prove",

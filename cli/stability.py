@@ -10,7 +10,7 @@ from ..engines.storage.files import check_vacant, check_writable, staged
 from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError
 from ..scenarios.files.spreadsheet import write_csv
-from ..scenarios.loading import FOR_ANY_PROBLEM, builtin_scenarios, changed, load
+from ..scenarios.loading import FOR_ANY_PROBLEM, changed, load, names_a_folder
 from ..scenarios.problem import Problem
 from ..scenarios.units import unit_for
 from ..studies.reports.tables import Tabulated
@@ -54,7 +54,7 @@ def stability(
     given = {
         key: value for key, value in settings.items() if value is not None and value is not False
     }
-    if Path(source).is_dir() and source not in builtin_scenarios():
+    if names_a_folder(source):
         problem, given = _of_a_run(Path(source), given, reading, plugins or [])
     else:
         problem = load(source, **reading)

@@ -1,5 +1,6 @@
 """The commands for studies. Each imports its own late: Matplotlib and SciPy are slow to load."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -11,12 +12,12 @@ from ..engines.setup.settings import settings_from
 from ..engines.storage.files import check_vacant, check_writable
 from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError
-from ..scenarios.loading import builtin_scenarios, load
+from ..scenarios.loading import load, names_a_folder
 from ..scenarios.problem import Problem
-from ..studies.reports import tables
+from ..studies.reports import sweep_tables, tables
 from . import options as shared
 from .options import option
-from .printing import print_json, print_table, progress, say
+from .printing import print_json, print_result, print_table, progress, say
 
 
 @shared.takes()
@@ -47,19 +48,34 @@ def sweep(
     with progress() as monitor:
         read = read_study(study, plugins or [])
         result = run_study(read, out, settings["address"], workers, force, monitor)
-    for table in tables.of_study(result):
-        print_table(table)
-    print(*tables.terms(result))
-    if "crosstalk_seed" in result.axes and result.line_rates:
-        print_table(tables.of_line_rates(result))
-    for error in tables.failures(result):
+    for table in filter(None, [*sweep_tables.of_study(result), sweep_tables.of_line_rates(result)]):
+        for part in sweep_tables.narrowed(table):
+            print_table(part)
+    print(textwrap.fill(" ".join(sweep_tables.terms(result)), sweep_tables.COLUMNS))
+    for error in sweep_tables.failures(result):
         say(error)
-    say(f"Every run: {out / 'results.csv'}\nOver seeds: {out / 'summary.csv'}")
-    say(f"Curves: {out / 'curves.csv'}")
-    if result.comparison:
-        say(f"Ratios: {out / 'comparison.csv'}")
+    say(f"Tables: {out / 'results.csv'} has every run, and the other files sum them up.")
     if with_report:
         report([out])
+
+
+def rerun(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a sweep.")],
+    run: Annotated[int, typer.Argument(metavar="N", help="From the column `run` of results.csv.")],
+    out: Annotated[
+        Path | None, shared.out("A folder for the run.", "nothing is saved", "DIR2")
+    ] = None,
+    plugins: shared.Plugins = None,
+    force: shared.Force = False,
+    trace: shared.Trace = False,
+    json: shared.Json = False,
+) -> None:
+    """Compute one run of a sweep again, and check that it ends as it did."""
+    from ..studies.sweeps.rerun import rerun
+
+    with progress():
+        result = rerun(folder, run, out=out, force=force, trace=trace, plugins=plugins or [])
+    print_result(result, json, out)
 
 
 def report(
@@ -159,7 +175,7 @@ def reference(
     if within is not None and not prove:
         raise InputError("--within: it says how near a proof is to come, so it needs --prove")
     source: Problem | Result
-    if Path(scenario).is_dir() and scenario not in builtin_scenarios():
+    if names_a_folder(scenario):
         for key in (key for key, value in reading.items() if value is not None):
             raise InputError(f"--{key.replace('_', '-')}: a run's folder has its problem already")
         source = read_run(Path(scenario))

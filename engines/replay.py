@@ -13,13 +13,17 @@ from ..scenarios.errors import InputError, within
 from ..version import __version__
 from .monitor import Monitor, watching
 from .plugins.notation import names_free
+from .plugins.permission import Permission
+from .plugins.sources import Copies
 from .result import Result, RunFailed
 from .run import checked_watch, one_thread, stored_settings, stored_start
 from .setup.plan import make_plan
 from .simulation.history import Watch
 from .simulation.replayed import ReplayedLoop
 from .storage.checkpoints import claim
-from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_json, read_run, write_run
+from .storage.files import read_json
+from .storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
+from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_run, write_run
 
 _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
@@ -91,14 +95,18 @@ def replay_run(
         if version != __version__
         else ""
     )
+    environment, kept = read_provenance(folder)
     with within(folder):
         asked = original.settings | ({} if gap_every is None else {"gap_every": gap_every})
         journalled = {"schedule": "turns", "link": None, "engine": "local", "ports": None}
         journalled["neighbours"] = "all" if asked.get("neighbours") else None
-        settings = stored_settings(asked | journalled, plugins, objects)
+        settings = stored_settings(
+            asked | journalled, Permission(plugins, copies=paths_of(kept, folder)), objects
+        )
         plan = make_plan(
             original.problem, settings, stored_start(original.problem, settings, folder)
         )
+    used = settings.copies()
     if out is not None:
         claim(out, original.problem, force)
     free = names_free(original.settings.get("schedule"))
@@ -107,8 +115,8 @@ def replay_run(
         try:
             result = loop.run(original, monitor)
         except LookupError as error:
-            if needs:
-                raise RunFailed(f"{folder}: this run takes another course today. {needs}") from None
+            if cause := needs or what_differs(environment, kept, used):
+                raise RunFailed(f"{folder}: this run takes another course today. {cause}") from None
             raise InputError(
                 f"{folder}: the journal is corrupt: it does not fit this run"
             ) from error
@@ -116,12 +124,10 @@ def replay_run(
         result, settings=asked, **{key: getattr(original, key) for key in _KEPT}
     )
     if out is not None:
-        write_run(out, result, folder / JOURNAL, origin, plan.start, trace)
+        both = Copies(kept.contents | used.contents, used.named | kept.named)
+        write_run(out, result, folder / JOURNAL, origin, plan.start, trace, both)
     if difference := _difference(result, original, with_ages=summary["format"] > 1):
-        cause = needs or (
-            "Unless the folder was edited, mind that bits repeat only with the same plug-ins, "
-            "NumPy and kind of processor"
-        )
+        cause = needs or what_differs(environment, kept, used) or UNEXPLAINED
         raise RunFailed(f"the replay does not end on the bits of {folder}: {difference}. {cause}")
     return result
 

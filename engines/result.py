@@ -123,7 +123,9 @@ class Result:
     def psd_dbm_hz(self) -> Floats:
         """The spectra in dBm/Hz, with minus infinity on a tone that is off: [line, tone]."""
         with np.errstate(divide="ignore"):
-            return 10 * np.log10(self.power / self.problem.tone_spacing_hz)
+            return 10 * np.log10(
+                self.power / (self.problem.tone_spacing_hz * self.problem.tone_width)
+            )
 
 
 # The statuses of a confirmed stop.

@@ -144,7 +144,7 @@ def resume_run(
         return read_run(out)
     problem, asked, state = read_checkpoint(out)
     with within(out):
-        settings = stored_settings(asked["settings"], plugins, changes)
+        settings = stored_settings(asked["settings"], Permission(plugins), changes)
         plan = make_plan(problem, settings, stored_start(problem, settings, out / CHECKPOINT))
     if state is not None:
         if plan.settings.free != (state.loop.network is None):
@@ -166,14 +166,13 @@ def stored_start(problem: Problem, settings: Settings, folder: Path) -> Floats |
 
 
 def stored_settings(
-    stored: Mapping[str, Any], plugins: Sequence[str], changes: Mapping[str, Any]
+    stored: Mapping[str, Any], permission: Permission, changes: Mapping[str, Any]
 ) -> Settings:
     """Settings from a run folder. They import no code and name no cluster unless the user does."""
     for key in changes:
         if key not in (*PLUG_INS, *PLACEMENT):
             raise unknown("setting to change", key, (*PLUG_INS, *PLACEMENT))
     given = {key: value for key, value in changes.items() if value is not None}
-    permission = Permission(plugins)
     vetted = {
         kind: permission.vetted(kind, stored.get(kind)) for kind in PLUG_INS if kind not in given
     }
@@ -195,6 +194,7 @@ def _execute(
             result = _drive(Job(plan, monitor, Journal(), watch=watch), keep_journal=False)
         else:
             asked = {"settings": plan.settings.record(), "trace": trace}
+            copies = plan.settings.copies()  # now, since a file may be edited while the run lasts
             with checkpoints_in(
                 out, (plan.problem, asked, plan.start) if fresh else None
             ) as checkpoints:
@@ -205,7 +205,13 @@ def _execute(
                     result = _drive(job, keep_journal=True)
                     monitor.show("Saving")
                     write_run(
-                        out, result, checkpoints.journal_path(), job.origin, plan.start, trace
+                        out,
+                        result,
+                        checkpoints.journal_path(),
+                        job.origin,
+                        plan.start,
+                        trace,
+                        copies,
                     )
                 except InputError as error:
                     if job.observer.rounds > 0:

@@ -11,15 +11,17 @@ from typing import Any
 from .cable.geometry import build, profiles_of
 from .cable.layout import Layout
 from .cable.measured import Measurement, doubts, excess_of_profile, fit_cable
+from .cable.population import OWN_OPTIONS, RANDOM, USUAL_PROFILE, random_layout
 from .cable.profiles import Profile, find_profile, load_profile
 from .errors import InputError, note, unknown, within
 from .files.channel import problem_from_channel
 from .files.line_list import read_line_list, read_net
 from .files.modems.reading import read_measurement
 from .files.npz import Arrays, problem_from, read_arrays
-from .options import Reading
+from .options import Reading, whole_number
 from .problem import Problem
 from .text import read_toml, validated
+from .thinning import with_tone_step
 
 MASKS = ("measured", "profile")
 _NET_PROFILE = "adsl-ds"  # the one that multiuserDSM models
@@ -30,6 +32,10 @@ def builtin_scenarios() -> dict[str, Path]:
     return {
         path.stem: path for path in sorted(paths, key=lambda p: (p.stem[0] != "p", len(p.stem), p))
     }
+
+
+def names_a_folder(name: str) -> bool:
+    return Path(name).is_dir() and name not in builtin_scenarios()
 
 
 def read_layout(path: Path, encoding: str | None = None) -> Layout:
@@ -62,7 +68,8 @@ def _with_measurements(
 def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading) -> Problem:
     if reading.drawing:
         layout = validated(Layout, layout.model_dump(exclude_unset=True) | reading.drawing)
-    if reading.crosstalk_seed is not None and not (
+    # The seed of `random` is its draw anyway.
+    if reading.crosstalk_seed not in (None, reading.draw) and not (
         layout.crosstalk_spread_db or layout.crosstalk == "typical"
     ):
         raise InputError("crosstalk_seed: nothing is drawn unless the crosstalk is typical")
@@ -93,6 +100,11 @@ def _profile_name(reading: Reading) -> str:
 
 def _toml(path: Path, profile: Profile | None, reading: Reading) -> Problem:
     return _built(read_layout(path, reading.encoding), path, profile, reading)
+
+
+def _random(path: Path, profile: Profile | None, reading: Reading) -> Problem:
+    layout = random_layout(profile or find_profile(USUAL_PROFILE), reading)
+    return _built(layout, path, profile, reading)
 
 
 def _list(path: Path, profile: Profile | None, reading: Reading) -> Problem:
@@ -145,11 +157,14 @@ def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
     profile, mask, drawn = reading.profile, reading.mask, reading.drawing
     name, builtins = os.fspath(scenario), builtin_scenarios()
     path = builtins.get(name, Path(name))
-    reader = _READERS.get(path.suffix.lower())
+    reader = _random if name == RANDOM else _READERS.get(path.suffix.lower())
     if reader is None and not path.suffix and not path.exists():
-        raise unknown("scenario", name, builtins)
+        raise unknown("scenario", name, [*builtins, RANDOM])
     chosen = None if profile is None else load_profile(os.fspath(profile))
     with within(name):
+        for key in () if name == RANDOM else OWN_OPTIONS:
+            if getattr(reading, key) is not None:
+                raise InputError(f"{key}: only the built-in scenario {RANDOM} takes it")
         if drawn and reader in (_npz, _mat):
             raise InputError(f"{next(iter(drawn))}: this file has its own crosstalk")
         if mask not in (None, *MASKS):
@@ -162,16 +177,34 @@ def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
             problem = reader(path, chosen, reading)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-    return changed(problem, reading.max_bits, reading.target_mbps)
+    return changed(problem, reading.max_bits, reading.target_mbps, reading.tone_step)
 
 
-FOR_ANY_PROBLEM = "max_bits", "target_mbps"
+def is_self_contained(path: Path, reading: Reading) -> bool:
+    """Whether it describes its lines in text, and names no file of measurements."""
+    reader = _READERS.get(path.suffix.lower())
+    if reader is _toml:
+        layout = read_layout(path, reading.encoding)
+    elif reader is _list:
+        profile = None if reading.profile is None else load_profile(os.fspath(reading.profile))
+        layout = read_line_list(path, reading.encoding, reading.sheet, profile)
+    else:
+        return reader is _net
+    return not any(line.measured for line in layout.line)
+
+
+FOR_ANY_PROBLEM = "max_bits", "target_mbps", "tone_step"
 
 
 def changed(
-    problem: Problem, max_bits: float | None = None, target_mbps: float | None = None
+    problem: Problem,
+    max_bits: float | None = None,
+    target_mbps: float | None = None,
+    tone_step: int | None = None,
 ) -> Problem:
     """By the reading options that suit any problem, wherever it came from."""
+    if (step := whole_number("tone_step", tone_step, 1, least=1)) > 1:
+        problem = with_tone_step(problem, step)
     if max_bits is not None:
         problem = problem.replace(max_bits=max_bits)
     if target_mbps is None:

@@ -4,8 +4,13 @@ An option is declared once, on its field. Flags, `--help` and a study's keys all
 """
 
 import dataclasses
+import numbers
 import typing
 from typing import Annotated, Any, NamedTuple
+
+from .errors import InputError
+
+_READING = "run", "study", "stability", "region", "reference", "export"
 
 
 class Flag(NamedTuple):
@@ -36,9 +41,21 @@ def options_of(model: Any, command: str | None = None) -> dict[str, Option]:
     }
 
 
+def whole_number(key: str, given: Any, default: int, least: int) -> int:
+    if given is None:
+        return default
+    if isinstance(given, bool) or not isinstance(given, numbers.Integral) or given < least:
+        raise InputError(f"{key}: expected a whole number from {least} up, got {given!r}")
+    return int(given)
+
+
 def _flag(metavar: str, help: str, default: str | None = None, *also: str) -> Flag:
-    commands = "run", "study", "stability", "region", "reference", "export", *also
-    return Flag("Reading the scenario", metavar, help, commands, default)
+    return Flag("Reading the scenario", metavar, help, (*_READING, *also), default)
+
+
+def _random(metavar: str, help: str, default: str, but: str = "") -> Flag:
+    commands = tuple(command for command in _READING if command != but)
+    return Flag("The scenario random", metavar, help, commands, default)
 
 
 # fmt: off
@@ -71,6 +88,15 @@ class Reading:
         "KIND", "worst, or typical for a seeded draw for each pair.")] = None
     crosstalk_offset_db: Annotated[float | None, _flag("DB", "Added to all crosstalk.")] = None
     crosstalk_seed: Annotated[int | None, _flag("N", "Seeds that draw.")] = None
+    tone_step: Annotated[int | None, _flag(
+        "N", "Keep one tone in N, for speed. Rates and powers stay comparable.", "1")] = None
+    lines: Annotated[int | None, _random(
+        "N", "How many lines it has.", "8", but="region")] = None  # which has its own --lines
+    lengths_m: Annotated[str | None, _random(
+        "LOW-HIGH", "Its lines' lengths are uniform between these.", "to suit the profile")] = None
+    remote: Annotated[float | None, _random(
+        "SHARE", "The share of its lines that start from a cabinet.", "0")] = None
+    draw: Annotated[int | None, _random("N", "Which binder of the population it is.", "0")] = None
     # fmt: on
 
     @property

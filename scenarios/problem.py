@@ -50,6 +50,7 @@ class Problem:
     title: str
     back_off: Floats | None = None  # [line, tone]: the spectra under deployed back-off, to compare
     described_as: tuple[str, ...] = ("", "")  # its profile and its crosstalk, in words, if known
+    tone_width: float = 1.0  # how many tones of the profile each of these stands for
 
     def __post_init__(self) -> None:
         for key, value in list(vars(self).items()):
@@ -79,6 +80,7 @@ class Problem:
         title: str = "arrays",
         back_off: ArrayLike | None = None,
         described_as: ArrayLike = ("", ""),
+        tone_width: ArrayLike = 1.0,
     ) -> "Problem":
         """A problem of checked copies of the arrays. `crosstalk` is [victim, disturber, tone]."""
         coupling, lines, tones = _coupling(crosstalk)
@@ -108,6 +110,7 @@ class Problem:
             method=str(method),
             title=str(title),
             described_as=_texts("described_as", described_as, 2),
+            tone_width=float(_checked("tone_width", tone_width, positive=True)),
             back_off=None
             if back_off is None
             else _checked("back_off", back_off, line=lines, tone=tones),

@@ -35,7 +35,7 @@ def on_workers(
         waiting, tries = iter(tasks), Counter[str]()
         running: dict[Any, Task] = {}
         too_large: list[Task] = []  # these are tried again at the end, each alone
-        problems: dict[int, Any] = {}
+        problem, shared = None, None  # the last one, and its place in the object store
         width, counted_at = 0, -math.inf
         try:
             while not monitor.stopping:
@@ -47,11 +47,11 @@ def on_workers(
                 if too_large and not due and not running:
                     due.append(too_large.pop())
                 for key, work, plan in due:
-                    if id(plan.problem) not in problems:
-                        problems[id(plan.problem)] = ray.put(plan.problem)
+                    if plan.problem is not problem:
+                        problem, shared = plan.problem, ray.put(plan.problem)
                     with sending_code_of(plan.plugins.own):
                         rest = dataclasses.replace(plan, problem=None)  # type: ignore[arg-type]
-                        answer = task.remote(work, rest, problems[id(plan.problem)])
+                        answer = task.remote(work, rest, shared)
                     running[answer] = key, work, plan
                 if not running:
                     return
@@ -75,5 +75,5 @@ def on_workers(
 
 
 def _with_problem(work: Work, plan: Plan, problem: Any) -> Outcome:
-    """A problem crosses once, through the object store, however many plans have it."""
+    """A problem crosses once, through the object store, for all the plans in a row that have it."""
     return work(dataclasses.replace(plan, problem=problem))

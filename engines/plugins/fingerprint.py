@@ -4,17 +4,23 @@ Those bits differ between processors, so no hash can do this, and rounding first
 trouble to the values that lie beside a rounding's edge. So fingerprints are compared by distance.
 """
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 _NOISE = 1e-11  # the share of a value by which two processors may differ, with room to spare
 _TINY, _HUGE = 1e-100, 1e100
 _CHUNK = 2**14
-_ANGLES = np.arange(_CHUNK) ** 2 % 1_000_003  # no two neighbours are alike, and no pattern repeats
+
+
+@functools.cache
+def _directions() -> NDArray[np.complex128]:
+    """No two neighbours are alike, and no pattern repeats."""
+    return np.asarray(np.exp(1j * (np.arange(_CHUNK) ** 2 % 1_000_003)))
 
 
 class Fingerprint(NamedTuple):
@@ -26,13 +32,12 @@ class Fingerprint(NamedTuple):
 
     def plus(self, arrays: Iterable[ArrayLike]) -> "Fingerprint":
         count, total = self.values, complex(self.x, self.y)
-        directions = np.exp(1j * _ANGLES)
         for array in arrays:
             flat = np.ravel(array)
             for first in range(0, len(flat), _CHUNK):
                 chunk = np.nan_to_num(flat[first : first + _CHUNK].astype(np.float64), nan=-_HUGE)
                 logs = np.arcsinh(np.clip(chunk, -_HUGE, _HUGE) / _TINY)
-                total += np.exp(1j * count) * (logs * directions[: len(logs)]).sum()
+                total += np.exp(1j * count) * (logs * _directions()[: len(logs)]).sum()
                 count += len(logs)
         return Fingerprint(count, float(total.real), float(total.imag))
 

@@ -55,6 +55,13 @@ def means(setting: Any, text: str) -> bool:
     return ours == theirs
 
 
+def table_of(summand: Summand) -> str | None:
+    """The file that a timetable or a graph is read from."""
+    file = summand.kwargs.get("file", summand.args[0] if summand.args else None)
+    reads = str(summand.source).lower() in ("timetable", "graph")
+    return file if reads and isinstance(file, str) else None
+
+
 def names_free(schedule: object) -> bool:
     return isinstance(schedule, str) and means(schedule, "free")
 

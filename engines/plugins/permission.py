@@ -1,21 +1,34 @@
 """Data runs no code: a file may name a plug-in, but only the user brings it in."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ...scenarios.errors import InputError
-from .notation import FROM_PYTHON, Summand, describe, method_summands, summands_of
+from .notation import FROM_PYTHON, Summand, describe, method_summands, summands_of, table_of
+
+
+def _shared_ending(one: Path, other: Path) -> int:
+    same = (a == b for a, b in zip(reversed(one.parts), reversed(other.parts), strict=False))
+    return [*same, False].index(False)
 
 
 class Permission:
     """The files and modules that a user has allowed, matched with those that one file names."""
 
-    def __init__(self, allowed: Sequence[str], beside: Path | None = None) -> None:
-        """`beside` is a study's folder, where its paths are looked for first."""
+    def __init__(
+        self,
+        allowed: Sequence[str],
+        beside: Path | None = None,
+        copies: Mapping[str, Path] | None = None,
+    ) -> None:
+        """`beside` is a study's folder, where its paths are looked for first.
+
+        `copies` are those that a folder has kept. A table's is read, and a plug-in's suggested.
+        """
         self._allowed = [allowed] if isinstance(allowed, str) else list(map(os.fspath, allowed))
-        self._beside = beside
+        self._beside, self._copies = beside, copies or {}
         self._claims: dict[str, Path] = {}
 
     def vetted(self, kind: str, setting: Any) -> Any:
@@ -35,7 +48,7 @@ class Permission:
                 f"{kind} '{summand.label}' came from Python: pass it again, as {kind}=..."
             )
         if not colon:
-            return self._with_table_beside(summand)
+            return self._with_its_table(summand)
         meant = self._file(f"{kind} '{summand.label}'", place) if place.endswith(".py") else place
         if meant not in self._allowed:
             raise InputError(
@@ -54,17 +67,18 @@ class Permission:
                 if path.is_file():
                     return str(path)
         # A file that has moved keeps its name, and its folders tell it from its namesakes.
-        tail = Path(place).parts
-        namesakes = [path for path in allowed if path.name == tail[-1]]
-        found = (
-            [path for path in namesakes if path == Path(place).resolve()]
-            or [path for path in namesakes if path.parts[-len(tail) :] == tail]
-            or namesakes
-        )
+        alike = {path: _shared_ending(path, Path(place)) for path in allowed}
+        found = [path for path in allowed if path == Path(place).resolve()] or [
+            path for path in allowed if 0 < alike[path] == max(alike.values())
+        ]
         if len(found) > 1:
             options = " or ".join(allowed[path] for path in found)
             raise InputError(f"{name} is ambiguous: it may mean {options}")
-        return self._claimed(name, allowed[found[0]], Path(place)) if found else place
+        return (
+            self._claimed(name, allowed[found[0]], Path(place))
+            if found
+            else str(self._copies.get(place, place))
+        )
 
     def _claimed(self, name: str, allowed: str, place: Path) -> str:
         rival = self._claims.setdefault(allowed, place)
@@ -72,14 +86,13 @@ class Permission:
             raise InputError(f"{name} is ambiguous: {allowed} cannot be both {rival} and {place}")
         return allowed
 
-    def _with_table_beside(self, summand: Summand) -> str:
-        file = summand.kwargs.get("file", summand.args[0] if summand.args else None)
-        name = summand.source.lower()
-        if self._beside is None or name not in ("timetable", "graph") or not isinstance(file, str):
+    def _with_its_table(self, summand: Summand) -> str:
+        if (file := table_of(summand)) is None:
             return summand.label
-        if not (self._beside / file).is_file():
+        path = self._beside / file if self._beside else self._copies.get(file)
+        if path is None or not path.is_file():
             return summand.label
         rest = [*map(repr, summand.args[1:])]
         rest += [f"{key}={value!r}" for key, value in summand.kwargs.items() if key != "file"]
-        call = ", ".join([repr(str(self._beside / file)), *rest])
-        return f"{name}({call})@{summand.where}".removesuffix("@")
+        call = ", ".join([repr(str(path)), *rest])
+        return f"{summand.source.lower()}({call})@{summand.where}".removesuffix("@")

@@ -14,6 +14,7 @@ from ...scenarios.options import Flag, options_of
 from ...scenarios.text import Table, validated
 from ..plugins.events import written_out
 from ..plugins.notation import describe, describe_method, means, names_free, number_span
+from ..plugins.sources import Copies, copies_of
 
 _HIGHEST_PORT = 65535
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a
@@ -132,6 +133,10 @@ class Settings(Table):
             if first < 1 or last > _HIGHEST_PORT:
                 raise InputError(f"a port lies from 1 to {_HIGHEST_PORT}, got '{self.ports}'")
         return range(first, last + 1)
+
+    def copies(self) -> Copies:
+        """Of the user's files that they name."""
+        return copies_of((kind, getattr(self, kind)) for kind in PLUG_INS)
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""

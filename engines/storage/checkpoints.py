@@ -14,16 +14,14 @@ from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ..routine.journal import Journal
-from .files import atomic, check_vacant, check_writable, staged, writing
+from .files import atomic, check_vacant, check_writable, read_json, staged, write_json, writing
 from .lock import held
 from .run_folder import (
     CHECKPOINT,
     JOURNAL,
     RUN_FILES,
     SUMMARY,
-    read_json,
     read_problem,
-    write_json,
     write_start,
 )
 from .state import FORMAT, RunState

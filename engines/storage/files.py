@@ -1,14 +1,18 @@
-"""Writing files so that a failure leaves the earlier ones whole."""
+"""Writing files so that a failure leaves the earlier ones whole, and our JSON files."""
 
 import contextlib
+import json
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
-from ...scenarios.errors import InputError
+from ...scenarios.errors import InputError, decoding, within
+from ...scenarios.limits import check_file, check_format
 from ..result import RunFailed
+from .state import FORMAT
 
 
 @contextlib.contextmanager
@@ -53,6 +57,21 @@ def staged(
 def atomic(path: Path) -> Iterator[Path]:
     with staged(path.parent) as scratch:
         yield scratch / path.name
+
+
+def write_json(path: Path, content: dict[str, Any], indent: int | None = 2) -> None:
+    text = json.dumps(
+        content, indent=indent, allow_nan=False, separators=None if indent else (",", ":")
+    )
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    with within(path), decoding("JSON file"):
+        check_file(path, 2**28)
+        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        check_format(content.get("format"), FORMAT)
+        return content
 
 
 def check_writable(folder: Path, needed_bytes: int = 0) -> None:

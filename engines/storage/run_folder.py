@@ -1,7 +1,6 @@
 """A finished run on disk. docs/formats.md describes the files."""
 
 import dataclasses
-import json
 import math
 import os
 import shutil
@@ -14,15 +13,17 @@ from numpy.typing import NDArray
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, problem_from, read_arrays, write_arrays
-from ...scenarios.limits import check_file, check_format
+from ...scenarios.limits import check_file
 from ...scenarios.problem import Problem
 from ...version import __version__
 from ..plugins.notation import names_free
+from ..plugins.sources import Copies
 from ..result import Diagnosis, History, Result
 from ..routine.journal import ROW, has_end
 from . import exports
-from .files import staged
+from .files import read_json, staged, write_json
 from .migrations import upgrade
+from .provenance import COPIES, PROVENANCE, write_provenance
 from .state import FORMAT, RunState
 from .state_file import read_state, write_state
 from .trace import write_trace
@@ -32,7 +33,7 @@ START = "start.npz"
 REFERENCE, BEST = "reference.npz", "best"  # the spectra of a reference, and its winner's name there
 RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
-    "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures",
+    "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures", PROVENANCE, COPIES,
 )  # fmt: skip
 _PER_LINE = {"rates_bps": float, "weights": float, "duals": float, "present": bool}
 _JSON_TYPES: dict[Any, Any] = {
@@ -66,6 +67,7 @@ def write_run(
     origin: RunState | None,
     start: Floats | None,
     trace: bool,
+    copies: Copies,
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
@@ -78,6 +80,7 @@ def write_run(
         write_arrays(new / "history.npz", vars(result.history))
         shutil.copyfile(journal, new / JOURNAL)
         write_start(new, start)
+        write_provenance(new, copies)
         if origin is not None:
             write_state(new / "origin.msgpack", origin)
         exports.write_rates(new / "rates.csv", result)
@@ -116,21 +119,6 @@ def read_spectra(folder: Path, problem: Problem) -> Floats:
         if BEST in found:
             return found[BEST]
         return max(found.values(), key=lambda power: problem.weight @ problem.rates_bps(power))
-
-
-def write_json(path: Path, content: dict[str, Any], indent: int | None = 2) -> None:
-    text = json.dumps(
-        content, indent=indent, allow_nan=False, separators=None if indent else (",", ":")
-    )
-    path.write_text(text + "\n", encoding="utf-8")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    with within(path), decoding("JSON file"):
-        check_file(path, 2**28)
-        content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        check_format(content.get("format"), FORMAT)
-        return content
 
 
 def read_problem(path: Path) -> Problem:

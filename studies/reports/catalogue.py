@@ -5,6 +5,7 @@ from ...agents.methods.table import METHODS
 from ...engines.setup.plan import make_plan
 from ...engines.setup.settings import Settings
 from ...engines.simulation.parties import Parties
+from ...scenarios.cable.population import RANDOM
 from ...scenarios.cable.profiles import builtin_profiles
 from ...scenarios.loading import builtin_scenarios, read_layout
 from ...scenarios.problem import Problem
@@ -16,6 +17,7 @@ def scenarios() -> Tabulated:
     rows = [
         [name, len(each.line), each.profile, each.description] for name, each in layouts.items()
     ]
+    rows.append([RANDOM, "any", "any", "A seeded draw from a population of binders"])
     return Tabulated("", ["Scenario", "Lines", "Profile", "Description"], rows)
 
 

@@ -4,8 +4,8 @@ import html
 
 from ...engines.result import Result
 from ..stability.analysis import Stability
-from ..sweeps.folder import Sweep
-from . import tables
+from ..sweeps.groups import Sweep
+from . import sweep_tables, tables
 from .drawing import Figures
 from .run_figures import of_one_run, of_runs
 from .stability_figure import growth_figure
@@ -19,7 +19,7 @@ def plot_run(result: Result) -> Figures:
 
 
 def plot_sweep(sweep: Sweep) -> Figures:
-    return Figures(of_sweep(sweep, None))
+    return Figures(of_sweep(sweep))
 
 
 def plot_stability(found: Stability) -> Figures:
@@ -36,13 +36,13 @@ def html_of_run(result: Result) -> str:
 
 
 def html_of_sweep(sweep: Sweep) -> str:
-    first, *others = tables.of_study(sweep)
-    words = [*tables.terms(sweep), *tables.warnings(sweep)]
+    first, *others = sweep_tables.of_study(sweep)
+    words = [*sweep_tables.terms(sweep), *sweep_tables.warnings(sweep)]
     return as_html(first, words) + "".join(as_html(table, []) for table in others)
 
 
 def text_of_sweep(sweep: Sweep) -> str:
-    return "\n".join([*map(as_text, tables.of_study(sweep)), *tables.warnings(sweep)])
+    return "\n".join([*map(as_text, sweep_tables.of_study(sweep)), *sweep_tables.warnings(sweep)])
 
 
 def _shortened(table: tables.Tabulated) -> list[list[str]]:

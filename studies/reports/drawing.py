@@ -1,9 +1,10 @@
 """What all figures share: their look, safe labels, and their files."""
 
 import base64
+import contextlib
 import io
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -95,15 +96,21 @@ def alone(values: Floats) -> list[int]:
     return np.flatnonzero(there[1:-1] & ~there[:-2] & ~there[2:]).tolist()
 
 
+@contextlib.contextmanager
+def without_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # SVG leaves the font to its viewer
+        yield
+
+
 def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     data = io.BytesIO()
     with (
         matplotlib.rc_context(
             {"svg.fonttype": "none", "svg.hashsalt": "dsmsim", "pdf.fonttype": 42}
         ),
-        warnings.catch_warnings(),
+        without_glyph_warnings(),
     ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # SVG leaves the font to its viewer
         figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return data.getvalue()
 

@@ -15,10 +15,11 @@ from ...engines.storage.files import check_writable, staged
 from ...engines.storage.run_folder import JOURNAL, read_journal, read_run
 from ...scenarios.errors import InputError, unknown
 from ...version import __version__
-from ..sweeps.folder import INDEX, Sweep, read_sweep
-from . import run_figures, tables
+from ..sweeps.folder import INDEX, read_sweep
+from ..sweeps.groups import Sweep
+from . import run_figures, sweep_tables, tables
 from .drawing import FORMATS, rendered
-from .sweep_figures import of_sweep
+from .sweep_figures import of_report
 from .timeline import timeline
 
 _KINDS = (*FORMATS, "pdf")
@@ -30,6 +31,7 @@ class Section(NamedTuple):
     tables: list[tables.Tabulated]
     figures: dict[str, Figure]
     subordinate: bool = False  # it belongs to the section before it
+    latex: str = ""  # a sweep's table. Its figures are as narrow as a journal's column
 
 
 Source = str | os.PathLike[str] | Result | Sweep
@@ -85,10 +87,13 @@ def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None) -> 
         numbers = list(itertools.accumulate(not section.subordinate for section in sections))
         for number, section in zip(numbers, sections, strict=True):
             images.append({})
+            prefix = f"{number:d}-" * (numbers[-1] > 1)
+            if section.latex:
+                (new / beside / f"{prefix}table.tex").write_text(section.latex, "utf-8", "replace")
             for name, figure in section.figures.items():
                 svg = rendered(figure, "svg")
                 images[-1][name] = base64.b64encode(svg).decode()
-                file = f"{number:d}-{name}.{kind}" if numbers[-1] > 1 else f"{name}.{kind}"
+                file = f"{prefix}{name}.{kind}"
                 (new / beside / file).write_bytes(svg if kind == "svg" else rendered(figure, kind))
         page = template.render(sections=sections, images=images, version=__version__)
         (new / out.name).write_text(page, encoding="utf-8", errors="replace")
@@ -119,15 +124,23 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
         if isinstance(found := _opened(source), Result):
             results[name] = found
             continue
-        words = [*tables.terms(found), *tables.warnings(found)]
-        figures = of_sweep(found, mapped)
-        sections.append(Section(f"Sweep {found.title}", words, tables.of_study(found), figures))
+        sections.append(_of_a_sweep(found, mapped))
     if len(results) > 1:
         figures = run_figures.worth_showing(run_figures.of_runs(results), results.values())
         sections.append(Section(f"{len(results)} runs", [], [tables.of_runs(results)], figures))
     for name, result in results.items():
         sections += _of_a_run(name, result, sources[name], alone=len(results) == 1)
     return sections
+
+
+def _of_a_sweep(sweep: Sweep, mapped: str | None) -> Section:
+    return Section(
+        f"Sweep {sweep.title}",
+        sweep_tables.settings_of(sweep) + sweep_tables.terms(sweep) + sweep_tables.warnings(sweep),
+        sweep_tables.of_study(sweep),
+        of_report(sweep, mapped),
+        latex=sweep_tables.as_latex(sweep),
+    )
 
 
 def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Section]:

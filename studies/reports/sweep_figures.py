@@ -1,60 +1,171 @@
-"""The figures of a sweep."""
+"""Which figures a sweep has, and those of them that have a row or a cell for each setting."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ...scenarios.errors import InputError, unknown
-from ..sweeps.folder import Group, Sweep
-from ..sweeps.outcomes import LEVELS
-from .comparison_figures import curve_figures, ratio_figure
-from .drawing import Drawing, blank, label, legend
+from ..sweeps.grid import DRAWS
+from ..sweeps.groups import Group, Sweep
+from ..sweeps.measures import Measure, measure_named
+from . import journal
+from . import sweep_tables as tables
+from .journal import COLUMN, LINE, PAGE, SMALL, TEXT
+from .sweep_curves import axis_figures, curve_figures, distribution_figures
 
 _MOST_ROWS, _MOST_PANELS = 40, 12
+_TALLEST = 7.0  # inches of panels in one column. More stand side by side
+_ROUNDS = {
+    "rounds-to-reach": ("rounds_to_99", "rounds_to_99.9"),
+    "rounds-to-converge": ("rounds_to_converge",),
+}
+_MAPS = {"map-rounds": "rounds_to_99", "map-share": "share"}
+
+Named = Iterator[tuple[str, Figure]]
+Dots = list[tuple[Sequence[float | None], str]]  # in each row: a median, its interval, and a note
 
 
-def of_sweep(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
-    figures = curve_figures(sweep) | ratio_figure(sweep)
-    levels = {f"{level}%": f"rounds_to_{level}" for level in LEVELS}
-    for page, first in enumerate(range(0, len(sweep.groups), _MOST_ROWS), 1):
-        groups, (more, part) = sweep.groups[first : first + _MOST_ROWS], _paged(page)
-        title = f"Rounds to reach a share of the reference{part}"
-        figures[f"rounds-to-reach{more}"] = _rounds(sweep, groups, title, levels, "never")
-        title, stops = f"Rounds to converge{part}", {"Converged": "rounds_to_converge"}
-        figures[f"rounds-to-converge{more}"] = _rounds(
-            sweep, groups, title, stops, "without a verdict"
-        )
-    if len(axes := _map_axes(sweep, mapped)) == 2:
-        figures |= _maps(
-            sweep,
-            axes,
-            "map-rounds",
-            "rounds_to_99",
-            "Median rounds to 99%",
-            lambda rounds: f"{rounds:.0f}",
-        )
-        figures |= _maps(
-            sweep,
-            axes,
-            "map-share",
-            "share",
-            "Median share of the reference",
-            lambda share: f"{share:.4f}",
-        )
+def of_report(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
+    """With none that would say only "never", and no page for each of many binders."""
+    groups, measures = tables.shown_groups(sweep), tables.shown_measures(sweep)
+    figures = _of_the_measures(sweep, measures)
+    for name, keys in () if sweep.has_many_binders or sweep.measures else _ROUNDS.items():
+        reached = [each for each in map(measure_named, keys) if tables.has_a_median(each, groups)]
+        figures |= _medians(sweep, groups, name, reached)
+    axes = _map_axes(sweep, mapped, groups)
+    groups = sweep.groups if set(axes) & set(DRAWS) else groups
+    chosen = {f"map-{at}": name for at, name in enumerate(sweep.measures, 1)}
+    for name, key in (chosen or _MAPS).items():
+        if tables.has_a_median(measure_named(key), groups):
+            figures |= _maps(sweep, groups, axes, name, measure_named(key))
     return figures
 
 
-def _paged(page: int) -> tuple[str, str]:
-    """The endings of a figure's name and of its title."""
-    return (f"-{page}", f", part {page}") if page > 1 else ("", "")
+def of_sweep(sweep: Sweep) -> dict[str, Figure]:
+    """Also every figure that a released version had a name for, with its pages by binder."""
+    figures = of_report(sweep, None)
+    if "comparison" not in figures:
+        figures |= _ratios(sweep, [measure_named("rounds_to_converge")])
+    groups = tables.shown_groups(sweep) if "draw" in sweep.axes else sweep.groups
+    for name, keys in _ROUNDS.items():
+        figures |= _medians(sweep, groups, name, list(map(measure_named, keys)))
+    for name, key in _MAPS.items():
+        figures |= _maps(sweep, groups, _map_axes(sweep, None, groups), name, measure_named(key))
+    return figures
 
 
-def _map_axes(sweep: Sweep, mapped: str | None) -> list[str]:
+def _of_the_measures(sweep: Sweep, measures: list[Measure]) -> dict[str, Figure]:
+    figures = dict(_ratios(sweep, measures)) | dict(axis_figures(sweep, measures))
+    if sweep.has_many_binders:
+        figures |= distribution_figures(sweep, measures)
+    return curve_figures(sweep) | figures
+
+
+def _pages(name: str, items: Sequence[Any], size: int) -> Iterator[tuple[str, Sequence[Any]]]:
+    for page, first in enumerate(range(0, len(items), size), 1):
+        yield name + f"-{page}" * (page > 1), items[first : first + size]
+
+
+def _ratios(sweep: Sweep, measures: list[Measure]) -> Named:
+    def dots(measure: Measure, groups: Sequence[Group]) -> Dots:
+        ratios = [sweep.ratio(group, measure) for group in groups]
+        counts = [(each.never, each.baseline_never) for each in ratios]
+        notes = [f"{ours}, {theirs}" if ours or theirs else "" for ours, theirs in counts]
+        return [(each[:3], note) for each, note in zip(ratios, notes, strict=True)]
+
+    others = [group for group in tables.shown_groups(sweep) if not sweep.is_baseline(group)]
+    named = list(zip(tables.names_of(sweep, others), others, strict=True))
+    for name, page in _pages("comparison", named if measures else (), _MOST_ROWS):
+        names, groups = zip(*page, strict=True)
+        title = f"Ratios to {tables.baseline_name(sweep)}: {tables.over_what(groups)}."
+        found = {tables.ratio_title(each): dots(each, groups) for each in measures}
+        notes = "At the right are its runs and the baseline's that never got there."
+        yield name, _rows(title, notes, names, found, mark=1.0)
+
+
+def _medians(sweep: Sweep, every: list[Group], name: str, measures: list[Measure]) -> Named:
+    named = list(zip(tables.names_of(sweep, every), every, strict=True))
+    for paged, page in _pages(name, named if measures else (), _MOST_ROWS):
+        names, groups = zip(*page, strict=True)
+        found: dict[str, Dots] = {
+            measure.title: [
+                (group.interval(measure), f"{never}/{len(group.rows)}" if never else "")
+                for group in groups
+                for never in [group.never(measure)]
+            ]
+            for measure in measures
+        }
+        title = f"{tables.over_what(groups).capitalize()}."
+        yield paged, _rows(title, "At the right are the runs that did not get there.", names, found)
+
+
+def _rows(
+    title: str, notes: str, names: Sequence[str], found: dict[str, Dots], mark: float | None = None
+) -> Figure:
+    """A panel for each measure: under each other in one column, or else across the page."""
+
+    def layout(label_width: float) -> tuple[list[str], float]:
+        labels = [journal.folded(name, label_width) for name in names]
+        return labels, 0.5 + len(labels) * LINE * (0.6 + max(map(journal.lines_in, labels)))
+
+    (labels, height), width, columns = layout(1.4), COLUMN, 1
+    if height * len(found) > _TALLEST:
+        (labels, height), width, columns = layout(2.2), PAGE, min(len(found), 4)
+    noted = any(note for dots in found.values() for _, note in dots)
+    room = (width - max(map(journal.inches, labels)) - 0.2) / columns - 0.15 - 0.35 * noted
+    titles = [journal.folded(each, room, TEXT) for each in found]
+    height += 0.14 * max(map(journal.lines_in, titles)) - 0.14
+    figure = journal.sheet(
+        width, height * math.ceil(len(found) / columns), title + f" {notes}" * noted
+    )
+    panels = journal.panels(figure, len(found), columns)
+    for at, (axes, heading, dots) in enumerate(zip(panels, titles, found.values(), strict=True)):
+        axes.set_xlabel(heading, size=TEXT, labelpad=2)
+        axes.set_yticks(range(len(labels)), [""] * len(labels) if at % columns else labels)
+        _draw_dots(axes, dots, mark, most=min(max(int(room / 0.42), 2), 5))
+    return figure
+
+
+def _draw_dots(axes: Axes, dots: Dots, mark: float | None, most: int) -> None:
+    """What is infinite lies on the edge, as does a ratio of zero."""
+    values, rows = np.array([each for each, _ in dots], float), np.arange(len(dots))
+    shown = values if mark is None else np.append(values[values > 0], mark)
+    limits = journal.span(axes, "x", shown, most)
+    if mark is not None:
+        axes.axvline(mark, color="0.4", linewidth=0.8)
+    median, low, high = np.clip(values, *limits).T
+    axes.hlines(rows, low, high, color="k", linewidth=1)
+    beyond = np.sign(values[:, 0] - np.nan_to_num(median)) if len(dots) else rows
+    for side, marker in ((-1, "<"), (0, "o"), (1, ">")):
+        axes.plot(
+            median[beyond == side],
+            rows[beyond == side],
+            f"k{marker}",
+            markersize=3.5,
+            clip_on=False,
+            in_layout=False,
+        )
+    axes.set_ylim(len(dots) - 0.5, -0.5)
+    for row, (_, note) in enumerate(dots):
+        if note:
+            place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+            axes.annotate(note, (1, row), (4, 0), size=SMALL, va="center", **place)
+
+
+def _map_axes(sweep: Sweep, mapped: str | None, groups: list[Group]) -> list[str]:
+    """Of the first two that vary, the one whose names need more room goes up the side."""
     if mapped is None:
-        return [axis for axis, values in sweep.axes.items() if len(values) > 1][:2]
+        skipped = DRAWS if "draw" in sweep.axes else ()
+        axes = [
+            axis for axis in groups[0].point if len(sweep.axes[axis]) > 1 and axis not in skipped
+        ][:2]
+        room = [sum(max(len(str(value)), 12) for value in sweep.axes[axis]) for axis in axes]
+        return axes[::-1] if len(axes) == 2 and room[0] > max(room[1], 48) else axes
     axes = [axis.strip() for axis in mapped.split(",")]
     for axis in axes:
         if axis not in sweep.axes:
@@ -64,120 +175,70 @@ def _map_axes(sweep: Sweep, mapped: str | None) -> list[str]:
     return axes
 
 
-def _rounds(
-    sweep: Sweep, groups: list[Group], title: str, measures: dict[str, str], never: str
-) -> Figure:
-    figure, axes = blank(
-        "Rounds: the median over seeds, and its interval", "", height=1.8 + 0.26 * len(groups)
-    )
-    figure.suptitle(title)
-    levels = {name: [group.estimate(key) for group in groups] for name, key in measures.items()}
-    finite = [
-        value
-        for each in levels.values()
-        for found in each
-        for value in (found.low, found.median, found.high)
-        if value < math.inf
-    ]
-    edge = 1.15 * max([*finite, 1])
-    for index, (level, estimates) in enumerate(levels.items()):
-        rows = np.arange(len(groups)) + 0.3 * index - 0.15 * (len(levels) - 1)
-        low, median, high = np.minimum(
-            [(each.low, each.median, each.high) for each in estimates], edge
-        ).T
-        axes.hlines(rows, low, high, color=f"C{index}")
-        axes.plot(
-            np.where(median < edge, median, np.nan),
-            rows,
-            "o",
-            color=f"C{index}",
-            markersize=4,
-            label=level,
-        )
-        for row, each in zip(rows, estimates, strict=True):
-            if each.reached < each.runs:
-                axes.text(
-                    edge,
-                    row,
-                    f" {each.runs - each.reached} of {each.runs} {never}",
-                    color=f"C{index}",
-                    va="center",
-                    fontsize=6.5,
-                )
-    axes.set_yticks(
-        range(len(groups)), [label(sweep.name(group), 64) for group in groups], fontsize=8
-    )
-    axes.set(xlim=(0, edge), ylim=(len(groups) - 0.5, -0.5))
-    legend(figure, axes, below=True)
-    return figure
-
-
 def _maps(
-    sweep: Sweep,
-    mapped: list[str],
-    name: str,
-    measure: str,
-    title: str,
-    text: Callable[[float], str],
-) -> dict[str, Figure]:
+    sweep: Sweep, groups: list[Group], mapped: list[str], name: str, measure: Measure
+) -> Named:
     """One panel for each combination of the other settings, all on one scale of colours."""
-    panels: dict[str, list[Group]] = {}
-    for group in sweep.groups:
-        rest = [
-            f"{axis} {value}"
-            for axis, value in group.point.items()
-            if axis not in mapped and len(sweep.axes[axis]) > 1
-        ]
-        panels.setdefault(", ".join([group.scenario, *rest]), []).append(group)
-    medians = [
-        median for group in sweep.groups if (median := group.estimate(measure).median) < math.inf
-    ]
+    if len(mapped) < 2:
+        return
+    found: dict[str, list[tuple[Group, float, str]]] = {}
+    for group in groups:
+        found.setdefault(sweep.name(group, but=mapped), []).append(
+            (group, *_map_cell(group, measure))
+        )
+    cells = [cell for panel in found.values() for cell in panel]
+    medians = [median for _, median, _ in cells if math.isfinite(median)]
     top = max(medians, default=0) or 1
-    lowest = min([*medians, 0.99 * top])  # differences under 1% must not fill the scale
-    norm = Normalize(lowest, top)
-    across, up = (sweep.axes[axis] for axis in mapped)
-    figures: dict[str, Figure] = {}
-    headings = list(panels)
-    for page, first in enumerate(range(0, len(headings), _MOST_PANELS), 1):
-        shown = headings[first : first + _MOST_PANELS]
-        columns = min(len(shown), 2)
-        rows = -(-len(shown) // columns)
-        figure = Drawing(figsize=(7.5, 0.6 + rows * (1.1 + 0.5 * len(up))), layout="constrained")
-        figure.suptitle(title + _paged(page)[1])
-        for place, heading in enumerate(shown, 1):
-            axes = figure.add_subplot(rows, columns, place, xlabel=mapped[0], ylabel=mapped[1])
-            axes.set_title(label(heading, 52), fontsize=9)
+    norm = Normalize(min([*medians, 0.99 * top]), top)  # differences under 1% must not fill it
+    across, up = (tables.distinct(map(str, sweep.axes[axis])) for axis in mapped)
+    up = [journal.folded(each, 2.2) for each in up]
+    margin = max(map(journal.inches, up)) + 0.45
+    least = (
+        max(
+            *(journal.inches(text) for *_, text in cells),
+            min(max(map(journal.inches, across)), 1.1),
+        )
+        + 0.12
+    )
+    needed = margin + least * len(across)
+    columns = 2 if needed <= PAGE / 2 and len(found) > 1 else 1
+    width = COLUMN if needed <= COLUMN and columns == 1 else max(needed, PAGE)
+    across = [
+        journal.folded(each, (width / columns - margin) / len(across) - 0.06) for each in across
+    ]
+    headings = [
+        journal.folded(each, width / columns - margin, TEXT) for each in tables.distinct(found)
+    ]
+    row = LINE * (1 + max(map(journal.lines_in, [*up, *(text for *_, text in cells)])))
+    height = (
+        row * max(len(up), 4)
+        + 0.4
+        + 0.14 * sum(max(map(journal.lines_in, each)) for each in (across, headings))
+    )
+    title = f"{measure.title}: {tables.over_what(groups).partition(',')[0]}"
+    for paged, page in _pages(name, list(zip(headings, found.values(), strict=True)), _MOST_PANELS):
+        figure = journal.sheet(width, height * math.ceil(len(page) / columns), title)
+        for axes, (heading, own) in zip(
+            journal.panels(figure, len(page), columns), page, strict=True
+        ):
+            axes.set_title(heading * (len(found) > 1), size=TEXT)
             values = np.full((len(up), len(across)), np.nan)
-            for group in panels[heading]:
-                x, y = across.index(group.point[mapped[0]]), up.index(group.point[mapped[1]])
-                found = group.estimate(measure)
-                values[y, x] = found.median if found.median < math.inf else np.nan
-                lacking = {"never": found.reached, "not converged": group.converged}
-                missing = "".join(
-                    f"\n{found.runs - count}/{found.runs} {word}"
-                    for word, count in lacking.items()
-                    if count < found.runs
-                )
-                dark = values[y, x] < (lowest + top) / 2
-                cell = (text(found.median) if found.median < math.inf else "–") + missing
-                axes.text(
-                    x,
-                    y,
-                    cell,
-                    ha="center",
-                    va="center",
-                    fontsize=7.5,
-                    color="white" if dark else "black",
-                )
+            for group, median, text in own:
+                x, y = (sweep.axes[axis].index(group.point[axis]) for axis in mapped)
+                values[y, x], colour = median, "w" if norm(median) < 0.5 else "k"
+                axes.text(x, y, text, ha="center", va="center", size=SMALL, color=colour)
             axes.imshow(values, norm=norm, origin="lower", aspect="auto")
-            long = max(len(str(value)) for value in across) > 7
-            axes.set_xticks(
-                range(len(across)),
-                [label(str(value), 24) for value in across],
-                fontsize=8,
-                rotation=25 * long,
-                ha="right" if long else "center",
-            )
-            axes.set_yticks(range(len(up)), [label(str(value), 24) for value in up], fontsize=8)
-        figures[name + _paged(page)[0]] = figure
-    return figures
+            axes.set_xticks(range(len(across)), across)
+            axes.set_yticks(range(len(up)), up)
+            axes.set_xlabel(mapped[0], size=TEXT)
+            axes.set_ylabel(mapped[1], size=TEXT)
+        yield paged, figure
+
+
+def _map_cell(group: Group, measure: Measure) -> tuple[float, str]:
+    median, runs = group.interval(measure).median or 0.0, len(group.rows)
+    lacking = {"never": group.never(measure), "not converged": runs - group.converged}
+    notes = [f"{count}/{runs} {word}" for word, count in lacking.items() if count]
+    if median == measure.never:
+        return math.nan, "\n".join(["–", *notes])
+    return median, "\n".join([tables.in_digits(measure, median), *notes])

@@ -2,8 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, cast
 
 from ...engines.result import CONFIRMED, Result
 from ...engines.setup.settings import Settings
@@ -14,11 +14,7 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ...scenarios.units import WEIGHTED_RATE, Unit, unit_for
 from ..solvers.solution import Solution
-from ..sweeps.comparison import ALL, FINALS
-from ..sweeps.folder import Group, Sweep
-from ..sweeps.intervals import Estimate
 
-_NAMED_RATES = 6
 _LONGEST_SETTING = 200  # letters. Events from a file can be thousands
 
 
@@ -120,8 +116,10 @@ def binder(problem: Problem) -> str:
     """Its size, and as far as they are known its profile, its cap and its crosstalk."""
     profile, crosstalk = problem.described_as
     caps = " or ".join(f"{bits:g}" if bits else "none" for bits in sorted(set(problem.max_bits)))
+    width = f", each standing for {problem.tone_width:.3g}" * (problem.tone_width != 1)
     return (
-        f"{problem.lines} lines on {problem.tones} tones. Profile: {profile or 'not recorded'}. "
+        f"{problem.lines} lines on {problem.tones} tones{width}. "
+        f"Profile: {profile or 'not recorded'}. "
         f"Cap on the bits of a tone: {caps}. Crosstalk: {crosstalk or 'as its arrays give it'}."
     )
 
@@ -179,129 +177,3 @@ def of_runs(results: Mapping[str, Result]) -> Tabulated:
             value = unit_for(_value(result), result.objective_unit).text(_value(result))
             row.insert(4, f"{result.objective_name} {value}")
     return Tabulated("", header, rows)
-
-
-def _over_seeds(found: Estimate, text: Callable[[float], str], never: str = "never") -> str:
-    median, low, high = (
-        text(value) if value < math.inf else never
-        for value in (found.median, found.low, found.high)
-    )
-    words = median if low == high else f"{median} ({low}–{high})"
-    if found.reached < found.runs:
-        words += f", {found.reached}/{found.runs} got there"
-    return words
-
-
-def _row_of(sweep: Sweep, group: Group) -> list[str]:
-    others = {kind: count for kind, count in group.kinds.items() if kind != "settled"}
-    others["not confirmed"] = group.unconfirmed
-    ends = [f"{count} {kind}" for kind, count in others.items() if count]
-    rounds = "{:.0f}".format
-    return [
-        sweep.name(group) + (f" ({group.failed} failed)" if group.failed else ""),
-        ", ".join([f"{group.converged}/{len(group.rows)}", *ends]),
-        _over_seeds(group.estimate("rounds_to_converge"), rounds, group.no_stop),
-        f"{100 * group.estimate('share').median:.2f}",
-        _over_seeds(group.estimate("rounds_to_99"), rounds),
-        _over_seeds(group.estimate("rounds_to_stay_99"), rounds),
-        _over_seeds(group.estimate("rounds_to_99.9"), rounds),
-        _over_seeds(group.estimate("bytes_to_99.9"), lambda size: f"{size / 1e6:.3g}"),
-    ]
-
-
-def of_comparison(sweep: Sweep) -> Tabulated | None:
-    def cell(row: dict[str, Any]) -> str:
-        digits = ".4f" if row["measure"] in FINALS else ".2f"
-        ratio, low, high = (
-            "?" if row[key] is None else format(row[key], digits).replace("inf", "∞")
-            for key in ("ratio", "low", "high")
-        )
-        words = ratio if low == high or row["low"] is None else f"{ratio} ({low}–{high})"
-        if row["never"] or row["baseline_never"]:
-            words += f", never {row['never']} and {row['baseline_never']} of {row['pairs']}"
-        return words
-
-    shown = {
-        "rounds_to_converge": "Rounds to converge",
-        "bytes_to_converge": "Bytes to converge",
-        "rounds_to_99.9": "Rounds to 99.9%",
-        "bytes_to_99.9": "Bytes to 99.9%",
-        "final_rate": "Final rate",
-    } | ({} if sweep.plain else {"final_share": "Share of its reference"})
-    several = len({group.scenario for group in sweep.groups}) > 1
-    rows: dict[tuple[str, str], list[str]] = {}
-    for row in sweep.comparison:
-        if row["measure"] in shown and (several or row["scenario"] != ALL):
-            rows.setdefault((sweep.setting(row), row["scenario"]), []).append(cell(row))
-    title = (
-        f"Ratios to {sweep.setting(sweep.baseline)}: medians of pairs, with 95% intervals. "
-        "'never' counts the setting's and the baseline's runs that did not get there"
-    )
-    table = [[*key, *cells] for key, cells in rows.items()]
-    return Tabulated(title, ["Settings", "Scenario", *shown.values()], table) if rows else None
-
-
-def of_sweep(sweep: Sweep) -> Tabulated:
-    rows = [_row_of(sweep, group) for group in sweep.groups]
-    found = sweep.groups[0].estimate("share")
-    title = (
-        f"Medians over {found.runs} seeds, with {found.confidence:.0%} intervals"
-        if found.runs > 1
-        else "One seed"
-    )
-    return Tabulated(
-        title,
-        [
-            "Settings",
-            "Converged",
-            "Rounds to converge",
-            "Final rate (%)" if sweep.plain else "Share of the reference (%)",
-            "Rounds to 99%",
-            "Stays from",
-            "Rounds to 99.9%",
-            "MB to 99.9%",
-        ],
-        rows,
-    )
-
-
-def terms(sweep: Sweep) -> list[str]:
-    """What a sweep's figures are measured against."""
-    rates = [f"{each.text} for {name}" for name, each in sweep.standards.items()]
-    what = "reference rate" if sweep.plain else "reference"
-    more = (
-        f", and {len(rates) - _NAMED_RATES} more in results.csv"
-        if len(rates) > _NAMED_RATES
-        else ""
-    )
-    limits = " or ".join(map(str, sweep.max_rounds))
-    return [
-        f"The {what}, which counts as 100%, is {'; '.join(rates[:_NAMED_RATES])}{more}.",
-        *([f"A run had at most {limits} rounds (max_rounds)."] if limits else []),
-    ]
-
-
-def failures(sweep: Sweep) -> list[str]:
-    """Each different error once."""
-    return [*dict.fromkeys(f"Failed: {row['error']}" for row in sweep.rows if row["error"])]
-
-
-def warnings(sweep: Sweep) -> list[str]:
-    return [*sweep.doubts, *failures(sweep)]
-
-
-def of_study(sweep: Sweep) -> list[Tabulated]:
-    return [table for table in (of_sweep(sweep), of_comparison(sweep)) if table]
-
-
-def of_line_rates(sweep: Sweep) -> Tabulated:
-    rows = [
-        [
-            *(row[key] for key in row if not key.endswith("_mbps")),
-            *(f"{row[key]:.3f}" for key in row if key.endswith("_mbps")),
-        ]
-        for row in sweep.line_rates
-    ]
-    return Tabulated(
-        "Each line's rate over the draws of crosstalk", list(sweep.line_rates[0]), rows
-    )

@@ -16,8 +16,8 @@ from ...engines.plugins.notation import FROM_PYTHON
 from ...engines.result import Interrupted, Result
 from ...engines.run import one_thread
 from ...engines.setup.memory import check_room
-from ...engines.storage.files import staged
-from ...engines.storage.run_folder import BEST, REFERENCE, finite, read_run, write_json
+from ...engines.storage.files import staged, write_json
+from ...engines.storage.run_folder import BEST, REFERENCE, finite, read_run
 from ...scenarios.errors import InputError, unknown
 from ...scenarios.files.npz import write_arrays
 from ...scenarios.limits import FORMAT

@@ -1,17 +1,85 @@
-"""A measure over seeds, where a run that never gets there counts as infinite."""
+"""The one rule for a median and its interval. A run that never gets there counts as infinite.
 
+All middles are taken in logarithms, so that ratios of 0.5 and 2 cancel. NaN stands for a ratio of
+two runs of which neither got there. It counts as 1 in a median, and at each end of an interval as
+whatever widens that.
+"""
+
+import functools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-_FAR = 1e9  # stands for an infinite logarithm, which no percentile could be taken of
-_RESAMPLES = 2000
-_FEWEST_PAIRS = 5  # no interval of fewer comes near 95%
+FEWEST = 6  # the whole range of fewer values covers their median with less than 95%
+_CONFIDENCE = 0.95
+
+
+class Interval(NamedTuple):
+    median: float | None  # None if half of the values are unknown
+    low: float | None  # None if the values are too few
+    high: float | None
+
+
+def independent(values: Sequence[float], binders: Sequence[Hashable]) -> list[float]:
+    """One value for each binder, since its seeds have it in common. Of one binder, its seeds."""
+    seeds: dict[Hashable, list[float]] = {}
+    for value, binder in zip(values, binders, strict=True):
+        seeds.setdefault(binder, []).append(value)
+    return list(map(_median, seeds.values())) if len(seeds) > 1 else list(values)
+
+
+def interval_of(sample: Sequence[float]) -> Interval:
+    """Between order statistics, interpolated to 95% as by Hettmansperger and Sheather (1986).
+
+    That is the spread which resampling gives the median, with no random draws and no assumption
+    on the distribution.
+    """
+    median = _median(sample)
+    if math.isnan(median) or len(sample) < FEWEST:
+        return Interval(None if math.isnan(median) else median, None, None)
+    (rank, outer), size = _outer_rank(len(sample)), len(sample)
+    beyond = (outer - _CONFIDENCE) / (outer - _coverages(size)[rank + 1])
+    inward = (size - rank - 1) * beyond / (rank + 1 + (size - 2 * rank - 2) * beyond)
+    lows, highs = _ordered(sample, unknown=0.0), _ordered(sample, unknown=math.inf)[::-1]
+    low, high = (_between(each[rank], each[rank + 1], inward) for each in (lows, highs))
+    return Interval(median, 0.0 if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+
+
+def _median(values: Sequence[float]) -> float:
+    if 2 * sum(map(math.isnan, values)) >= len(values):
+        return math.nan
+    ordered = _ordered(values, unknown=1.0)
+    return _between(ordered[(len(values) - 1) // 2], ordered[len(values) // 2], 0.5)
+
+
+def _ordered(values: Sequence[float], unknown: float) -> list[float]:
+    return sorted(unknown if math.isnan(value) else value for value in values)
+
+
+def _between(one: float, other: float, share: float) -> float:
+    """In logarithms. Between zero and infinity it is NaN."""
+    return one if one == other else float(one ** (1 - share) * other**share)
+
+
+@functools.cache
+def _coverages(size: int) -> list[float]:
+    """The chance that the true median lies between the values of each rank from either end."""
+    import scipy.special  # slow to load, and only a sweep needs it
+
+    return [float(1 - 2 * each) for each in scipy.special.bdtr(np.arange(size), size, 0.5)]
+
+
+def _outer_rank(size: int) -> tuple[int, float]:
+    """The last rank, from 0, that reaches 95%, or else the first. Also its confidence."""
+    rank = max(sum(each >= _CONFIDENCE for each in _coverages(size)) - 1, 0)
+    return rank, _coverages(size)[rank]
 
 
 class Estimate(NamedTuple):
+    """The columns of summary.csv, which keeps to whole ranks and gives their confidence."""
+
     runs: int
     reached: int
     median: float
@@ -21,69 +89,10 @@ class Estimate(NamedTuple):
     mean: float  # infinite unless every run got there
 
 
-def estimate(values: Sequence[float]) -> Estimate:
-    """The interval is between two order statistics, so it assumes nothing of the distribution.
-
-    It is the narrowest that reaches 95%. Under six runs none does, and it is their whole range.
-    """
-    import scipy.stats  # slow to load, and only a sweep needs it
-
+def estimate(values: Sequence[float], reached: int) -> Estimate:
     ordered, runs = sorted(values), len(values)
-    left_out = int(
-        np.nan_to_num(scipy.stats.quantile_test(np.arange(runs)).confidence_interval().low)
-    )
+    rank, confidence = _outer_rank(runs)
+    median, mean = (ordered[(runs - 1) // 2] + ordered[runs // 2]) / 2, math.fsum(ordered) / runs
     return Estimate(
-        runs,
-        reached=sum(map(math.isfinite, ordered)),
-        median=(ordered[(runs - 1) // 2] + ordered[runs // 2]) / 2,
-        low=ordered[left_out],
-        high=ordered[-1 - left_out],
-        confidence=round(float(1 - 2 * scipy.stats.binom.cdf(left_out, runs, 0.5)), 4),
-        mean=math.fsum(ordered) / runs,
+        runs, reached, median, ordered[rank], ordered[-1 - rank], round(confidence, 4), mean
     )
-
-
-class Ratio(NamedTuple):
-    ratio: float | None
-    low: float | None
-    high: float | None
-
-
-def ratio_of(samples: Sequence[Sequence[float]]) -> Ratio:
-    """The median of paired ratios, with a bootstrap interval of 95%, resampled by scenario.
-
-    NaN stands for a pair in which neither run got there. It counts as 1 in the median, and at each
-    end of the interval as whatever widens that.
-    """
-    import scipy.stats
-
-    with np.errstate(divide="ignore"):
-        logs = [np.clip(np.log(np.array(each, float)), -_FAR, _FAR) for each in samples]
-    pooled = np.concatenate(logs)
-    if 2 * np.isnan(pooled).sum() >= len(pooled):
-        return Ratio(None, None, None)
-    middle = _from_log(np.median(np.nan_to_num(pooled)))
-    if len(pooled) < _FEWEST_PAIRS:
-        return Ratio(middle, None, None)
-    logs = logs if min(map(len, logs)) >= _FEWEST_PAIRS else [pooled]
-    # Plain percentiles are too narrow on few pairs. Hesterberg (2015) widens them by Student's t.
-    spare = len(pooled) - len(logs)
-    reach = math.sqrt(len(pooled) / spare) * scipy.stats.t.ppf(0.975, spare)
-
-    def interval(unknown: float) -> Any:
-        return scipy.stats.bootstrap(
-            [np.nan_to_num(each, nan=unknown) for each in logs],
-            lambda *drawn, axis: np.median(np.concatenate(drawn, axis=axis), axis=axis),
-            n_resamples=_RESAMPLES,
-            confidence_level=2 * scipy.stats.norm.cdf(reach) - 1,
-            method="percentile",
-            random_state=np.random.default_rng(0),
-        ).confidence_interval
-
-    low = interval(-_FAR)
-    high = interval(_FAR) if np.isnan(pooled).any() else low
-    return Ratio(middle, _from_log(low.low), _from_log(high.high))
-
-
-def _from_log(log: float) -> float:
-    return math.exp(log) if abs(log) < 100 else math.inf if log > 0 else 0.0

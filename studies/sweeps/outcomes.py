@@ -1,10 +1,9 @@
-"""What a sweep keeps of each run, and the measures that follow from that."""
+"""What a sweep keeps of each run, and of each reference."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...engines.result import Result
 from ...engines.run import solve_plan
@@ -12,6 +11,7 @@ from ...engines.setup.plan import Outcome, Plan
 from ...engines.simulation.finish.steps import fractional_row, with_final_step
 from ...engines.simulation.history import State
 from ...engines.simulation.stopping import short_of
+from ...engines.storage.provenance import environment
 from ...engines.storage.run_folder import summary_of
 from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.crosstalk import Floats
@@ -21,11 +21,6 @@ from ..solvers.reference import reference, without
 
 Curves = dict[str, list[Any]]
 
-LEVELS = {"99": 0.99, "99.9": 0.999}
-COSTS = {"rounds": "round", "messages": "messages", "bytes": "bytes"}
-MEASURES = [f"{cost}_to_{level}" for level in LEVELS for cost in COSTS]
-MEASURES += [*(f"rounds_to_stay_{level}" for level in LEVELS), "rounds_to_converge"]
-_FINALS = ("weighted_rate_bps", "gap", "rounds", "messages", "bytes", "seconds")
 # The rounds of a curve are 8% apart, which is even on a logarithmic axis. Each costs a gap.
 RECORDED = frozenset([0, *(int(1.08**power) for power in range(300))])
 
@@ -50,11 +45,18 @@ class Standard(NamedTuple):
     def of(cls, outcome: Outcome) -> "Standard":
         """Where a run has ended, or what a search for the best has found."""
         curves = outcome["curves"]
-        rate = curves["weighted_rate_bps"][-1]
+        rate = float(curves["weighted_rate_bps"][-1])
         if "score" not in curves:
             return cls(rate, rate, rate, outcome["status"], bound=outcome.get("bound"))
         named = outcome["objective_name"], outcome["objective_unit"], outcome.get("bound")
-        return cls(curves["score"][-1], outcome["objective_value"], rate, outcome["status"], *named)
+        return cls(
+            float(curves["score"][-1]), outcome["objective_value"], rate, outcome["status"], *named
+        )
+
+    @classmethod
+    def own(cls, outcome: Outcome) -> "Standard":
+        found = cls.of(outcome) if "curves" in outcome else cls(0.0, 0.0, 0.0, "")
+        return found._replace(status="own")
 
     @property
     def text(self) -> str:
@@ -87,6 +89,7 @@ def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
     named = ("weighted_rate_bps", "objective_value", "objective_name", "objective_unit", "bound")
     return {key: getattr(found, key) for key in named} | {
         "version": __version__,
+        "environment": dict(environment()),
         "status": "best" if found.meets(problem) else "targets_unmet",
         "curves": curves,
     }
@@ -95,12 +98,12 @@ def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
 def outcome_of(plan: Plan, result: Result) -> Outcome:
     """The result has `recorded_gap` in its `watched`."""
     problem, history, roles = plan.problem, result.history, [each.role for each in plan.setups]
-    rates = with_final_step(result, counted_rate_bps(problem, history.rates_bps))
+    carried = counted_rate_bps(problem, history.rates_bps)
     last = len(history) + fractional_row(result.whole_bits is not None)
     gaps = np.array(result.watched)
     gaps[last:] = result.gap
-    curves = {"weighted_rate_bps": rates, "gap": gaps} | {
-        key: getattr(history, key) for key in COSTS.values()
+    curves = {"weighted_rate_bps": with_final_step(result, carried), "gap": gaps} | {
+        key: getattr(history, key) for key in ("round", "messages", "bytes")
     }
     stays = np.array([role.present(math.inf) for role in roles])
     if not plan.objective.plain:
@@ -111,20 +114,11 @@ def outcome_of(plan: Plan, result: Result) -> Outcome:
     if events := [time for role in roles for time, _ in role.presence]:
         # A row shows the lines just before its time, so an event at that very time is yet to come.
         curves["final_binder"] = history.round > max(events)
-    kept = _deciding(counted_scores(curves), last) | np.isin(history.round, list(RECORDED))
-    thinned = {key: column[kept].tolist() for key, column in curves.items()}
-    thinned["gap"] = [float(f"{gap:.4g}") if math.isfinite(gap) else None for gap in thinned["gap"]]
-    return summary_of(result) | {"curves": thinned}
-
-
-def _deciding(rates: Floats, last: int) -> NDArray[np.bool_]:
-    """The rows at which a run may first reach some level that it ends on, or stay there."""
-    own, rows = rates[: last + 1], np.ones(len(rates), bool)
-    highest_before = np.append(-1.0, np.maximum.accumulate(own)[:-1])
-    last_dip = own < np.append(np.minimum.accumulate(own[::-1])[::-1][1:], np.inf)
-    first = (own > highest_before) & (highest_before < own[-1])
-    rows[:last] = (first | last_dip | np.append(True, last_dip[:-1]))[:last]
-    return rows
+    if problem.max_bits.any():
+        curves["carried_bps"] = carried
+    listed = {key: column.tolist() for key, column in curves.items()}
+    listed["gap"] = [float(f"{gap:.4g}") if math.isfinite(gap) else None for gap in listed["gap"]]
+    return summary_of(result) | {"environment": dict(environment()), "curves": listed}
 
 
 def scores_of(curves: dict[str, Any]) -> Any:
@@ -139,26 +133,11 @@ def counted_scores(curves: dict[str, Any]) -> Floats:
     return rates
 
 
-def measures_of(outcome: Outcome, reference: Standard) -> dict[str, Any]:
-    row = {"status": outcome.get("status", "failed"), "reference_bps": reference.rate_bps}
-    row |= {key: outcome.get(key) for key in _FINALS} | dict.fromkeys(["share", *MEASURES])
-    if curves := outcome.get("curves"):
-        last = len(curves["round"]) + fractional_row(bool(outcome["settings"].get("whole_bits")))
-        rates = counted_scores(curves)[: last + 1]
-        if curves.get("targets_met", [True])[-1]:
-            row["share"] = scores_of(curves)[-1] / reference.score
-        for level, share in LEVELS.items():
-            if (there := rates >= share * reference.score)[-1]:
-                first, stays = there.argmax(), np.logical_and.accumulate(there[::-1])[::-1].argmax()
-                row |= {f"{cost}_to_{level}": curves[key][first] for cost, key in COSTS.items()}
-                row[f"rounds_to_stay_{level}"] = curves["round"][stays]
-        row["rounds_to_converge"] = row["rounds"] if row["status"] == "converged" else None
-    kind = (outcome.get("diagnosis") or {}).get("kind")
-    return row | {
-        "error": outcome.get("error"),
-        "diagnosis": kind,
-        "reference_status": reference.status,
-        "objective_value": outcome.get("objective_value", row["weighted_rate_bps"]),
-        "reference_value": reference.value,
-        "bound": reference.bound,
-    }
+def recorded_curves(curves: dict[str, Any], reference: Standard) -> Curves:
+    """For the figures and curves.csv: the last row of each recorded round, and of the run."""
+    rounds, whole = curves["round"].tolist(), reference.score or math.nan
+    last_rows = {time: at for at, time in enumerate(rounds)}
+    rows = [at for time, at in last_rows.items() if time in RECORDED or time == rounds[-1]]
+    columns = {"gap": np.full(len(rounds), None)} | curves  # an earlier sweep has no gaps
+    columns |= {"share": scores_of(curves) / whole, "counted": counted_scores(curves) / whole}
+    return {key: column[rows].tolist() for key, column in columns.items()}

@@ -13,14 +13,24 @@ import numpy as np
 from ...engines.monitor import Monitor, watching
 from ...engines.result import RunFailed
 from ...engines.simulation.parties import snapshots_at
-from ...engines.storage.files import atomic, check_vacant, check_writable, staged
-from ...engines.storage.run_folder import CHECKPOINT, SUMMARY, read_json, write_json
+from ...engines.storage.files import (
+    atomic,
+    check_vacant,
+    check_writable,
+    read_json,
+    staged,
+    write_json,
+)
+from ...engines.storage.provenance import COPIES, PROVENANCE, write_provenance
+from ...engines.storage.run_folder import CHECKPOINT, SUMMARY
 from ...engines.storage.state import FORMAT
 from ...engines.tasks import run_tasks
 from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.errors import InputError, decoding, within
 from ...version import __version__
-from .folder import CELLS, INDEX, Sweep, read_sweep, write_tables
+from .binders import Shelf
+from .folder import CELLS, INDEX, read_sweep, write_tables
+from .groups import Sweep
 from .outcomes import Standard
 from .study import Cell, Study, study_of
 
@@ -29,7 +39,7 @@ def run_study(
     study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
 ) -> Sweep:
     study = _claimed(study, out, force, monitor)
-    cells = {cell.key: cell for cell in (*study.references.values(), *study.cells)}
+    cells = {cell.key: cell for cell in study.in_order()}
     waiting = [cell for cell in cells.values() if not _finished(out, cell)]
     for cell in waiting:
         if cell.fault:
@@ -76,23 +86,38 @@ def sweep(
     force: bool = False,
     reference: Mapping[str, Any] | str | None = None,
     reference_mbps: float | Mapping[str, float] | None = None,
-    baseline: Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Any] | str | None = None,
+    draws: int | None = None,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    measures: Iterable[str] | None = None,
+    **reading: Any,
 ) -> Sweep:
     """Run every combination of scenarios, settings and seeds as Ray tasks, or with one worker here.
 
     Args:
-        scenarios: names, files or problems, or a dict that gives each a name.
+        scenarios: names, files, patterns or problems, or a dict that gives each a name.
         grid: for some settings of `run`, the values to try. Plug-ins may be objects, and
             "none" leaves a setting out.
         settings: those for every run.
         seeds: a list, or so many from 0.
         out: a folder to keep the runs in, so that the same call goes on where it was.
-        reference: "best", "proved", or the settings of the run whose rate counts as 100%.
+        reference: "best", "proved", "own", or the settings of the run whose rate counts as 100%.
         reference_mbps: that rate itself, for all scenarios or by their names.
-        baseline: the values of the grid that the others are compared with. By default the first.
+        baseline: the variant, or the values of the grid, that the others are compared with. By
+            default the first.
+        draws: so many binders of each scenario, which must be "random" or have drawn crosstalk.
+        variants: named sets of settings, each of which is tried at every point of the grid.
+        measures: those that the tables and figures show, such as "rounds_to(0.9)".
+        reading: the options of `load`, for every scenario.
     """
-    keys = {"grid": grid, "settings": settings, "seeds": seeds, "reference": reference}
-    study = study_of(scenarios, keys | {"reference_mbps": reference_mbps, "baseline": baseline})
+    keys: dict[str, Any] = {
+        "grid": grid,
+        "settings": settings,
+        "seeds": seeds,
+        "reference": reference,
+    }
+    keys |= {"reference_mbps": reference_mbps, "baseline": baseline, "draws": draws}
+    study = study_of(scenarios, keys | {"variants": variants, "measures": measures} | reading)
     with contextlib.ExitStack() as stack:
         folder = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="dsmsim-sweep-"))
         monitor = stack.enter_context(watching())
@@ -107,6 +132,9 @@ def _claimed(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
             study = _going_on(study, out, force, monitor)
     else:
         check_vacant(out, ["results.csv", "summary.csv"], force)
+    if not (out / PROVENANCE).exists():
+        check_vacant(out, [COPIES], force)
+    check_writable(out / CELLS)
     index = {
         "format": FORMAT,
         "version": __version__,
@@ -114,21 +142,30 @@ def _claimed(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
         "axes": study.axes,
         "reference_bps": study.reference_bps,
         "given_bps": study.given_bps,
-        "best": study.best,
-        "baseline": study.baseline,
+        **study.facts,
         "references": {scenario: cell.key for scenario, cell in study.references.items()},
-        "identities": {
-            cell.stem: cell.identity for cell in (*study.references.values(), *study.cells)
-        },
+        "identities": {cell.stem: cell.identity for cell in study.in_order()},
+        **_recipes(study, Shelf(out)),
         "cells": [
             {key: getattr(cell, key) for key in ("key", "scenario", "point", "seed", "reference")}
             for cell in study.cells
         ],
     }
-    check_writable(out / CELLS)
-    with staged(out) as new:
+    with staged(out, [COPIES]) as new:
         write_json(new / INDEX, index)
+        write_provenance(new, study.copies)
     return study
+
+
+def _recipes(study: Study, shelf: Shelf) -> dict[str, Any]:
+    """All that `rerun` needs: the binders, and by the stem of its file each run's settings."""
+    binders = {recipe: at for at, recipe in enumerate({cell.recipe: 0 for cell in study.cells})}
+    runs = {
+        stem: {"binder": binders[cell.recipe], "settings": cell.record, "fault": cell.fault}
+        | ({} if cell.start is None else {"start": shelf.start(stem, cell.start)})
+        for stem, cell in {cell.stem: cell for cell in study.cells}.items()
+    }
+    return {"binders": list(map(shelf.kept, binders)), "runs": runs}
 
 
 def _going_on(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
@@ -186,7 +223,7 @@ def _outcome(out: Path, key: str) -> dict[str, Any] | None:
 
 def _finished(out: Path, cell: Cell) -> bool:
     outcome = _outcome(out, cell.key)
-    return outcome is not None and outcome.get("version") == __version__
+    return outcome is not None and outcome.get("environment", {}).get("dsmsim") == __version__
 
 
 def _store(out: Path, key: str, outcome: dict[str, Any]) -> None:

@@ -33,7 +33,8 @@ from dsmsim.engines.run import start_of
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
 from dsmsim.studies.reports.tables import headline
-from dsmsim.studies.sweeps.outcomes import Standard, measures_of, outcome_of
+from dsmsim.studies.sweeps.measures import measures_of
+from dsmsim.studies.sweeps.outcomes import Standard, outcome_of
 
 ONWARD = 45  # rounds for which a run goes on past its stop
 UNDECIDED = ("max_rounds", "unconfirmed")
@@ -158,7 +159,9 @@ def _check_measures(case, result):
     reference = Standard(*[1.003 * counted[-1] or 1.0] * 3, "given")
     plan = make_plan(case.problem, settings, start_of(case.problem, settings.start))
     unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
-    row = measures_of(outcome_of(plan, unwatched), reference)
+    outcome = outcome_of(plan, unwatched)
+    curves = {key: np.array(column) for key, column in outcome["curves"].items()}
+    row = measures_of(outcome | {"curves": curves}, reference)
     # Under a cap, a round may count as up to that much nearer as the final step moved the rate.
     problem, history, level = case.problem, result.history, 0.99 * reference.score
     before = problem.symbol_rate * nats(problem, result.stationary_power).sum(axis=1) / math.log(2)

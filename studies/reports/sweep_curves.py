@@ -1,0 +1,202 @@
+"""A sweep's figures that have a curve for each variant or setting."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...scenarios.crosstalk import Floats
+from ..sweeps.grid import DRAWS, VARIANT
+from ..sweeps.groups import Group, Sweep
+from ..sweeps.measures import Measure
+from ..sweeps.outcomes import Curves
+from . import journal
+from .journal import COLUMN, MOST_CURVES, PAGE, TEXT
+from .sweep_tables import distinct, over_what, shown_groups
+
+_MOST_PANELS = 6
+_MOST_BANDS = 4  # more would hide each other
+_POINTS = 200
+_MARKS = 6  # on a curve
+
+Series = dict[str, Group]  # by its name in the legend
+
+
+class Quantity(NamedTuple):
+    label: str
+    floor: float  # of the axis
+    failed: float  # what a run that failed counts as
+
+
+_QUANTITIES = {
+    "convergence": Quantity("Short of the reference (%)", 1e-3, 100.0),
+    "gap": Quantity("Gap", 1e-9, 1.0),
+}
+_COSTS = {"rounds": ("round", "Rounds", 1.0), "bytes": ("bytes", "Bytes sent (MB)", 1e6)}
+
+
+def _series(sweep: Sweep) -> dict[str, Series]:
+    """By heading. Variants are compared at each point of the grid, and settings on each binder."""
+    found: dict[str, Series] = {}
+    curved = [VARIANT] if sweep.variants else [axis for axis in sweep.axes if axis not in DRAWS]
+    for group in shown_groups(sweep):
+        name = sweep.setting({axis: group.point[axis] for axis in curved})
+        found.setdefault(sweep.name(group, but=curved), {})[name] = group
+    fits = len(found) <= _MOST_PANELS and max(map(len, found.values())) <= MOST_CURVES
+    return dict(zip(distinct(found), found.values(), strict=True)) if fits else {}
+
+
+def curve_figures(sweep: Sweep) -> dict[str, Figure]:
+    if not (found := _series(sweep)):
+        return {}
+    names, figures = distinct(next(iter(found.values()))), {}
+    bands, columns = len(names) <= _MOST_BANDS, 1 if len(found) == 1 else 2 + (len(found) % 3 == 0)
+    width = COLUMN if columns == 1 else PAGE
+    over = over_what(shown_groups(sweep)).partition(",")[0].capitalize()
+    title = over + ", and the middle half" * (bands and over != "One seed")
+    headings = [journal.folded(each, width / columns - 0.7, TEXT) for each in found]
+    height = math.ceil(len(found) / columns) * (2.1 + 0.14 * max(map(journal.lines_in, headings)))
+    for name, quantity in _QUANTITIES.items():
+        for cost, (column, xlabel, unit) in _COSTS.items():
+            lines = [
+                [_quartiles(group, name, column, unit) for group in series.values()]
+                for series in found.values()
+            ]
+            if not any(each.size for panel in lines for each in panel):
+                continue
+            figures[f"{name}-{cost}"] = figure = journal.sheet(width, height, title, names)
+            panels = journal.panels(figure, len(found), columns)
+            for axes, heading, own in zip(panels, headings, lines, strict=True):
+                axes.set_title(heading * (len(found) > 1), size=TEXT)
+                _labelled(axes, xlabel, quantity.label)
+                _draw_quartiles(axes, own, bands)
+    return figures
+
+
+def _labelled(axes: Axes, xlabel: str, ylabel: str) -> None:
+    axes.set_xlabel(xlabel, size=TEXT, labelpad=2)
+    axes.set_ylabel(ylabel, size=TEXT, labelpad=2)
+
+
+def _quartiles(group: Group, name: str, column: str, unit: float) -> Floats:
+    """Rows of the costs and of the three quartiles. A run that has ended keeps its last value."""
+    quantity, kept = _QUANTITIES[name], iter(group.curves)
+    runs = [
+        None if row["status"] == "failed" else _known(next(kept), name, column)
+        for row in group.rows
+    ]
+    if not (costs := [run[0] for run in runs if run is not None and run.size]):
+        return np.empty((4, 0))
+    x = np.geomspace(min(each[0] for each in costs), max(each[-1] for each in costs), _POINTS)
+    seeds: dict[str, list[Floats]] = {}
+    for binder, run in zip(group.binders, runs, strict=True):
+        if run is None:
+            seeds.setdefault(binder, []).append(np.full(_POINTS, math.log(quantity.failed)))
+        elif run.size:
+            logs = np.log(run[0]), np.log(np.maximum(run[1], quantity.floor))
+            seeds.setdefault(binder, []).append(np.interp(np.log(x), *logs))
+    sample = (
+        [np.median(each, axis=0) for each in seeds.values()]
+        if len(seeds) > 1
+        else seeds.popitem()[1]
+    )
+    return np.vstack([x / unit, np.exp(np.quantile(sample, [0.25, 0.5, 0.75], axis=0))])
+
+
+def _known(curves: Curves, name: str, column: str) -> Floats:
+    """Its costs and values where both are known."""
+    both = np.array([curves[column], curves["gap" if name == "gap" else "counted"]], float)
+    if name != "gap":
+        both[1] = 100 * (1 - both[1])
+    return both[:, (both[0] > 0) & np.isfinite(both[1])]
+
+
+def _draw_quartiles(axes: Axes, lines: list[Floats], bands: bool) -> None:
+    for index, (x, low, median, high) in enumerate(lines):
+        look = journal.look(index)
+        axes.plot(x, median, markevery=_marks(index, len(lines), len(x)), **look)
+        if bands:
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.12, linewidth=0)
+    every = np.hstack(lines)
+    journal.span(axes, "x", every[0])
+    journal.span(axes, "y", every[1:] if bands else every[2], most=6)
+
+
+def _marks(index: int, curves: int, points: int) -> list[int]:
+    """Those of different curves take turns, so that curves on top of each other still show."""
+    places = (np.arange(_MARKS) + (index + 0.5) / curves) * points / _MARKS
+    return sorted({*places.astype(int).tolist()}) if points else []
+
+
+def distribution_figures(sweep: Sweep, measures: list[Measure]) -> dict[str, Figure]:
+    """A curve stays under 100% by the binders on which most seeds never got there."""
+    figures = {}
+    for page, (heading, series) in enumerate(_series(sweep).items() if measures else (), 1):
+        title = f"The distribution over {sweep.binders} binders: {heading}"
+        figure = journal.sheet(COLUMN, 1.6 * len(measures), title, distinct(series))
+        for axes, measure in zip(journal.panels(figure, len(measures)), measures, strict=True):
+            _draw_distribution(axes, measure, series)
+        figures["distribution" + f"-{page}" * (page > 1)] = figure
+    return figures
+
+
+def _draw_distribution(axes: Axes, measure: Measure, series: Series) -> None:
+    samples = np.sort([group.sample(measure) for group in series.values()]) / measure.unit
+    left, right = journal.span(axes, "x", samples[samples != measure.never])
+    shares = np.linspace(0, 100, samples.shape[1] + 1)
+    for index, sample in enumerate(samples):
+        there = sample[sample <= right]
+        x, y = np.append(left, np.maximum(there, left)), shares[: len(there) + 1]
+        marks = [at + 1 for at in _marks(index, len(samples), len(there)) if there[at] > left]
+        axes.step([*x, right], [*y, y[-1]], where="post", markevery=marks, **journal.look(index))
+    axes.set(ylim=(-3, 103), yticks=[0, 50, 100])
+    axes.yaxis.grid(alpha=0.3, linewidth=0.5)
+    _labelled(axes, journal.folded(measure.title, COLUMN - 0.7, TEXT), "Binders (%)")
+
+
+def axis_figures(sweep: Sweep, measures: list[Measure]) -> Iterator[tuple[str, Figure]]:
+    """The measures against each axis of the grid that has numbers, such as `lines`."""
+    groups = shown_groups(sweep)
+    for axis, values in sweep.axes.items():
+        numeric = all(type(value) in (int, float) for value in values)
+        if not (measures and numeric and len(values) > 1 and axis not in DRAWS):
+            continue
+        series: dict[str, list[Group]] = {}
+        for group in sorted(groups, key=lambda each: each.point[axis]):
+            series.setdefault(sweep.name(group, but=[axis]), []).append(group)
+        if len(series) <= MOST_CURVES:
+            title = over_what(groups).capitalize()
+            figure = journal.sheet(COLUMN, 1.6 * len(measures), title, distinct(series))
+            for axes, measure in zip(journal.panels(figure, len(measures)), measures, strict=True):
+                _labelled(axes, axis, journal.folded(measure.title, 1.15, TEXT))
+                _draw_against(axes, measure, sorted(values), list(series.values()))
+            yield f"against-{axis}", figure
+
+
+def _draw_against(axes: Axes, measure: Measure, x: list[float], series: list[list[Group]]) -> None:
+    """A median of "never" has no point, and an interval that has no end runs to the edge."""
+    found = np.array([[group.interval(measure) for group in each] for each in series], float)
+    found /= measure.unit
+    found[found[..., 0] == measure.never] = np.nan
+    limits = journal.span(axes, "y", found[found != measure.never], most=4)
+    journal.span(axes, "x", x, most=6)
+    if (
+        len(x) <= 6
+        and np.diff(
+            axes.transLimits.transform(
+                axes.transScale.transform([(each, limits[1]) for each in x])
+            )[:, 0]
+        ).min()
+        > 0.12
+    ):
+        axes.set_xticks(x)
+    for index, (median, low, high) in enumerate(np.clip(found, *limits).transpose(0, 2, 1)):
+        look = journal.look(index)
+        axes.plot(x, median, **look)
+        axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
+        axes.plot(
+            [*x, *x], [*low, *high], "_", color=look["color"], markersize=4, markeredgewidth=0.7
+        )
