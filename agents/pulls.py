@@ -171,7 +171,9 @@ class Target(_Tracking):
         )
         if short and own.was_over:
             moved = _crossed(moved)
-        if moved.streak > _HURRY:  # it may need other tones, so it takes up the auction again
+        # If no line gives way, all weights rise together, and only a trade of tones helps. Where
+        # one does, such trades would make the rate jump.
+        if moved.streak > _HURRY and not self.yields:
             moved = moved._replace(scale=min(own.scale * _REOPENING, FIRST_SCALE))
         return self._waited(moved, rate) if short and moved.value == own.highest else moved
 
