@@ -57,7 +57,8 @@ def test_each_example_plugin_converges_as_its_docstring_says(example, cli, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("name", "runs"), [("findings", 1728), ("schedules", 160), ("quoting", 120)]
+    ("name", "runs"),
+    [("findings", 1728), ("schedules", 160), ("quoting", 120), ("population", 150)],
 )
 def test_each_example_study_is_valid(name, runs):
     from dsmsim.studies.sweeps.study import read_study

@@ -111,9 +111,10 @@ def span(axes: Axes, along: str, values: Any, most: int = 5) -> tuple[float, flo
     else:
         margin = 0.06 * max(high - low, 0.01 * high) or 1
         limits = low - margin, high + margin
-        ticks = list(MaxNLocator(most - 1, steps=[1, 2, 5, 10]).tick_values(*limits))
+        even = MaxNLocator(most - 1, steps=[1, 2, 5, 10]).tick_values(*limits)
+        ticks = list(even if low < high else values[:1])
     ticks = [tick for tick in ticks if max(limits[0], 0) <= tick <= limits[1]]
-    powers = axis.get_scale() == "log" and not 1e-3 <= ticks[0] <= ticks[-1] < 1e5
+    powers = axis.get_scale() == "log" and not _is_plain(ticks)
     axes.set(**{f"{along}lim": limits})
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())
@@ -126,9 +127,14 @@ def _round_in_logarithms(low: float, high: float, most: int) -> list[float]:
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for leads in ((1, 2, 5), (1, 3), (1,)):
         ticks = [t for decade in decades for n in leads if low <= (t := n * 10.0**decade) <= high]
-        if len(ticks) <= most:
+        if len(ticks) <= (most if _is_plain(ticks) else 3):
             break
     return ticks[:: math.ceil(len(ticks) / most)]
+
+
+def _is_plain(ticks: list[float]) -> bool:
+    """Whether they are short enough without powers of ten."""
+    return all(1e-3 <= tick < 1e5 for tick in ticks)
 
 
 def _power(tick: float) -> str:

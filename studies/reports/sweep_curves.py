@@ -15,7 +15,7 @@ from ..sweeps.measures import Measure
 from ..sweeps.outcomes import Curves
 from . import journal
 from .journal import COLUMN, MOST_CURVES, PAGE, TEXT
-from .sweep_tables import distinct, over_what, shown_groups
+from .sweep_tables import distinct, has_a_median, over_what, shown_groups
 
 _MOST_PANELS = 6
 _MOST_BANDS = 4  # more would hide each other
@@ -133,13 +133,16 @@ def _marks(index: int, curves: int, points: int) -> list[int]:
 
 def distribution_figures(sweep: Sweep, measures: list[Measure]) -> dict[str, Figure]:
     """A curve stays under 100% by the binders on which most seeds never got there."""
-    figures = {}
-    for page, (heading, series) in enumerate(_series(sweep).items() if measures else (), 1):
-        title = f"The distribution over {sweep.binders} binders: {heading}"
-        figure = journal.sheet(COLUMN, 1.6 * len(measures), title, distinct(series))
-        for axes, measure in zip(journal.panels(figure, len(measures)), measures, strict=True):
-            _draw_distribution(axes, measure, series)
-        figures["distribution" + f"-{page}" * (page > 1)] = figure
+    figures, found = {}, _series(sweep)
+    for page, (heading, series) in enumerate(found.items(), 1):
+        if shown := [each for each in measures if has_a_median(each, series.values())]:
+            title = f"The distribution over {sweep.binders} binders" + f": {heading}" * (
+                len(found) > 1
+            )
+            figure = journal.sheet(COLUMN, 1.6 * len(shown), title, distinct(series))
+            for axes, measure in zip(journal.panels(figure, len(shown)), shown, strict=True):
+                _draw_distribution(axes, measure, series)
+            figures["distribution" + f"-{page}" * (page > 1)] = figure
     return figures
 
 
@@ -183,15 +186,7 @@ def _draw_against(axes: Axes, measure: Measure, x: list[float], series: list[lis
     found[found[..., 0] == measure.never] = np.nan
     limits = journal.span(axes, "y", found[found != measure.never], most=4)
     journal.span(axes, "x", x, most=6)
-    if (
-        len(x) <= 6
-        and np.diff(
-            axes.transLimits.transform(
-                axes.transScale.transform([(each, limits[1]) for each in x])
-            )[:, 0]
-        ).min()
-        > 0.12
-    ):
+    if np.diff(x).min() > 0.12 * np.ptp(x):  # then each has room for a label
         axes.set_xticks(x)
     for index, (median, low, high) in enumerate(np.clip(found, *limits).transpose(0, 2, 1)):
         look = journal.look(index)

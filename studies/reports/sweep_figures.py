@@ -41,7 +41,7 @@ def of_report(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
     groups = sweep.groups if set(axes) & set(DRAWS) else groups
     chosen = {f"map-{at}": name for at, name in enumerate(sweep.measures, 1)}
     for name, key in (chosen or _MAPS).items():
-        if tables.has_a_median(measure_named(key), groups):
+        if (key != "share" or sweep.standards) and tables.has_a_median(measure_named(key), groups):
             figures |= _maps(sweep, groups, axes, name, measure_named(key))
     return figures
 
@@ -84,7 +84,7 @@ def _ratios(sweep: Sweep, measures: list[Measure]) -> Named:
         names, groups = zip(*page, strict=True)
         title = f"Ratios to {tables.baseline_name(sweep)}: {tables.over_what(groups)}."
         found = {tables.ratio_title(each): dots(each, groups) for each in measures}
-        notes = "At the right are its runs and the baseline's that never got there."
+        notes = "At the right are the runs that never got there, and the baseline's."
         yield name, _rows(title, notes, names, found, mark=1.0)
 
 

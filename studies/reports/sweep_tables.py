@@ -89,8 +89,10 @@ def in_digits(measure: Measure, value: float) -> str:
         return "∞"
     if 0 < value < 1e-3:
         return f"{value:.1e}"
+    if value == 0 or (measure.unit == 1 and value >= 1):  # rounds and messages are whole
+        return f"{value:.0f}"
     digits = 3 if measure.never else 4
-    return f"{value:.{max(digits - 1 - math.floor(math.log10(value or 1)), 0) if value else 0}f}"
+    return f"{value:.{max(digits - 1 - math.floor(math.log10(value)), 0)}f}"
 
 
 def _cell(found: Interval, text: Callable[[float], str]) -> str:
@@ -209,7 +211,7 @@ def terms(sweep: Sweep) -> list[str]:
     what = "reference rate" if sweep.plain else "reference"
     rates = [f"{each.text} for {name}" for name, each in sweep.standards.items()]
     if len(rates) >= FEWEST:
-        rates = ["each binder's own, as results.csv gives it"]
+        rates = ["in results.csv for each binder"]
     reference = "; ".join(rates) or "each run's own final value"
     words = [f"The {what}, which counts as 100%, is {reference}."]
     if limits := " or ".join(map(str, sweep.max_rounds)):

@@ -71,7 +71,7 @@ class StudyKeys(ReadingKeys):  # type: ignore[misc]
         return cast(dict[str, Any], self.model_dump(include=set(READING), exclude_none=True))
 
     @property
-    def axes(self) -> dict[str, list[Any]]:
+    def every_axis(self) -> dict[str, list[Any]]:
         """The grid, with the variants and the draws. The axes of `draws` move together."""
         variants = {VARIANT: list(self.variants)} if self.variants else {}
         return (
@@ -113,7 +113,7 @@ class StudyKeys(ReadingKeys):  # type: ignore[misc]
 
     def places(self) -> Iterator[dict[str, int]]:
         """Each combination of places on the axes, with all those of one binder in a row."""
-        sizes = {axis: len(values) for axis, values in self.axes.items()}
+        sizes = {axis: len(values) for axis, values in self.every_axis.items()}
         if self.draws:
             del sizes[DRAWS[1]]
         order = sorted(sizes, key=lambda axis: axis not in READING)
@@ -133,7 +133,7 @@ class StudyKeys(ReadingKeys):  # type: ignore[misc]
         """Unless the study names one, the baseline at each point is the first variant."""
         if self.variants and not self.baseline:
             return {VARIANT: 0}
-        axes = {axis: values for axis, values in self.axes.items() if axis not in DRAWS}
+        axes = {axis: values for axis, values in self.every_axis.items() if axis not in DRAWS}
         with within("baseline"):
             return {axis: _place(axes, axis, value) for axis, value in self.baseline.items()}
 

@@ -139,7 +139,7 @@ _FINALS = {
     "rounds": _final("Rounds", "rounds"),
     "messages": _final("Messages", "messages"),
     "bytes": _final("MB sent", "bytes", 1e6),
-    "seconds": _final("Seconds", "seconds"),
+    "seconds": _final("Milliseconds", "seconds", 1e-3),
 }
 _SUMMARISED = {
     "share": Measure("Final share (%)", _Run.share, 0.01, 0.0),

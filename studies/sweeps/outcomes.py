@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engines.monitor import Monitor, showing_on
 from ...engines.result import Result
 from ...engines.run import solve_plan
 from ...engines.setup.plan import Outcome, Plan
@@ -81,7 +82,8 @@ def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
     stays = np.array([setup.role.present(math.inf) for setup in plan.setups])
     problem = without(plan.problem, ~stays)
     own = [choice.plugin for choice in plan.plugins.objective if choice.own]  # loaded already
-    found = reference(problem, objective=own or plan.settings.objective, prove=prove)
+    with showing_on(Monitor()):  # the sweep shows its own progress
+        found = reference(problem, objective=own or plan.settings.objective, prove=prove)
     curves = {"weighted_rate_bps": [float(counted_rate_bps(problem, found.rates_bps))]}
     if not plan.objective.plain:
         values = np.array([found.objective_value])

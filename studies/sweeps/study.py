@@ -153,7 +153,7 @@ class _Maker:
         """Its files are looked for in `folder` first."""
         grid.check()
         self._grid, self._folder, self._vetted = grid, folder, functools.partial(_vetted, vetted)
-        self._axes = {axis: labels_of(axis, values) for axis, values in grid.axes.items()}
+        self._axes = {axis: labels_of(axis, values) for axis, values in grid.every_axis.items()}
         self._recipes: dict[str, Recipe] = {}
         self._references: dict[str, Cell] = {}
         self._given_bps: dict[str, float] = {}

@@ -161,7 +161,13 @@ def _check_measures(case, result):
     unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
     outcome = outcome_of(plan, unwatched)
     curves = {key: np.array(column) for key, column in outcome["curves"].items()}
-    row = measures_of(outcome | {"curves": curves}, reference)
+    chosen = "rate_at_round(3)", "mean_rate(2, 20)", "bytes_a_round(2, 20)"
+    row = measures_of(outcome | {"curves": curves}, reference, chosen)
+    rows = [np.flatnonzero(result.history.round <= time)[-1] for time in range(21)]
+    rates = [model.useful_rate(case.problem, result.history.rates_bps[at]) for at in rows]
+    sent = result.history.bytes[rows]
+    expected = rates[3], np.mean(rates[2:]), (sent[20] - sent[2]) / 18
+    assert np.allclose([row[name] for name in chosen], expected, rtol=1e-9), "a false measure"
     # Under a cap, a round may count as up to that much nearer as the final step moved the rate.
     problem, history, level = case.problem, result.history, 0.99 * reference.score
     before = problem.symbol_rate * nats(problem, result.stationary_power).sum(axis=1) / math.log(2)

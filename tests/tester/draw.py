@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import random_problem
 
-from dsmsim import Problem
+from dsmsim import Problem, load
 from dsmsim.agents.methods.table import METHODS
 from dsmsim.messaging import links
 
@@ -254,6 +254,11 @@ def _binder(rng, seed, lines):
         coupling=10 ** rng.uniform(-1.5, 0.7),
         reference_lines=rng.permutation(lines)[:3] + 1,
     )
+    if seed % 25 == 11:  # real cable, on a few wide tones
+        own = np.random.default_rng([seed, 5])
+        drawn = {"lines": lines, "draw": seed, "remote": own.random(), "lengths_m": "1500-4000"}
+        real = load("random", profile="adsl-ds", tone_step=int(own.integers(28, 112)), **drawn)
+        problem = real.replace(reference_lines=problem.reference_lines)
     one, other = rng.permutation(lines)[:2]
     changes = {}
     if rng.random() < 0.1:  # two lines that nothing tells apart

@@ -7,38 +7,72 @@ import pytest
 from helpers import IN_STEP, OSCILLATING, binder, iasb1_gap, long_except, rows_of, sweep_here
 
 import dsmsim
-from dsmsim.studies.sweeps.comparison import ALL, compared
-from dsmsim.studies.sweeps.intervals import ratio_of
+from dsmsim.studies.sweeps.comparison import ratio_of
+from dsmsim.studies.sweeps.groups import ALL
+from dsmsim.studies.sweeps.intervals import independent, interval_of
+from dsmsim.studies.sweeps.measures import measure_named
+
+TRIALS = 2000  # so that chance moves a coverage by about 0.5%
 
 
-@pytest.mark.parametrize(
-    "sizes", long_except([(8,)], [(6,), (8,), (20,), (6, 6, 6), (1,) * 9]), ids=str
-)
-@pytest.mark.parametrize("never", [0, 0.15])
-def test_the_interval_covers_a_made_up_ratio_in_about_95_of_100(sizes, never):
-    rng, covered = np.random.default_rng(0), 0
-    for _ in range(300):
-        logs = [0.3 * rng.standard_t(4, size) for size in sizes]
-        for each in logs:  # the slowest never get there, which leaves the median where it is
-            each[(each > 0) & (rng.random(len(each)) < 2 * never)] = np.inf
-        found = ratio_of([0.7 * np.exp(each) for each in logs])
+def coverage(binders, seeds, never):
+    """Binders differ more than seeds do. The slowest never get there, which keeps the median."""
+    rng, covered = np.random.default_rng([binders, seeds]), 0
+    names = np.repeat(np.arange(binders), seeds).tolist()
+    for _ in range(TRIALS):
+        logs = 0.2 * rng.standard_t(4, (binders, seeds))
+        logs += rng.normal(0, 0.5, (binders, 1)) * (binders > 1)
+        logs[never & (logs > (0.6 if binders > 1 else 0.25))] = np.inf
+        found = interval_of(independent((0.7 * np.exp(logs)).ravel().tolist(), names))
         covered += found.low <= 0.7 <= found.high
-    assert 0.92 <= covered / 300 < 1
+    return covered / TRIALS
+
+
+SIZES = [(n, seeds) for n in (6, 7, 8, 11, 30) for seeds in (1, 3, 10)] + [(100, 1), (100, 10)]
+
+
+@pytest.mark.parametrize("size", long_except([(7, 3)], [*SIZES, (1, 6), (1, 8), (1, 20)]), ids=str)
+@pytest.mark.parametrize("never", [False, True])
+def test_the_interval_covers_a_made_up_ratio_in_about_95_of_100(size, never):
+    assert 0.92 <= coverage(*size, never) <= 0.98
+
+
+def test_too_few_binders_or_seeds_have_no_interval():
+    values = np.random.default_rng(0).lognormal(size=50).tolist()
+    assert interval_of(independent(values, [n // 10 for n in range(50)]))[1:] == (None, None)
+    assert interval_of(independent(values[:5], [0] * 5)) == (np.median(values[:5]), None, None)
+
+
+def test_seeds_that_change_nothing_leave_the_interval_as_it_is():
+    study = {"draws": 8, "lines": 2, "tone_step": 64, "reference": "own"}
+    study |= {"settings": {"schedule": "turns"}, "grid": {"delay": [0, 2]}}
+    one, three = (sweep_here("random", seeds=seeds, **study).comparison[1] for seeds in (1, 3))
+    assert one | {"pairs": 24} == three
+    assert (one["scenario"], one["binders"], one["low"] < one["ratio"] < one["high"]) == (
+        ALL,
+        8,
+        True,
+    )
+
+
+def rows(*rounds):
+    return [{"rounds_to_converge": each} for each in rounds]
+
+
+def test_a_half_and_a_double_on_one_binder_cancel():
+    binders = [n // 2 for n in range(60)]
+    measure = measure_named("rounds_to_converge")
+    found = ratio_of(measure, rows(*[10, 20] * 30), rows(*[20, 10] * 30), binders)
+    assert found[:3] == pytest.approx([1, 1, 1])
 
 
 def test_runs_that_never_got_there_are_counted_and_move_the_ratio():
-    def row(way, seed, rounds):
-        measures = dict.fromkeys(["rounds_to_99", "rounds_to_99.9", "bytes_to_99", "bytes_to_99.9"])
-        status = "converged" if rounds else "max_rounds"
-        facts = {"status": status, "bytes": 9, "share": 1.0, "reference_bps": 5.0, **measures}
-        return {"scenario": "a", "way": way, "seed": seed, "rounds_to_converge": rounds, **facts}
+    def ratio(ours, theirs):
+        return ratio_of(measure_named("rounds_to_converge"), rows(*ours), rows(*theirs), [0] * 7)
 
-    rows = [row("old", seed, 100) for seed in range(5)]
-    rows += [row("new", seed, rounds) for seed, rounds in enumerate([50, 60, None, None, None])]
-    found = {each["measure"]: each for each in compared(rows, ["way"], {"way": "old"})}
-    own = found["rounds_to_converge"]
-    assert (own["ratio"], own["pairs"], own["never"], own["baseline_never"]) == (math.inf, 5, 3, 0)
-    assert (found["rounds_to_99"]["ratio"], found["final_rate"]["ratio"]) == (None, 1)
+    assert ratio([50] * 3 + [None] * 4, [100] * 7) == (math.inf, 0.5, math.inf, 7, 4, 0, 1)
+    assert ratio([50] * 5 + [None] * 2, [100] * 5 + [None] * 2)[:3] == (0.5, 0, math.inf)
+    assert ratio([50] * 3 + [None] * 4, [100] * 3 + [None] * 4)[:3] == (None, None, None)
 
 
 STUDY = """
@@ -129,8 +163,71 @@ def test_runs_that_were_not_confirmed_are_not_said_never_to_converge():
         ({"baseline": {"loss": 0}}, "none of the grid's"),
         ({"reference": "bets"}, '"best"'),
         ({"reference_mbps": {"paper8": 4}}, "did you mean 'paper-8'"),
+        ({"variants": {"Mine": {}}, "baseline": "mine"}, "did you mean 'Mine'"),
+        ({"variants": {"Mine": {"delay": 1}}}, "both .grid. and the variant Mine"),
+        ({"variants": {"Mine": {"codek": "float32"}}}, "Mine: .* did you mean 'codec'"),
+        ({"variants": {"A": {}, "B": {"codec": "float31"}}}, "did you mean 'float32'"),
+        ({"draws": 3}, "nothing is drawn"),
+        ({"draws": 3, "crosstalk_seed": 1}, "only one of them"),
+        ({"lines": 3}, "only the built-in scenario random"),
+        ({"measures": ["round_to(0.9)"]}, "did you mean 'rounds_to"),
+        ({"measures": ["rounds_to(90)"]}, "such as 0.9"),
+        ({"measures": ["mean_rate(60, 10)"]}, "after 60"),
+        ({"measures": ["rate_at_round(2001)"]}, "beyond max_rounds"),
     ],
 )
 def test_a_slip_in_a_comparison_shows_at_once(keys, cause):
     with pytest.raises(dsmsim.InputError, match=cause):
         sweep_here("paper-8", grid={"delay": [0, 1]}, **keys)
+
+
+def test_variants_are_compared_with_the_baseline_at_each_point_of_the_grid():
+    variants = {
+        "Mine": {"step": "damping(0.5)", "loss": "none"},
+        "Usual": {},
+        "Capped": {"max_bits": 4},
+    }
+    sweep = sweep_here(
+        "random",
+        variants=variants,
+        baseline="Usual",
+        grid={"lines": [2, 3]},
+        settings={"loss": 0.3},
+        tone_step=64,
+        draws=2,
+    )
+    rounds = {}
+    for row in sweep.rows:
+        own = {"Mine": {"step": "damping(0.5)"}}.get(row["variant"], {"loss": 0.3})
+        reading = {"lines": row["lines"], "draw": row["draw"], "tone_step": 64}
+        problem = dsmsim.load("random", max_bits=4 * (row["variant"] == "Capped"), **reading)
+        assert row["rounds"] == dsmsim.run(problem, **own).rounds
+        assert row["reference_bps"] == pytest.approx(
+            dsmsim.run(problem, schedule="sequential").weighted_rate_bps
+        )
+        rounds.setdefault((row["variant"], row["lines"]), []).append(row["rounds"])
+    ratios = {
+        (row["variant"], row["lines"]): row["ratio"]
+        for row in sweep.comparison
+        if row["measure"] == "rounds_to_converge"
+    }
+    assert ratios == {
+        (name, lines): pytest.approx(
+            np.sqrt(np.prod(rounds[name, lines]) / np.prod(rounds["Usual", lines]))
+        )
+        for name in ("Mine", "Capped")
+        for lines in (2, 3)
+    }
+
+
+def test_scenarios_may_be_named_by_a_pattern(cli, tmp_path):
+    (tmp_path / "lab/pop").mkdir(parents=True)
+    for draw in (10, 2):
+        flags = "--draw", draw, "--lines", 2, "--tone-step", 64
+        assert cli("export", "random", f"lab/pop/{draw}.npz", *flags).exit_code == 0
+    (tmp_path / "lab/study.toml").write_text('scenarios = ["pop/*.npz"]\nreference = "own"')
+    assert cli("sweep", "lab/study.toml", "--out", "out", "--workers", 1).exit_code == 0
+    names = [row["scenario"] for row in rows_of(tmp_path / "out/results.csv")]
+    assert names == ["pop/2.npz", "pop/10.npz"]
+    with pytest.raises(dsmsim.InputError, match="no file matches"):
+        sweep_here("pop/*.npz")

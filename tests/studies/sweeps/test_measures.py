@@ -56,3 +56,41 @@ def test_a_map_marks_runs_that_reached_the_rate_but_did_not_converge():
     ]
     assert {(0, 0), (0, 1)} <= set(marked)
     assert (1, 0) not in marked
+
+
+MEASURES = [
+    "rounds_to(0.9)", "bytes_to(0.9)", "rate_at_round(53)", "rate_at_bytes(1e5)",
+    "mean_rate(7, 61)", "bytes_a_round(7, 61)", "rate_at_round(1999)",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("max_bits", [0, 6])
+def test_measures_of_the_users_choice_are_those_of_the_history_and_run_nothing_again(
+    tmp_path, max_bits
+):
+    problem, settings = dsmsim.load("paper-8", max_bits=max_bits), {"delay": 4, "loss": 0.2}
+    sweep_here(problem, settings=settings, out=tmp_path)
+    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "cells").iterdir()}
+    keys = {"settings": settings, "out": tmp_path, "measures": MEASURES, "reference": "own"}
+    (row,) = sweep_here(problem, **keys).rows
+    assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "cells").iterdir()}
+    history = dsmsim.run(problem, **settings).history
+    rates, sent = history.weighted_rate_bps, history.bytes
+    first = (rates >= 0.9 * rates[-2 if max_bits else -1]).argmax()  # before the final step
+    spans = rates[7:62].mean(), (sent[61] - sent[7]) / 54
+    expected = first, sent[first], rates[53], rates[sent <= 1e5][-1], *spans, rates[-1]
+    assert [row[name] for name in MEASURES] == pytest.approx(expected, rel=1e-9)
+    assert (row["share"], row["reference_status"], 61 < row["rounds"] < 1999) == (1, "own", True)
+
+
+def test_runs_that_failed_have_reached_nothing():
+    def failing(current, proposal, limits):
+        raise ValueError
+
+    for reference in ("own", {}):
+        sweep = sweep_here("paper-8", settings={"step": failing}, seeds=2, reference=reference)
+        assert sweep.groups[0].estimate("share")[:3] == (2, 0, 0)
+        assert ("2 failed" in repr(sweep), sweep.plot().keys() >= {"rounds-to-reach"}) == (
+            True,
+            True,
+        )

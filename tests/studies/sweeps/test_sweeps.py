@@ -37,7 +37,7 @@ def test_a_sweep_counts_failures_and_runs_that_never_get_there(cli, tmp_path):
         "sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--report", "--workers", 1
     )
     assert ran.exit_code == 0, ran.stderr
-    assert "never, 0/3 got there" in ran.stdout
+    assert "0/3, 3 failed" in ran.stdout
 
     rows = rows_of(tmp_path / "out/results.csv")
     assert [row["status"] for row in rows[::3]] == ["converged", "failed", "max_rounds", "failed"]
@@ -104,9 +104,9 @@ def test_a_slip_in_a_study_shows_before_any_work(tmp_path, text, message):
 
 
 def test_the_interval_of_a_median_is_the_textbooks():
-    found = estimate([*range(1, 19), math.inf, math.inf])  # of 20 values, the 6th to the 15th
+    found = estimate([*range(1, 19), math.inf, math.inf], 18)  # of 20, the 6th to the 15th
     assert found == (20, 18, 10.5, 6, 15, 0.9586, math.inf)
-    assert estimate([3, 1, 2]) == (3, 3, 2, 1, 3, 0.75, 2)
+    assert estimate([3, 1, 2], 3) == (3, 3, 2, 1, 3, 0.75, 2)
 
 
 def test_a_level_counts_only_with_the_targets_met(cli, tmp_path):

@@ -1,0 +1,155 @@
+"""A sweep's figures and tables can be read, whatever its settings are called."""
+
+import itertools
+import re
+
+import numpy as np
+import pytest
+from helpers import long_except, sweep_here
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import dsmsim
+from dsmsim.studies.reports import sweep_tables
+
+SMALL = {"lines": 3, "tone_step": 64, "reference": "own"}
+TRIGGERS = "change(threshold=0.05, heartbeat=10)", "change(threshold=0.05, heartbeat=20)"
+CODECS = "groups(size=2) + log(bits=12)", "groups(size=2) + log(bits=14)", "float32"
+STEPS = "damping(share=0.8) + guarded", "damping(share=0.9) + guarded"
+PLUG_INS = {"trigger": TRIGGERS, "codec": CODECS, "step": STEPS}
+VARIANTS = {
+    f"Proposed with a heartbeat, a coarse codec and damped steps, number {number}, as tuned": dict(
+        zip(PLUG_INS, values, strict=True)
+    )
+    for number, values in enumerate(itertools.product(*PLUG_INS.values()))
+}
+ODD = {"_first & $x_1$ 50%": {}, "[β] <b>=1+1 \\input": {"loss": 1.0}}
+STUDIES = {
+    "2 variants": {"variants": ODD, "draws": 6},
+    "12 variants": {"variants": VARIANTS, "draws": 6},
+    "12 settings": {"grid": PLUG_INS, "seeds": 2},
+    "against lines": {"variants": ODD, "draws": 6, "grid": {"lines": [2, 3, 4]}, "lines": None},
+    "12 variants and a grid": {"variants": VARIANTS, "grid": {"delay": [0, 1]}},
+    "3 binders": {
+        "grid": {"delay": [0, 1, 8], "loss": [0.0, 0.5]},
+        "draws": 3,
+        "measures": ["mean_rate(10, 30)", "bytes_a_round(10, 30)", "gap"],
+    },
+}
+
+
+def swept(name):
+    return sweep_here("random", settings={"max_rounds": 80}, **SMALL | STUDIES[name])
+
+
+def boxes_of(figure, monkeypatch):
+    """Each text that is drawn, with its box in pixels."""
+    drawn, draw = {}, Text.draw
+
+    def noting(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text().strip():
+            drawn[text] = Text.get_window_extent(text, renderer)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Text, "draw", noting)
+        FigureCanvasAgg(figure).draw()
+    return [(text.get_text(), box) for text, box in drawn.items()]
+
+
+def faults_of(figure, monkeypatch):
+    boxes, page = boxes_of(figure, monkeypatch), figure.bbox.padded(0.5)
+    faults = [
+        ("cut off", text)
+        for text, box in boxes
+        if "…" in text or not all(page.contains(*corner) for corner in box.corners())
+    ]
+    for (one, box), (other, its) in itertools.combinations(boxes, 2):
+        faults += [("overprinted", one, other)] * bool(box.overlaps(its))
+    lists = [axes.get_yticklabels() for axes in figure.axes] + [
+        each.texts for each in figure.legends
+    ]
+    for texts in lists:
+        labels = [each.get_text() for each in texts if each.get_text()]
+        faults += [("shared", *labels)] * (len(set(labels)) < len(labels))
+    return faults
+
+
+def test_the_check_sees_each_fault(monkeypatch):
+    figure = Figure(figsize=(2, 2))
+    figure.add_subplot().set_yticks([0.5, 0.51], ["a label too long to fit"] * 2)
+    kinds = {fault[0] for fault in faults_of(figure, monkeypatch)}
+    assert kinds == {"cut off", "overprinted", "shared"}
+
+
+@pytest.mark.parametrize("name", long_except(["2 variants"], list(STUDIES)))
+def test_no_text_is_cut_off_or_overprinted_and_no_two_rows_share_a_label(name, monkeypatch):
+    sweep = swept(name)
+    figures = sweep.plot()
+    assert {"comparison", "gap-rounds", "rounds-to-reach", "rounds-to-converge"} <= set(figures)
+    assert ("against-lines" in figures) == (name == "against lines")
+    assert {key: found for key in figures if (found := faults_of(figures[key], monkeypatch))} == {}
+    assert {round(each.get_figwidth(), 2) for each in figures.values()} <= {3.5, 7.16}
+    for table in sweep_tables.of_study(sweep):
+        for part in sweep_tables.narrowed(table):
+            columns = zip(part.header, *part.rows, strict=True)
+            widths = [max(map(len, "\n".join(each).split("\n"))) + 3 for each in columns]
+            assert (sum(widths) - 3 <= 100, len({row[0] for row in part.rows})) == (
+                True,
+                len(table.rows),
+            )
+
+
+def test_the_figures_and_the_latex_table_show_the_runs_own_values(tmp_path):
+    keys = {"variants": ODD, "draws": 7, "grid": {"lines": [2, 3]}, "measures": ["rounds"]}
+    sweep = sweep_here("random", settings={"max_rounds": 200}, **SMALL | keys | {"lines": None})
+    rounds = [
+        sorted(
+            dsmsim.run(
+                dsmsim.load("random", lines=lines, tone_step=64, draw=draw), max_rounds=200
+            ).rounds
+            for draw in range(7)
+        )
+        for lines in (2, 3)
+    ]
+    figures = sweep.plot()
+    assert figures["against-lines"].axes[0].lines[0].get_xydata().tolist() == [
+        [2, rounds[0][3]],
+        [3, rounds[1][3]],
+    ]
+    x, y = figures["distribution-2"].axes[0].lines[0].get_xydata()[1:-1].T
+    assert (x.tolist(), y) == (rounds[1], pytest.approx(np.arange(1, 8) * 100 / 7))
+    dsmsim.report(sweep, out=tmp_path / "page.html")
+    latex = (tmp_path / "page-figures/table.tex").read_text()
+    row = re.search(
+        r"\{\\_first \\& \\\$x\\_1\\\$ 50\\%, lines 3\} & (.*) \((.*)--(.*)\) \\\\", latex
+    )
+    median, low, high = map(float, row.groups())
+    assert rounds[1][0] <= low <= rounds[1][1] <= median == rounds[1][3] <= high <= rounds[1][6]
+    assert r"{[$\beta$] $<$b$>$=1+1 \textbackslash{}input, lines 2}" in latex
+
+
+def test_a_report_of_many_binders_leads_with_its_settings_and_leaves_out_never(cli, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'scenarios = ["paper-8"]\ncrosstalk = "typical"\ntone_step = 32\nreference_mbps = 99\n'
+        f"[settings]\nloss = 0.1\n[grid]\ndelay = [0, 1]\ncrosstalk_seed = {list(range(21))}\n"
+    )
+    ran = cli("sweep", "study.toml", "--out", "out", "--workers", 1, "--report")
+    printed, page = ran.stdout.splitlines(), (tmp_path / "out/report.html").read_text()
+    assert [line.split()[1] for line in printed if line.startswith("delay")] == ["0", "1", "1"]
+    assert max(map(len, printed)) <= 100
+    assert "tone_step 32, loss 0.1" in re.search("<p>(.*)</p>", page)[1]
+    for text in (ran.stdout, page):
+        assert ("Rounds to 99" in text, "rounds_to(0.9)" in text) == (False, True)
+    assert not [name for name in re.findall('alt="(.*?)"', page) if re.match("rounds|map", name)]
+    from dsmsim.studies.sweeps.folder import read_sweep
+
+    released = {
+        "rounds-to-reach-2",
+        "rounds-to-converge-2",
+        "map-rounds",
+        "map-share",
+        "comparison",
+    }
+    assert released <= set(read_sweep(tmp_path / "out").plot())
