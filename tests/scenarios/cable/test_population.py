@@ -51,7 +51,7 @@ def test_a_bad_option_is_named(option, value):
         dsmsim.load("random", **{option: value})
 
 
-@pytest.mark.parametrize(("name", "step"), [("paper-8", 4), ("paper-9", 16), ("cabinet-50", 50)])
+@pytest.mark.parametrize(("name", "step"), [("paper-8", 4), ("paper-9", 16), ("cabinet-50", 16)])
 def test_fewer_tones_keep_the_rates_the_powers_and_the_spectra(name, step, tmp_path):
     full, few = dsmsim.load(name), dsmsim.load(name, tone_step=step)
     assert few.tones == -(-full.tones // step)

@@ -78,7 +78,7 @@ def test_any_run_of_a_moved_sweep_is_had_again_from_its_copies(cli, lab, tmp_pat
         assert ran.exit_code == 0, ran.stderr
         assert dsmsim.read_run(row["run"]).weighted_rate_bps == float(row["weighted_rate_bps"])
     assert len({row["weighted_rate_bps"] for row in rows}) == 4
-    assert cli("replay", "4", "--plugin", "4/copies/rule.py").exit_code == 0
+    assert cli("replay", "4", "--plugin", "4/copies/v2/rule.py").exit_code == 0
     assert "numbered 1 to 4" in cli("rerun", "archive", 5).stderr
 
     write_rule(tmp_path / "new", 0.1)
@@ -96,7 +96,7 @@ def test_a_problem_a_start_and_a_function_from_python_are_kept_too(tmp_path):
     sweep_here(problem, settings=settings, seeds=2, out=tmp_path, reference="own")
     again = dsmsim.rerun(tmp_path, 2, step=halved)
     assert_same_run(again, dsmsim.run(problem, seed=1, **settings))
-    assert "def halved" in (tmp_path / "copies/test_archive.py").read_text()
+    assert "def halved" in next(tmp_path.glob("copies/**/test_archive.py")).read_text()
 
 
 def test_a_scenario_that_changes_while_its_sweep_runs_stops_it(cli, lab, tmp_path):
