@@ -4,15 +4,16 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 
 import pytest
 from helpers import ROOT, long_except
 from manual import blocks, follow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
-
-WITH_CODE = [page for page in PAGES if blocks(page) and page.stem != "tutorial"]
+WITH_CODE = [page for page in PAGES if blocks(page) and page != TUTORIAL]
 QUICK = [page for page in WITH_CODE if not re.search("dsmsim.sweep|--margin", str(blocks(page)))]
 
 
@@ -65,6 +66,12 @@ def test_each_example_study_is_valid(name, runs):
 
     study = read_study(ROOT / f"examples/{name}.toml", [str(ROOT / "examples/oldest_first.py")])
     assert [cell.fault for cell in study.cells] == [None] * runs
+
+
+def test_the_tutorials_study_is_the_example_with_fewer_binders_and_one_more_variant():
+    (shown,) = (tomllib.loads(text) for kind, text in blocks(TUTORIAL) if kind == "toml")
+    del shown["variants"]["Mine"]
+    assert shown | {"draws": 50} == tomllib.loads((ROOT / "examples/population.toml").read_text())
 
 
 @pytest.mark.long
