@@ -274,7 +274,8 @@ def as_latex(sweep: Sweep) -> str:
 def _stacked(text: str, width: int, side: str) -> str:
     lines = [_escaped(line) for part in text.split("\n") for line in textwrap.wrap(part, width)]
     stack = r"\\{}".join(lines)
-    return stack if len(lines) == 1 else rf"\shortstack[{side}]{{{stack}}}"
+    inner = rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
+    return stack if len(lines) == 1 else inner
 
 
 def _escaped(text: str) -> str:
