@@ -20,6 +20,11 @@ def expected_interference(role: Role, state: LineState) -> Tones:
     return expected(orders, state.interference, role.levels(state.time))
 
 
+def is_called(state: LineState) -> bool:
+    """Whether an auction round is open, as far as it knows. That cannot wait for its news."""
+    return ((state.quote and state.quote.call) or _NO_CALL).phase != Phase.IDLE
+
+
 def answer(role: Role, state: LineState, weight: float, curve: Curve | None) -> AuctionAnswer:
     """It rides on every report, also on one without news."""
     own = state.bidding.answer

@@ -32,15 +32,15 @@ class Line:
         rng: np.random.Generator,
         rule: UpdateRule | None = None,
     ) -> None:
-        self.role, self._steps, self._triggers = role, steps, triggers
+        self.role = self._given = role  # with its weight of the moment, and without
+        self._steps, self._triggers = steps, triggers
         self._rng, self._rule, self._weight = rng, rule, weight_for(role)
         self.state = LineState.first(role)
-        self.held = False  # it then reports and listens, but keeps its spectrum
 
     def report(self, interference: Tones, time: float) -> Report | None:
         """Measure, and report what a mW of interference costs this line on each tone."""
-        role, state = self.role, self.state
         self._measure(interference, time)
+        role, state = self.role, self.state
         if not (role.message_rules.reports and (state.present or presence.is_unheard(role, state))):
             return None
         state.version += 1
@@ -61,10 +61,20 @@ class Line:
         state.time, state.interference = time, interference
         if role.presence:
             presence.follow_events(role, state)
+        if role.factors:
+            self._follow_demand(role.factor_at(time))
         self._weight.follow_events(state)
 
+    def _follow_demand(self, factor: float) -> None:
+        if factor != self.role.factor:  # also after a resume, where the state has it already
+            self.role = self._given.weighted(factor)
+            self._weight = weight_for(self.role)
+        if factor != self.state.factor:
+            self._weight.follow_demand(self.state, factor / self.state.factor)
+            self.state.factor = factor
+
     def _sent(self, report: Report) -> Report | None:
-        """Unless a trigger asks for its news, a report only asks for a quote."""
+        """Unless a trigger asks for its news, a report only asks for a quote, or is not sent."""
         state, last = self.state, self.state.news
         if not state.present:
             return presence.farewell(self.role, state, report)
@@ -77,7 +87,8 @@ class Line:
         asked = [trigger(news) for trigger in self._triggers]  # all, as each keeps state
         if any(asked) or state.bidding.orders is not None:  # tones that change hands cannot wait
             return report
-        return Report(report.line, report.version) if self.role.quoted else None
+        asks = self.role.message_rules.polling or bidder.is_called(state)
+        return Report(report.line, report.version) if asks and self.role.quoted else None
 
     def receive(self, quote: Quote, made: float) -> None:
         state = self.state
@@ -89,7 +100,7 @@ class Line:
         role, state = self.role, self.state
         due_none = role.message_rules.reports and not (state.present and role.quoted)
         state.quote_age = None if due_none else time - state.quote_made
-        if not state.present or self.held:
+        if not state.present:
             state.gain = 0.0
         elif role.passive:  # its rate still counts, and so its weight moves
             state.gain = 0.0

@@ -17,6 +17,9 @@ _CLOSE = 1e-5  # for the weight's logarithm
 _NARROW = 1e-7  # a bracket that holds a jump of the rate, as a global search on a tone can make
 _TRIES = 60  # a few do as a rule. At a low SINR, a rate is almost a step in the weight
 
+# The fields that a result keeps, since a warm start needs them to stay where that run ended.
+KEPT = "weight", "value", "margin", "scale", "ease"
+
 
 class Multiplier(NamedTuple):
     target: float  # zero for a line that has none

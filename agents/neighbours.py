@@ -47,7 +47,7 @@ class Teller:
             victim = Victim(report.line, time, self.rng, known.disturbers, known.strength, last)
             named = {int(line) for choice in known.choices for line in choice(victim)}
         else:
-            named = set(np.flatnonzero(times).tolist())
+            named = set(np.flatnonzero((times > 0) | (last >= 0)).tolist())  # a warm start's too
         receivers = sorted(named & self._gains.keys())
         self.told = Told(last.copy(), times.copy())
         self.told.last[receivers] = time

@@ -13,6 +13,7 @@ answers the rate at once, and μ follows until the rate is on its target. Rates 
 """
 
 import abc
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -46,9 +47,14 @@ class Pull(abc.ABC):
     def first(self) -> Multiplier:
         return Multiplier(0.0, self.lowest, self.highest, self.weight, self.weight)
 
-    def starting_at(self, weight: float) -> Multiplier:
-        weight = min(max(weight, self.lowest), self.highest)
-        return self.first()._replace(weight=weight, value=weight)
+    def weighted(self, factor: float) -> "Pull":
+        own = {key: factor * getattr(self, key) for key in ("weight", "lowest", "highest")}
+        return dataclasses.replace(self, **own)
+
+    def starting_at(self, weight: float, value: float | None = None) -> Multiplier:
+        """`value` is μ, where that is not the weight."""
+        weight, value = np.clip([weight, value or weight], self.lowest, self.highest).tolist()
+        return self.first()._replace(weight=weight, value=value)
 
     def knowing(self, own: Multiplier, level: float | None) -> Multiplier | None:
         """With the level that it has heard, or None while it lacks one that it needs."""
@@ -85,8 +91,8 @@ class Utility(Pull):
     def first(self) -> Multiplier:
         return super().first()._replace(scale=1.0)
 
-    def starting_at(self, weight: float) -> Multiplier:
-        return super().starting_at(weight)._replace(value=self.weight)
+    def starting_at(self, weight: float, value: float | None = None) -> Multiplier:
+        return super().starting_at(weight, self.weight)
 
     def at(self, own: Multiplier, rate: float) -> float:
         log_rate = math.log(rate) if rate > 0 else -math.inf

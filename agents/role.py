@@ -1,6 +1,7 @@
 """All that a line is told before a run, and the paper's formulas that follow from it alone."""
 
 import bisect
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from .methods.approximation import approximate
 from .methods.reply import Bands, Reply, best_reply
 from .methods.solvers.choice import solver_for
 from .methods.table import Method
+from .multiplier import Multiplier
 from .pulls import Level, Pull, Target
 from .rate import Rate
 
@@ -32,6 +34,7 @@ class MessageRules(NamedTuple):
     says_farewell: bool = False  # a quoting rule has to know who has left
     max_age: float = math.inf  # of a quote on which it still moves
     direct: bool = False  # there is no coordinator, and nothing acknowledges a report
+    polling: bool = True  # a line without news still asks for a quote
 
     def too_old(self, age: float) -> bool:
         """With no coordinator, a line that nobody tells would wait for ever for a first price."""
@@ -45,6 +48,14 @@ class InterferenceLevels(NamedTuple):
     quiet: Tones  # its interference while all lines that can bid are silent
     crowded: Tones  # and while all lines send flat spectra
     least: Tones  # and, as the least that it can ever be, while only unmanaged lines send
+
+
+class LevelsOverTime(NamedTuple):
+    """A few measurements serve many events."""
+
+    times: Sequence[float]  # the start, and each join or leave of any line
+    which: Sequence[int]  # for each of those, its place in `measured`
+    measured: Sequence[InterferenceLevels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +75,13 @@ class Role:
     unmanaged: bool = False
     measurement_noise_db: float = 0.0
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
+    factors: tuple[tuple[float, float], ...] = ()  # from which round its weight has which factor
+    factor: float = 1.0  # that `weight` and `pull` include
     pull: Pull | None = None  # unless its weight is fixed
-    first_weight: float | None = None  # of a weight that moves, if it is not the own
+    first_multiplier: Multiplier | None = None  # if it does not start at its own weight
     power_cost: float = 0.0  # π, in weighted nats a symbol for a mW
     auction: bool = False
-    interference_levels: tuple[InterferenceLevels, ...] = ()  # with the auction, or with any pull
+    interference_levels: LevelsOverTime | None = None  # with the auction, or with any pull
 
     @property
     def target(self) -> Target | None:
@@ -85,7 +98,7 @@ class Role:
         return any(needs.anything for _, needs in self.bands)
 
     @functools.cached_property
-    def _yields_by_budget(self) -> bool:
+    def yields_by_budget(self) -> bool:
         """Where a mW costs nothing a weight moves nothing, so a lowered one lowers the budget."""
         costs = self.power_cost or any(needs.price or needs.victims for _, needs in self.bands)
         return isinstance(self.pull, Target | Level) and not costs
@@ -100,11 +113,24 @@ class Role:
         return self.priced and self.auction
 
     def levels(self, time: float) -> InterferenceLevels:
-        since = bisect.bisect_right(self.interference_levels, time, key=lambda each: each.since)
-        return self.interference_levels[since - 1]
+        assert self.interference_levels is not None
+        times, which, measured = self.interference_levels
+        at = bisect.bisect_right(times, time) - 1
+        return measured[which[at]]._replace(since=times[at]) if at else measured[0]
 
     def present(self, time: float) -> bool:
         return is_present(self.presence, time)
+
+    def factor_at(self, time: float) -> float:
+        past = bisect.bisect_right(self.factors, time, key=lambda event: event[0])
+        return self.factors[past - 1][1] if past else 1.0
+
+    def weighted(self, factor: float) -> "Role":
+        """With so many times the weight. Call it on the role as it was given."""
+        if factor == 1:
+            return self
+        pull = self.pull and self.pull.weighted(factor)
+        return dataclasses.replace(self, weight=factor * self.weight, factor=factor, pull=pull)
 
     @functools.cached_property
     def loose(self) -> bool:
@@ -123,6 +149,8 @@ class Role:
         if self.message_rules.reports_state:
             heard = self.rate.heard(power, interference)
             report = Report(self.line, version, sensitivity, power, heard, weight)
+        if self.factor != 1 and (self.auction or isinstance(self.pull, Level)):
+            report = report._replace(factor=self.factor)
         if isinstance(self.pull, Level):
             return report._replace(weight=weight, rate=self.rate.total(power, interference))
         return report
@@ -156,5 +184,5 @@ class Role:
         return price + self.power_cost
 
     def reply(self, weight: float, g: Bands, dual: float) -> Reply:
-        budget = self.budget * (min(weight / self.weight, 1.0) if self._yields_by_budget else 1.0)
+        budget = self.budget * (min(weight / self.weight, 1.0) if self.yields_by_budget else 1.0)
         return best_reply(g, budget, dual, weight * g.point.size / budget)

@@ -28,6 +28,7 @@ class Snapshot(NamedTuple):
     measurement_age: float = 0.0  # rounds, when the power reached a free run's binder
     informed: float = -math.inf  # the time of the oldest measurement behind its last move
     told: NDArray[np.int32] | None = None  # with no coordinator, how often it has told each line
+    factor: float = 1.0  # that events have put on its weight
 
 
 class Bidding(NamedTuple):
@@ -63,14 +64,15 @@ class LineState:
     farewell: int = 0  # the version of its first report since it left
     bidding: Bidding = _NO_BIDS
     multiplier: Multiplier | None = None  # of a line whose weight moves
+    factor: float = 1.0  # that events have put on its weight
 
     @classmethod
     def first(cls, role: Role) -> "LineState":
         present = role.present(0.0)
         power = role.start if present else np.zeros_like(role.start)
-        state = cls(present, power, power, np.ones_like(power))
-        if role.pull:
-            state.multiplier = role.pull.starting_at(role.first_weight or role.weight)
+        state = cls(present, power, power, np.ones_like(power), factor=role.factor_at(0.0))
+        if pull := role.weighted(state.factor).pull:
+            state.multiplier = role.first_multiplier or pull.first()
         if role.message_rules.reports and not (present and role.quoted):
             state.quote_age = None
         return state
@@ -82,7 +84,7 @@ class LineState:
 
     def snapshot(self) -> Snapshot:
         shown = self.power, self.gain, self.dual, self.present, self.quote_age, self.multiplier
-        return Snapshot(*shown, self.bidding.last_orders, 0.0, self.informed)
+        return Snapshot(*shown, self.bidding.last_orders, 0.0, self.informed, None, self.factor)
 
     def recovered(self, snapshot: Snapshot, time: float) -> "LineState":
         """After a failure in a free run: with the spectrum that the line had at `time`."""
@@ -96,4 +98,5 @@ class LineState:
             farewell=self.farewell if self.present == snapshot.present else self.version + 1,
             bidding=self.bidding._replace(orders=None),
             multiplier=snapshot.multiplier or self.multiplier,
+            factor=snapshot.factor,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..messaging.auction import Curve
 from .multiplier import Multiplier
-from .pulls import Pull
+from .pulls import Pull, Utility
 from .role import InterferenceLevels, Role
 from .state import LineState
 
@@ -18,6 +18,9 @@ class FixedWeight:
 
     def __init__(self, role: Role) -> None:
         self._role = role
+
+    def follow_demand(self, state: LineState, ratio: float) -> None:
+        """Its own weight has just changed by that ratio."""
 
     def follow_events(self, state: LineState) -> None:
         """After the measurement, since a line may have joined or left."""
@@ -42,11 +45,17 @@ class MovingWeight(FixedWeight):
     """Follows the objective or a target. multiplier.py has the rule.
 
     A line gives up its target if it stays short at its highest weight, and takes its own weight
-    back. It tries again when a line joins or leaves.
+    back. It tries again when a line joins or leaves, or its own weight changes.
     """
 
     def __init__(self, role: Role, pull: Pull) -> None:
         self._role, self._pull = role, pull
+
+    def follow_demand(self, state: LineState, ratio: float) -> None:
+        """The weight that holds a rate does not depend on the own, unless it sets the budget."""
+        own = _multiplier(state)
+        ratio = ratio if isinstance(self._pull, Utility) or self._role.yields_by_budget else 1.0
+        state.multiplier = self._pull.starting_at(ratio * own.weight, ratio * own.value)
 
     def follow_events(self, state: LineState) -> None:
         """It starts afresh whenever the binder changes, but for a weight that is still of use."""

@@ -12,8 +12,8 @@ from optima import over
 import dsmsim
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
-from dsmsim.studies.stability.held_run import run_from
 from dsmsim.studies.stability.perturbation import perturbed
+from dsmsim.studies.stability.warm_run import run_from
 
 FIRST_SEED = 100 if "held-out" in sys.argv else 0
 IDEAS = {

@@ -93,8 +93,9 @@ def _parameter(key: str, option: Option, command: str, default: str | None) -> i
     flag, kinds = option.flag, (option.kind, *typing.get_args(option.kind))
     kind: Any = next((each for each in (bool, int, float) if each in kinds), str)
     plain = None if option.default is None or kind is bool else str(option.default)
+    name = key.replace("_", "-")
     declared = typer.Option(
-        f"--{key.replace('_', '-')}",
+        f" /--no-{name}" if option.default is True else f"--{name}",
         help=flag.help,
         metavar=flag.metavar,
         hidden=command not in flag.commands,
@@ -104,9 +105,7 @@ def _parameter(key: str, option: Option, command: str, default: str | None) -> i
         or (plain or "").removesuffix(".0")
         or False,
     )
-    if kind is not bool:
-        kind = (list[str] if flag.several else kind) | None
-    unset = False if kind is bool else None
+    kind = (list[str] if flag.several else kind) | None
     return inspect.Parameter(
-        key, inspect.Parameter.KEYWORD_ONLY, default=unset, annotation=Annotated[kind, declared]
+        key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, declared]
     )

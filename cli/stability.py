@@ -51,9 +51,7 @@ def stability(
 
     A run's folder brings its problem, its spectra and its settings, and flags replace the last.
     """
-    given = {
-        key: value for key, value in settings.items() if value is not None and value is not False
-    }
+    given = {key: value for key, value in settings.items() if value is not None}
     if names_a_folder(source):
         problem, given = _of_a_run(Path(source), given, reading, plugins or [])
     else:

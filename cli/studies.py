@@ -14,7 +14,8 @@ from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load, names_a_folder
 from ..scenarios.problem import Problem
-from ..studies.reports import sweep_tables, tables
+from ..studies.reports import tables
+from ..studies.reports.sweeps import tables as sweep_tables
 from . import options as shared
 from .options import option
 from .printing import print_json, print_result, print_table, progress, say

@@ -69,6 +69,10 @@ class Auctioneer:
             state.patience *= 2
             self._begin(Phase.IDLE)
 
+    def forget_repeats(self) -> None:
+        """Once a weight has changed, earlier orders may be right again, and soon."""
+        self.state.held, self.state.pause = {}, 0
+
     def call(self, line: int) -> Call | None:
         state = self.state
         if not (state.answers and self._bidders[line]):

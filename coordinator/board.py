@@ -32,6 +32,8 @@ class Coordinator:
             report = report._replace(answer=None)
         if report.sensitivity is None or report.version <= self.board[report.line].version:
             return False
+        if report.factor != self.board[report.line].factor:
+            self.auctioneer.forget_repeats()
         self.board[report.line] = report
         self._prices.put(report.line, report.sensitivity)
         if self._victims is not None:
@@ -47,7 +49,7 @@ class Coordinator:
         for report, own in zip(self.board, self._own_weights, strict=True):
             if report.rate is not None and report.weight is not None:
                 rates += report.weight * report.rate
-                weights += report.weight * own
+                weights += report.weight * own * report.factor
         return rates / weights if weights else None
 
     def quote(self, line: int) -> Quote:

@@ -44,5 +44,5 @@ def tried(plan: Plan, monitor: Monitor, changes: Changes) -> Result | None:
         return None
     monitor.notice(f"Trying the same run with {flags_of(changes)}.")
     job = Job(other, _Trying(monitor), Journal())
-    TimedLoop(job, Parties(other, None)).run()
+    TimedLoop(job, Parties(other, job.state)).run()
     return None if monitor.stopping else result_of(job.observer, job.seconds, job.monitor)

@@ -28,11 +28,14 @@ from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_run, write_
 _COMPARED = (
     "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
     "weights", "duals", "auction_gain", "tones_won", "whole_bits", "told", "stationary_power",
+    "weight_factors",
 )  # fmt: skip
 _KEPT = (
     "advice",
     "restarts",
     "dropped",
+    "lost_messages",
+    "lost_bytes",
     "transport",
     "confirmation_rounds",
     "confirmation_seconds",

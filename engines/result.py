@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scenarios.crosstalk import Floats
-from ..scenarios.problem import Problem
+from ..scenarios.problem import Problem, weighted
 from ..scenarios.units import WEIGHTED_RATE, unit_for
 from .display import display
 
@@ -96,6 +96,10 @@ class Result:
     objective_unit: str = "bit/s"
     # Unless the objective is the weighted rate: each baseline's value, and the targets it misses.
     baselines: dict[str, tuple[float, int]] = field(default_factory=dict)
+    lost_messages: int | None = None  # unknown for a run that began before format 5
+    lost_bytes: int | None = None
+    weight_factors: Floats | None = None  # that events have put on the weights in the end
+    weight_state: Floats | None = None  # of weights that move, for a warm start
 
     def __repr__(self) -> str:
         plain = self.objective_name == WEIGHTED_RATE
@@ -126,6 +130,12 @@ class Result:
             return 10 * np.log10(
                 self.power / (self.problem.tone_spacing_hz * self.problem.tone_width)
             )
+
+
+def problem_at_end(result: Result) -> Problem:
+    """With the weights that its last rates count by."""
+    factors = result.weight_factors
+    return result.problem if factors is None else weighted(result.problem, factors.tolist())
 
 
 # The statuses of a confirmed stop.

@@ -20,15 +20,24 @@ from .routine.journal import Journal, RunEnded
 from .setup.corrections import corrected_since
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from
-from .setup.starts import checked_start, is_named
+from .setup.starts import Start, checked_start, is_named
 from .simulation.advice import advised, impossible_targets
 from .simulation.history import Watch
 from .simulation.job import Job, unsaved_notice
 from .simulation.outcome import result_of
 from .simulation.parties import Parties
 from .simulation.timed import TimedLoop
+from .simulation.warm import start_from
 from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
-from .storage.run_folder import CHECKPOINT, SUMMARY, read_run, read_spectra, read_start, write_run
+from .storage.run_folder import (
+    CHECKPOINT,
+    START,
+    SUMMARY,
+    read_run,
+    read_source,
+    read_start,
+    write_run,
+)
 from .storage.state import RunState
 
 
@@ -80,9 +89,9 @@ def resume(
         return resume_run(Path(folder), plugins, changes, monitor, watch)
 
 
-def start_of(problem: Problem, start: Any, beside: Path | None = None) -> Floats | None:
-    """The spectra of a start that is an array, a result or a folder. None if it has a name."""
-    if is_named(start):
+def start_of(problem: Problem, settings: Settings, beside: Path | None = None) -> Start | None:
+    """From an array, a result or a folder. None if it has a name."""
+    if is_named(start := settings.start):
         return None
     with within("start"):
         if isinstance(start, str | os.PathLike):
@@ -94,8 +103,11 @@ def start_of(problem: Problem, start: Any, beside: Path | None = None) -> Floats
                     "should be 'low', 'flat' or 'zero', or 'random' or a run's folder, "
                     f"got '{start}'"
                 )
-            start = read_spectra(folders[0], problem)
-        return checked_start(problem, getattr(start, "power", start))
+            start = read_source(folders[0], problem)
+        power = checked_start(problem, getattr(start, "power", start))
+        if settings.warm and isinstance(start, Result):
+            return start_from(start, problem, settings)
+        return Start(power, start.weight_state if isinstance(start, Start) else None)
 
 
 def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -> Result:
@@ -125,7 +137,7 @@ def start_run(
     checked_watch(watch)
     if trace and out is None:
         raise InputError("trace: it is written into the run's folder, so give --out")
-    plan = make_plan(problem, settings, start_of(problem, settings.start))
+    plan = make_plan(problem, settings, start_of(problem, settings))
     if out is not None:
         claim(out, problem, force)
     if impossible := impossible_targets(plan):
@@ -161,8 +173,10 @@ def resume_run(
     )
 
 
-def stored_start(problem: Problem, settings: Settings, folder: Path) -> Floats | None:
-    return None if is_named(settings.start) else checked_start(problem, read_start(folder))
+def stored_start(problem: Problem, settings: Settings, folder: Path) -> Start | None:
+    if is_named(settings.start):
+        return None
+    return start_of(problem, settings.model_copy(update={"start": read_start(folder / START)}))
 
 
 def stored_settings(
@@ -251,6 +265,8 @@ def _drive(job: Job, keep_journal: bool) -> Result:
         result = result_of(job.observer, job.seconds, job.monitor)
         attempt = functools.partial(tried, job.plan, job.monitor)
         result = advised(result, job.plan, job.observer.snapshots, attempt)
+    if not job.counts_losses:
+        result = dataclasses.replace(result, lost_messages=None, lost_bytes=None)
     return dataclasses.replace(
         result, restarts=job.restarts, dropped=job.dropped, nodes=job.nodes, transport=job.transport
     )

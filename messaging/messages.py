@@ -26,6 +26,7 @@ class Report(NamedTuple):
     answer: AuctionAnswer | None = None  # once there is an auction
     left: bool = False  # a farewell says so where a quoting rule has to know
     rate: float | None = None  # under max-min, in nats a symbol. The report then has a weight too
+    factor: float = 1.0  # that events have put on its weight, for max-min and the auction
 
 
 class Needs(NamedTuple):

@@ -29,17 +29,17 @@ class End(Protocol):
 
 
 def pack_report(report: Report, end: End) -> bytes:
-    line, version, sensitivity, power, interference, weight, answer, left, rate = report
+    line, version, sensitivity, power, interference, weight, answer, left, rate, factor = report
     fields = [
         None if sensitivity is None else end.encode(sensitivity, "sensitivity"),
         None if power is None else end.encode(power, "power"),
         None if interference is None else end.encode(interference, "interference"),
         weight,
     ]
-    if left or answer is not None or rate is not None:
+    if left or answer is not None or rate is not None or factor != 1:
         fields += [rate, answer and _auction_fields(answer)]
-    if left:
-        fields.append(True)
+    if left or factor != 1:
+        fields += [left, factor] if factor != 1 else [left]
     return _pack((FORMAT, _REPORT + _ARRAYS * end.ends_in_array, line, version, *fields))
 
 
@@ -48,7 +48,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
     arrays, line, version, sensitivity, power, interference, weight, *more = _unpack(data, _REPORT)
     if type(version) is not int or line < 0:
         raise ValueError("the report has no line or no version")
-    end, (rate, answer, left) = ends[line], [*more, None, None, None][:3]
+    end, (rate, answer, left, factor) = ends[line], [*more, None, None, None, None][:4]
     end.ends_in_array = arrays
     return Report(
         line,
@@ -60,6 +60,7 @@ def unpack_report(data: bytes, ends: Sequence[End], tones: int) -> Report:
         answer and _answer(answer),
         left is True,
         rate if type(rate) is float else None,
+        factor if type(factor) is float else 1.0,
     )
 
 

@@ -83,8 +83,11 @@ def sought_rate_bps(problem: Problem, rates_bps: Floats, keep_surplus: bool) -> 
     return whole
 
 
-def counted_rate_bps(problem: Problem, rates_bps: Floats) -> Floats:
-    """The weighted sum of rates [..., line]. What lies above a target is rate that others lack."""
+def counted_rate_bps(problem: Problem, rates_bps: Floats, factors: Floats | float = 1.0) -> Floats:
+    """The weighted sum of rates [..., line]. What lies above a target is rate that others lack.
+
+    `factors` are on the weights.
+    """
     most = np.where(problem.target_bps, problem.target_bps, np.inf)
-    counted: Floats = np.minimum(rates_bps, most) @ problem.weight
+    counted: Floats = (factors * np.minimum(rates_bps, most)) @ problem.weight
     return counted

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -330,6 +330,13 @@ def _reference_lines(values: ArrayLike, lines: int) -> tuple[int, ...]:
     if len(set(numbers)) < len(numbers) or not set(numbers) <= set(range(1, lines + 1)):
         raise InputError(f"reference_lines: expected different line numbers from 1 to {lines}")
     return tuple(int(number) for number in numbers)
+
+
+def weighted(problem: Problem, factors: Sequence[float]) -> Problem:
+    """With each weight times its factor, which is above 0. It copies nothing else."""
+    if all(factor == 1 for factor in factors):
+        return problem
+    return dataclasses.replace(problem, weight=problem.weight * np.array(factors))
 
 
 def expect_problem(problem: object) -> Problem:

@@ -1,6 +1,7 @@
 """Settings that are read from a CSV file: a timetable, events, and a graph of neighbours."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from ...messaging.neighbours import Graph
 from ...messaging.schedules import Timetable
@@ -8,10 +9,18 @@ from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.files.spreadsheet import decimal_mark, number, read_sheet, squeezed
 
 _TIME = ("time", "round", "rounds", "timerounds")
+_EVENTS = ("join", "leave", "weight")
 
 
-def _timed_rows(file: str, *others: str) -> list[tuple[int, float, str, list[str]]]:
-    """Each row's number, its time, and the text of its line and of the other columns."""
+class _Row(NamedTuple):
+    at: int
+    time: float
+    line: str
+    others: list[str]
+    value: float | None  # of an event that changes a weight
+
+
+def _timed_rows(file: str, *others: str) -> list[_Row]:
 
     def columns(row: list[str]) -> list[int] | None:
         words = ["time" if word in _TIME else word for word in map(squeezed, row)]
@@ -22,14 +31,23 @@ def _timed_rows(file: str, *others: str) -> list[tuple[int, float, str, list[str
     if sheet is None or not sheet.rows or (found := columns(sheet.header)) is None:
         listed = f"{', '.join(names[:-1])} and {names[-1]}"
         raise InputError(f"expected the columns {listed}, and at least one row")
-    rows = [(at, [(row + [""] * len(sheet.header))[n] for n in found]) for at, row in sheet.rows]
-    mark = decimal_mark(cells[0] for _, cells in rows) or ("." if sheet.delimiter == "," else None)
+    width, words = len(sheet.header), list(map(squeezed, sheet.header))
+    valued = words.index("value") if others and "value" in words else None
+    rows = [
+        (at, [cells[n] for n in found], "" if valued is None else cells[valued].strip())
+        for at, row in sheet.rows
+        for cells in [row + [""] * width]
+    ]
+    numbers = [each for _, cells, value in rows for each in (cells[0], value) if each]
+    mark = decimal_mark(numbers) or ("." if sheet.delimiter == "," else None)
     timed = []
-    for at, (time_cell, line_cell, *rest) in rows:
+    for at, (time_cell, line_cell, *rest), value in rows:
         with within(f"row {at}"):
             if not 0 <= (time := number(time_cell, mark)) < 1e15:
                 raise InputError(f"time: {time_cell} is not a round from 0 up")
-            timed.append((at, time, f"{number(line_cell, mark):g}", rest))
+            line = f"{number(line_cell, mark):g}"
+            weighs = value and squeezed(rest[0]) == "weight"
+            timed.append(_Row(at, time, line, rest, number(value, mark) if weighs else None))
     return timed
 
 
@@ -37,7 +55,7 @@ def read_timetable(members: list[int], file: str, repeat: bool = True) -> Timeta
     """`members` are the lines that this schedule may wake, as indices into the binder."""
     wakes = []
     with within(file):
-        for at, time, line, _ in _timed_rows(file):
+        for at, time, line, *_ in _timed_rows(file):
             if float(line) - 1 not in members:
                 raise InputError(
                     f"row {at}: no line {line} among those from {members[0] + 1} to "
@@ -51,13 +69,16 @@ def read_events(file: str) -> str:
     """In the notation of the setting `events`."""
     events = []
     with within(file):
-        for at, time, line, (event,) in _timed_rows(file, "event"):
+        for at, time, line, (event,), value in _timed_rows(file, "event"):
             with within(f"row {at}"):
-                if squeezed(event) not in ("join", "leave"):
-                    raise unknown("event", event, ("join", "leave"))
+                if (kind := squeezed(event)) not in _EVENTS:
+                    raise unknown("event", event, _EVENTS)
+                if kind == "weight" and value is None:
+                    raise InputError("a weight needs its factor, in the column value")
                 if not line.isdigit():
                     raise InputError(f"line: {line} is no line's number")
-            events.append(f"{squeezed(event)}({str(time).removesuffix('.0')})@{line}")
+            given = [str(each).removesuffix(".0") for each in (time, value) if each is not None]
+            events.append(f"{kind}({', '.join(given)})@{line}")
     return " + ".join(events)
 
 

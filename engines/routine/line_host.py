@@ -103,6 +103,11 @@ class LineHost:
         return None if report is None else pack_report(report, hosted.ends[line, REPORTS])
 
     def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot:
+        if quotes:
+            self.receive(line, quotes, time)
+        return self._lines[line].line.update(time)
+
+    def receive(self, line: int, quotes: Sequence[Parcel], time: float) -> None:
         """The parcels' times are the simulator's knowledge, like postmarks, and cost no bytes."""
         hosted = self._lines[line]
         for each in quotes:
@@ -110,7 +115,6 @@ class LineHost:
                 each.data, hosted.ends[line, QUOTES], hosted.band_tones, each.basis
             )
             hosted.line.receive(quote, each.sent)
-        return hosted.line.update(time)
 
     def state(self) -> list[SavedLine]:
         return [hosted.saved() for hosted in self._lines.values()]

@@ -35,8 +35,8 @@ class NeighbourHost(LineHost):
         prices = teller.prices(report, time, hosted.line.state.present)
         return {to: pack_price(price, hosted.ends[line, to]) for to, price in prices.items()}
 
-    def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot:
-        hosted, (teller, inbox) = self._lines[line], self._posts[line]
+    def receive(self, line: int, quotes: Sequence[Parcel], time: float) -> None:
+        hosted, (_, inbox) = self._lines[line], self._posts[line]
         state, tones = hosted.line.state, sum(hosted.band_tones)
         news = [
             inbox.put(unpack_price(each.data, hosted.ends[each.line, line], tones), each.sent)
@@ -45,7 +45,10 @@ class NeighbourHost(LineHost):
         if any(news):
             version = 1 + (state.quote.version if state.quote else 0)
             hosted.line.receive(*inbox.quote(version, state.version, time, hosted.own.leavers))
-        snapshot = hosted.line.update(time)
+
+    def update(self, line: int, quotes: Sequence[Parcel], time: float) -> Snapshot:
+        snapshot, (teller, inbox) = super().update(line, quotes, time), self._posts[line]
+        state = self._lines[line].line.state
         # Nothing old can lie behind the move of a line that nobody tells.
         informed = min(snapshot.informed, state.time) if inbox.held else state.time
         return snapshot._replace(told=teller.told.times, informed=informed)

@@ -64,6 +64,8 @@ class NetworkState(NamedTuple):
     quotes: dict[int, list[Parcel]]
     numbers: dict[Route, int]
     parcels: int
+    # Of each message that has passed some stages of its links and not all, the copies on the way.
+    undecided: dict[tuple[Route, int], int] | None = None
 
 
 class Network:
@@ -73,10 +75,14 @@ class Network:
         seed: int,
         horizon: float,
         relayed: Callable[[Relayed], None],
+        lost: Callable[[int, int], None],
         state: NetworkState | None = None,
         activity: Activity | None = None,
     ) -> None:
-        """What would arrive after the round `horizon` is not kept. Links may read `activity`."""
+        """What would arrive after the round `horizon` is not kept. Links may read `activity`.
+
+        `lost` is told the line and the size of each message of which no copy is left.
+        """
         every = {
             route: [link for stage in stages for link in stage] for route, stages in links.items()
         }
@@ -88,10 +94,12 @@ class Network:
         # A shared link must see all its messages in order of time. One queue keeps that order.
         self._in_common = {route for route, own in every.items() if any(map(is_shared, own))}
         self._envelopes = {route: _envelope(route, seed, activity) for route in self._links}
-        self._horizon, self._relayed = horizon, relayed
+        self._horizon, self._relayed, self._lost = horizon, relayed, lost
         lines = {each for route in links for each in route if isinstance(each, int)}
         empty = NetworkState([], {line: [] for line in sorted(lines)}, dict.fromkeys(links, 0), 0)
-        self._reports, self._quotes, self._numbers, self._parcels = copy.deepcopy(state or empty)
+        state = copy.deepcopy(state or empty)
+        self._reports, self._quotes, self._numbers, self._parcels, _ = state
+        self._undecided = state.undecided or {}
         self._queues = {
             (line, way): self._reports
             if way == REPORTS
@@ -100,7 +108,9 @@ class Network:
         }
 
     def state(self) -> NetworkState:
-        return NetworkState(self._reports, self._quotes, self._numbers, self._parcels)
+        return NetworkState(
+            self._reports, self._quotes, self._numbers, self._parcels, self._undecided
+        )
 
     def fate(
         self, route: Route, sent: float, size: int, stage: int = 0, delay: float = 0.0
@@ -131,6 +141,8 @@ class Network:
         _, _, line, number, sent, data, stage, so_far, basis, _ = parcel
         delays = self.fate(route, sent, len(data), stage, float(so_far))
         onward = stage + 1 if stage + 1 < len(self._links.get(route, ())) else -1
+        if onward >= 0 or stage or not delays:
+            self._count_copies(route, parcel, len(delays), last=onward < 0)
         queue, way = self._queues[route], 0
         if onward >= 0 and route in self._in_common:
             queue, way = self._reports, way_of(route)
@@ -142,6 +154,17 @@ class Network:
                 )
                 heapq.heappush(queue, copy)
         return len(delays)
+
+    def _count_copies(self, route: Route, parcel: Parcel, copies: int, last: bool) -> None:
+        """So many have come out of the parcel's stage."""
+        key = route, parcel.number
+        before = self._undecided.pop(key, None) if parcel.stage else 1
+        if before is None or (last and copies):  # one of its copies has got through
+            return
+        if left := before - 1 + copies:
+            self._undecided[key] = left
+        else:
+            self._lost(parcel.line, len(parcel.data))
 
     def _arrivals(self, queue: list[Parcel], receiver: int | None, now: float) -> list[Parcel]:
         """A receiver of None is the coordinator."""

@@ -13,6 +13,8 @@ _OWNERS = (
     "codec",
     "pair",
     "neighbours",
+    "demand",
+    "churn",
 )
 
 

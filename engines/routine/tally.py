@@ -8,6 +8,8 @@ class Count(NamedTuple):
     updates: int = 0
     messages: int = 0  # sent, in both directions, whether or not they arrive
     bytes: int = 0
+    lost_messages: int = 0  # of those: the links let no copy through
+    lost_bytes: int = 0
 
 
 class Tally:
@@ -18,6 +20,11 @@ class Tally:
         count = self._lines[line]
         count[1] += 1
         count[2] += size
+
+    def lost(self, line: int, size: int) -> None:
+        count = self._lines[line]
+        count[3] += 1
+        count[4] += size
 
     def updated(self, line: int) -> None:
         self._lines[line][0] += 1

@@ -32,6 +32,7 @@ from ..plugins.choice import (
     on_route,
     stages_of,
 )
+from ..plugins.events import Events, events_of
 from ..plugins.guards import Guard
 from ..plugins.notation import Summand
 from ..plugins.objectives import Objective
@@ -43,6 +44,7 @@ from .methods import methods_for
 from .neighbourhoods import neighbourhoods
 from .roles import roles_for
 from .settings import Settings
+from .starts import Start
 
 
 class Plugins(NamedTuple):
@@ -75,8 +77,9 @@ class Plan:
     plugins: Plugins
     setups: list[LineSetup]
     links: dict[Route, Stages]
-    last_event: float  # a run does not end before the last join, leave or outage
-    start: Floats | None  # the start spectra, unless they have a name
+    events: Events
+    last_event: float  # a run does not end before the last of those, or of any outage
+    start: Start | None  # unless it has a name
 
     @property
     def coordinator(self) -> CoordinatorSetup:
@@ -139,7 +142,7 @@ class Plan:
         }
 
     def wakes(self, activity: Activity) -> Iterator[tuple[float, list[int]]]:
-        """All the schedules in order of time. A line also wakes when it joins or leaves."""
+        """All the schedules in order of time. A line also wakes at each of its events."""
 
         def of(number: int, choice: Choice) -> Iterator[tuple[float, list[int]]]:
             view = View(
@@ -152,7 +155,7 @@ class Plan:
 
         events: dict[float, set[int]] = {}
         for setup in self.setups:
-            for time, _ in setup.role.presence:
+            for time, _ in (*setup.role.presence, *setup.role.factors):
                 events.setdefault(time, set()).add(setup.role.line)
         merged = [of(number, choice) for number, choice in enumerate(self.plugins.schedules)]
         if events:
@@ -209,13 +212,15 @@ def _quoting(settings: Settings, lines: int) -> list[Choice]:
 def make_plan(
     problem: Problem,
     settings: Settings,
-    start: Floats | None = None,
+    start: Start | Floats | None = None,
     plugins: Plugins | None = None,
 ) -> Plan:
     """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
     plugins = plugins or _plugins_of(problem, settings)
     objective = objective_of(plugins.objective, problem.lines, settings.keep_surplus)
-    roles = roles_for(problem, settings, start, bool(plugins.quoting), objective)
+    start = Start(start) if isinstance(start, np.ndarray) else start
+    events = events_of(settings.events, problem.lines, settings.seed)
+    roles = roles_for(problem, settings, start, bool(plugins.quoting), objective, events)
     routes: list[Route] = [(line, way) for line in range(problem.lines) for way in DIRECTIONS]
     known: Sequence[Neighbourhood | None] = [None] * problem.lines
     if settings.neighbours is not None:
@@ -259,12 +264,11 @@ def make_plan(
             "link: a shared link needs one clock for all lines, which a free run lacks. Use a "
             "timed schedule, such as poisson, or bandwidth for each route"
         )
-    events = [time for role in roles for time, _ in role.presence]
-    if events and max(events) >= settings.max_rounds:
+    if events.end >= settings.max_rounds:
         raise InputError(
-            f"events: round {max(events):g} never comes with --max-rounds {settings.max_rounds}"
+            f"events: round {events.end:g} never comes with --max-rounds {settings.max_rounds}"
         )
-    events += [
+    outages = [
         link.plugin.end if link.plugin.end < settings.max_rounds else link.plugin.start
         for link in plugins.links
         if isinstance(link.plugin, Outage) and link.plugin.start < settings.max_rounds
@@ -272,7 +276,9 @@ def make_plan(
     links: dict[Route, Stages] = {
         each: stages_of(on_route(plugins.links, *each)) for each in routes
     }
-    return Plan(problem, settings, plugins, setups, links, max(events, default=-1.0), start)
+    return Plan(
+        problem, settings, plugins, setups, links, events, max([events.end, *outages]), start
+    )
 
 
 def _unless_always(triggers: list[Trigger]) -> list[Trigger]:

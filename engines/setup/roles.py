@@ -3,40 +3,43 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...agents.methods.table import Method, VictimCount
-from ...agents.pulls import Level, Pull
+from ...agents.multiplier import KEPT, Multiplier
+from ...agents.pulls import Level, Pull, Utility
 from ...agents.rate import Rate
-from ...agents.role import InterferenceLevels, MessageRules, Role, is_present
+from ...agents.role import MessageRules, Role
 from ...agents.steps import fitted
 from ...messaging.messages import Needs, can_bid
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem
-from ..plugins.events import presence_of
+from ..plugins.events import Events, events_of
 from ..plugins.objectives import Objective, WeightedRate, nats_per_bps
+from .levels import levels_over_time
 from .methods import Banded, methods_for
 from .settings import Settings
-from .starts import LOW_START, SCALE_START, named_start
+from .starts import LOW_START, SCALE_START, Start, named_start
 
 
 def roles_for(
     problem: Problem,
     settings: Settings,
-    start: Floats | None = None,
+    start: Start | None = None,
     says_farewell: bool = False,
     objective: Objective | None = None,
+    events: Events | None = None,
 ) -> list[Role]:
     """`start` takes the place of a start that the settings do not give by name."""
     methods = [each.bands for each in methods_for(problem, settings)]
-    spectra = named_start(problem, settings.start, settings.seed) if start is None else start
-    with within("events"):
-        presence = presence_of(settings.events, problem.lines)
+    spectra = named_start(problem, settings.start, settings.seed) if start is None else start.power
+    events = events or events_of(settings.events, problem.lines, settings.seed)
     objective = objective or WeightedRate()
     with within("objective"):
-        objective.check(problem, np.array([is_present(each, math.inf) for each in presence]))
+        objective.check(problem, events.present_at(math.inf))
         if settings.whole_bits and not objective.plain:
             raise InputError("--whole-bits loads bits for the plain weighted rate, and no other")
     selfish = np.array([all(method.selfish for method, _ in banded) for banded in methods])
@@ -61,6 +64,7 @@ def roles_for(
         says_farewell=says_farewell,
         max_age=math.inf if settings.max_age is None else settings.max_age,
         direct=settings.neighbours is not None,
+        polling=settings.polling,
     )
     # Weights that move need the auction, or the first lines to climb keep the tones.
     auction = settings.auction or (any(pulls) and not message_rules.direct)
@@ -87,49 +91,39 @@ def roles_for(
             pull=pulls[line],
             power_cost=power_cost,
             auction=auction,
-            presence=presence[line],
+            presence=events.presence[line],
+            factors=events.factors[line],
             measurement_noise_db=settings.measurement_noise_db,
         )
         for line in range(problem.lines)
     ]
     if not (auction or any(pulls)):
         return roles
-    if start is not None:
-        roles = _at_true_slopes(problem, roles)
-    times = sorted({0.0, *(time for role in roles for time, _ in role.presence)})
-    by_presence: dict[tuple[bool, ...], list[InterferenceLevels]] = {}  # a few serve many events
-    levels = []
-    for time in times:
-        if (present := tuple(role.present(time) for role in roles)) not in by_presence:
-            by_presence[present] = levels_at(problem, roles, time)
-        levels.append([each._replace(since=time) for each in by_presence[present]])
-    by_line = zip(roles, zip(*levels, strict=True), strict=True)
-    return [dataclasses.replace(role, interference_levels=own) for role, own in by_line]
-
-
-def _at_true_slopes(problem: Problem, roles: Sequence[Role]) -> list[Role]:
-    """With any other weights, the first updates would undo the spectra that a user has given."""
-    power = np.array([role.start * role.present(0.0) for role in roles])
-    nats = (problem.rates_bps(power) * nats_per_bps(problem)).tolist()
+    firsts = [None] * len(roles) if start is None else _first_multipliers(problem, roles, start)
     return [
-        dataclasses.replace(role, first_weight=role.pull.slope(role.pull.first(), rate))
-        if role.pull and rate
-        else role
-        for role, rate in zip(roles, nats, strict=True)
+        dataclasses.replace(role, first_multiplier=first, interference_levels=levels)
+        for role, first, levels in zip(
+            roles, firsts, levels_over_time(problem, roles, events), strict=True
+        )
     ]
 
 
-def levels_at(problem: Problem, roles: Sequence[Role], time: float) -> list[InterferenceLevels]:
-    """Lines that cannot bid are taken to send flat spectra in the first two."""
-    flat = np.array(
-        [role.flat * (role.present(time) and (role.unmanaged or role.weight > 0)) for role in roles]
-    )
-    bystanders = [[not role.priced] for role in roles]
-    quiet = problem.interference(flat * bystanders) if np.any(bystanders) else problem.noise
-    fixed = problem.unmanaged[:, None]
-    least = problem.interference(flat * fixed) if fixed.any() else problem.noise
-    measured = zip(quiet, problem.interference(flat), least, strict=True)
-    return [InterferenceLevels(time, *each) for each in measured]
+def _first_multipliers(problem: Problem, roles: Sequence[Role], start: Start) -> list[Any]:
+    """With any other weights, the first updates would undo the spectra that a user has given."""
+
+    def first(role: Role, rate: float) -> Multiplier | None:
+        if not (rate and (pull := role.weighted(role.factor_at(0.0)).pull)):
+            return None
+        slope = pull.slope(pull.first(), rate)
+        if start.weight_state is None or np.isnan(own := start.weight_state[role.line]).any():
+            return pull.starting_at(slope)
+        kept: dict[str, Any] = dict(zip(KEPT, own.tolist(), strict=True))
+        weight, value = kept.pop("weight"), kept.pop("value")
+        found = pull.starting_at(slope if isinstance(pull, Utility) else weight, value)
+        return found._replace(since=0.0, **kept)
+
+    power = np.array([role.start * role.present(0.0) for role in roles])
+    return list(map(first, roles, (problem.rates_bps(power) * nats_per_bps(problem)).tolist()))
 
 
 def _start(problem: Problem, line: int, power: Floats, flat: Floats, banded: Banded) -> Floats:

@@ -52,6 +52,9 @@ class Settings(Table):
         f"timetable('FILE.csv') {_OWN}.", plug_in=True, several=True)] = "poisson"
     start: Annotated[Any, _lines("NAME",
         "low, flat, zero, random, or the folder of a run or a reference.")] = "low"
+    warm: Annotated[bool, _lines(
+        None, "Begin with the prices and weights that belong to the start.",
+        commands=_NO_STABILITY)] = False
     step: Annotated[Any, _lines(
         "NAME", f"guarded, full, damping(share), momentum(strength) {_OWN}.",
         default=f"guarded; in a free run, {FREE_STEP}", plug_in=True, several=True)] = "guarded"
@@ -69,6 +72,8 @@ class Settings(Table):
     trigger: Annotated[Any, _messages(
         "NAME", f"always, every(n), change(threshold, heartbeat) {_OWN}.",
         plug_in=True, several=True)] = "always"
+    polling: Annotated[bool, _messages(
+        None, "A line without news sends nothing, and so asks for no quote.")] = True
     codec: Annotated[Any, _messages(
         "NAME", f"float64, float32, log(bits), groups(size), top(share) {_OWN}.",
         plug_in=True, several=True)] = "float64"
@@ -83,7 +88,8 @@ class Settings(Table):
         default="no bound")] = None
 
     events: Annotated[str | list[str] | None, _world(
-        "EVENTS", "Lines that join or leave, as in 'leave(40)@3 + join(80)@3', or "
+        "EVENTS", "join(round), leave(round) or weight(round, factor) with their lines, as in "
+        "'leave(40)@3'; demand(every, db, start, end), churn(on, off, start, end) or "
         "events('FILE.csv').",
         several=True)] = None
     measurement_noise_db: Annotated[float, Field(ge=0, le=30), _world(

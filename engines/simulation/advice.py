@@ -17,7 +17,7 @@ from ...agents.weight import beyond_reach
 from ...scenarios.baselines import FLAT, baseline_spectra
 from ...scenarios.units import unit_for
 from ..plugins.notation import means
-from ..result import CONFIRMED, Result
+from ..result import CONFIRMED, Result, problem_at_end
 from ..setup.plan import Plan
 from .diagnosis import rounds_needed
 from .finish.steps import fractional_row
@@ -179,7 +179,7 @@ def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
 
 def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
     """With targets, a lower value may be their price."""
-    problem, objective, present = plan.problem, plan.objective, result.present
+    problem, objective, present = problem_at_end(result), plan.objective, result.present
     assert present is not None
     if problem.target_bps.any():
         return
@@ -203,7 +203,7 @@ def _score(result: Result, plan: Plan, row: int | None = None) -> float:
     """Before any whole bits, unless a row of the history is given."""
     assert result.present is not None
     value = result.history.objective_value[row or fractional_row(result.whole_bits is not None)]
-    return float(plan.objective.score(plan.problem, value, result.present))
+    return float(plan.objective.score(problem_at_end(result), value, result.present))
 
 
 def _about_bids(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:

@@ -122,6 +122,7 @@ def diagnose(
         kind, words = "stuck", f"It is stuck: the lines {how}. {seen}"
     elif (
         len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
+        or began < plan.events.end  # the events may be all that moves the lines to and fro
         or (straight or still or blind)
         or _is_falling(history.expected_gap[began:], factor)
     ):
@@ -131,6 +132,8 @@ def diagnose(
             words += f" If its pace holds, it needs about {more} more rounds."
         elif dying:
             words += " The lines' steps are getting smaller."
+        if began < plan.events.end:
+            words += f" Its events went on until round {plan.events.end:g}."
     else:
         period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
         kind = "creeping" if dying else "swinging"

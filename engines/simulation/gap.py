@@ -18,6 +18,7 @@ from ...agents.state import Snapshot
 from ...coordinator.board import Coordinator
 from ...messaging.messages import Harm, Quote
 from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import Problem, weighted
 from ..setup.plan import Plan
 
 # SCALE's bound hides any gain near zero power. CA-DSB's is as a rule only a little more cautious
@@ -38,6 +39,8 @@ class Assessment(NamedTuple):
     line_gaps: Floats  # each line's share of the gap
     replies: Sequence[Floats]  # the spectrum by which each would gain that
     bends: Floats  # how fast each weight falls as its line's rate rises, in nats a symbol
+    problem: Problem  # these two have the weights of that moment
+    roles: Sequence[Role]
 
 
 class Assessor:
@@ -52,12 +55,16 @@ class Assessor:
 
     def assess(self, snapshots: Sequence[Snapshot], power: Floats) -> Assessment:
         """`power` takes the place of the snapshots' spectra."""
-        problem, version = self.problem, next(self._versions)
+        factors, version = [snapshot.factor for snapshot in snapshots], next(self._versions)
+        problem, roles = (
+            weighted(self.problem, factors),
+            list(map(Role.weighted, self.roles, factors)),
+        )
         power, interference = power.copy(), problem.interference(power)
-        measured = zip(self.roles, power, interference, strict=True)
+        measured = zip(roles, power, interference, strict=True)
         nats = np.array([role.rate.total(own, heard) for role, own, heard in measured])
-        weights = np.array(list(map(_true_weight, self.roles, snapshots, nats.tolist())))
-        lines = list(zip(self.roles, snapshots, weights.tolist(), power, interference, strict=True))
+        weights = np.array(list(map(_true_weight, roles, snapshots, nats.tolist())))
+        lines = list(zip(roles, snapshots, weights.tolist(), power, interference, strict=True))
         for role, snapshot, weight, own, heard in lines:
             report = role.report(version, weight, own, own, heard)
             self.board.post(report if snapshot.present else report._replace(rate=None))
@@ -65,18 +72,20 @@ class Assessor:
         duals, gains = np.transpose([reply[1:] for reply in replies])
         objective, gain = self.objective.size(problem, weights, nats, power), float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        on_target = all_on_target(self.roles, snapshots, nats, self.board.level())
+        on_target = all_on_target(roles, snapshots, nats, self.board.level())
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
         bends = weights * list(map(_bend, self.roles, nats.tolist()))
         scalars = gap, gain, weights, duals, on_target
-        return Assessment(power, interference, rates_bps, *scalars, shares, wanted, bends)
+        return Assessment(
+            power, interference, rates_bps, *scalars, shares, wanted, bends, problem, roles
+        )
 
     def gap_among_told(self, snapshots: Sequence[Snapshot], power: Floats) -> float:
         """The gap if a line minds only the victims that have ever told it their price."""
         look, told, total = self.assess(snapshots, power), told_matrix(snapshots), 0.0
-        for role, snapshot in zip(self.roles, snapshots, strict=True):
+        for role, snapshot in zip(look.roles, snapshots, strict=True):
             if role.passive or not snapshot.present:
                 continue
             line, victims = role.line, np.flatnonzero(told[:, role.line]).tolist()

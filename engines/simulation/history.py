@@ -13,6 +13,7 @@ from ...agents.state import Snapshot
 from ...scenarios.baselines import sought_rate_bps
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
+from ...scenarios.problem import Problem, weighted
 from ..plugins.guards import PluginError, raised
 from ..plugins.objectives import nats_per_bps
 from ..result import History
@@ -20,8 +21,9 @@ from ..routine.tally import Count
 from ..setup.plan import Plan
 
 # In front of each line's rate. Their order is part of a checkpoint's format.
+_COUNTS = "updates", "messages", "bytes"
 _COLUMNS = (
-    "round", "weighted_rate_bps", *Count._fields, "mean_quote_age", "max_quote_age",
+    "round", "weighted_rate_bps", *_COUNTS, "mean_quote_age", "max_quote_age",
     "mean_measurement_age", "max_measurement_age", "expected_gap", "gap",
 )  # fmt: skip
 
@@ -65,7 +67,9 @@ class Recorder:
         """Rows from a checkpoint were not watched, and have None for that."""
         self._problem, self._objective, self._watch = plan.problem, plan.objective, watch
         self._width = len(_COLUMNS) + plan.problem.lines
-        self.values: list[float] = [] if values is None else values.tolist()  # unless it is plain
+        self._reweighs = any(plan.events.factors)
+        self._keeps_values = self._reweighs or not plan.objective.plain  # or the rates give them
+        self.values: list[float] = [] if values is None else values.tolist()
         self.rows = array("d", b"" if rows is None else rows.tobytes())
         self.line_gaps = dict(line_gaps or {})
         self.watched: list[Any] | None = None if watch is None else [None] * len(self)
@@ -83,9 +87,10 @@ class Recorder:
         updated: bool = True,
     ) -> float:
         """Gives the value to show. Unless `updated`, no line has used a quote or expects a gain."""
-        size = rate = float(self._problem.weight @ rates_bps)
-        if not self._objective.plain:
+        size = rate = float(self._weighted(snapshots).weight @ rates_bps)
+        if self._keeps_values:
             self.values.append(self._value(rates_bps, power, snapshots))
+        if not self._objective.plain:
             per_bps = nats_per_bps(self._problem)
             size = self.size(rates_bps * per_bps, power, snapshots) / per_bps
         snapshots = snapshots if updated else ()
@@ -95,18 +100,24 @@ class Recorder:
         ages = (each for ages in (quotes, measured) for each in (sum(ages) / len(ages), max(ages)))
         gain = sum(each.gain for each in snapshots) * self._problem.symbol_rate / math.log(2)
         expected = gain / size if snapshots and size and gain < math.inf else math.nan
-        totals = map(sum, zip(*counts, strict=True))
+        totals = [sum(count[at] for count in counts) for at in range(len(_COUNTS))]
         self.rows.extend((time, rate, *totals, *ages, expected, math.nan))
         self.rows.frombytes(rates_bps.tobytes())
         return self.values[-1] if self.values else rate
 
+    def _weighted(self, snapshots: Sequence[Snapshot]) -> Problem:
+        """With the weights of that moment."""
+        factors = [each.factor for each in snapshots] if self._reweighs else ()
+        return weighted(self._problem, factors)
+
     def _value(self, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
         present = np.array([each.present for each in snapshots])
-        return self._objective.value(self._problem, rates_bps, power, present)
+        return self._objective.value(self._weighted(snapshots), rates_bps, power, present)
 
     def size(self, nats: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
         """Of the objective, roughly. A line with a target counts with the weight it was given."""
-        problem, weights = self._problem, self._problem.weight.copy()
+        problem = self._weighted(snapshots)
+        weights = problem.weight.copy()
         for line, snapshot in enumerate(snapshots):
             if snapshot.multiplier and not problem.target_bps[line]:
                 weights[line] = snapshot.multiplier.weight
@@ -135,7 +146,7 @@ class Recorder:
         if self.values:
             self.values[-1] = self._value(rates_bps, power, snapshots)
         self.rows[-self._problem.lines :] = array("d", rates_bps)
-        self.rows[1 - self._width] = float(self._problem.weight @ rates_bps)
+        self.rows[1 - self._width] = float(self._weighted(snapshots).weight @ rates_bps)
 
     def keep(self, rows: int) -> None:
         """Forget all but the first so many."""
@@ -147,11 +158,11 @@ class Recorder:
     def history(self) -> History:
         table = np.array(self.rows).reshape(-1, self._width)
         columns = dict(zip(_COLUMNS, table.T, strict=False))
-        columns |= {key: columns[key].astype(np.int64) for key in Count._fields}
+        columns |= {key: columns[key].astype(np.int64) for key in _COUNTS}
         line_gaps = np.full((len(table), self._problem.lines), math.nan)
         for row, shares in self.line_gaps.items():
             line_gaps[row] = shares
         rates_bps = table[:, len(_COLUMNS) :]
         sought = sought_rate_bps(self._problem, rates_bps, self._objective.keep_surplus)
-        columns["objective_value"] = sought if self._objective.plain else np.array(self.values)
+        columns["objective_value"] = np.array(self.values) if self._keeps_values else sought
         return History(rates_bps=rates_bps, line_gaps=line_gaps, **columns)

@@ -13,6 +13,7 @@ from ..storage.state import LoopState, RunState
 from .history import Watch
 from .observer import Observer
 from .parties import snapshots_at
+from .warm import warm_state
 
 _CHECKPOINT_SHARE = 0.05  # of the time, at most
 
@@ -28,9 +29,12 @@ class Job:
         watch: Watch | None = None,
     ) -> None:
         """`save` writes a checkpoint, and `state` is the one to go on from."""
+        self.origin = state.origin if state else None
+        if state is None and plan.settings.warm:
+            state = self.origin = warm_state(plan)
         self.plan, self.monitor, self.journal, self.state = plan, monitor, journal, state
         self.observer = Observer(plan, snapshots_at(plan, state), state and state.observer, watch)
-        self.origin = state.origin if state else None
+        self.counts_losses = state.counts_losses if state else True
         self.restarts = state.restarts if state else 0
         self.dropped = state.dropped if state else 0
         self.nodes = 1
@@ -73,7 +77,9 @@ class Job:
         # A free run's journal begins again wherever it resumes, so its origin need not be kept.
         origin = None if loop.network is None else self.origin
         progress = self.observer.state(), self.restarts, self.seconds, self.journal.flush()
-        return RunState(loop, *progress, origin, dropped=self.dropped)
+        return RunState(
+            loop, *progress, origin, dropped=self.dropped, counts_losses=self.counts_losses
+        )
 
     def checkpoint(self, loop: Callable[[], LoopState], now: bool = False) -> None:
         """Save the state if it is time to."""

@@ -6,8 +6,10 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import NDArray
 
+from ...agents.multiplier import KEPT
 from ...agents.state import Snapshot
 from ...messaging.auction import Order
+from ...scenarios.crosstalk import Floats
 from ..monitor import Monitor
 from ..result import Result
 from .diagnosis import diagnose
@@ -69,8 +71,21 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         objective_value=float(history.objective_value[-1]),
         objective_name=plan.objective.name,
         objective_unit=plan.objective.unit,
-        baselines={} if plan.objective.plain else plan.objective.baselines(problem, present),
+        baselines={} if plan.objective.plain else plan.objective.baselines(look.problem, present),
+        lost_messages=sum(count.lost_messages for count in observer.counts),
+        lost_bytes=sum(count.lost_bytes for count in observer.counts),
+        weight_factors=np.array([snapshot.factor for snapshot in snapshots]),
+        weight_state=_weight_state(snapshots),
     )
+
+
+def _weight_state(snapshots: Sequence[Snapshot]) -> Floats:
+    """NaN for a line whose weight is fixed, or that has left or given up."""
+    state = np.full((len(snapshots), len(KEPT)), np.nan)
+    for row, snapshot in zip(state, snapshots, strict=True):
+        if (own := snapshot.multiplier) and snapshot.present and not own.given_up:
+            row[:] = [getattr(own, key) for key in KEPT]
+    return state
 
 
 def _tones_won(snapshots: Sequence[Snapshot]) -> NDArray[np.int8]:

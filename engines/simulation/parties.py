@@ -1,6 +1,6 @@
 """A run's lines, binder and coordinator, wherever they live."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...agents.state import LineState, Snapshot
@@ -22,9 +22,13 @@ def here(name: str, build: Callable[..., Any], args: tuple[Any, ...], state: Any
 def snapshots_at(plan: Plan, state: RunState | None) -> list[Snapshot]:
     if state is None:
         return [LineState.first(setup.role).snapshot() for setup in plan.setups]
+    return snapshots_of(state.loop.lines)
+
+
+def snapshots_of(lines: Sequence[SavedLine]) -> list[Snapshot]:
     return [
         saved.line.snapshot()._replace(told=saved.neighbours and saved.neighbours.told.times)
-        for saved in state.loop.lines
+        for saved in lines
     ]
 
 

@@ -201,12 +201,13 @@ class Stopping:
         return self._tentative.auction_pending
 
     def _event_pending(self, snapshots: Sequence[Snapshot]) -> bool:
-        """A line learns that it has left or joined, or that another has, only when it wakes."""
+        """A line learns of its events, and that another has left or joined, only when it wakes."""
         for role, snapshot in zip(self._roles, snapshots, strict=True):
             held = snapshot.multiplier if snapshot.present else None
-            if snapshot.present != role.present(math.inf) or (
-                held is not None and held.since != role.interference_levels[-1].since
-            ):
+            if (snapshot.present, snapshot.factor) != (
+                role.present(math.inf),
+                role.factor_at(math.inf),
+            ) or (held is not None and held.since != role.levels(math.inf).since):
                 return True
         return False
 

@@ -33,6 +33,7 @@ class TimedLoop:
             settings.seed,
             settings.max_rounds,
             job.journal.note,
+            self._tally.lost,
             saved.network if saved else None,
             self._activity,
         )

@@ -17,7 +17,7 @@ from ...messaging.wire import as_sent
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ..plugins.objectives import WeightedRate
-from ..setup.roles import levels_at
+from ..setup.levels import levels_at
 from .gap import Assessment, Assessor
 
 
@@ -53,7 +53,7 @@ def trial_gains(
         return
     levels, look = levels_at(problem, roles, time), assessor.assess(snapshots, power)
     first, first_mw, weights = _rates(assessor, look), power.sum(), look.weights
-    objective = assessor.objective.size(problem, weights, first, power)
+    objective = assessor.objective.size(look.problem, weights, first, power)
     if not strict and isinstance(assessor.objective, WeightedRate):
         objective = float(weights @ first)
     curves = _curves(assessor, snapshots, look)

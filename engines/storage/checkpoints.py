@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
 from ..routine.journal import Journal
+from ..setup.starts import Start
 from .files import atomic, check_vacant, check_writable, read_json, staged, write_json, writing
 from .lock import held
 from .run_folder import (
@@ -68,7 +68,7 @@ def claim(out: Path, problem: Problem, force: bool) -> None:
 
 @contextlib.contextmanager
 def checkpoints_in(
-    out: Path, fresh: tuple[Problem, dict[str, Any], Floats | None] | None
+    out: Path, fresh: tuple[Problem, dict[str, Any], Start | None] | None
 ) -> Iterator[Checkpoints]:
     """Hold the folder for one run. `fresh` is the problem, settings and start of a new one."""
     folder = out / CHECKPOINT

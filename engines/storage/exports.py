@@ -10,11 +10,11 @@ from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.files.spreadsheet import write_csv
 from ...scenarios.limits import FORMAT
-from ..result import Result
+from ..result import Result, problem_at_end
 
 
 def write_rates(path: Path, result: Result) -> None:
-    problem = result.problem
+    problem = problem_at_end(result)
     known = problem.length_m > 0
     baselines = baseline_rates(problem, result.present)
     with np.errstate(divide="ignore"):

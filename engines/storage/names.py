@@ -23,22 +23,23 @@ from ..routine.tally import Count
 from .state import LoopState, ObserverState, RunState, Stretch, TentativeStop
 
 _TABLE: dict[str, tuple[type, str]] = {
-    "RunState": (RunState, "loop observer restarts seconds journal_bytes origin format dropped"),
+    "RunState": (RunState, "loop observer restarts seconds journal_bytes origin format dropped "
+        "counts_losses"),
     "LoopState": (LoopState, "lines coordinator counts network"),
     "ObserverState": (ObserverState, "rows snapshots counts status rounds gap looked_at optimism "
         "line_gaps candidate:tentative stretches relapsed:wary values"),
     "SavedLine": (SavedLine, "line rng plugins streams neighbours"),
     "SavedCoordinator": (SavedCoordinator, "board quoted auction dispatcher measured streams"),
-    "NetworkState": (NetworkState, "reports quotes numbers parcels"),
+    "NetworkState": (NetworkState, "reports quotes numbers parcels undecided"),
     "Parcel": (Parcel, "due order line number sent data stage delay basis way"),
-    "Count": (Count, "updates messages bytes"),
+    "Count": (Count, "updates messages bytes lost_messages lost_bytes"),
     "Memory": (Memory, "kept unsaved"),
     "LineState": (LineState, "present power claim interference time gain dual version news quote "
-        "quote_made quote_age informed farewell bidding multiplier"),
+        "quote_made quote_age informed farewell bidding multiplier factor"),
     "Snapshot": (Snapshot, "power gain dual present quote_age multiplier last_orders "
-        "measurement_age informed told"),
+        "measurement_age informed told factor"),
     "Report": (Report, "line version sensitivity power interference weight standing:answer left "
-        "rate"),
+        "rate factor"),
     "Quote": (Quote, "line version heard bands call basis level"),
     "Harm": (Harm, "price added subtracted curvature"),
     "Standing": (AuctionAnswer, "gain value present unused curve sale:auction_round step:phase "

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...agents.multiplier import KEPT
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, problem_from, read_arrays, write_arrays
@@ -20,6 +21,7 @@ from ..plugins.notation import names_free
 from ..plugins.sources import Copies
 from ..result import Diagnosis, History, Result
 from ..routine.journal import ROW, has_end
+from ..setup.starts import Start
 from . import exports
 from .files import read_json, staged, write_json
 from .migrations import upgrade
@@ -35,14 +37,17 @@ RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures", PROVENANCE, COPIES,
 )  # fmt: skip
-_PER_LINE = {"rates_bps": float, "weights": float, "duals": float, "present": bool}
+_PER_LINE = dict.fromkeys(("rates_bps", "weights", "duals", "weight_factors"), float) | {
+    "present": bool
+}
 _JSON_TYPES: dict[Any, Any] = {
     float: int | float,
     float | None: int | float | None,
     **{kind: kind for kind in (int, int | None, str, str | None, Diagnosis | None)},
 }
 _BY_TONE = ("power", "stationary_power", "tones_won", "whole_bits")
-_ELSEWHERE = (*_BY_TONE, "history", "problem", "watched", "told")
+_ARRAYS = (*_BY_TONE, "told", "weight_state")
+_ELSEWHERE = (*_ARRAYS, "history", "problem", "watched")
 
 
 def finite(value: float | None) -> float | None:
@@ -65,15 +70,13 @@ def write_run(
     result: Result,
     journal: Path,
     origin: RunState | None,
-    start: Floats | None,
+    start: Start | None,
     trace: bool,
     copies: Copies,
 ) -> None:
     with staged(folder, RUN_FILES, last=SUMMARY) as new:
         write_arrays(new / "problem.npz", problem_arrays(result.problem, full_matrix=False))
-        tables = {
-            key: table for key in (*_BY_TONE, "told") if (table := getattr(result, key)) is not None
-        }
+        tables = {key: table for key in _ARRAYS if (table := getattr(result, key)) is not None}
         if not _has_final_steps(result.problem, tables):
             tables.pop("stationary_power", None)
         write_arrays(new / "spectra.npz", tables)
@@ -100,20 +103,22 @@ def _has_final_steps(problem: Problem, tables: dict[str, Any]) -> bool:
     return bool(problem.max_bits.any()) or "whole_bits" in tables
 
 
-def write_start(folder: Path, start: Floats | None) -> None:
+def write_start(folder: Path, start: Start | None) -> None:
     if start is not None:
-        write_arrays(folder / START, {"power": start})
+        write_arrays(folder / START, start.arrays())
 
 
-def read_start(folder: Path) -> Floats:
-    with within(folder / START), decoding("file of spectra"):
-        return read_arrays(folder / START)["power"]
+def read_start(path: Path) -> Start:
+    with within(path), decoding("file of spectra"):
+        arrays = read_arrays(path)
+        power, state = arrays["power"], arrays.get("weight_state")
+        return Start(power, None if state is None else state.reshape(len(power), len(KEPT)))
 
 
-def read_spectra(folder: Path, problem: Problem) -> Floats:
-    """Of a run's folder, or the best of a reference's."""
+def read_source(folder: Path, problem: Problem) -> Result | Floats:
+    """A folder's run, or the best spectra of a reference's."""
     if (folder / SUMMARY).exists() or not (folder / REFERENCE).exists():
-        return read_run(folder).power
+        return read_run(folder)
     with within(folder / REFERENCE), decoding("file of spectra"):
         found = read_arrays(folder / REFERENCE)
         if BEST in found:
@@ -151,6 +156,8 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
             tables["stationary_power"] = power.copy()
         if "told" in arrays:
             tables["told"] = arrays["told"].reshape(problem.lines, problem.lines)
+        if "weight_state" in arrays:
+            tables["weight_state"] = arrays["weight_state"].reshape(problem.lines, len(KEPT))
     with within(folder / "history.npz"), decoding("history"):
         columns = read_arrays(folder / "history.npz")
         history = History(**upgrade.history(columns, summary, problem))

@@ -68,3 +68,4 @@ class RunState(NamedTuple):
     origin: "RunState | None" = None  # where a replay must begin, if not at the start
     format: int = FORMAT  # in which it was written
     dropped: int = 0
+    counts_losses: bool = True  # unless it began before format 5

@@ -5,11 +5,12 @@ import html
 from ...engines.result import Result
 from ..stability.analysis import Stability
 from ..sweeps.groups import Sweep
-from . import sweep_tables, tables
+from . import tables
 from .drawing import Figures
 from .run_figures import of_one_run, of_runs
 from .stability_figure import growth_figure
-from .sweep_figures import of_sweep
+from .sweeps import tables as sweep_tables
+from .sweeps.figures import of_sweep
 
 _MOST_ROWS = 12
 

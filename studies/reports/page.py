@@ -17,9 +17,10 @@ from ...scenarios.errors import InputError, unknown
 from ...version import __version__
 from ..sweeps.folder import INDEX, read_sweep
 from ..sweeps.groups import Sweep
-from . import run_figures, sweep_tables, tables
+from . import run_figures, tables
 from .drawing import FORMATS, rendered
-from .sweep_figures import of_report
+from .sweeps import tables as sweep_tables
+from .sweeps.figures import of_report
 from .timeline import timeline
 
 _KINDS = (*FORMATS, "pdf")
@@ -147,7 +148,7 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
     """First what the run found, and then how it got there."""
     problem, found = result.problem, run_figures.of_one_run(result)
     course = run_figures.of_runs({name: result}) if alone else {}
-    course |= {key: found.pop(key) for key in ("rates-rounds", "told") if key in found}
+    course |= {key: found.pop(key) for key in ("events", "rates-rounds", "told") if key in found}
     # A folder may have been passed on without its journal, which is its largest file.
     has_journal = isinstance(source, Path) and (source / JOURNAL).exists()
     if has_journal and (

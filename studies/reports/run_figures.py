@@ -1,5 +1,6 @@
 """The figures of one run, and those that compare runs."""
 
+import itertools
 import textwrap
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from ...engines.plugins.events import events_of
 from ...engines.result import Result
 from ...scenarios.baselines import baseline_rates
 from ...scenarios.crosstalk import Floats
@@ -20,6 +22,8 @@ from .drawing import Drawing, alone, blank, label, legend, line_names, over_freq
 
 _FEW_LINES = 10  # up to here each line is a curve; beyond, a row of a map
 _NAMED_LINES = 60
+_MARKS = {"Weight rises": "C1^", "Weight falls": "C0v", "Leaves": "kx", "Joins": "C2o"}
+_MANY_MARKS = 500  # more would make a heavy page as vectors
 # A damped step never takes a power to zero. A tone counts as off if it has under this share of its
 # flat power, and of its interference too, so that it carries less than 0.0015 bits.
 _OFF = 1e-3
@@ -38,6 +42,8 @@ def of_one_run(result: Result) -> dict[str, Figure]:
     }
     if result.tones_won is not None and result.tones_won.any():
         figures["tones-won"] = _tones_won(problem, result.tones_won)
+    if result.settings.get("events"):
+        figures["events"] = _events(result)
     if result.told is not None:
         figures["told"] = _told(problem, result.told)
     return figures | ({"layout": _layout(problem)} if problem.length_m.all() else {})
@@ -121,6 +127,33 @@ def _rates_by_round(result: Result) -> Figure:
     axes.set_ylim(bottom=0)
     if few:
         legend(figure, axes)
+    return figure
+
+
+def _events(result: Result) -> Figure:
+    problem, history = result.problem, result.history
+    events = events_of(result.settings["events"], problem.lines, result.settings["seed"])
+    strip = float(np.clip(0.5 + 0.1 * problem.lines, 1, 3.5))
+    figure = Drawing(figsize=(7.5, 3.4 + strip), layout="constrained")
+    rate, marks = figure.subplots(2, sharex=True, height_ratios=[2.4, strip])
+    rate.plot(history.round, history.weighted_rate_bps / 1e6, linewidth=1)
+    rate.set(ylabel="Weighted rate (Mbit/s)", title="The weighted rate over time, and the events")
+    rate.grid(alpha=0.25)
+    found: dict[str, list[tuple[float, int]]] = {name: [] for name in _MARKS}
+    for line, (presence, factors) in enumerate(zip(*events[:2], strict=True), 1):
+        for time, present in presence:
+            found["Joins" if present else "Leaves"].append((time, line))
+        for (_, before), (time, factor) in itertools.pairwise([(0.0, 1.0), *factors]):
+            found["Weight falls" if factor < before else "Weight rises"].append((time, line))
+    for name, places in found.items():
+        if past := [place for place in places if place[0] <= history.round[-1]]:
+            many = len(past) > _MANY_MARKS
+            marks.plot(*np.transpose(past), _MARKS[name], markersize=4, label=name, rasterized=many)
+    marks.set(xlabel="Rounds", ylabel="Line", ylim=(problem.lines + 0.7, 0.3))
+    marks.yaxis.set_major_locator(MaxNLocator(8, integer=True))
+    marks.grid(alpha=0.25)
+    if marks.lines:
+        legend(figure, marks, below=True)
     return figure
 
 

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, cast
 
-from ...engines.result import CONFIRMED, Result
+from ...engines.result import CONFIRMED, Result, problem_at_end
 from ...engines.setup.settings import Settings
 from ...engines.simulation.finish.steps import fractional_rate_bps
 from ...engines.simulation.stopping import short_of
@@ -95,9 +95,8 @@ def headline(problem: Problem, found: Result | Solution) -> str:
     weighted_rate_bps = (
         fractional_rate_bps(cast(Result, found)) if whole else found.weighted_rate_bps
     )
-    rates = {
-        name: float(problem.weight @ each) for name, each in _baselines(problem, found).items()
-    }
+    weights = (problem_at_end(found) if isinstance(found, Result) else problem).weight
+    rates = {name: float(weights @ each) for name, each in _baselines(problem, found).items()}
     unit = unit_for(max(weighted_rate_bps, *rates.values()))
     against = " and ".join(
         f"{unit.digits(rate)} with {name}"
@@ -125,15 +124,17 @@ def binder(problem: Problem) -> str:
 
 
 def outcome(result: Result) -> str:
-    restarts = f", {result.restarts} restarts" if result.restarts else ""
-    restarts += f", {result.dropped} prices lost by the sockets" if result.dropped else ""
+    lost = f"{result.lost_messages} messages and {(result.lost_bytes or 0) / 1e6:.1f} MB"
+    more = f", of which the links lost {lost}" if result.lost_messages else ""
+    more += f", {result.restarts} restarts" if result.restarts else ""
+    more += f", {result.dropped} prices lost by the sockets" if result.dropped else ""
     further = result.confirmation_rounds if result.status in CONFIRMED else 0
     confirmed = f" Confirmed over {further} more rounds." if further else ""
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
         f"{result.status} after {result.rounds:g} rounds and {result.seconds:.1f} s: gap "
         f"{result.gap:.1e}, "
-        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{restarts}.{confirmed}"
+        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{more}.{confirmed}"
     )
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...engines.monitor import Monitor, watching
 from ...engines.plugins.notation import FROM_PYTHON
-from ...engines.result import Interrupted, Result
+from ...engines.result import Interrupted, Result, problem_at_end
 from ...engines.run import one_thread
 from ...engines.setup.memory import check_room
 from ...engines.storage.files import staged, write_json
@@ -107,7 +107,7 @@ def goal_of(run: Result, objective: Any = None) -> Goal:
             raise InputError(f"objective: the run's is your own, so name it again: {objective}")
     gone = np.zeros(run.problem.lines, bool) if run.present is None else ~run.present
     kept = run.settings.get("keep_surplus")
-    return Goal(without(run.problem, gone), objective=objective, keep_surplus=kept)
+    return Goal(without(problem_at_end(run), gone), objective=objective, keep_surplus=kept)
 
 
 def without(problem: Problem, gone: NDArray[np.bool_]) -> Problem:

@@ -150,7 +150,8 @@ def _analysed(
     monitor: Monitor,
 ) -> Stability:
     checked = settings_from(options)
-    given = start_of(problem, checked.start, Path())
+    start = start_of(problem, checked, Path())
+    given = None if start is None else start.power
 
     def plan_at(delay: float) -> Plan:
         return make_plan(problem, settings_from({**options, "delay": delay}), given)

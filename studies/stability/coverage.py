@@ -14,7 +14,7 @@ _LONGEST_DELAY = 10_000  # rounds
 # Any other setting must have its default. Plug-ins that read the run's state show when they do.
 _LINEAR = (
     "method", "step", "trigger", "codec", "objective",  # as far as `is_linear` says
-    "schedule", "start", "inner", "delay", "loss", "link", "quoting", "max_age", "seed",
+    "schedule", "start", "warm", "inner", "delay", "loss", "link", "quoting", "max_age", "seed",
     "tol", "max_rounds", "gap_every", *PLACEMENT,
 )  # fmt: skip
 
@@ -49,8 +49,8 @@ def check_answerable(plan: Plan) -> None:
         (settings.whole_bits, "whole bits", "leave out --whole-bits"),
         (
             settings.events,
-            "lines that join or leave",
-            "list only those that stay, with no --events",
+            "lines that join or leave, or weights that change",
+            "list only the lines that stay, with their last weights and no --events",
         ),
         (settings.measurement_noise_db, "noisy measurements", "use --measurement-noise-db 0"),
         (

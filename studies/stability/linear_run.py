@@ -137,7 +137,9 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
         dict(enumerate(lines)),
         _Binder(linear, change),
         CoordinatorHost(problem, setup),
-        Network(plan.links, settings.seed, math.inf, lambda _: None, activity=activity),
+        Network(
+            plan.links, settings.seed, math.inf, lambda _: None, lambda *_: None, activity=activity
+        ),
         clock,
         Tally([Count()] * problem.lines),
         Journal(),

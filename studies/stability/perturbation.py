@@ -17,8 +17,8 @@ from ...engines.setup.plan import Plan
 from ...engines.simulation.history import State
 from ...scenarios.crosstalk import Floats
 from .growth import Growth, Trail
-from .held_run import run_from
 from .stationary import StationaryPoint
+from .warm_run import run_from
 
 _LARGE, _SMALL = 1e-2, 1e-3  # perturbations
 _LARGEST = 0.1  # of a tone's power. A larger change is no small one for a rule that works in dB

@@ -17,8 +17,8 @@ from ...engines.simulation.parties import Parties
 from ...engines.simulation.timed import TimedLoop
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from .held_run import run_from
 from .linear import Linearised
+from .warm_run import run_from
 
 # These decide where the lines end.
 _SHAPING = ("method", "objective", "neighbours", "codec", "start", "seed")

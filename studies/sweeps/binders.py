@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ...engines.setup.starts import Start
 from ...engines.storage.files import atomic, writing
 from ...scenarios.errors import InputError, InputNote
 from ...scenarios.files.npz import problem_arrays, write_arrays
@@ -70,9 +71,9 @@ class Shelf:
             reading["profile"] = self._copy(reading["profile"])
         return {"scenario": self._copy(source), **reading}
 
-    def start(self, stem: str, power: Any) -> str:
+    def start(self, stem: str, start: Start) -> str:
         with atomic(self._made(name := f"{BINDERS}/start-{stem}.npz")) as path:
-            write_arrays(path, {"power": power})
+            write_arrays(path, start.arrays())
         return name
 
     def _stands_alone(self, source: str, reading: dict[str, Any]) -> bool:

@@ -129,7 +129,7 @@ def _bytes_a_round(first: int, last: int) -> Measure:
 
 
 def _final(title: str, key: str, unit: float = 1.0, never: float = math.inf) -> Measure:
-    return Measure(title, lambda run: run.outcome[key], unit, never)
+    return Measure(title, lambda run: run.outcome.get(key), unit, never)
 
 
 _LEVELS = {"99": 0.99, "99.9": 0.999}
@@ -151,7 +151,11 @@ _COMPARED = {
     "bytes_to_converge": Measure("MB to converge", lambda run: run.if_converged("bytes"), 1e6),
     "final_rate": _rate("Final rate", _Run.final_rate),
 }
-_NAMED = _FINALS | _SUMMARISED | _COMPARED | {"final_share": _SUMMARISED["share"]}
+_LOST = {
+    "lost_messages": _final("Lost messages", "lost_messages"),
+    "lost_bytes": _final("MB lost", "lost_bytes", 1e6),
+}
+_NAMED = _FINALS | _SUMMARISED | _COMPARED | _LOST | {"final_share": _SUMMARISED["share"]}
 _CALLED: dict[str, Callable[..., Measure]] = {
     **{f"{cost}_to": functools.partial(_cost_to, cost, False) for cost in _COSTS},
     "rounds_to_stay": functools.partial(_cost_to, "rounds", True),
@@ -191,5 +195,5 @@ def measures_of(outcome: Outcome, reference: Standard, chosen: Sequence[str] = (
         "objective_value": outcome.get("objective_value", outcome.get("weighted_rate_bps")),
         "reference_value": reference.value,
         "bound": reference.bound,
-        **measured(*_COMPARED, *chosen),
+        **measured(*_COMPARED, *_LOST, *chosen),
     }

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engines.monitor import Monitor, showing_on
-from ...engines.result import Result
+from ...engines.result import Result, problem_at_end
 from ...engines.run import solve_plan
 from ...engines.setup.plan import Outcome, Plan
 from ...engines.simulation.finish.steps import fractional_row, with_final_step
@@ -16,6 +16,7 @@ from ...engines.storage.provenance import environment
 from ...engines.storage.run_folder import summary_of
 from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.crosstalk import Floats
+from ...scenarios.problem import weighted
 from ...scenarios.units import WEIGHTED_RATE, unit_for
 from ...version import __version__
 from ..solvers.reference import reference, without
@@ -79,8 +80,8 @@ def recorded_gap(state: State) -> float:
 
 def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
     """Of the lines that are there at the end."""
-    stays = np.array([setup.role.present(math.inf) for setup in plan.setups])
-    problem = without(plan.problem, ~stays)
+    stays, factors = plan.events.present_at(math.inf), plan.events.factors_at(math.inf)
+    problem = without(weighted(plan.problem, factors.tolist()), ~stays)
     own = [choice.plugin for choice in plan.plugins.objective if choice.own]  # loaded already
     with showing_on(Monitor()):  # the sweep shows its own progress
         found = reference(problem, objective=own or plan.settings.objective, prove=prove)
@@ -99,23 +100,25 @@ def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
 
 def outcome_of(plan: Plan, result: Result) -> Outcome:
     """The result has `recorded_gap` in its `watched`."""
-    problem, history, roles = plan.problem, result.history, [each.role for each in plan.setups]
-    carried = counted_rate_bps(problem, history.rates_bps)
+    problem, history, events = problem_at_end(result), result.history, plan.events
+    # A row shows the lines just before its time, so an event at that very time is yet to come.
+    factors = events.factors_at(np.nextafter(history.round, 0))
+    factors[-1] = result.weight_factors
+    carried = counted_rate_bps(plan.problem, history.rates_bps, factors)
     last = len(history) + fractional_row(result.whole_bits is not None)
     gaps = np.array(result.watched)
     gaps[last:] = result.gap
     curves = {"weighted_rate_bps": with_final_step(result, carried), "gap": gaps} | {
         key: getattr(history, key) for key in ("round", "messages", "bytes")
     }
-    stays = np.array([role.present(math.inf) for role in roles])
+    stays = events.present_at(math.inf)
     if not plan.objective.plain:
         scores = np.nan_to_num(plan.objective.score(problem, history.objective_value, stays))
         curves["score"] = with_final_step(result, scores)
     if problem.target_bps.any():
         curves["targets_met"] = ~(short_of(problem, history.rates_bps) & stays).any(axis=1)
-    if events := [time for role in roles for time, _ in role.presence]:
-        # A row shows the lines just before its time, so an event at that very time is yet to come.
-        curves["final_binder"] = history.round > max(events)
+    if events.end >= 0:
+        curves["final_binder"] = history.round > events.end
     if problem.max_bits.any():
         curves["carried_bps"] = carried
     listed = {key: column.tolist() for key, column in curves.items()}

@@ -13,8 +13,8 @@ from ...engines.run import start_run, stored_settings
 from ...engines.setup.plan import Outcome
 from ...engines.storage.files import read_json
 from ...engines.storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
+from ...engines.storage.run_folder import read_start
 from ...scenarios.errors import InputError, decoding, within
-from ...scenarios.files.npz import read_arrays
 from ...scenarios.options import whole_number
 from .binders import recipe_in
 from .folder import CELLS, INDEX
@@ -53,7 +53,7 @@ def rerun(
             recipe = recipe_in(folder, reading.pop("scenario"), reading)
             stored = entry["settings"] | {"seed": seed}
             if "start" in entry:
-                stored["start"] = read_arrays(folder / entry["start"])["power"]
+                stored["start"] = read_start(folder / entry["start"])
         permission = Permission(plugins, copies=paths_of(kept, folder))
         settings, problem = stored_settings(stored, permission, objects), recipe.problem()
     with watching() as monitor:

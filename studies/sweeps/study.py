@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...agents.role import is_present
-from ...engines.plugins.events import presence_of, written_out
+from ...engines.plugins.events import events_of, written_out
 from ...engines.plugins.fingerprint import Fingerprint
 from ...engines.plugins.notation import FROM_PYTHON, describe
 from ...engines.plugins.permission import Permission
@@ -22,8 +21,8 @@ from ...engines.plugins.sources import Copies, copies_of
 from ...engines.run import start_of
 from ...engines.setup.plan import Plan, Plugins, Work, make_plan
 from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
+from ...engines.setup.starts import Start
 from ...scenarios.cable.population import RANDOM
-from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem
 from ...scenarios.text import read_toml, validated
@@ -60,7 +59,7 @@ class Cell:
     recipe: Recipe
     options: dict[str, Any]
     plugins: Plugins | None  # loaded once, so that the key is of the code that runs
-    start: Floats | None
+    start: Start | None
     fault: str | None  # why these settings cannot go together
     record: dict[str, Any]  # its settings where they are not the default, as JSON
     plain: bool  # whether its objective is the weighted rate
@@ -211,16 +210,19 @@ class _Maker:
         if binder not in self._recipes:
             self._recipes[binder] = self._recipe(source, reading)
         cell = self._cell(scenario, self._recipes[binder], point, options)
-        cell = dataclasses.replace(cell, reference=self._reference_for(cell, binder, options))
-        return [dataclasses.replace(cell, seed=seed) for seed in grid.seeds]
+        seeded = [dataclasses.replace(cell, seed=seed) for seed in grid.seeds]
+        return [
+            dataclasses.replace(each, reference=self._reference_for(each, binder, options))
+            for each in seeded
+        ]
 
     def _reference_for(self, cell: Cell, binder: str, options: dict[str, Any]) -> str:
-        """Its name. It has the run's objective, and the lines that are left at the run's end."""
+        """Its name. It has the run's objective, and the lines and weights of the run's end."""
         given, ending = self._grid.reference_mbps, {}
         rate = given.get(cell.scenario) if isinstance(given, dict) else given
-        if gone := not cell.fault and _gone(cell.options.get("events"), cell.problem.lines):
-            ending["events"] = f"leave(0)@{gone}"
-            binder += f", without lines {gone}"
+        if not cell.fault and cell.options.get("events") and (changes := _at_the_end(cell)):
+            ending["events"] = " + ".join(changes.values())
+            binder = ", ".join([binder, *changes])
         if not cell.plain:
             if rate:
                 raise InputError(
@@ -274,7 +276,7 @@ class _Maker:
                 options = options | {"events": written_out(events, self._folder)}
                 vetted["events"] = options["events"]
             settings = settings_from(vetted)
-            start = start_of(problem, settings.start, self._folder)
+            start = start_of(problem, settings, self._folder)
             plan = make_plan(problem, settings, start)
             plugins, plain = plan.plugins, plan.objective.plain
             record = {key: each for key, each in settings.record().items() if each != _USUAL[key]}
@@ -283,7 +285,8 @@ class _Maker:
         texts = point if fault else {key: recorded(key, value) for key, value in options.items()}
         sources, numbers = sources_of(plugins)
         identity = (identity or recipe.identity).plus(
-            [texts, sources, fault], [*numbers, () if start is None else start]
+            [texts, sources, fault],
+            [*numbers, *([()] if start is None else start.arrays().values())],
         )
         stem = hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
         run = vetted, plugins, start, fault, record, plain
@@ -313,7 +316,16 @@ def _check_rounds(cells: list[Cell], measures: list[str]) -> None:
             raise InputError(f"measures: {measure.name} looks beyond max_rounds, which is {fewest}")
 
 
-def _gone(events: Any, lines: int) -> str:
-    """The numbers of the lines that have left in the end, unless all have."""
-    stays = [is_present(each, math.inf) for each in presence_of(events, lines)]
-    return ",".join(str(line) for line, there in enumerate(stays, 1) if any(stays) and not there)
+def _at_the_end(cell: Cell) -> dict[str, str]:
+    """How its events leave the binder: in words, and as events of round 0. Not all lines leave."""
+    events = events_of(cell.options["events"], cell.problem.lines, cell.seed)
+    stays, factors = events.present_at(math.inf), events.factors_at(math.inf).tolist()
+    changes = {}
+    if stays.any() and not stays.all():
+        gone = ",".join(str(line) for line, there in enumerate(stays, 1) if not there)
+        changes[f"without lines {gone}"] = f"leave(0)@{gone}"
+    # Rounded, so that no processor's last bit names another reference.
+    if moved := {line: f"{each:.9g}" for line, each in enumerate(factors, 1) if each != 1}:
+        words = ", ".join(f"line {line} at {each} times its weight" for line, each in moved.items())
+        changes[words] = " + ".join(f"weight(0, {each})@{line}" for line, each in moved.items())
+    return changes

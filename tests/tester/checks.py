@@ -90,12 +90,16 @@ def _check_timed(case, scratch):
 
 
 def _check_cut_short(case, out):
-    rounds = max(2 * case.cut_at, *(int(at) + 1 for at, _, _ in case.events), 1)
+    rounds = max(2 * case.cut_at, int(case.end) + 1, 1)
     short = dataclasses.replace(case, settings=case.settings | {"max_rounds": rounds})
     short.settings["whole_bits"] = False
-    if case.events:
+    if case.events or case.factors:
         rows = [f"{at},{line + 1},{'join' if on else 'leave'}" for at, line, on in case.events]
-        (file := out.with_name("events.csv")).write_text("\n".join(["time,line,event", *rows]))
+        rows += [f"{at},{line + 1},weight,{factor}" for at, line, factor in case.factors]
+        short.end = max(at for at, _, _ in (*case.events, *case.factors))
+        (file := out.with_name("events.csv")).write_text(
+            "\n".join(["time,line,event,value", *rows])
+        )
         short.settings["events"] = f"events({str(file)!r})"
     result = dsmsim.run(case.problem, out=out, trace=True, watch=_state, **short.settings)
     _check_presence(case, result)
@@ -127,11 +131,11 @@ def _check_onward(case, result):
 
 
 def _check_headline(case, result):
-    problem, plain = case.problem, "objective" not in case.settings
+    problem, plain = case.weighted, "objective" not in case.settings
     assert result.objective_value == pytest.approx(model.value(case, result.power), rel=1e-9)
     measure = functools.partial(*((objective, problem) if plain else (model.value, case)))
     flat = measure(model.flat(case))
-    if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(problem, result)):
+    if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(case.problem, result)):
         gain = 100 * (measure(result.power) / flat - 1)
         assert abs(float(said[1]) - gain) <= 0.051, "the gain over flat spectra is not true"
     assert said or flat <= 0 or model.seeks(case) == "root"
@@ -141,12 +145,12 @@ def _check_shares(case, result):
     """The weights at which the gap was taken are the objective's, and the level is common."""
     lines, kind = model.concerned(case), model.seeks(case).partition("(")[0]
     rates = nats(case.problem, result.stationary_power).sum(axis=1)[lines]
-    raised = result.weights[lines] / case.problem.weight[lines]
+    raised = result.weights[lines] / case.weighted.weight[lines]
     if kind in ("fair", "root"):
         common = raised * rates ** (0.5 if kind == "root" else model.parameter(case, 1))
         assert np.ptp(common) <= 1e-3 * common.max(), "a weight is not its utility's slope"
     if kind == "max-min":
-        levels = rates / case.problem.weight[lines]
+        levels = rates / case.weighted.weight[lines]
         assert (levels[raised > 1.01e-5] <= 1.0021 * levels.min()).all(), "a line is off the level"
 
 
@@ -157,19 +161,22 @@ def _check_measures(case, result):
         scores = [model.score(case, state.power) for state in result.watched]
         counted = [rate and score for rate, score in zip(counted, scores, strict=True)]
     reference = Standard(*[1.003 * counted[-1] or 1.0] * 3, "given")
-    plan = make_plan(case.problem, settings, start_of(case.problem, settings.start))
+    plan = make_plan(case.problem, settings, start_of(case.problem, settings))
     unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
     outcome = outcome_of(plan, unwatched)
     curves = {key: np.array(column) for key, column in outcome["curves"].items()}
     chosen = "rate_at_round(3)", "mean_rate(2, 20)", "bytes_a_round(2, 20)"
     row = measures_of(outcome | {"curves": curves}, reference, chosen)
     rows = [np.flatnonzero(result.history.round <= time)[-1] for time in range(21)]
-    rates = [model.useful_rate(case.problem, result.history.rates_bps[at]) for at in rows]
+    rates = [
+        model.useful_rate(case.weighted_at(result.history.round[at]), result.history.rates_bps[at])
+        for at in rows
+    ]
     sent = result.history.bytes[rows]
     expected = rates[3], np.mean(rates[2:]), (sent[20] - sent[2]) / 18
     assert np.allclose([row[name] for name in chosen], expected, rtol=1e-9), "a false measure"
     # Under a cap, a round may count as up to that much nearer as the final step moved the rate.
-    problem, history, level = case.problem, result.history, 0.99 * reference.score
+    problem, history, level = case.weighted, result.history, 0.99 * reference.score
     before = problem.symbol_rate * nats(problem, result.stationary_power).sum(axis=1) / math.log(2)
     moved = (
         model.useful_rate(problem, result.rates_bps) - model.useful_rate(problem, before)
@@ -228,7 +235,7 @@ def _limits_watched(problem):
 
 
 def _check_result(case, result, states):
-    problem, lines = case.problem, range(case.problem.lines)
+    problem, lines = case.weighted, range(case.problem.lines)
     rates = problem.symbol_rate * nats(problem, result.power).sum(axis=1) / math.log(2)
     np.testing.assert_allclose(result.rates_bps, rates, rtol=1e-9)
     last_round = states[-2 if problem.max_bits.any() else -1]
@@ -274,6 +281,11 @@ def _check_result(case, result, states):
 def _check_presence(case, result):
     for time, row in zip(result.history.round[1:], result.history.rates_bps[1:], strict=True):
         assert not any(rate for line, rate in enumerate(row) if not model.present(case, line, time))
+    times, rates = result.history.round, result.history.rates_bps
+    early = times <= case.end
+    weights = [case.weighted_at(time).weight for time in times[early]]
+    weights += [case.weighted.weight] * (~early).sum()
+    np.testing.assert_allclose(result.history.weighted_rate_bps, (weights * rates).sum(axis=1))
 
 
 def _check_whole_bits(case, result):

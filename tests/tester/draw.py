@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from helpers import random_problem
 
 from dsmsim import Problem, load
 from dsmsim.agents.methods.table import METHODS
+from dsmsim.engines.plugins.events import events_of
 from dsmsim.messaging import links
 
 FOR_THE_RATE = (221, 1893)  # tests keep these seeds for what they do under the weighted rate
@@ -95,6 +97,18 @@ class Case:
     calms: bool  # the faults of the links stop, so the run must not hang
     converges: bool  # nor is anything left that could keep it oscillating, so it has to converge
     cut_at: int  # the round of an interruption; in a free run, of a kill
+    factors: list = ()  # (round, line, factor on its weight)
+    end: float = -1  # of the events, or of the span in which they are drawn
+
+    def weighted_at(self, time):
+        """The problem, with its weights just before that time."""
+        last = {line: factor for at, line, factor in self.factors if at < time}
+        factors = [last.get(line, 1) for line in range(self.problem.lines)]
+        return self.problem.replace(weight=self.problem.weight * factors) if last else self.problem
+
+    @functools.cached_property
+    def weighted(self):
+        return self.weighted_at(math.inf)
 
     @property
     def free(self):
@@ -165,7 +179,32 @@ def draw(seed, free=False):
     if converges or free:
         settings["max_rounds"] = 12_000 if converges else 600
     cut_at = int(rng.integers(1, 24 if free else pick(24, 24, 120)))
-    return Case(problem, settings, methods, events, faults, calms, converges, cut_at)
+    end = max((at for at, _, _ in events), default=-1)
+    case = Case(problem, settings, methods, events, faults, calms, converges, cut_at, end=end)
+    if seed not in FOR_THE_RATE:
+        _add_change(np.random.default_rng([seed, free, 6]), case)
+    return case
+
+
+def _add_change(rng, case):
+    """Silence, a warm start, and weights and lines that keep changing."""
+    settings, lines = case.settings, case.problem.lines
+    settings |= {"polling": bool(rng.random() < 0.6), "warm": bool(rng.random() < 0.2)}
+    steady = sorted(set(range(lines)) - {line for _, line, _ in case.events})
+    line, late = rng.integers(lines) + 1, 60.9 if case.calms else 20
+    choices = [
+        [(f"weight({at}, {10 ** rng.uniform(-1, 1):.3g})@{line}", at) for at in (2.5, late)],
+        [("demand(every=6, db=4, start=1, end=21.5)", 21.5)],
+        [(f"churn(5, 3, 2, 18.5)@{','.join(str(n + 1) for n in steady)}", 18.5)] * bool(steady),
+    ]
+    if added := [each for choice in choices if rng.random() < 0.12 for each in choice]:
+        settings["events"] = [*(settings["events"] or []), *(text for text, _ in added)]
+        drawn = events_of(settings["events"], lines, settings["seed"])  # tested on their own
+        case.events, case.factors = (
+            [(at, line, value) for line, own in enumerate(kind) for at, value in own]
+            for kind in (drawn.presence, drawn.factors)
+        )
+        case.end = max(case.end, *(at for _, at in added))
 
 
 def _add_rarities(rng, problem, settings, faults, calms):

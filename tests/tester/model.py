@@ -58,7 +58,7 @@ def power_cost(case):
 
 def value(case, power):
     """The objective's, for the lines that are there at the end."""
-    problem, lines, kind = case.problem, concerned(case), seeks(case).partition("(")[0]
+    problem, lines, kind = case.weighted, concerned(case), seeks(case).partition("(")[0]
     every = nats(problem, power).sum(axis=1) * problem.symbol_rate / np.log(2)
     rates, weights = every[lines], problem.weight[lines]
     if kind == "rate":
@@ -76,7 +76,7 @@ def value(case, power):
 def score(case, power):
     """What shares are taken of."""
     if seeks(case) == "root":
-        return 1e6 * (value(case, power) / case.problem.weight[concerned(case)].sum()) ** 2
+        return 1e6 * (value(case, power) / case.weighted.weight[concerned(case)].sum()) ** 2
     if seeks(case) == "least-power":
         return power.sum() and 1 / power.sum()
     return max(value(case, power), 0.0)
@@ -98,7 +98,7 @@ def smooth(problem, line, snr):
 
 def gain_of(case, line, power, weights):
     """What one full step gains by the true prices, whatever bound the line's method has."""
-    problem, method = case.problem, case.methods[line]
+    problem, method = case.weighted, case.methods[line]
     measured = interference(problem, power)
     victims = victims_seen(case, line)
     gains, harm = problem.crosstalk[victims, line], weights[victims, None]
@@ -128,7 +128,7 @@ def gain_of(case, line, power, weights):
 
 def gap(case, result, power):
     """A weight that has grown counts as it was given, so that it hides no other line."""
-    problem = case.problem
+    problem = case.weighted
     weights = np.where(concerned(case), result.weights, np.minimum(result.weights, problem.weight))
     total = sum(
         gain_of(case, line, power, result.weights) * weights[line] / result.weights[line]
@@ -148,14 +148,14 @@ def flat(case):
 
 def counted_rates(case, history):
     """For each row, the weighted rate less any surplus, or 0 before the last event or target."""
-    problem, counted = case.problem, []
+    problem, counted = case.weighted, []
     for time, rates in zip(history.round, history.rates_bps, strict=True):
         lines = list(zip(problem.weight, rates, problem.target_bps, strict=True))
         short = any(
             rate < target * (1 - 1e-12) and present(case, line, np.inf)
             for line, (_, rate, target) in enumerate(lines)
         )
-        early = any(at >= time for at, _, _ in case.events)
+        early = case.end >= time
         counted.append(0.0 if short or early else useful_rate(problem, rates))
     return counted
 

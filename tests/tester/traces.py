@@ -34,6 +34,11 @@ def trace_of(folder):
 def check_trace(case, result, trace):
     sent = [event for event in trace if event.what.endswith(("sent", "lost"))]
     assert (result.messages, result.bytes) == (len(sent), sum(event.size for event in sent))
+    lost = [event.size for event in sent if event.what.endswith("lost")]
+    # A free run's trace knows the fate of some messages that their lines have not yet counted.
+    assert (result.lost_messages, result.lost_bytes) == (len(lost), sum(lost)) or (
+        case.free and result.lost_messages < len(lost)
+    )
     assert result.updates == sum(event.what == "update" for event in trace)
     if "neighbours" in case.settings:
         assert result.told.sum() == result.messages
@@ -42,12 +47,24 @@ def check_trace(case, result, trace):
     for line in range(case.problem.lines):
         own = [event for event in trace if event.line == line]
         assert model.quoted(case, line) or not any("quote" in event.what for event in own)
+        _check_silence(case, line, own, result)
         for way, message in enumerate(("report", "quote")):
             _check_route(case, case.faults[line, way], message, own, result.rounds)
     if case.free:
         _check_handovers(case, trace)
     else:
         _check_ages(case, result.history, trace)
+
+
+def _check_silence(case, line, events, result):
+    """Under `every(3)`, a line that polls sends at each pass, and one that does not at a third."""
+    steady = model.quoted(case, line) and all(each != line for _, each, _ in case.events)
+    if steady and case.settings["trigger"] == "every(3)" and not case.free:
+        passes = sum(event.what in ("update", "inner iteration") for event in events)
+        sent = sum(event.what in ("report sent", "report lost") for event in events)
+        fewest = passes if case.settings.get("polling", True) else passes // 3
+        most = passes if result.tones_won is not None else max(fewest, math.ceil(passes / 3))
+        assert fewest <= sent <= most, "a line spoke when it had no news, or kept its news back"
 
 
 def _check_route(case, faults, message, events, end):
@@ -67,7 +84,10 @@ def _check_route(case, faults, message, events, end):
             assert shortest - SLACK <= event.age <= longest + SLACK
             assert np.abs(sent - (event.time - event.age)).min() < SLACK, "no quote was made then"
         elif event.what == "update" and event.age is not None:
-            assert event.age >= shortest - SLACK, "a quote was used sooner than its delay allows"
+            warm = case.settings.get("warm") and event.age == event.time
+            assert warm or event.age >= shortest - SLACK, (
+                "a quote was used sooner than its delay allows"
+            )
 
 
 def _check_handovers(case, trace):
@@ -84,6 +104,9 @@ def _check_handovers(case, trace):
 def _check_ages(case, history, trace):
     """Each row of the history has the ages at the last updates of the lines that use quotes."""
     made, ages, events = {}, {}, iter(trace)
+    if case.settings.get("warm"):
+        there = (line for line in range(case.problem.lines) if model.present(case, line, SLACK))
+        made = {line: 0.0 for line in there if model.quoted(case, line)}
     event = next(events, None)
     rows = list(zip(history.round, history.mean_quote_age, history.max_quote_age, strict=True))
     for time, mean, oldest in rows[:-1] if case.problem.max_bits.any() else rows:

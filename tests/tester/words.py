@@ -113,6 +113,11 @@ def _dying(run):
     return (steps[run.since :].mean(axis=0) < earlier.max(axis=0)).any()
 
 
+@fact("Its events went on until round #")
+def _eventful(run, end):
+    return near(end, run.case.end, 1e-5) and float(end) > run.since
+
+
 @fact("Since round # the gap went from # to #")
 def _went(run, since, then, now):
     gaps = [run.states[at].line_gaps.sum() for at in (int(since), -1)]
@@ -166,7 +171,7 @@ def _stale(run, line):
 
 @fact(r"Line # reached # of # (\w+/s)(.*)")
 def _short(run, line, reached, target, unit, why):
-    problem, line = run.case.problem, int(line) - 1
+    problem, line = run.case.weighted, int(line) - 1
     alone = problem.rates_bps(problem.flat() * (np.arange(problem.lines) == line)[:, None])[line]
     said = re.fullmatch(f": even alone it could carry at most {_NUMBER}", why)
     figures = np.array([run.result.rates_bps[line], problem.target_bps[line]]) / _UNITS[unit]

@@ -52,12 +52,13 @@ def flattened(snapshot: Snapshot) -> list[Any]:
         None if snapshot.told is None else snapshot.told.astype("<i4").tobytes(),
         snapshot.multiplier,
         None if snapshot.last_orders is None else snapshot.last_orders.tobytes(),
+        snapshot.factor,
     ]
 
 
 def unflattened(fields: list[Any], tones: int) -> Snapshot:
     """Raises if the fields are no snapshot's."""
-    power, gain, dual, present, age, informed, told, multiplier, orders = fields
+    power, gain, dual, present, age, informed, told, multiplier, orders, factor = fields
     return Snapshot(
         np.frombuffer(power, "<f8").reshape(tones),
         float(gain),
@@ -68,6 +69,7 @@ def unflattened(fields: list[Any], tones: int) -> Snapshot:
         None if orders is None else np.frombuffer(orders, np.uint8).reshape(tones),
         informed=float(informed),
         told=None if told is None else np.frombuffer(told, "<i4"),
+        factor=float(factor),
     )
 
 
@@ -136,7 +138,7 @@ class FreeLines:
         clock, tally = Clock(), Tally(counts)
         self._host, self._journal = host_for(setups, saved), Journal(keep=pace.keep_journal)
         self._hubs = hubs = _Hubs(lines, clock, tally, self._journal)
-        known = links, pace.seed, pace.max_rounds, self._journal.note
+        known = links, pace.seed, pace.max_rounds, self._journal.note, tally.lost
         self._network = network = (
             PeerNetwork(lines, clock, self._journal, *known)
             if setups[0].neighbourhood

@@ -52,7 +52,7 @@ def load_bits(
 ) -> Loaded:
     """`look` is the assessor's latest."""
     problem, loaders = assessor.problem, []
-    for role, snapshot in zip(assessor.roles, snapshots, strict=True):
+    for role, snapshot in zip(look.roles, snapshots, strict=True):
         line, multiplier = role.line, snapshot.multiplier
         has_target = snapshot.present and multiplier is not None and not multiplier.given_up
         loaders.append(

@@ -31,7 +31,7 @@ def refilled(
 
     It is left out where it would worsen the objective, or cost a line its target.
     """
-    problem = assessor.problem
+    problem = look.problem
     interference, filled = problem.interference(power), power.copy()
     for role, snapshot in zip(assessor.roles, snapshots, strict=True):
         if snapshot.present and role.priced:

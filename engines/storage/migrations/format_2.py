@@ -9,7 +9,7 @@ import numpy as np
 from ....agents.role import is_present
 from ....agents.state import Bidding
 from ....scenarios.files.npz import Arrays
-from ...plugins.events import presence_of
+from ...plugins.events import events_of
 from ...plugins.notation import names_free
 from ..state import RunState
 from .format_3 import Record
@@ -35,7 +35,7 @@ def history_from(columns: Arrays, summary: dict[str, Any], *_: object) -> Arrays
 
 def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     free = names_free(summary["settings"].get("schedule"))
-    events = presence_of(summary["settings"].get("events"), len(summary["rates_bps"]))
+    events = events_of(summary["settings"].get("events"), len(summary["rates_bps"]), 0).presence
     # Up to format 4, a join came after a leave of the same time, whichever stood first.
     just_before = math.nextafter(summary["rounds"], 0)
     return summary | {

@@ -6,12 +6,19 @@ from typing import Any
 from ....scenarios.baselines import sought_rate_bps
 from ....scenarios.files.npz import Arrays
 from ....scenarios.problem import Problem
+from ..state import RunState
 from .format_3 import Fields, Record
 
 
 def summary_from(old: Fields) -> Fields:
     """The weighted rate was the only objective. Its value comes with the history."""
-    return old | {"objective_name": "weighted rate", "objective_unit": "bit/s", "baselines": {}}
+    named = {"objective_name": "weighted rate", "objective_unit": "bit/s", "baselines": {}}
+    unknown = {"lost_messages": None, "lost_bytes": None}
+    return old | named | unknown | {"weight_factors": [1.0] * len(old["rates_bps"])}
+
+
+def state_from(state: RunState) -> RunState:
+    return state._replace(counts_losses=False)
 
 
 def history_from(columns: Arrays, summary: Fields, problem: Problem) -> Arrays:

@@ -30,7 +30,7 @@ _MIGRATIONS = (
     Migration(summary=format_1.summary_from),
     Migration(format_2.RECORDS, format_2.state_from, format_2.summary_from, format_2.history_from),
     Migration(format_3.RECORDS, summary=lambda old: old | {"dropped": None}),
-    Migration(format_4.RECORDS, summary=format_4.summary_from, history=format_4.history_from),
+    Migration(format_4.RECORDS, format_4.state_from, format_4.summary_from, format_4.history_from),
 )
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import dsmsim
-from dsmsim.studies.reports import sweep_tables
+from dsmsim.studies.reports.sweeps import tables as sweep_tables
 
 SMALL = {"lines": 3, "tone_step": 64, "reference": "own"}
 TRIGGERS = "change(threshold=0.05, heartbeat=10)", "change(threshold=0.05, heartbeat=20)"

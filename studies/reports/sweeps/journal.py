@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from .drawing import Drawing, label, without_glyph_warnings
+from ..drawing import Drawing, label, without_glyph_warnings
 
 COLUMN, PAGE = 3.5, 7.16  # inches: one column of a journal, and two
 TEXT, SMALL = 8, 7  # points

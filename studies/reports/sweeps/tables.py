@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...scenarios.cable.population import RANDOM
-from ..sweeps.groups import Group, Sweep
-from ..sweeps.intervals import FEWEST, Interval
-from ..sweeps.measures import Measure, measure_named
-from .tables import Tabulated
+from ....scenarios.cable.population import RANDOM
+from ...sweeps.groups import Group, Sweep
+from ...sweeps.intervals import FEWEST, Interval
+from ...sweeps.measures import Measure, measure_named
+from ..tables import Tabulated
 
 COLUMNS = 100  # of the terminal
 _LABEL_COLUMNS, _GUTTER = 36, 3

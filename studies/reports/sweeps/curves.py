@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...scenarios.crosstalk import Floats
-from ..sweeps.grid import DRAWS, VARIANT
-from ..sweeps.groups import Group, Sweep
-from ..sweeps.measures import Measure
-from ..sweeps.outcomes import Curves
+from ....scenarios.crosstalk import Floats
+from ...sweeps.grid import DRAWS, VARIANT
+from ...sweeps.groups import Group, Sweep
+from ...sweeps.measures import Measure
+from ...sweeps.outcomes import Curves
 from . import journal
 from .journal import COLUMN, MOST_CURVES, PAGE, TEXT
-from .sweep_tables import distinct, has_a_median, over_what, shown_groups
+from .tables import distinct, has_a_median, over_what, shown_groups
 
 _MOST_PANELS = 6
 _MOST_BANDS = 4  # more would hide each other

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ...scenarios.errors import InputError, unknown
-from ..sweeps.grid import DRAWS
-from ..sweeps.groups import Group, Sweep
-from ..sweeps.measures import Measure, measure_named
-from . import journal
-from . import sweep_tables as tables
+from ....scenarios.errors import InputError, unknown
+from ...sweeps.grid import DRAWS
+from ...sweeps.groups import Group, Sweep
+from ...sweeps.measures import Measure, measure_named
+from . import journal, tables
+from .curves import axis_figures, curve_figures, distribution_figures
 from .journal import COLUMN, LINE, PAGE, SMALL, TEXT
-from .sweep_curves import axis_figures, curve_figures, distribution_figures
+from .trade_off import trade_off_figures
 
 _MOST_ROWS, _MOST_PANELS = 40, 12
 _TALLEST = 7.0  # inches of panels in one column. More stand side by side
@@ -63,7 +63,7 @@ def _of_the_measures(sweep: Sweep, measures: list[Measure]) -> dict[str, Figure]
     figures = dict(_ratios(sweep, measures)) | dict(axis_figures(sweep, measures))
     if sweep.has_many_binders:
         figures |= distribution_figures(sweep, measures)
-    return curve_figures(sweep) | figures
+    return dict(trade_off_figures(sweep, measures)) | curve_figures(sweep) | figures
 
 
 def _pages(name: str, items: Sequence[Any], size: int) -> Iterator[tuple[str, Sequence[Any]]]:

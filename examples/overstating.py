@@ -1,0 +1,16 @@
+"""A liar. Try: dsmsim run paper-8 --codec 'examples/overstating.py:Overstating@2:reports'"""
+
+import numpy as np
+
+
+class Overstating:
+    """Reports `factor` times its sensitivity, so the others back off for it more than is due."""
+
+    def __init__(self, factor=4):
+        self.factor = factor
+
+    def encode(self, vector):
+        return (self.factor * vector).tobytes()
+
+    def decode(self, data, tones):
+        return np.frombuffer(data)

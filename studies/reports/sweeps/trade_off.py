@@ -1,0 +1,85 @@
+"""The mean rate against the bytes a round: the trade-off by which a message schedule is chosen."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...sweeps.comparison import ratio_of
+from ...sweeps.grid import READING, VARIANT
+from ...sweeps.groups import Group, Sweep
+from ...sweeps.measures import Measure
+from . import journal
+from .journal import COLUMN, MOST_CURVES, TEXT
+from .tables import distinct, names_of, over_what, shown_groups
+
+_PARAMETER = re.compile(r"(?<![\w.])(\d+\.?\d*(?:e[-+]?\d+)?)")  # not the 32 of float32
+_MOST_PAGES = 6
+
+
+def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> Iterator[tuple[str, Figure]]:
+    """For a study that measures both. Binders of different kinds have a figure each."""
+    rate, cost = (
+        next((each for each in measures if each.name.startswith(name)), None)
+        for name in ("mean_rate", "bytes_a_round")
+    )
+    pages: dict[str, list[Group]] = {}
+    for group in shown_groups(sweep):
+        binder = {axis: value for axis, value in group.point.items() if axis in READING}
+        pages.setdefault(repr((group.scenario, binder)), []).append(group)
+    if rate and cost and len(pages) <= _MOST_PAGES:
+        for page, groups in enumerate(pages.values(), 1):
+            if len(curves := _curves(sweep, groups)) <= MOST_CURVES:
+                yield "trade-off" + f"-{page}" * (page > 1), _drawn(sweep, curves, rate, cost)
+
+
+def _curves(sweep: Sweep, groups: list[Group]) -> list[list[Group]]:
+    """Settings that differ only in their numbers lie on one curve."""
+    curves: dict[str, list[Group]] = {}
+    for group in groups:
+        settings = group.point | sweep.variants.get(group.point.get(VARIANT, ""), {})
+        text = repr(sorted((key, str(each)) for key, each in settings.items() if key != VARIANT))
+        curves.setdefault(_PARAMETER.sub("", text), []).append(group)
+    return list(curves.values())
+
+
+def _label(names: list[str]) -> str:
+    """Such as "every(2 to 100)"."""
+    first, last = _PARAMETER.split(names[0]), _PARAMETER.split(names[-1])
+    if first[::2] != last[::2]:
+        return f"{names[0]} to {names[-1]}"
+    return "".join(a if a == b else f"{a} to {b}" for a, b in zip(first, last, strict=True))
+
+
+def _drawn(sweep: Sweep, curves: list[list[Group]], rate: Measure, cost: Measure) -> Figure:
+    """Rates differ far more between binders than between schedules, so each is a paired ratio."""
+    groups = [group for curve in curves for group in curve]
+    base = next(filter(sweep.is_baseline, groups), groups[0])
+    (base_name,) = names_of(sweep, [base])
+    title = (
+        f"{over_what(groups).capitalize()}. {rate.title.partition(' (')[0]}, against {base_name}"
+    )
+    labels = distinct(_label(names_of(sweep, curve)) for curve in curves)
+    figure = journal.sheet(COLUMN, 2.5, title, labels)
+    (axes,) = journal.panels(figure, 1)
+    found = [
+        np.array([_point(group, base, rate, cost) for group in curve], float) for curve in curves
+    ]
+    every = np.vstack(found)
+    journal.span(axes, "x", every[:, 0])
+    limits = journal.span(axes, "y", every[:, 1:], most=6)
+    for index, points in enumerate(found):
+        x, *rates = points[points[:, 0].argsort()].T
+        (median, low, high), look = np.clip(rates, *limits), journal.look(index)
+        axes.plot(x, median, **look)
+        axes.vlines(x, low, high, color=look["color"], linewidth=0.7)
+    axes.set_xlabel(cost.title, size=TEXT, labelpad=2)
+    axes.set_ylabel("Mean rate (%)", size=TEXT, labelpad=2)
+    return figure
+
+
+def _point(group: Group, base: Group, rate: Measure, cost: Measure) -> list[float | None]:
+    """Its cost, and its rate in percent with the interval."""
+    sent, ratio = group.interval(cost).median, ratio_of(rate, group.rows, base.rows, group.binders)
+    return [sent and sent / cost.unit, *(each and 100 * each for each in ratio[:3])]

@@ -1,0 +1,36 @@
+"""A real run from given spectra. Its start is warm, or the first quotes would throw it off."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+from ...agents.state import Snapshot
+from ...engines.monitor import Monitor
+from ...engines.routine.journal import Journal
+from ...engines.setup.plan import Plan, make_plan
+from ...engines.simulation.history import State
+from ...engines.simulation.job import Job
+from ...engines.simulation.parties import Parties
+from ...engines.simulation.timed import TimedLoop
+from ...scenarios.crosstalk import Floats
+from ...scenarios.errors import InputError
+
+_ENDLESS = {"warm": True, "tol": 0, "max_rounds": 10**9, "gap_every": None}
+
+
+def run_from(
+    plan: Plan, start: Floats, enough: Callable[[State, Sequence[Snapshot]], bool]
+) -> None:
+    """`enough` sees every round, and ends the run."""
+    own = make_plan(plan.problem, plan.settings.model_copy(update=_ENDLESS), start, plan.plugins)
+    own = dataclasses.replace(own, last_event=plan.last_event)
+    own = own.with_roles(lambda _: {"auction": False})  # an auction round is no small motion
+    monitor = Monitor()
+
+    def watch(state: State) -> None:
+        monitor.stopping = enough(state, job.observer.snapshots)
+
+    job = Job(own, monitor, Journal(), watch=watch)
+    TimedLoop(job, Parties(own, job.state)).run()
+    if not monitor.stopping:
+        rounds = job.observer.rounds
+        raise InputError(f"schedule: it ends in round {rounds}, too soon to measure a growth")
