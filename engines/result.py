@@ -1,8 +1,8 @@
-"""What a run gives back."""
+"""What a run gives back, and what another can start from."""
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -130,6 +130,16 @@ class Result:
             return 10 * np.log10(
                 self.power / (self.problem.tone_spacing_hz * self.problem.tone_width)
             )
+
+
+class Start(NamedTuple):
+    """A start that has no name. Its fields are the arrays of start.npz."""
+
+    power: Floats
+    weight_state: Floats | None = None  # for a warm start. NaN for a line that starts afresh
+
+    def arrays(self) -> dict[str, Floats]:
+        return {key: array for key, array in self._asdict().items() if array is not None}
 
 
 def problem_at_end(result: Result) -> Problem:

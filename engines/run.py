@@ -15,12 +15,12 @@ from ..scenarios.problem import Problem, expect_problem
 from .monitor import Monitor, watching
 from .plugins.permission import Permission
 from .remedies import tried
-from .result import Interrupted, Result, RunFailed
+from .result import Interrupted, Result, RunFailed, Start
 from .routine.journal import Journal, RunEnded
 from .setup.corrections import corrected_since
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from
-from .setup.starts import Start, checked_start, is_named
+from .setup.starts import checked_start, is_named
 from .simulation.advice import advised, impossible_targets
 from .simulation.history import Watch
 from .simulation.job import Job, unsaved_notice

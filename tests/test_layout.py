@@ -23,7 +23,7 @@ ROWS = [
     "engines.setup engines.storage",
     "engines.routine",
     "engines.plugins engines.result engines.monitor",
-    "engines.display",
+    "engines.display engines.streams",
     "coordinator agents",
     "scenarios messaging",
     "version",

@@ -14,7 +14,7 @@ from ...agents.role import is_present
 from ...messaging.parameters import require
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
-from ..routine.streams import stream
+from ..streams import stream
 from .choice import instantiate
 from .notation import Summand, line_numbers, summands_of
 from .tables import read_events

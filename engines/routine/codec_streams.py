@@ -11,8 +11,8 @@ from ...messaging.codecs import BytesTooSoon, Chained, Codec, Float64
 from ...messaging.messages import Tones
 from ..plugins.guards import PluginError
 from ..plugins.memory import Memory, memory_of, recall
+from ..streams import stream
 from .network import Route, way_of
-from .streams import stream
 
 _ZEROS = True  # stands on the wire for a vector of them
 

@@ -18,9 +18,9 @@ from ...messaging.quoting import QuotingRule
 from ...messaging.wire import pack_quote, unpack_report
 from ...scenarios.problem import Problem
 from ..plugins.memory import Memory, memory_of, recall
+from ..streams import stream
 from .codec_streams import Ends, SavedStreams
 from .network import QUOTES, REPORTS, MadeQuote, Route, Sent
-from .streams import stream
 
 # A line that has found no news in so many reports stands by its last, which then counts as fresh.
 # Or a trigger without a heartbeat would keep every stop from being confirmed.

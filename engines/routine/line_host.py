@@ -17,9 +17,9 @@ from ...messaging.messages import Tones
 from ...messaging.triggers import Trigger
 from ...messaging.wire import pack_report, unpack_quote
 from ..plugins.memory import Memory, memory_of, recall
+from ..streams import stream
 from .codec_streams import Ends, SavedStreams
 from .network import QUOTES, REPORTS, Outgoing, Parcel, Route
-from .streams import stream
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from ...agents.neighbours import Held, Inbox, Teller
 from ...agents.state import Snapshot
 from ...messaging.messages import Tones
 from ...messaging.wire import pack_price, unpack_price
+from ..streams import stream
 from .line_host import LineHost, LineSetup, SavedLine, SavedNeighbours
 from .network import Outgoing, Parcel
-from .streams import stream
 
 
 class NeighbourHost(LineHost):

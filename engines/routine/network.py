@@ -10,8 +10,8 @@ import numpy as np
 
 from ...messaging.links import DIRECTIONS, Envelope, Link, is_shared, through
 from ...messaging.view import Activity, NoView, View
+from ..streams import stream
 from .journal import Relayed
-from .streams import stream
 
 REPORTS, QUOTES = DIRECTIONS
 Route = tuple[int, str | int]  # a line, and a direction or the line that it tells

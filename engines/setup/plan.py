@@ -36,15 +36,15 @@ from ..plugins.events import Events, events_of
 from ..plugins.guards import Guard
 from ..plugins.notation import Summand
 from ..plugins.objectives import Objective
+from ..result import Start
 from ..routine.coordinator_host import CoordinatorSetup
 from ..routine.line_host import LineSetup
 from ..routine.network import Route, Stages
-from ..routine.streams import stream
+from ..streams import stream
 from .methods import methods_for
 from .neighbourhoods import neighbourhoods
 from .roles import roles_for
 from .settings import Settings
-from .starts import Start
 
 
 class Plugins(NamedTuple):

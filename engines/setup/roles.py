@@ -19,10 +19,11 @@ from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem
 from ..plugins.events import Events, events_of
 from ..plugins.objectives import Objective, WeightedRate, nats_per_bps
+from ..result import Start
 from .levels import levels_over_time
 from .methods import Banded, methods_for
 from .settings import Settings
-from .starts import LOW_START, SCALE_START, Start, named_start
+from .starts import LOW_START, SCALE_START, named_start
 
 
 def roles_for(

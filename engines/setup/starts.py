@@ -1,6 +1,6 @@
 """The spectra that the lines start from."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +8,12 @@ from ...agents.steps import fitted
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 from ...scenarios.problem import Problem
-from ..routine.streams import stream
+from ..streams import stream
 
 LOW_START = 1e-3  # of the flat spectrum
 SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero
 _SHARES_OF_FLAT = {"flat": 1.0, "low": LOW_START, "zero": 0.0}
 _ROUNDING = 1e-6  # a start this share over its limits is cut back, not refused
-
-
-class Start(NamedTuple):
-    """One that has no name. Its fields are the arrays of start.npz."""
-
-    power: Floats
-    weight_state: Floats | None = None  # for a warm start. NaN for a line that starts afresh
-
-    def arrays(self) -> dict[str, Floats]:
-        return {key: array for key, array in self._asdict().items() if array is not None}
 
 
 def is_named(start: Any) -> bool:

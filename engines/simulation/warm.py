@@ -13,7 +13,7 @@ from ...agents.multiplier import KEPT, Multiplier
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ..plugins.choice import choose, objective_of
-from ..result import Result
+from ..result import Result, Start
 from ..routine.coordinator_host import CoordinatorHost
 from ..routine.line_host import LineHost, SavedLine
 from ..routine.neighbour_host import host_for
@@ -21,7 +21,7 @@ from ..routine.network import Parcel
 from ..routine.tally import Count
 from ..setup.plan import Plan
 from ..setup.settings import Settings
-from ..setup.starts import Start, checked_start
+from ..setup.starts import checked_start
 from ..storage.state import LoopState, RunState
 from .observer import Observer
 from .parties import snapshots_at, snapshots_of

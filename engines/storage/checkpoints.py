@@ -12,8 +12,8 @@ import numpy as np
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.problem import Problem
+from ..result import Start
 from ..routine.journal import Journal
-from ..setup.starts import Start
 from .files import atomic, check_vacant, check_writable, read_json, staged, write_json, writing
 from .lock import held
 from .run_folder import (

@@ -19,9 +19,8 @@ from ...scenarios.problem import Problem
 from ...version import __version__
 from ..plugins.notation import names_free
 from ..plugins.sources import Copies
-from ..result import Diagnosis, History, Result
+from ..result import Diagnosis, History, Result, Start
 from ..routine.journal import ROW, has_end
-from ..setup.starts import Start
 from . import exports
 from .files import read_json, staged, write_json
 from .migrations import upgrade

@@ -103,7 +103,11 @@ class Goal:
         if self.bids:  # with the settings that such weights are tuned for
             plan = self.plan(power, max_rounds=600)
             if weights is not None:
-                plan = plan.with_roles(lambda role: {"first_weight": weights[role.line] or 1e-300})
+                plan = plan.with_roles(
+                    lambda role: {
+                        "first_multiplier": role.pull and role.pull.starting_at(weights[role.line])
+                    }
+                )
             return solve_plan(plan)
         # Fresh prices cost N passes an update, which is too slow for a large binder. Without them,
         # full steps on the first quotes would throw the start away.

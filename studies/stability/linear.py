@@ -6,8 +6,8 @@ change. All arrays are [line, tone], and no matrix is built.
 
 import numpy as np
 
-from ...engines.routine.streams import stream
 from ...engines.simulation.gap import Assessment
+from ...engines.streams import stream
 from ...scenarios.crosstalk import Crosstalk, Floats, unbuffered
 from ...scenarios.problem import Problem
 

@@ -19,10 +19,10 @@ from ...engines.routine.coordinator_host import CoordinatorHost
 from ...engines.routine.journal import Journal
 from ...engines.routine.line_host import LineSetup
 from ...engines.routine.network import Network, Parcel
-from ...engines.routine.streams import stream
 from ...engines.routine.tally import Count, Tally
 from ...engines.routine.update import Clock, Routine
 from ...engines.setup.plan import Plan
+from ...engines.streams import stream
 from ...messaging.codecs import Float64
 from ...messaging.messages import Report
 from ...messaging.quoting import Board

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...engines.monitor import Monitor
-from ...engines.routine.streams import stream
 from ...engines.setup.plan import Plan
 from ...engines.simulation.history import State
+from ...engines.streams import stream
 from ...scenarios.crosstalk import Floats
 from .growth import Growth, Trail
 from .stationary import StationaryPoint

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...engines.setup.starts import Start
+from ...engines.result import Start
 from ...engines.storage.files import atomic, writing
 from ...scenarios.errors import InputError, InputNote
 from ...scenarios.files.npz import problem_arrays, write_arrays

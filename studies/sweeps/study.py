@@ -18,10 +18,10 @@ from ...engines.plugins.fingerprint import Fingerprint
 from ...engines.plugins.notation import FROM_PYTHON, describe
 from ...engines.plugins.permission import Permission
 from ...engines.plugins.sources import Copies, copies_of
+from ...engines.result import Start
 from ...engines.run import start_of
 from ...engines.setup.plan import Plan, Plugins, Work, make_plan
 from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
-from ...engines.setup.starts import Start
 from ...scenarios.cable.population import RANDOM
 from ...scenarios.errors import InputError, within
 from ...scenarios.problem import Problem

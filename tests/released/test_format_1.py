@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_feasible, assert_same_run, long_except, rows_of
+from helpers import assert_as_stored, assert_feasible, long_except, rows_of
 
 import dsmsim
 
@@ -54,7 +54,7 @@ def test_other_checkpoints_go_on_from_their_spectra_and_replay_from_there(stored
     assert resumed.history.weighted_rate_bps[11] > 0.9 * before.weighted_rate_bps[-1]
     whole = dsmsim.run(resumed.problem) if name == "capped" else dsmsim.read_run(name)
     assert resumed.weighted_rate_bps >= 0.995 * whole.weighted_rate_bps
-    assert_same_run(dsmsim.replay(f"{name}-cut"), resumed)
+    assert_as_stored(dsmsim.replay(f"{name}-cut"), resumed)
 
 
 def test_a_sweep_goes_on_in_its_folder_but_another_study_does_not(stored, cli):

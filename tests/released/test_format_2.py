@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, long_except, rows_of
+from helpers import assert_as_stored, long_except, rows_of
 
 import dsmsim
 
@@ -48,7 +48,7 @@ def test_checkpoints_resume_to_the_releases_bits():
         resumed, whole = dsmsim.resume(f"{name}-cut", plugins=["rule.py"]), dsmsim.read_run(name)
         assert (resumed.rounds, resumed.bytes) == (whole.rounds, whole.bytes), name
         assert (resumed.power == whole.power).all()
-        assert_same_run(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed, but=NEWER)
+        assert_as_stored(dsmsim.replay(f"{name}-cut", plugins=["rule.py"]), resumed, but=NEWER)
 
 
 @pytest.mark.parametrize("name", long_except(["sales"], ["target", "capped", "sales"]))
@@ -58,7 +58,7 @@ def test_a_run_with_a_cap_or_a_target_goes_on_but_its_replay_names_its_version(s
     resumed = dsmsim.resume(f"{name}-cut")
     assert resumed.status == "converged"
     assert resumed.weighted_rate_bps >= 0.97 * dsmsim.read_run(name).weighted_rate_bps
-    assert_same_run(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
+    assert_as_stored(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
 
 
 @pytest.mark.long
@@ -67,7 +67,7 @@ def test_free_checkpoints_go_on_with_their_own_step(stored, ray_here):
         resumed, whole = dsmsim.resume(f"{name}-cut"), dsmsim.read_run(name)
         assert (resumed.status, resumed.settings["step"]) == ("converged", "guarded")
         assert (resumed.rates_bps >= whole.problem.target_bps).all()
-        assert_same_run(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
+        assert_as_stored(dsmsim.replay(f"{name}-cut"), resumed, but=NEWER)
 
 
 def test_a_sweep_goes_on_in_its_folder(stored, cli):

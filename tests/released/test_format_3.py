@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import assert_feasible, assert_same_run, long_except, rows_of
+from helpers import assert_as_stored, assert_feasible, long_except, rows_of
 
 import dsmsim
 
@@ -35,7 +35,7 @@ def test_its_runs_and_its_sweep_report_and_export(stored, cli):
 def test_runs_with_no_cap_or_target_replay_and_resume_to_the_releases_bits():
     for name in [*UNTOUCHED, "free"]:
         for folder in (name, f"{name}-cut"):
-            assert_same_run(dsmsim.replay(folder, plugins=["rule.py"]), dsmsim.read_run(folder))
+            assert_as_stored(dsmsim.replay(folder, plugins=["rule.py"]), dsmsim.read_run(folder))
     for name in UNTOUCHED:
         resumed, whole = dsmsim.resume(f"{name}-cut", plugins=["rule.py"]), dsmsim.read_run(name)
         assert (resumed.status, resumed.rounds) == (whole.status, whole.rounds), name
@@ -59,7 +59,7 @@ def test_such_a_checkpoint_goes_on_from_its_spectra_and_weights(stored, name):
     assert (resumed.history.bytes[:rows] == before.history.bytes[:rows]).all()
     assert resumed.history.weighted_rate_bps[rows + 1] > 0.9 * before.weighted_rate_bps
     assert resumed.weighted_rate_bps >= 0.97 * whole.weighted_rate_bps
-    assert_same_run(dsmsim.replay(f"{name}-cut"), resumed)
+    assert_as_stored(dsmsim.replay(f"{name}-cut"), resumed)
 
 
 def test_a_checkpoint_keeps_the_weight_that_its_search_had_reached(stored):

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import assert_same_run, long_except, rows_of
+from helpers import assert_as_stored, long_except, rows_of
 
 import dsmsim
 
@@ -40,16 +40,16 @@ def test_its_runs_and_its_sweep_report_and_export(stored, cli):
 @pytest.mark.parametrize("name", long_except(["rough", "gossip", "confirming-sales"], UNTOUCHED))
 def test_a_timed_run_replays_and_resumes_to_the_releases_bits(name):
     whole = dsmsim.read_run(name)
-    assert_same_run(dsmsim.replay(name, plugins=["rule.py"]), whole)
+    assert_as_stored(dsmsim.replay(name, plugins=["rule.py"]), whole)
     resumed = dsmsim.resume(f"{name}-cut", plugins=["rule.py"])
-    assert_same_run(resumed, whole)
+    assert_as_stored(resumed, whole)
     assert (resumed.rounds, resumed.bytes) == (whole.rounds, whole.bytes)
 
 
 @pytest.mark.usefixtures("same_arithmetic")
 def test_a_free_run_replays():
     for name in ("free", "free-cut", "free-sales", "free-sales-cut", "free-resumed"):
-        assert_same_run(dsmsim.replay(name), dsmsim.read_run(name))
+        assert_as_stored(dsmsim.replay(name), dsmsim.read_run(name))
 
 
 @pytest.mark.long
@@ -57,7 +57,7 @@ def test_a_free_run_replays():
 def test_a_free_checkpoint_goes_on(stored, ray_here, name):
     resumed = dsmsim.resume(f"{name}-cut")
     assert resumed.status == "converged"
-    assert_same_run(dsmsim.replay(f"{name}-cut"), resumed)
+    assert_as_stored(dsmsim.replay(f"{name}-cut"), resumed)
 
 
 def test_a_sweep_goes_on_in_its_folder(stored, cli):
@@ -75,4 +75,4 @@ def test_a_run_whose_events_of_one_time_were_reordered_names_its_version_and_goe
         dsmsim.replay("same-time")
     resumed = dsmsim.resume("same-time-cut")
     assert (resumed.status, resumed.present.tolist()) == ("converged", [False, True, True])
-    assert_same_run(dsmsim.replay("same-time-cut"), resumed)
+    assert_as_stored(dsmsim.replay("same-time-cut"), resumed)

@@ -27,8 +27,8 @@ from ....messaging.wire import pack_bit_loading
 from ....scenarios.crosstalk import Floats
 from ....scenarios.problem import Problem
 from ...monitor import Monitor
-from ...routine.streams import stream
 from ...routine.tally import Count
+from ...streams import stream
 from ..gap import Assessment, Assessor
 from .bit_loader import BitBid, Bits, Chosen, Loader, Score, snr_for
 

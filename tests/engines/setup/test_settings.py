@@ -17,7 +17,7 @@ def test_a_commands_help_lists_the_flags_whose_fields_name_it(cli, command):
     for key, option in (options_of(Settings) | options_of(Reading)).items():
         has_its_own = (command, key) == ("region", "lines")
         taken = command in option.flag.commands or has_its_own
-        assert (key.replace("_", "-") in listed) == taken, key
+        assert ("no-" * (option.default is True) + key.replace("_", "-") in listed) == taken, key
 
 
 def test_every_setting_has_a_flag_a_place_in_the_manual_and_a_draw_in_the_tester():
