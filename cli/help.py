@@ -19,7 +19,8 @@ class Command(TyperCommand):
                 usage.append(each.metavar if each.required else f"[{each.metavar}]")
                 topics["Arguments"].append((each.metavar, each.help))
             elif not each.hidden:
-                name = f"{', '.join(sorted(each.opts, key=len))} {each.metavar or ''}".strip()
+                flags = sorted([*each.opts, *each.secondary_opts], key=len)
+                name = f"{', '.join(flags)} {each.metavar or ''}".strip()
                 topic = getattr(each, "rich_help_panel", None) or "Options"
                 topics[topic].append((name, each.help + _default(each)))
         formatter.write_usage(ctx.command_path, " ".join(usage))

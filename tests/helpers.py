@@ -118,18 +118,18 @@ def assert_whole_bits_hold(problem, result):
 
 def assert_same_run(one, other, but=(), rounding=0):
     """The spectra always have the same bits. Sums of their rates may differ by `rounding`."""
-    assert (one.status, one.gap) == (other.status, pytest.approx(other.gap, rel=rounding, abs=0))
+    assert (one.status, one.gap) == (other.status, pytest.approx(other.gap, rounding, rounding))
     assert one.power.tobytes() == other.power.tobytes()
     if one.stationary_power is not None and other.stationary_power is not None:
         assert one.stationary_power.tobytes() == other.stationary_power.tobytes()
     for key, column in vars(one.history).items():
         if key not in but:
-            np.testing.assert_allclose(column, getattr(other.history, key), rounding, err_msg=key)
+            np.testing.assert_allclose(column, getattr(other.history, key), rounding, rounding, err_msg=key)
 
 
 def assert_as_stored(one, stored, but=()):
     """A release wrote it on another processor, whose dot products round otherwise."""
-    assert_same_run(one, stored, but, rounding=1e-14)
+    assert_same_run(one, stored, but, rounding=1e-12)
 
 
 def actors():

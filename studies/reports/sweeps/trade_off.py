@@ -12,22 +12,23 @@ from ...sweeps.groups import Group, Sweep
 from ...sweeps.measures import Measure
 from . import journal
 from .journal import COLUMN, MOST_CURVES, TEXT
-from .tables import distinct, names_of, over_what, shown_groups
+from .tables import distinct, names_of, over_what, ratio_title, shown_groups
 
 _PARAMETER = re.compile(r"(?<![\w.])(\d+\.?\d*(?:e[-+]?\d+)?)")  # not the 32 of float32
 _MOST_PAGES = 6
+_WORLD = (*READING, "events", "objective")  # the axes along which rates cannot be compared
 
 
 def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> Iterator[tuple[str, Figure]]:
-    """For a study that measures both. Binders of different kinds have a figure each."""
+    """For a study that measures both. Each kind of binder or of events has its own figure."""
     rate, cost = (
         next((each for each in measures if each.name.startswith(name)), None)
         for name in ("mean_rate", "bytes_a_round")
     )
     pages: dict[str, list[Group]] = {}
     for group in shown_groups(sweep):
-        binder = {axis: value for axis, value in group.point.items() if axis in READING}
-        pages.setdefault(repr((group.scenario, binder)), []).append(group)
+        world = {axis: value for axis, value in group.point.items() if axis in _WORLD}
+        pages.setdefault(repr((group.scenario, world)), []).append(group)
     if rate and cost and len(pages) <= _MOST_PAGES:
         for page, groups in enumerate(pages.values(), 1):
             if len(curves := _curves(sweep, groups)) <= MOST_CURVES:
@@ -44,6 +45,10 @@ def _curves(sweep: Sweep, groups: list[Group]) -> list[list[Group]]:
     return list(curves.values())
 
 
+def _name(sweep: Sweep, group: Group) -> str:
+    return sweep.setting({axis: each for axis, each in group.point.items() if axis not in _WORLD})
+
+
 def _label(names: list[str]) -> str:
     """Such as "every(2 to 100)"."""
     first, last = _PARAMETER.split(names[0]), _PARAMETER.split(names[-1])
@@ -57,10 +62,8 @@ def _drawn(sweep: Sweep, curves: list[list[Group]], rate: Measure, cost: Measure
     groups = [group for curve in curves for group in curve]
     base = next(filter(sweep.is_baseline, groups), groups[0])
     (base_name,) = names_of(sweep, [base])
-    title = (
-        f"{over_what(groups).capitalize()}. {rate.title.partition(' (')[0]}, against {base_name}"
-    )
-    labels = distinct(_label(names_of(sweep, curve)) for curve in curves)
+    title = f"{ratio_title(rate)}, against {base_name}: {over_what(groups)}"
+    labels = distinct(_label([_name(sweep, each) for each in own]) for own in curves)
     figure = journal.sheet(COLUMN, 2.5, title, labels)
     (axes,) = journal.panels(figure, 1)
     found = [
