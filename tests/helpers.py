@@ -124,7 +124,9 @@ def assert_same_run(one, other, but=(), rounding=0):
         assert one.stationary_power.tobytes() == other.stationary_power.tobytes()
     for key, column in vars(one.history).items():
         if key not in but:
-            np.testing.assert_allclose(column, getattr(other.history, key), rounding, rounding, err_msg=key)
+            np.testing.assert_allclose(
+                column, getattr(other.history, key), rounding, rounding, err_msg=key
+            )
 
 
 def assert_as_stored(one, stored, but=()):

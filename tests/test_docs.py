@@ -1,5 +1,6 @@
 """The manual's commands and snippets, run as a reader would. test_install.py has the tutorial."""
 
+import json
 import re
 import runpy
 import shlex
@@ -38,7 +39,8 @@ def test_every_link_leads_somewhere(page):
 
 
 STUDIES = [ROOT / "examples/stable_schedules.py"]
-PLUG_INS = sorted(set((ROOT / "examples").glob("*.py")) - set(STUDIES))
+LIAR = ROOT / "examples/overstating.py"
+PLUG_INS = sorted(set((ROOT / "examples").glob("*.py")) - {*STUDIES, LIAR})
 
 
 @pytest.mark.long
@@ -57,9 +59,26 @@ def test_each_example_plugin_converges_as_its_docstring_says(example, cli, tmp_p
     assert "Status: converged" in cli(*shlex.split(command)).stdout
 
 
+def test_a_line_that_overstates_its_sensitivity_gains_at_the_others_cost(cli, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    command = re.search(r'Try: dsmsim (.*)"""', LIAR.read_text())[1]
+    lying, honest = (
+        json.loads(cli(*words, "--json").stdout)
+        for words in (shlex.split(command), ["run", "paper-8"])
+    )
+    assert lying["rates_bps"][1] > 1.1 * honest["rates_bps"][1]
+    assert lying["weighted_rate_bps"] < honest["weighted_rate_bps"]
+
+
 @pytest.mark.parametrize(
     ("name", "runs"),
-    [("findings", 1728), ("schedules", 160), ("quoting", 120), ("population", 150)],
+    [
+        ("findings", 1728),
+        ("schedules", 160),
+        ("quoting", 120),
+        ("population", 150),
+        ("change", 600),
+    ],
 )
 def test_each_example_study_is_valid(name, runs):
     from dsmsim.studies.sweeps.study import read_study

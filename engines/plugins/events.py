@@ -126,8 +126,13 @@ def written_out(events: str | list[str], beside: Path = Path()) -> str | list[st
         return " + ".join(instantiate(read, p) if is_file(p) else p.label for p in summands)
 
 
-def events_of(setting: Any, lines: int, seed: int) -> Events:
-    """Each line draws from its own stream for each kind, which no other setting changes."""
+def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
+    """Each line draws from its own stream for each kind, which no other setting changes.
+
+    The line's length is part of that stream's key. Or all random binders of a study would meet the
+    same events, and an interval over them would be too narrow.
+    """
+    lines = len(lengths_m)
     presence, factors = ([list[Any]() for _ in range(lines)] for _ in range(2))
     seen, end = Counter[str](), -1.0
     with within("events"):
@@ -145,7 +150,8 @@ def events_of(setting: Any, lines: int, seed: int) -> Events:
                     raise InputError(f"it would draw more than the limit of {_MOST_EVENTS} events")
             for line in named:
                 own = (factors if kind in _OF_WEIGHTS else presence)[line]
-                own += source.draw(functools.partial(stream, seed, kind, seen[kind], line))
+                key = seen[kind], line, round(1000 * lengths_m[line])
+                own += source.draw(functools.partial(stream, seed, kind, *key))
             seen[kind], end = seen[kind] + 1, max(end, source.end)
     return Events(_in_order(presence), _in_order(factors), end)
 

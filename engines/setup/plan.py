@@ -219,7 +219,7 @@ def make_plan(
     plugins = plugins or _plugins_of(problem, settings)
     objective = objective_of(plugins.objective, problem.lines, settings.keep_surplus)
     start = Start(start) if isinstance(start, np.ndarray) else start
-    events = events_of(settings.events, problem.lines, settings.seed)
+    events = events_of(settings.events, problem.length_m, settings.seed)
     roles = roles_for(problem, settings, start, bool(plugins.quoting), objective, events)
     routes: list[Route] = [(line, way) for line in range(problem.lines) for way in DIRECTIONS]
     known: Sequence[Neighbourhood | None] = [None] * problem.lines

@@ -37,7 +37,7 @@ def roles_for(
     """`start` takes the place of a start that the settings do not give by name."""
     methods = [each.bands for each in methods_for(problem, settings)]
     spectra = named_start(problem, settings.start, settings.seed) if start is None else start.power
-    events = events or events_of(settings.events, problem.lines, settings.seed)
+    events = events or events_of(settings.events, problem.length_m, settings.seed)
     objective = objective or WeightedRate()
     with within("objective"):
         objective.check(problem, events.present_at(math.inf))

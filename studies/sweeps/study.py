@@ -318,7 +318,7 @@ def _check_rounds(cells: list[Cell], measures: list[str]) -> None:
 
 def _at_the_end(cell: Cell) -> dict[str, str]:
     """How its events leave the binder: in words, and as events of round 0. Not all lines leave."""
-    events = events_of(cell.options["events"], cell.problem.lines, cell.seed)
+    events = events_of(cell.options["events"], cell.problem.length_m, cell.seed)
     stays, factors = events.present_at(math.inf), events.factors_at(math.inf).tolist()
     changes = {}
     if stays.any() and not stays.all():

@@ -199,7 +199,7 @@ def _add_change(rng, case):
     ]
     if added := [each for choice in choices if rng.random() < 0.12 for each in choice]:
         settings["events"] = [*(settings["events"] or []), *(text for text, _ in added)]
-        drawn = events_of(settings["events"], lines, settings["seed"])  # tested on their own
+        drawn = events_of(settings["events"], case.problem.length_m, settings["seed"])
         case.events, case.factors = (
             [(at, line, value) for line, own in enumerate(kind) for at, value in own]
             for kind in (drawn.presence, drawn.factors)

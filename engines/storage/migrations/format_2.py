@@ -35,7 +35,8 @@ def history_from(columns: Arrays, summary: dict[str, Any], *_: object) -> Arrays
 
 def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     free = names_free(summary["settings"].get("schedule"))
-    events = events_of(summary["settings"].get("events"), len(summary["rates_bps"]), 0).presence
+    lengths_m = np.zeros(len(summary["rates_bps"]))  # no event was drawn then
+    events = events_of(summary["settings"].get("events"), lengths_m, 0).presence
     # Up to format 4, a join came after a leave of the same time, whichever stood first.
     just_before = math.nextafter(summary["rounds"], 0)
     return summary | {

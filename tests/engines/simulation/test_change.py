@@ -17,7 +17,7 @@ MILD = random_problem(3, lines=3, tones=6, coupling=0.05)  # it has one stationa
 
 
 def test_demand_comes_at_random_times_and_is_normal_in_db():
-    events = events_of("demand(every=2, db=5, start=10, end=3010)", 2, seed=1)
+    events = events_of("demand(every=2, db=5, start=10, end=3010)", np.zeros(2), seed=1)
     for own in events.factors:
         times, factors = np.transpose(own)
         assert 10 < times.min() < times.max() < 3010
@@ -27,7 +27,7 @@ def test_demand_comes_at_random_times_and_is_normal_in_db():
 
 
 def test_churn_has_those_spans_and_brings_all_lines_back():
-    events = events_of("churn(on=4, off=1, start=10, end=3010)@1-20", 21, seed=1)
+    events = events_of("churn(on=4, off=1, start=10, end=3010)@1-20", np.zeros(21), seed=1)
     spans = np.diff([time for time, _ in events.presence[0]])[:-1]
     assert scipy.stats.kstest(spans[::2], "expon", (0, 1)).pvalue > 0.01
     assert scipy.stats.kstest(spans[1::2], "expon", (0, 4)).pvalue > 0.01
@@ -36,10 +36,20 @@ def test_churn_has_those_spans_and_brings_all_lines_back():
     assert events.presence[20] == ()
 
 
-def test_a_line_meets_the_same_demand_whatever_else_changes_but_the_seed():
-    alone = events_of("demand", 2, seed=4).factors
-    assert events_of("churn + demand + leave(5)@3", 5, seed=4).factors[:2] == alone
-    assert events_of("demand", 2, seed=5).factors != alone
+def test_a_line_meets_the_same_demand_whatever_other_events_and_lines_there_are():
+    alone = events_of("demand", np.zeros(2), seed=4).factors
+    assert events_of("churn + demand + leave(5)@3", np.zeros(5), seed=4).factors[:2] == alone
+    assert events_of("demand", np.zeros(2), seed=5).factors != alone
+
+
+def test_each_random_binder_of_a_study_meets_its_own_events():
+    settings = {"events": "churn(5, 5, 0, 30)", "schedule": "turns", "max_rounds": 31}
+    reading = {"lines": 2, "tone_step": 128, "reference": "own", "grid": {"codec": ["none", "log"]}}
+    messages = [
+        row["messages"] for row in sweep_here("random", draws=4, settings=settings, **reading).rows
+    ]
+    assert messages[::2] == messages[1::2]
+    assert len(set(messages)) > 2
 
 
 @pytest.mark.parametrize(
@@ -77,6 +87,14 @@ def test_a_run_ends_as_if_it_had_been_given_its_last_weights(objective, tmp_path
     assert [float(row["weight"]) for row in rows_of(tmp_path / "rates.csv")] == list(last.weight)
     best = dsmsim.reference(tmp_path, solver="multi-start")
     assert best.objective_value == pytest.approx(given.objective_value, rel=0.01)
+
+
+def test_a_runs_figure_marks_each_event_on_its_line():
+    events = "weight(3, 2)@1 + weight(5, 1.5)@1 + leave(4)@3 + join(6)@3"
+    marks = dsmsim.run(MILD, events=events).plot()["events"].axes[1].lines
+    assert {each.get_label(): each.get_xydata().tolist() for each in marks} == {
+        "Weight rises": [[3, 1]], "Weight falls": [[5, 1]], "Leaves": [[4, 3]], "Joins": [[6, 3]],
+    }  # fmt: skip
 
 
 def test_each_seed_of_a_study_has_the_reference_of_its_own_last_weights():

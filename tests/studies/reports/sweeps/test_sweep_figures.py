@@ -76,6 +76,23 @@ def faults_of(figure, monkeypatch):
     return faults
 
 
+def test_the_trade_off_has_a_curve_for_settings_that_differ_only_in_their_numbers(monkeypatch):
+    variants = {f"Every {n}": {"trigger": f"every({n})"} for n in (1, 2, 5)}
+    variants["Narrow"] = {"codec": "float32"}
+    settings = {"schedule": "turns", "polling": False, "max_rounds": 30, "tol": 0}
+    measures = ["mean_rate(10, 30)", "bytes_a_round(10, 30)"]
+    sweep = sweep_here("random", variants=variants, settings=settings, measures=measures, **SMALL)
+    figure = sweep.plot()["trade-off"]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["Every 1 to 5", "Narrow"]
+    problem = dsmsim.load("random", lines=3, tone_step=64)
+    runs = [dsmsim.run(problem, trigger=f"every({n})", **settings).history for n in (5, 2, 1)]
+    rates = np.array([each.weighted_rate_bps[10:].mean() for each in runs])
+    x, y = figure.axes[0].lines[0].get_data()
+    assert x == pytest.approx([(each.bytes[30] - each.bytes[10]) / 20e3 for each in runs])
+    assert y == pytest.approx(100 * rates / rates[-1])
+    assert faults_of(figure, monkeypatch) == []
+
+
 def test_the_check_sees_each_fault(monkeypatch):
     figure = Figure(figsize=(2, 2))
     figure.add_subplot().set_yticks([0.5, 0.51], ["a label too long to fit"] * 2)
