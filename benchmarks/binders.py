@@ -55,21 +55,6 @@ def small(seed, fewest=2, most=6, kinds=4):
     return thinned(full, max(full.tones // 220, 1))
 
 
-def beside(problem, power, perturbation, rounds, **settings):
-    """A run from stationary spectra perturbed by that share, and its spectra in each round.
-
-    Its lines keep still until round 30, since their first quotes lack some victims.
-    """
-
-    def waiting(line):
-        return line.power if line.time < 30 else line.water_fill(line.price)
-
-    free = (power > 0) & (power < problem.mask)
-    start = power * (1 - perturbation * free * np.random.default_rng(0).random(power.shape))
-    still = {"method": waiting, "start": start, "tol": 0, "max_rounds": 30 + rounds}
-    return np.array(dsmsim.run(problem, watch=lambda at: at.power, **still | settings).watched[30:])
-
-
 def capped(seed):
     rng = np.random.default_rng(seed)
     return binder(rng, rng.integers(3, 9), KINDS[2 + seed % 2], uneven=seed % 4 > 1)

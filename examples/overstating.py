@@ -1,4 +1,4 @@
-"""A liar. Try: dsmsim run paper-8 --codec 'examples/overstating.py:Overstating@2:reports'"""
+"""A liar. Try: dsmsim run paper-7 --codec 'examples/overstating.py:Overstating@1:reports'"""
 
 import numpy as np
 
