@@ -18,7 +18,7 @@ _NARROW = 1e-7  # a bracket that holds a jump of the rate, as a global search on
 _TRIES = 60  # a few do as a rule. At a low SINR, a rate is almost a step in the weight
 
 # The fields that a result keeps, since a warm start needs them to stay where that run ended.
-KEPT = "weight", "value", "margin", "scale", "ease"
+KEPT = "target", "weight", "value", "margin", "scale", "ease"
 
 
 class Multiplier(NamedTuple):

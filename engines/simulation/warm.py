@@ -13,6 +13,7 @@ from ...agents.multiplier import KEPT, Multiplier
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
 from ..plugins.choice import choose, objective_of
+from ..plugins.objectives import nats_per_bps
 from ..result import Result, Start
 from ..routine.coordinator_host import CoordinatorHost
 from ..routine.line_host import LineHost, SavedLine
@@ -37,10 +38,13 @@ def start_from(source: Result, problem: Problem, settings: Settings) -> Start:
     power = source.power if source.stationary_power is None else source.stationary_power
     state = source.weight_state
     if state is None:  # before format 5, a folder kept the weights alone
-        own = (Multiplier(0.0, 0.0, 0.0, weight, weight) for weight in source.weights.tolist())
+        targets = (source.problem.target_bps * nats_per_bps(source.problem)).tolist()
+        pairs = zip(targets, source.weights.tolist(), strict=True)
+        own = (Multiplier(target, 0.0, 0.0, weight, weight) for target, weight in pairs)
         state = np.array([[getattr(each, key) for key in KEPT] for each in own])
     chosen = choose("objective", settings.objective, problem.lines)
     same = source.problem.target_bps == problem.target_bps
+    same &= source.problem.symbol_rate == problem.symbol_rate
     same &= source.objective_name == objective_of(chosen, problem.lines, False).name
     return Start(checked_start(problem, power), np.where(same[:, None], state, np.nan))
 
