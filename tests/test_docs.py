@@ -64,9 +64,9 @@ def test_a_line_that_overstates_its_sensitivity_gains_at_the_others_cost(cli, tm
     command = re.search(r'Try: dsmsim (.*)"""', LIAR.read_text())[1]
     lying, honest = (
         json.loads(cli(*words, "--json").stdout)
-        for words in (shlex.split(command), ["run", "paper-8"])
+        for words in (shlex.split(command), ["run", "paper-7"])
     )
-    assert lying["rates_bps"][1] > 1.1 * honest["rates_bps"][1]
+    assert lying["rates_bps"][0] > 1.1 * honest["rates_bps"][0]
     assert lying["weighted_rate_bps"] < honest["weighted_rate_bps"]
 
 

@@ -38,7 +38,10 @@ def release(request, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def rounds_alike(unpacked, release):
-    return not release("import dsmsim; dsmsim.replay('rough', plugins=['rule.py'])", unpacked)
+    """Whether the release can replay its own runs here. Whole bits show the last digits most."""
+    names = [name for name in ("rough", "whole", "capped-whole") if (unpacked / name).exists()]
+    code = f"import dsmsim; [dsmsim.replay(name, plugins=['rule.py']) for name in {names}]"
+    return not release(code, unpacked)
 
 
 @pytest.fixture
