@@ -202,9 +202,11 @@ class Target(_Tracking):
 
 
 def _crossed(own: Multiplier) -> Multiplier:
-    if own.calm <= _SOON and own.margin > _WIDE_MARGIN and own.ease > _GENTLEST:
+    """A wide margin that is still crossed shows that whole tones move, so it widens faster."""
+    wide = own.margin > _WIDE_MARGIN
+    if wide and own.calm <= _SOON and own.ease > _GENTLEST:
         return own._replace(calm=0, ease=max(own.ease * _EASING, _GENTLEST))
-    return own._replace(calm=0, margin=own.margin * RELUCTANCE)
+    return own._replace(calm=0, margin=own.margin * RELUCTANCE ** (2 if wide else 1))
 
 
 def _is_over(own: Multiplier, rate: float) -> bool:
