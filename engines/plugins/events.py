@@ -142,10 +142,8 @@ def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
             with within(summand.label):
                 if not (summand.where or kind in _DRAWN):
                     raise InputError(f"name the lines, as in {summand.label}@3")
-                named, source = (
-                    line_numbers(summand.where, lines),
-                    instantiate(_KINDS[kind], summand),
-                )
+                named = line_numbers(summand.where, lines)
+                source = instantiate(_KINDS[kind], summand)
                 if source.expected * len(named) > _MOST_EVENTS:
                     raise InputError(f"it would draw more than the limit of {_MOST_EVENTS} events")
             for line in named:

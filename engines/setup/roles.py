@@ -109,7 +109,9 @@ def roles_for(
     ]
 
 
-def _first_multipliers(problem: Problem, roles: Sequence[Role], start: Start) -> list[Any]:
+def _first_multipliers(
+    problem: Problem, roles: Sequence[Role], start: Start
+) -> list[Multiplier | None]:
     """With any other weights, the first updates would undo the spectra that a user has given."""
 
     def first(role: Role, rate: float) -> Multiplier | None:

@@ -56,10 +56,8 @@ class Assessor:
     def assess(self, snapshots: Sequence[Snapshot], power: Floats) -> Assessment:
         """`power` takes the place of the snapshots' spectra."""
         factors, version = [snapshot.factor for snapshot in snapshots], next(self._versions)
-        problem, roles = (
-            weighted(self.problem, factors),
-            list(map(Role.weighted, self.roles, factors)),
-        )
+        problem = weighted(self.problem, factors)
+        roles = list(map(Role.weighted, self.roles, factors))
         power, interference = power.copy(), problem.interference(power)
         measured = zip(roles, power, interference, strict=True)
         nats = np.array([role.rate.total(own, heard) for role, own, heard in measured])

@@ -204,10 +204,11 @@ class Stopping:
         """A line learns of its events, and that another has left or joined, only when it wakes."""
         for role, snapshot in zip(self._roles, snapshots, strict=True):
             held = snapshot.multiplier if snapshot.present else None
-            if (snapshot.present, snapshot.factor) != (
-                role.present(math.inf),
-                role.factor_at(math.inf),
-            ) or (held is not None and held.since != role.levels(math.inf).since):
+            if (
+                snapshot.present != role.present(math.inf)
+                or snapshot.factor != role.factor_at(math.inf)
+                or (held is not None and held.since != role.levels(math.inf).since)
+            ):
                 return True
         return False
 
