@@ -71,7 +71,7 @@ def _fitted_rounds(distances: Sequence[float]) -> range:
         return range(1 + int(np.argmax(np.greater_equal(distances, level))))
     if last <= first / _CLEARLY:
         still_to_come = np.maximum.accumulate(distances[::-1])[::-1]
-        level = last**_OF_THE_FALL * first ** (1 - _OF_THE_FALL)
+        level = max(last, _BLUR) ** _OF_THE_FALL * first ** (1 - _OF_THE_FALL)
         return range(int(np.argmax(distances)), 1 + int(np.argmax(still_to_come <= level)))
     return range(len(distances))
 

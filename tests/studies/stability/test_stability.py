@@ -156,6 +156,14 @@ def test_any_idea_is_stable_where_its_real_run_converges_on_that_point(idea, bit
     np.testing.assert_allclose(run.watched[600], found.power, atol=0.02)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [3, 5, 7])
+def test_a_drift_within_the_rounding_after_the_return_is_not_fitted_as_growth(seed):
+    """These runs come a thousand times nearer within 50 rounds, which is 0.87 in a round."""
+    found = dsmsim.stability(random_problem(seed, coupling=0.05, max_bits=5), method="iasb1-ahead")
+    assert (found.verdict, found.growth < 0.95) == ("stable", True)
+
+
 def test_selfish_lines_on_a_ring_grow_by_the_gain_round_it():
     """Each reply is -g times its neighbour's change, which a synchronous round multiplies up."""
     for gain in (0.8, 1.2):
