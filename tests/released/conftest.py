@@ -1,3 +1,4 @@
+import functools
 import shutil
 import subprocess
 import sys
@@ -37,14 +38,18 @@ def release(request, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def rounds_alike(unpacked, release):
-    """Whether the release can replay its own runs here. Whole bits show the last digits most."""
-    names = [name for name in ("rough", "whole", "capped-whole") if (unpacked / name).exists()]
-    code = f"import dsmsim; [dsmsim.replay(name, plugins=['rule.py']) for name in {names}]"
-    return not release(code, unpacked)
+def release_replays(unpacked, release):
+    """Whether the release can replay that run of its own here."""
+    code = "import dsmsim; dsmsim.replay({!r}, plugins=['rule.py'])"
+    return functools.cache(lambda name: not release(code.format(name), unpacked))
 
 
 @pytest.fixture
-def same_arithmetic(stored, rounds_alike):
-    if not rounds_alike:
+def same_arithmetic(stored, release_replays, request):
+    """A test of one run asks for that run. Others ask for those that show the last digits most."""
+    if "name" in request.fixturenames:
+        names = [request.getfixturevalue("name")]
+    else:
+        names = [name for name in ("rough", "whole") if (stored / name).exists()]
+    if not all(map(release_replays, names)):
         pytest.skip("this processor or NumPy rounds otherwise than the one that wrote the folders")
