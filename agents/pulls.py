@@ -202,11 +202,11 @@ class Target(_Tracking):
 
 
 def _crossed(own: Multiplier) -> Multiplier:
-    """A wide margin that is still crossed shows that whole tones move, so it widens faster."""
-    wide = own.margin > _WIDE_MARGIN
-    if wide and own.calm <= _SOON and own.ease > _GENTLEST:
+    """At its gentlest a line crosses seldom, so each crossing then widens the margin twice."""
+    gentlest = own.ease <= _GENTLEST
+    if own.calm <= _SOON and own.margin > _WIDE_MARGIN and not gentlest:
         return own._replace(calm=0, ease=max(own.ease * _EASING, _GENTLEST))
-    return own._replace(calm=0, margin=own.margin * RELUCTANCE ** (2 if wide else 1))
+    return own._replace(calm=0, margin=own.margin * RELUCTANCE ** (2 if gentlest else 1))
 
 
 def _is_over(own: Multiplier, rate: float) -> bool:
