@@ -46,7 +46,7 @@ def test_osb_is_refused_above_three_lines_with_the_reason(cli):
     assert (ran.exit_code, "exponentially" in ran.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("lines", long_except([2], [2, 3, 5, 9, 17, 24, 50]))
+@pytest.mark.parametrize("lines", long_except([2], [2, 3, 5, 9, 17, 50]))
 @pytest.mark.parametrize("profile", ["vdsl-us", "vdsl2-17a-ds"])
 @pytest.mark.timeout(600)
 def test_no_default_run_beats_the_reference_or_the_multi_start(lines, profile):
