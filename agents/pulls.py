@@ -202,11 +202,12 @@ class Target(_Tracking):
 
 
 def _crossed(own: Multiplier) -> Multiplier:
-    """At its gentlest a line crosses seldom, so each crossing then widens the margin twice."""
-    gentlest = own.ease <= _GENTLEST
-    if own.calm <= _SOON and own.margin > _WIDE_MARGIN and not gentlest:
+    """At its gentlest a line may take long to cross again, and such a crossing counts twice."""
+    soon, gentlest = own.calm <= _SOON, own.ease <= _GENTLEST
+    if soon and own.margin > _WIDE_MARGIN and not gentlest:
         return own._replace(calm=0, ease=max(own.ease * _EASING, _GENTLEST))
-    return own._replace(calm=0, margin=own.margin * RELUCTANCE ** (2 if gentlest else 1))
+    crossings = 2 if gentlest and not soon else 1
+    return own._replace(calm=0, margin=own.margin * RELUCTANCE**crossings)
 
 
 def _is_over(own: Multiplier, rate: float) -> bool:
