@@ -8,7 +8,7 @@ import contextlib
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import zmq
@@ -74,7 +74,9 @@ def _admit(asked: "zmq.Socket[bytes]", key: bytes) -> None:
 class Door:
     """A bound socket that admits the run's key alone. `endpoint` is None if no port was free."""
 
-    def __init__(self, kind: int, keys: Keys, host: str, ports: range | None) -> None:
+    def __init__(
+        self, kind: int, keys: Keys, host: str, ports: range | None, **options: int
+    ) -> None:
         self.context = zmq.Context()
         asked = self.context.socket(zmq.REP)
         asked.linger = 0
@@ -83,6 +85,9 @@ class Door:
         self.socket = self.context.socket(kind)
         self.socket.linger, self.socket.maxmsgsize = 0, LARGEST_FRAME + _ENCRYPTION_BYTES
         self.socket.curve_secretkey, self.socket.curve_server = keys.listener_secret, True
+        # Without these, ZeroMQ would let in any key once nothing answers its question.
+        self.socket.zap_domain, self.socket.zap_enforce_domain = b"dsmsim", True
+        _set(self.socket, options)
         self.endpoint = self._bind(host, ports)
 
     def _bind(self, host: str, ports: range | None) -> str | None:
@@ -136,10 +141,14 @@ def connected(kind: int, keys: Keys, endpoint: str, **options: int) -> "zmq.Sock
     own.linger, own.ipv6 = 0, "[" in endpoint
     own.curve_serverkey = keys.listener_public
     own.curve_publickey, own.curve_secretkey = keys.caller_public, keys.caller_secret
-    for name, value in options.items():
-        setattr(own, name, value)
+    _set(own, options)
     own.connect(endpoint)
     return own
+
+
+def _set(own: "zmq.Socket[bytes]", options: Mapping[str, int]) -> None:
+    for name, value in options.items():
+        setattr(own, name, value)
 
 
 class Caller:
@@ -173,6 +182,8 @@ class Caller:
             )
         if self._broken:  # or a late answer could pass for this call's
             raise Unanswered
+        while self._breaks.poll(0):  # a reset between two calls has lost nothing
+            self._breaks.recv_multipart()
         self._socket.send(request)
         answer = self._awaited()
         if answer.more:

@@ -15,14 +15,17 @@ from ...routine.network import Network, Parcel
 from ...routine.update import Clock
 from ..sockets import Door, Keys, Malformed, connected, opening_a_frame
 
-_QUEUED = 200  # frames for an actor that does not take them. Any more are dropped, and counted
+# What waits for an actor that does not take its prices, at each end of a connection: frames in
+# ZeroMQ, and bytes in TCP, which Linux doubles. Any more are dropped, and counted.
+_QUEUED, _BUFFERED = 100, 2**17
 
 
 class Peers:
     """One actor's sockets: one that all others send to, and one to each of them."""
 
     def __init__(self, keys: Keys, host: str, ports: range | None) -> None:
-        self._keys, self._door = keys, Door(zmq.PULL, keys, host, ports)
+        self._keys = keys
+        self._door = Door(zmq.PULL, keys, host, ports, rcvhwm=_QUEUED, rcvbuf=_BUFFERED)
         self.endpoint = self._door.endpoint
         self._endpoints: Mapping[int, str] = {}
         self._sockets: dict[str, zmq.Socket[bytes]] = {}
@@ -33,7 +36,8 @@ class Peers:
         """`endpoints` has each line's. Says whether all connections came about."""
         self._endpoints, deadline = endpoints, wall.monotonic() + seconds
         for endpoint in {*endpoints.values()} - {self.endpoint}:
-            options = {"immediate": 1, "sndhwm": _QUEUED}  # writable only once it is connected
+            # With `immediate`, it is writable only once it is connected.
+            options = {"immediate": 1, "sndhwm": _QUEUED, "sndbuf": _BUFFERED}
             self._sockets[endpoint] = connected(zmq.PUSH, self._keys, endpoint, **options)
         return all(
             each.poll(round(1000 * max(deadline - wall.monotonic(), 0.01)), zmq.POLLOUT)

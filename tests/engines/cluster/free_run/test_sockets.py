@@ -1,8 +1,10 @@
 """The sockets of a free run: who gets in, what a bad frame does, and going on without them."""
 
 import contextlib
+import os
 import socket
 import threading
+import time
 
 import msgpack
 import numpy as np
@@ -58,6 +60,41 @@ def test_a_client_without_the_runs_key_gets_nothing():
     assert heard == [b"ours"]
 
 
+def test_a_door_whose_authenticator_has_ended_lets_no_stranger_in(monkeypatch):
+    ended = threading.Event()
+
+    def end(asked, key):
+        asked.unbind("inproc://zeromq.zap.01")
+        asked.close()
+        ended.set()
+
+    monkeypatch.setattr(sockets, "_admit", end)
+    knows_the_public_key = sockets.new_keys()._replace(listener_public=KEYS.listener_public)
+    with listening(lambda data: b"secret") as endpoint:
+        assert ended.wait(10)
+        with calling(endpoint, knows_the_public_key) as stranger:
+            assert not stranger.gets_through(0.5)
+
+
+def test_a_reset_between_two_calls_does_not_fail_a_slow_one(monkeypatch):
+    monkeypatch.setattr(sockets, "_ASK_AFTER_MS", 50)
+    asked = threading.Event()
+
+    def serve(data):
+        assert data == b"quick" or asked.wait(5)
+        return b"answer"
+
+    with listening(serve) as endpoint, calling(endpoint, check_alive=asked.set) as call:
+        assert call(b"quick") == b"answer"
+        port = int(endpoint.rpartition(":")[2])
+        connections = psutil.Process().net_connections("tcp")
+        (ours,) = [each for each in connections if each.raddr and each.laddr.port == port]
+        with socket.socket(fileno=os.dup(ours.fd)) as cut:
+            cut.shutdown(socket.SHUT_RDWR)
+        assert call._breaks.poll(10_000)
+        assert call(b"slow") == b"answer"
+
+
 def test_a_frame_that_is_too_large_or_has_several_parts_is_dropped(monkeypatch):
     monkeypatch.setattr(sockets, "LARGEST_FRAME", 1000)
     with listening(lambda data: b"%d" % len(data)) as endpoint:
@@ -110,6 +147,17 @@ def test_every_price_between_actors_arrives_or_is_counted(bursts, prices, lost):
         )
         assert (len(arrived) + dropped, receiver.take_dropped()) == (bursts * prices, lost)
         assert (dropped > 0) == (bursts > 1000)
+
+
+def test_a_receiver_is_at_most_200_frames_and_half_a_megabyte_behind():
+    ends = [Peers(KEYS, "127.0.0.1", None) for _ in range(2)]
+    with contextlib.closing(ends[0]) as sender, contextlib.closing(ends[1]) as receiver:
+        assert sender.meet({1: receiver.endpoint}, 30)
+        for _ in range(600):
+            sender.send(0, [(1, Parcel(0.0, 0, 0, 1, 0.0, bytes(2**15)))])
+            time.sleep(0.001)  # so that the sender's own queue is not the only one to fill
+        in_hand = 4  # a frame that is being encrypted, sent or read
+        assert 100 <= 600 - sender.take_dropped() <= 200 + 2**19 / 2**15 + in_hand
 
 
 VALUES = st.recursive(
