@@ -14,6 +14,9 @@ from ...scenarios.problem import Problem
 
 _MOST_PRODUCTS = 2**29  # in a round, which then takes about a second
 _ARRAYS = 60  # of [line, tone] that are held at once: 37 by a run, and the rest by its study
+# For each version of control groups: the files with its limits, and what it cannot free.
+_FIRST_GROUPS = ["memory.limit_in_bytes"], "total_rss|total_shmem"
+_SECOND_GROUPS = ["memory.max", "memory.high"], "anon|shmem"
 
 
 def check_room(problem: Problem, study: str, in_flight: float = 0) -> None:
@@ -58,14 +61,18 @@ def _of_slurm() -> float:
 
 
 def _of_groups(root: Path) -> Iterator[int]:
-    """Linux's, in both versions. Cached files make way, and so do not count as used."""
+    """Linux's, in both versions. Cached files make way, and shared memory does not.
+
+    A group is slowed to a crawl above `memory.high`, so that is a limit too.
+    """
     with contextlib.suppress(OSError):
         listed = (root / "proc/self/cgroup").read_text(encoding="utf-8")
         for first, path in re.findall(r"(?m)^\d+:(memory)?:/(.*)$", listed):
             for group in (Path(path), *Path(path).parents):
                 folder = root / "sys/fs/cgroup" / first / group
-                with contextlib.suppress(OSError, ValueError):  # it has no limit
-                    limit = folder / ("memory.limit_in_bytes" if first else "memory.max")
-                    stat = (folder / "memory.stat").read_text(encoding="utf-8")
-                    used = re.findall(r"(?m)^(?:anon|total_rss) (\d+)", stat)
-                    yield int(limit.read_text(encoding="utf-8")) - sum(map(int, used))
+                limits, kept = _FIRST_GROUPS if first else _SECOND_GROUPS
+                for limit in limits:
+                    with contextlib.suppress(OSError, ValueError):  # it has no limit
+                        stat = (folder / "memory.stat").read_text(encoding="utf-8")
+                        used = sum(map(int, re.findall(rf"(?m)^(?:{kept}) (\d+)", stat)))
+                        yield int((folder / limit).read_text(encoding="utf-8")) - used

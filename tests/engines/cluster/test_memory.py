@@ -11,22 +11,24 @@ GROUPS = {
     "version 1": (
         "4:memory:/slurm/job/step",
         "memory/slurm/job/memory.limit_in_bytes",
-        "total_rss",
+        ("total_rss", "total_shmem"),
     ),
-    "version 2": ("0::/slurm/job/step", "slurm/job/memory.max", "anon"),
+    "version 2": ("0::/slurm/job/step", "slurm/job/memory.max", ("anon", "shmem")),
+    "version 2, throttled": ("0::/slurm/job/step", "slurm/job/memory.high", ("anon", "shmem")),
 }
 
 
 @pytest.mark.parametrize("version", GROUPS)
 def test_the_limit_of_a_control_group_above_the_process_holds(tmp_path, version):
-    listed, name, used = GROUPS[version]
+    listed, name, (own, shared) = GROUPS[version]
     (tmp_path / "proc/self").mkdir(parents=True)
     (tmp_path / "proc/self/cgroup").write_text(f"5:cpu:/other\n{listed}\n")
     limit = tmp_path / "sys/fs/cgroup" / name
     (limit.parent / "step").mkdir(parents=True)
     for folder, text in ((limit.parent, 50 * MB), (limit.parent / "step", "max")):
         (folder / limit.name).write_text(f"{text}\n")
-        (folder / "memory.stat").write_text(f"file {30 * MB}\n{used} {10 * MB}\nanon_thp 7\n")
+        stat = f"file {30 * MB}\n{own} {7 * MB}\nanon_thp 7\n{shared} {3 * MB}\nshmem_thp 5\n"
+        (folder / "memory.stat").write_text(stat)
     assert free_bytes(tmp_path) == 40 * MB
 
 
