@@ -1,10 +1,16 @@
 """A digest of the very code and data that a plug-in will run, taken from the objects in memory.
 
-A file's text would miss a helper that it imports, and an edit made after it was loaded.
+A file's text would miss a helper that it imports, and an edit made after it was loaded. What
+differs between versions of Python stays out, but for the bytecode of a function with no source.
 """
 
+import dataclasses
 import dis
+import enum
 import hashlib
+import inspect
+import os
+import re
 import sys
 import types
 from collections.abc import Iterator, Sequence
@@ -14,10 +20,17 @@ from typing import Any
 import numpy as np
 
 from .guards import Guard
+from .syntax import syntax_of, with_nested
 from .user_code import is_installed
 
-_CLASS_MACHINERY = ("_abc_impl", "__slotnames__", "__dataclass_fields__", "__dataclass_params__")
 _NAMING = ("__module__", "__file__", "__name__", "__cached__", "__loader__", "__spec__", "__path__")
+_MACHINERY = {
+    *_NAMING, "__package__", "__builtins__", "__warningregistry__", "__doc__", "__firstlineno__",
+    "__annotations__", "__annotate__", "__annotate_func__", "__annotations_cache__",
+    "__conditional_annotations__", "__static_attributes__", "__orig_bases__", "__slotnames__",
+    "__dataclass_fields__", "__dataclass_params__", "__replace__", "_abc_impl",
+}  # fmt: skip
+_ENUM_MACHINERY = re.compile(r"_[^_].*_|__new__")
 
 
 def contents_of(value: Any) -> Any:
@@ -39,6 +52,22 @@ def digest_of(plugins: Sequence[Guard]) -> tuple[str, list[Any]]:
 
 def _home(value: Any) -> str:
     return str(getattr(value, "__module__", None) or type(value).__module__)
+
+
+def _public_name(value: Any) -> str:
+    """Libraries move their code between private modules."""
+    modules = _home(value).split(".")
+    public = [module for module in modules if not module.startswith("_")] or modules
+    return ".".join([*public, value.__qualname__])
+
+
+def _is_generated(method: Any) -> bool:
+    """By a dataclass or a named tuple, which compiles it from text and then renames it."""
+    function = inspect.unwrap(getattr(method, "__func__", method))
+    code = function.__code__ if isinstance(function, types.FunctionType) else None
+    return bool(
+        code and code.co_filename == "<string>" and code.co_qualname != function.__qualname__
+    )
 
 
 class _Walk:
@@ -80,11 +109,13 @@ class _Walk:
         if isinstance(value, types.CodeType):
             return self.text((value.co_code, value.co_consts, value.co_names, value.co_varnames))
         if isinstance(value, type | types.FunctionType) and not self._is_own(_home(value)):
-            return f"{_home(value)}.{value.__qualname__}" + self._closure(value)
+            return _public_name(value) + self._closure(value)
         if isinstance(value, types.FunctionType):
             return self._function(value)
         if isinstance(value, type):
-            return self.text(value.__bases__) + self._members(value)
+            return self.text((value.__bases__, _defaults(value))) + self._members(value)
+        if isinstance(value, os.PathLike):
+            return self.text((type(value), os.fspath(value)))
         if isinstance(value, staticmethod | classmethod):
             return self.text(value.__func__)
         if isinstance(value, property):
@@ -99,8 +130,12 @@ class _Walk:
             return type(value).__name__
 
     def _members(self, holder: Any) -> str:
-        skipped = (*_CLASS_MACHINERY, *_NAMING, "__builtins__", "__package__", "__firstlineno__")
-        return self.text(tuple(item for item in vars(holder).items() if item[0] not in skipped))
+        members = vars(holder)
+        names = sorted(members.keys() - _MACHINERY)
+        if isinstance(holder, enum.EnumType):
+            names = [name for name in names if not _ENUM_MACHINERY.fullmatch(name)]
+        kept = [name for name in names if not _is_generated(members[name])]
+        return self.text(tuple((name, members[name]) for name in kept))
 
     def _closure(self, function: Any) -> str:
         cells = getattr(function, "__closure__", None) or ()
@@ -108,20 +143,21 @@ class _Walk:
         return self.text(tuple(cell.cell_contents for cell in filled))
 
     def _function(self, function: types.FunctionType) -> str:
-        steps = list(_instructions(function.__code__))
-        names = dict.fromkeys(step.argval for step in steps if step.opname.endswith("_GLOBAL"))
+        code = function.__code__
+        steps = [step for each in with_nested(code) for step in dis.get_instructions(each)]
+        names = sorted({step.argval for step in steps if step.opname.endswith("_GLOBAL")})
         space = function.__globals__
         used = tuple((name, space[name]) for name in names if name in space and name not in _NAMING)
         # A module that is imported only when the function is called is not in memory yet.
-        folder = Path(function.__code__.co_filename).parent
-        files = [folder / f"{step.argval}.py" for step in steps if step.opname == "IMPORT_NAME"]
+        imported = sorted({step.argval for step in steps if step.opname == "IMPORT_NAME"})
+        files = [Path(code.co_filename).parent / f"{name}.py" for name in imported]
         late = tuple(file.read_bytes() for file in files if file.is_file())
         defaults = function.__defaults__, function.__kwdefaults__, vars(function)
-        return self.text((function.__code__, defaults, used, late)) + self._closure(function)
+        body = syntax_of(code, code.co_filename) or code
+        return self.text((body, defaults, used, late)) + self._closure(function)
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _instructions(constant)
+def _defaults(kind: type) -> tuple[Any, ...]:
+    """Of a dataclass's fields, which its generated methods hold."""
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return tuple((field.name, field.default, field.default_factory) for field in fields)

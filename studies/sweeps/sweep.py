@@ -188,21 +188,25 @@ def _going_on(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
 
 def _dropped(index: dict[str, Any], study: Study, out: Path) -> bool:
     """Whether the folder has finished runs that the study does not."""
-    if "identities" in index:
-        keys = {cell["key"] for cell in index["cells"]} - {cell.key for cell in study.cells}
-        return any(_outcome(out, key) for key in keys)
-    # Earlier keys cannot be made again, so those runs are known by their settings and their start.
+    keys = {cell.key for cell in study.cells}
     places = {repr((cell.scenario, cell.point, cell.seed)): cell for cell in study.cells}
     for old in index["cells"]:
-        if outcome := _outcome(out, old["key"]):
+        if old["key"] not in keys and (outcome := _outcome(out, old["key"])):
             cell = places.get(repr((old["scenario"], old["point"], old["seed"])))
-            if cell is None or cell.fault or not _is_alike(outcome, cell):
+            if not (cell and _had_another_key(index, cell) and _is_alike(outcome, cell)):
                 return True
     return False
 
 
+def _had_another_key(index: dict[str, Any], cell: Cell) -> bool:
+    """Before format 4 no key can be made again, and in that format none of a user's plug-in."""
+    if cell.plugins is None:  # its settings clash
+        return False
+    return "identities" not in index or (index["format"] == 4 and bool(cell.plugins.own))
+
+
 def _is_alike(outcome: dict[str, Any], cell: Cell) -> bool:
-    """But for a plug-in's path, which depends on where the command was given."""
+    """By its start and its settings. A plug-in's path depends on where the command was given."""
     plan, problem = cell.plan(), cell.problem
     ours, stored = plan.settings.record(), outcome["settings"]
     rates = problem.rates_bps(np.array([each.power for each in snapshots_at(plan, None)]))

@@ -11,6 +11,7 @@ from helpers import finish, launch, rows_of
 import dsmsim
 from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.plugins.fingerprint import Fingerprint
+from dsmsim.engines.plugins.syntax import syntax_of
 from dsmsim.studies.sweeps.study import read_study
 from dsmsim.studies.sweeps.sweep import run_study
 
@@ -79,25 +80,93 @@ def test_an_edit_makes_runs_new_and_one_during_a_sweep_does_not_get_in(ray_here,
     assert swept(read_study(path, allowed), out, force=True) == rates_with(0.4)
 
 
-def test_unchanged_code_has_the_same_key_in_another_process(tmp_path):
-    (tmp_path / "rule.py").write_text(
-        "import dataclasses, numpy as np\nWORDS = {'a', 'b', 'c'}\n"
-        "@dataclasses.dataclass\nclass Rule:\n    share: float = 0.5\n"
-        "    def __call__(self, current, proposal, limits):\n"
-        "        return np.minimum(proposal, len(WORDS) * ('x' in {'x', 'y'}))\n"
-    )
+MANY_KINDS = '''
+import abc, dataclasses, enum, functools, pathlib, typing
+import numpy as np
+import helper
+
+WORDS, PLACE = {"a", "b", "c"}, pathlib.Path("some/where")
+HALF, THIRD = lambda x: x / 2, lambda x: x / 3
+SHRINK = HALF
+
+class Kind(enum.Enum):
+    SHORT = 1
+    LONG = 2
+
+class Pair(typing.NamedTuple):
+    low: int
+    high: int = 4
+
+class Base(abc.ABC):
+    @abc.abstractmethod
+    def share(self): ...
+
+@functools.cache
+def cached(count: int = 5) -> int:
+    return sum([each for each in range(count) if each in {1, 2}])
+
+@dataclasses.dataclass(slots=True)
+class Rule(Base):
+    """Later versions of Python
+    take this indentation away."""
+
+    steps: int = 6
+    seen: list = dataclasses.field(default_factory=list)
+
+    def share(self):
+        assert self.steps
+        self.seen = [f"{WORDS!r} at {PLACE.name:>{self.steps}}"]
+        return SHRINK(helper.SHARE) * Kind.SHORT.value * Pair(1).high / cached()
+
+    def __call__(self, current, proposal, limits):
+        return current + np.minimum(self.share(), 1) * (proposal - current)
+'''
+
+
+def test_a_sweep_goes_on_under_another_python_with_nothing_run_again(cli, tmp_path):
+    """OTHER_PYTHON names one that has dsmsim. Otherwise this one makes other bytecode, by -OO."""
+    write(tmp_path, 0.5)
+    (tmp_path / "rule.py").write_text(MANY_KINDS)
     (tmp_path / "study.toml").write_text(STUDY.format(["rule.py:Rule"]))
-    code = (
-        "import pathlib\nfrom dsmsim.studies.sweeps.study import read_study\n"
-        "print(read_study(pathlib.Path('study.toml'), ['rule.py']).cells[0].key)"
-    )
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": seed}
-        )
-        for seed in "12"
-    )
-    assert first == second
+    words = "sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--workers", "1"
+    assert cli(*words).exit_code == 0
+    assert [row["error"] for row in rows_of(tmp_path / "out/results.csv")] == [""]
+    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
+    other = [python] if (python := os.environ.get("OTHER_PYTHON")) else [sys.executable, "-OO"]
+    subprocess.run([*other, "-m", "dsmsim", *words], check=True, timeout=120)
+    assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "noticed"),
+    [
+        ("SHRINK = HALF", "SHRINK = THIRD", True),
+        ("x / 2", "x / 4", True),
+        ("SHORT = 1", "SHORT = 3", True),
+        ("high: int = 4", "high: int = 5", True),
+        ("count: int = 5", "count: int = 2", True),
+        ("steps: int = 6", "steps: int = 7", True),
+        ("default_factory=list", "default_factory=set", True),
+        ("some/where", "else/where", True),
+        ("np.minimum", "np.maximum", True),
+        ("import helper", "import helper\n\n", False),
+        ("def share(self):\n", "def share(self):\n        # a remark\n", False),
+    ],
+)
+def test_a_key_changes_with_what_a_plugin_does_and_not_with_its_layout(tmp_path, old, new, noticed):
+    allowed, keys = [write(tmp_path, 0.5)], set()
+    (tmp_path / "study.toml").write_text(STUDY.format(["rule.py:Rule"]))
+    for text in (MANY_KINDS, MANY_KINDS.replace(old, new)):
+        (tmp_path / "rule.py").write_text(text)
+        keys.add(read_study(tmp_path / "study.toml", allowed).cells[0].key)
+    assert len(keys) == 1 + noticed
+
+
+def test_code_whose_file_was_edited_after_it_was_loaded_is_not_named_by_that_file(tmp_path):
+    file, text = tmp_path / "edited.py", "lambda x: x / {}"
+    file.write_text(text.format(2))
+    loaded, stale = (eval(compile(text.format(n), file, "eval")).__code__ for n in (2, 3))
+    assert [syntax_of(code, str(file)) is None for code in (loaded, stale)] == [False, True]
 
 
 @pytest.mark.parametrize("seed", range(5))
