@@ -1,10 +1,8 @@
-"""A cluster's nodes: which can take actors, waiting for them, and sending users' code to them."""
+"""A cluster's nodes: which can take actors, and sending users' code to them."""
 
 import contextlib
 import dataclasses
 import math
-import os
-import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,10 +17,7 @@ from ..plugins.user_code import own_modules
 from ..result import RunFailed
 from ..setup.plan import Plan
 
-ACTOR_BYTES = 60 * 2**20  # a Python process with Ray and NumPy, less what processes share
 _ANSWER_SECONDS = 40
-_WAIT_SECONDS = 300  # for a cluster to grow, unless DSMSIM_WAIT_SECONDS says otherwise
-_BYTES_A_CPU = 2**30  # the memory that a run asks for with each CPU
 
 
 class Stopped(Exception):
@@ -52,7 +47,7 @@ class Workers:
     """The nodes that have CPUs. A head without any is set aside for Ray's own work."""
 
     def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+        self.monitor = monitor
         self._free_bytes: dict[str, float] = {}  # of each node, when it was first seen
 
     def alive(self) -> list[Node]:
@@ -73,37 +68,6 @@ class Workers:
             if (free := self._free_bytes.get(node["NodeID"])) is not None
         ]
         return sorted(nodes, key=lambda node: node.id != own)
-
-    def awaited(self, cpus: int, needed_bytes: float = 0) -> list[Node]:
-        """The nodes, and if there are none, those that an autoscaler adds once it is asked."""
-        if nodes := self.alive():
-            return nodes
-        seconds, cpus = _wait_seconds(), max(cpus, math.ceil(needed_bytes / _BYTES_A_CPU))
-        self._monitor.notice(
-            f"The cluster has no node with CPUs. Asking it for {cpus}, and waiting up to "
-            f"{seconds:g} s."
-        )
-        # Actors that cannot start yet are a demand that every autoscaler sees, and end with us.
-        holder: Any = ray.remote(num_cpus=1, memory=needed_bytes // cpus)(_Placeholder)
-        demand, began = [holder.remote() for _ in range(cpus)], time.monotonic()
-        try:
-            while (waited := time.monotonic() - began) < seconds and (
-                not nodes or sum(node.room for node in nodes) < needed_bytes
-            ):
-                if self._monitor.stopping:
-                    raise Stopped
-                self._monitor.show("Waiting for nodes", int(waited), seconds)
-                time.sleep(0.5)
-                nodes = self.alive()
-        finally:
-            for actor in demand:
-                ray.kill(actor)
-        if not nodes:
-            raise RunFailed(
-                f"no node with CPUs joined the cluster in {seconds:g} s. Check its autoscaler, or "
-                "set DSMSIM_WAIT_SECONDS to wait longer"
-            )
-        return nodes
 
     def _check(self, nodes: Sequence[dict[str, Any]]) -> None:
         # Nested, so that it crosses whole to a node without dsmsim.
@@ -139,36 +103,6 @@ class Workers:
                 found = "no dsmsim" if version is None else f"dsmsim {version}"
                 raise InputError(f"{name} has {found}: install dsmsim {__version__} on every node")
             self._free_bytes[node["NodeID"]] = free_bytes
-
-
-class _Placeholder:
-    pass
-
-
-def _wait_seconds() -> float:
-    text = os.environ.get("DSMSIM_WAIT_SECONDS", str(_WAIT_SECONDS))
-    if not text.replace(".", "", 1).isdecimal():
-        raise InputError(f"DSMSIM_WAIT_SECONDS: expected a number of seconds, got '{text}'")
-    return float(text)
-
-
-def bytes_needed(lines: int, lines_per_actor: int, data_bytes: int) -> int:
-    return (-(-lines // lines_per_actor) + 2) * ACTOR_BYTES + data_bytes
-
-
-def check_memory(nodes: Sequence[Node], lines: int, lines_per_actor: int, data_bytes: int) -> None:
-    room = sum(node.room for node in nodes)
-    if (needed := bytes_needed(lines, lines_per_actor, data_bytes)) > room:
-        fitting = int((0.8 * room - data_bytes) // ACTOR_BYTES) - 2
-        remedy = (
-            f"pack them with --lines-per-actor {-(-lines // fitting)}"
-            if fitting > 0
-            else "not even --lines-per-actor can make them fit, so use --engine local"
-        )
-        raise InputError(
-            f"{-(-lines // lines_per_actor) + 2} actors need about {needed / 1e9:.1f} GB of "
-            f"memory, and {room / 1e9:.1f} GB is free: {remedy}"
-        )
 
 
 @contextlib.contextmanager

@@ -15,16 +15,8 @@ from ..result import RunFailed
 from ..simulation.job import Job
 from .actors import PATIENCE_SECONDS, BinderActor, CoordinatorActor, LineActor
 from .launcher import environment, ray_session
-from .nodes import (
-    ACTOR_BYTES,
-    Node,
-    Stopped,
-    Workers,
-    bytes_needed,
-    check_memory,
-    on_node,
-    sending_code_of,
-)
+from .nodes import Node, Stopped, Workers, on_node, sending_code_of
+from .scaling import Size, awaited, check_memory
 from .sockets import Unanswered
 
 _HOPELESS_LOSSES, _HOPELESS_ROUNDS = 5, 100  # so many losses of one actor in so many rounds
@@ -39,8 +31,8 @@ class ActorLost(Exception):
 
 
 class Pool:
-    def __init__(self, job: Job, workers: Workers) -> None:
-        self._job, self._workers = job, workers
+    def __init__(self, job: Job, workers: Workers, size: Size) -> None:
+        self._job, self._workers, self._size = job, workers, size
         self._run = uuid.uuid4().hex[:8]
         self._classes: dict[str, Any] = {
             "binder": ray.remote(BinderActor),
@@ -57,7 +49,7 @@ class Pool:
     def start(self, names: Sequence[str]) -> None:
         """Start actors, or replace them, and wait until they answer."""
         monitor, first = self._job.monitor, not self.actors
-        nodes = self._nodes(len(names))
+        nodes = self._nodes()
         waiting = {self._launch(name, nodes): name for name in names}
         last_answer = time.monotonic()
         while waiting:
@@ -73,13 +65,13 @@ class Pool:
                     last_answer = time.monotonic()
                 except ActorLost:  # its node is gone, or so new that the others do not know it yet
                     time.sleep(0.5)
-                    waiting[self._launch(name, self._nodes(1))] = name
+                    waiting[self._launch(name, self._nodes())] = name
         self._job.nodes = len(self._used)
 
-    def _nodes(self, actors: int) -> list[Node]:
+    def _nodes(self) -> list[Node]:
         """Any that are alive now, also those that have joined since the run began."""
         try:
-            return self._workers.awaited(1, actors * ACTOR_BYTES)
+            return awaited(self._workers, self._size)
         except Stopped:
             raise KeyboardInterrupt from None  # nothing can go on, and the checkpoint stands
 
@@ -172,8 +164,8 @@ def actors_for(job: Job) -> Iterator[Pool]:
         workers = Workers(job.monitor)
         data_bytes = _ARRAYS_IN_PLAY * plan.problem.noise.nbytes
         data_bytes += sum(4 * known.gains.nbytes for s in plan.setups if (known := s.neighbourhood))
-        size = plan.problem.lines, settings.lines_per_actor, data_bytes
-        check_memory(workers.awaited(1, bytes_needed(*size)), *size)
-        with contextlib.closing(Pool(job, workers)) as pool:
+        size = Size(plan.problem.lines, settings.lines_per_actor, data_bytes)
+        check_memory(workers, size)
+        with contextlib.closing(Pool(job, workers, size)) as pool:
             pool.start([*plan.hubs, *plan.groups])
             yield pool

@@ -5,6 +5,7 @@ What is only a nicety is then done without. What keeps an embedded Ray on this m
 
 import contextlib
 import importlib
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -71,3 +72,29 @@ def embedded_process_ids() -> list[int]:
         processes = _find("_private.worker", "_global_node").all_processes
         return [info.process.pid for infos in processes.values() for info in infos]
     return []
+
+
+def has_no_autoscaler() -> bool:
+    """Whether this process has started the Ray, or its nodes were started by hand.
+
+    Then Ray's monitor gives each node a type of its own, named after its id.
+    """
+    with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
+        if embedded_process_ids():
+            return True
+        status = _find("experimental.internal_kv", "_internal_kv_get")("__autoscaling_status")
+        types = json.loads(status)["autoscaler_report"]["active_nodes"]
+        nodes = importlib.import_module("ray").nodes()
+        return any(f"node_{node['NodeID']}" in types for node in nodes)
+    return False
+
+
+def is_infeasible(placement_group: str) -> bool:
+    """Whether the autoscaler has said so. Only its second version does."""
+    with contextlib.suppress(AttributeError, TypeError):
+        reply = _find("core.generated.autoscaler_pb2", "GetClusterStatusReply").FromString(
+            _find("_private.worker", "global_worker").gcs_client.get_cluster_status()
+        )
+        refused = reply.autoscaling_state.infeasible_gang_resource_requests
+        return any(placement_group in request.details for request in refused)
+    return False

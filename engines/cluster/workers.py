@@ -15,9 +15,9 @@ from ..monitor import Monitor
 from ..setup.plan import Outcome, Plan, Task, Work
 from .launcher import ray_session
 from .nodes import Stopped, Workers, sending_code_of
+from .scaling import awaited
 
 _RECOUNT_SECONDS = 1.0  # between looks for nodes that have joined or left
-_FIRST_DEMAND = 4  # CPUs, of a cluster that has none
 _TRIES = 3  # counted here, since Ray would repeat for ever a task that it kills for memory
 _OUT_OF_MEMORY = "Ray ended it for lack of memory, also when it ran alone"
 
@@ -40,7 +40,7 @@ def on_workers(
         try:
             while not monitor.stopping:
                 if time.monotonic() > counted_at + _RECOUNT_SECONDS:
-                    cpus = sum(node.cpus for node in nodes.awaited(workers or _FIRST_DEMAND))
+                    cpus = sum(node.cpus for node in awaited(nodes))
                     # Twice the CPUs keeps them busy, and shows an autoscaler that more are wanted.
                     width, counted_at = workers or math.ceil(2 * cpus), time.monotonic()
                 due = list(itertools.islice(waiting, max(width - len(running), 0)))

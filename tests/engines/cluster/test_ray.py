@@ -196,16 +196,6 @@ def test_a_faulty_plugin_is_named_from_inside_an_actor():
         dsmsim.run(random_problem(0), trigger=lambda news: lock.locked(), **settings)
 
 
-def test_actors_that_cannot_fit_are_refused_with_the_remedy():
-    from dsmsim.engines.cluster.nodes import Node, check_memory
-
-    nodes = [Node("a", "one", 8e9), Node("b", "two", 8e9)]
-    check_memory(nodes, lines=200, lines_per_actor=1, data_bytes=0)
-    with pytest.raises(dsmsim.InputError, match=r"502 actors need .* --lines-per-actor 3"):
-        check_memory(nodes, lines=500, lines_per_actor=1, data_bytes=0)
-    check_memory(nodes, lines=500, lines_per_actor=3, data_bytes=0)
-
-
 @pytest.mark.long
 def test_a_hub_that_is_killed_for_memory_is_a_loss_like_any_other():
     def run_out(actor):

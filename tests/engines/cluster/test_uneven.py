@@ -9,6 +9,7 @@ from clusters import loopback_cluster
 from helpers import actors, assert_same_run, finish, launch, random_problem, run_with, wait_until
 
 import dsmsim
+from dsmsim.engines.cluster import private
 from dsmsim.engines.cluster.launcher import ray_session
 from dsmsim.engines.monitor import Monitor, showing_on
 
@@ -83,21 +84,20 @@ def test_workers_with_many_threads_use_one_and_give_the_same_bits(add_worker):
 @pytest.mark.long
 def test_an_empty_cluster_is_asked_and_given_up_after_the_stated_time(add_worker, monkeypatch):
     monkeypatch.setenv("DSMSIM_WAIT_SECONDS", "2")
-    pending = Watcher("Waiting", lambda: wait_until(pending_cpus, 10))
     with pytest.raises(dsmsim.RunFailed, match=r"no node with CPUs joined the cluster in 2 s"):
-        run_with(pending, random_problem(0), engine="ray")
-    assert (pending.found, "waiting up to 2 s" in pending.told[0]) == (1, True)
+        run_with(watcher := Watcher("", None), random_problem(0), engine="ray")
+    assert "waiting up to 2 s" in watcher.told[0]
+    states = [group["state"] for group in ray.util.placement_group_table().values()]
+    assert set(states) == {"REMOVED"}
 
 
-def pending_cpus():
-    """The demand that an autoscaler would see."""
-    from ray.autoscaler.v2.sdk import get_cluster_resource_state
-
-    state = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client)
-    return sum(
-        each.count * each.request.resources_bundle["CPU"]
-        for each in state.pending_resource_requests
-    )
+@pytest.mark.long
+def test_a_cluster_without_an_autoscaler_refuses_a_large_run_without_waiting(add_worker):
+    add_worker(memory=0.5 * GB)
+    wait_until(private.has_no_autoscaler)  # its monitor's first report
+    with pytest.raises(dsmsim.InputError, match=r"^14 actors need about 0.9 GB .* 0.5 GB is free"):
+        run_with(watcher := Watcher("", None), random_problem(0, lines=12), engine="ray")
+    assert watcher.told == []
 
 
 @pytest.mark.long
