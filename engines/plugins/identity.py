@@ -28,7 +28,7 @@ _MACHINERY = {
     *_NAMING, "__package__", "__builtins__", "__warningregistry__", "__doc__", "__firstlineno__",
     "__annotations__", "__annotate__", "__annotate_func__", "__annotations_cache__",
     "__conditional_annotations__", "__static_attributes__", "__orig_bases__", "__slotnames__",
-    "__dataclass_fields__", "__dataclass_params__", "__replace__", "_abc_impl",
+    "__dataclass_fields__", "__dataclass_params__", "__replace__", "__classdictcell__", "_abc_impl",
 }  # fmt: skip
 _ENUM_MACHINERY = re.compile(r"_[^_].*_|__new__")
 
@@ -56,18 +56,18 @@ def _home(value: Any) -> str:
 
 def _public_name(value: Any) -> str:
     """Libraries move their code between private modules."""
-    modules = _home(value).split(".")
-    public = [module for module in modules if not module.startswith("_")] or modules
+    modules = _home(value).lstrip("_").split(".")
+    public = [module for module in modules if not module.startswith("_")]
     return ".".join([*public, value.__qualname__])
 
 
 def _is_generated(method: Any) -> bool:
     """By a dataclass or a named tuple, which compiles it from text and then renames it."""
-    function = inspect.unwrap(getattr(method, "__func__", method))
-    code = function.__code__ if isinstance(function, types.FunctionType) else None
-    return bool(
-        code and code.co_filename == "<string>" and code.co_qualname != function.__qualname__
-    )
+    function = getattr(method, "__func__", method)
+    if not isinstance(function, types.FunctionType):
+        return False
+    code = getattr(inspect.unwrap(function), "__code__", function.__code__)
+    return bool(code.co_filename == "<string>" and code.co_qualname != function.__qualname__)
 
 
 class _Walk:

@@ -50,7 +50,9 @@ def _first_line(function: Any) -> int:
 
 
 def _plain(node: Any) -> Any:
-    """Without empty fields, since later versions of Python add some."""
+    """Without empty fields and empty pieces of f-strings, which some versions of Python add."""
+    if isinstance(node, ast.JoinedStr):
+        return "JoinedStr", [_plain(piece) for piece in node.values if vars(piece)["value"] != ""]
     if isinstance(node, list):
         return list(map(_plain, node))
     if not isinstance(node, ast.AST):
