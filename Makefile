@@ -4,7 +4,7 @@ BIN := .venv/bin
 SEEDS ?= 0-9999
 SOURCE := *.py agents cli coordinator engines messaging scenarios studies
 
-.PHONY: run test test-types test-quick test-long test-hosts test-oldest test-tokens soak bench compiled
+.PHONY: run test test-types test-quick test-long test-hosts test-slurm test-oldest test-tokens soak bench compiled
 
 run: .venv/installed compiled
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
@@ -27,6 +27,13 @@ test-long: .venv/installed-test
 # Needs root, for network namespaces. Nothing inside them has a route out.
 test-hosts: .venv/installed-test
 	unshare --net $(BIN)/pytest tests/hosts/test_hosts.py
+
+# Needs root too. It installs Debian's Slurm, and starts daemons of its own in those namespaces.
+test-slurm: .venv/installed-test
+	which slurmd slurmctld sbatch munged ip >/dev/null || \
+		{ apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq \
+		--no-install-recommends slurmctld slurmd slurm-client munge iproute2 >/dev/null; }
+	unshare --net $(BIN)/pytest tests/hosts/test_slurm.py
 
 test-oldest: .venv/oldest/installed
 	.venv/oldest/bin/pytest -n 2 --dist loadfile tests/engines/cluster tests/engines/storage \

@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 import pytest
 from helpers import ROOT, SEQUENTIAL, finish, launch, rows_of, wait_until
+from hosts.network import ip, lay_cable, plug_in
 
 HEAD, WORKERS = "10.77.0.1", ["10.77.0.2", "10.77.0.3"]
 TOKEN = {
@@ -25,10 +26,6 @@ TOKEN = {
 }
 FREE = ["--address", f"{HEAD}:6379", "--schedule", "free", "--json"]
 PIDS = {}  # of a process in each host's network, by its address
-
-
-def ip(words):
-    subprocess.run(["ip", *words.split()], check=True)
 
 
 @contextlib.contextmanager
@@ -41,8 +38,7 @@ def node(address, link=None):
         try:
             if link:
                 process.stdout.readline()
-                ip(f"link add {link} type veth peer name in{link} netns {process.pid}")
-                ip(f"link set {link} master cable up")
+                plug_in(link, process.pid)
                 print(f"in{link}", file=process.stdin, flush=True)
             assert "ready\n" in process.stdout
             PIDS[address] = process.pid
@@ -59,11 +55,7 @@ def node(address, link=None):
 
 @pytest.fixture(scope="module", autouse=True)
 def hosts():
-    routes = subprocess.check_output(["ip", "route", "show", "table", "all"], text=True)
-    assert not routes.strip(), "this needs an empty network namespace: use `make test-hosts`"
-    for words in ("link set lo up", "link add cable type bridge", "link set cable up"):
-        ip(words)
-    ip(f"address add {HEAD}/24 dev cable")
+    lay_cable(HEAD)
     with node(HEAD), node(WORKERS[0], "host0"):
         socket.create_connection((HEAD, 6379), timeout=5).close()
         yield
