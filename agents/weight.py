@@ -76,7 +76,8 @@ class MovingWeight(FixedWeight):
 
     def move(self, state: LineState) -> float:
         role, pull, last = self._role, self._pull, _multiplier(state)
-        waits = last.given_up or state.time < _CLIMB or (role.quoted and state.quote is None)
+        quote_due = role.quoted and not role.message_rules.direct  # a neighbour's may never come
+        waits = last.given_up or state.time < _CLIMB or (quote_due and state.quote is None)
         if waits or (own := pull.knowing(last, state.quote and state.quote.level)) is None:
             return last.weight
 

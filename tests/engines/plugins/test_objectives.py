@@ -241,6 +241,17 @@ def test_fairness_needs_no_coordinator(objective):
     )
 
 
+def test_a_line_that_no_neighbour_tells_still_moves_its_weight(tmp_path):
+    """Under proportional fairness, weight times rate is the same share of each own weight."""
+    (graph := tmp_path / "graph.csv").write_text("from,to\n1,2\n")
+    problem = random_problem(0)
+    result = dsmsim.run(problem, objective="fair", neighbours=f"graph({str(graph)!r})")
+    assert result.status == "incomplete"
+    assert result.weights * result.rates_bps / problem.weight == pytest.approx(
+        result.weights[1] * result.rates_bps[1] / problem.weight[1], rel=0.01
+    )
+
+
 @pytest.mark.long
 def test_a_fair_optimum_is_no_saddle_though_the_weighted_rate_has_one_there():
     problem = one_tone.faded(np.random.default_rng(0))
