@@ -35,7 +35,7 @@ _SMOOTHING = 0.1  # of the running mean of the lag
 _PATIENCE, _SPREAD, _GOLDEN = 25, 0.2, (math.sqrt(5) - 1) / 2  # see `Target.patience`
 _NEARER = 0.8  # of its shortfall: a line that has come so far begins its wait again
 _NEAR_LEVEL = 0.001  # the share by which a line that is on the level may miss it
-_NUDGE = 1.01  # of the rate, over which a utility's bend is taken
+_BEND_SPAN = 1.01  # of the rate, over which a utility's bend is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Utility(Pull):
     def bend(self, rate: float) -> float:
         """-R·U''/U', which is α under `fair`."""
         own = self.first()
-        return (self.at(own, rate) - self.at(own, rate * _NUDGE)) / math.log(_NUDGE)
+        return (self.at(own, rate) - self.at(own, rate * _BEND_SPAN)) / math.log(_BEND_SPAN)
 
     def curve(self, own: Multiplier, rate: float) -> Curve | None:
         bend = self.bend(rate)

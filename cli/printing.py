@@ -51,19 +51,18 @@ def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(content, indent=2))
 
 
-def print_result(result: Result, as_json: bool, out: Path | None) -> None:
+def print_result(result: Result, as_json: bool, out: Path | None, page: Path | None = None) -> None:
+    """Under the table, at most four lines."""
     if as_json:
         print_json(summary_of(result))
     else:
         print_table(tables.of_lines(result.problem, result))
-        print(f"Status: {tables.outcome(result)}")
-        print(tables.headline(result.problem, result), flush=True)
-    if result.diagnosis and not as_json:
-        print(f"Diagnosis: {result.diagnosis}", flush=True)
-    if result.advice:
-        say(result.advice)
-    if out is not None:
-        say(f"Saved in {out}")
+        status = f"Status: {tables.outcome(result)}"
+        lines = status, tables.course(result), tables.headline(result.problem, result)
+        print(*filter(None, lines), sep="\n", flush=True)
+    saved = f"Saved in {out}" + f", with the report {page}" * bool(page)
+    if last := " ".join(filter(None, [result.advice, out and saved])):
+        say(last)
 
 
 class _Speaking(Monitor):

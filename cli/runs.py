@@ -93,8 +93,13 @@ def _finish(work: Callable[[Monitor], Result], out: Path | None, json: bool, rep
     except Interrupted as stop:
         print_result(stop.result, json, out)
         raise typer.Exit(130) from None
-    print_result(result, json, out)
-    if report and out is not None:
-        from .studies import report as write_report
+    page = None
+    try:
+        if report and out is not None:
+            from ..studies.reports.page import report as write_report
 
-        write_report([out])
+            with progress() as monitor:
+                monitor.show("Drawing")
+                page = write_report([out])
+    finally:
+        print_result(result, json, out, page)

@@ -32,7 +32,10 @@ def stability(
         str | None, shared.option("Also find the growth at each of these delays.", "0,1,3")
     ] = None,
     margin: Annotated[
-        bool, shared.switch("--margin", "Find the longest delay up to which the point is stable.")
+        bool,
+        shared.switch(
+            "--margin", "Find the longest delay up to which the stationary point is stable."
+        ),
     ] = False,
     out: Annotated[
         Path | None,
@@ -49,7 +52,7 @@ def stability(
 ) -> None:
     """Say whether a run with these flags can converge.
 
-    A run's folder brings its problem, its spectra and its settings, and flags replace the last.
+    A run's folder brings its problem, its spectra and its settings, which flags may change.
     """
     given = {key: value for key, value in settings.items() if value is not None}
     if names_a_folder(source):
@@ -73,7 +76,7 @@ def stability(
         )
     else:
         rate = unit_for(found.weighted_rate_bps).text(found.weighted_rate_bps)
-        print(f"Verdict: {found.verdict}, at a resting point of {rate}.\n{found}")
+        print(f"Verdict: {found.verdict}, at a stationary point of {rate}.\n{found}")
         if rows:
             shown = [(f"{d:.3g}", f"{g:.4f}", f"{error:.4f}", words) for d, g, words, error in rows]
             print_table(Tabulated(" ", ["Delay (rounds)", "Growth", "Error", "Verdict"], shown))

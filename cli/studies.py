@@ -147,7 +147,7 @@ def reference(
         typer.Argument(metavar="SCENARIO", help="A scenario's name or file, or a run's folder."),
     ],
     prove: Annotated[
-        bool, typer.Option("--prove", help="Also find a bound that no spectra can pass.")
+        bool, typer.Option("--prove", help="Also find a bound that no spectra can exceed.")
     ] = False,
     within: Annotated[
         float | None,

@@ -80,14 +80,16 @@ class Reading:
     variable: Annotated[str | None, _flag(
         "NAME", "The channel's name in its file.", "H, or the only one")] = None
     encoding: Annotated[str | None, _flag(
-        "NAME", "Of a text file that is neither Unicode nor Windows-1252.", None, "inspect")] = None
+        "NAME", "The code page of a text file, if it is not Unicode or Windows-1252.",
+        None, "inspect")] = None
     group_size: Annotated[int | None, _flag(
-        "TONES", "Of a modem's lists: 1, 2, 4, 8 or 16.", "by its file", "inspect")] = None
-    sheet: Annotated[str | None, _flag("NAME", "Of a workbook in which several list lines.")] = None
+        "TONES", "The tones for each value of a modem's lists: 1, 2, 4, 8 or 16.",
+        "by its file", "inspect")] = None
+    sheet: Annotated[str | None, _flag("NAME", "The sheet to read, if several list lines.")] = None
     crosstalk: Annotated[str | None, _flag(
         "KIND", "worst, or typical for a seeded draw for each pair.")] = None
     crosstalk_offset_db: Annotated[float | None, _flag("DB", "Added to all crosstalk.")] = None
-    crosstalk_seed: Annotated[int | None, _flag("N", "Seeds that draw.")] = None
+    crosstalk_seed: Annotated[int | None, _flag("N", "The seed of that draw.")] = None
     tone_step: Annotated[int | None, _flag(
         "N", "Keep one tone in N, for speed. Rates and powers stay comparable.", "1")] = None
     lines: Annotated[int | None, _random(

@@ -54,9 +54,9 @@ def _check_alone(
     problem: Problem, settings: Settings, roles: Sequence[Role], quoting: bool
 ) -> None:
     for asked, what, why in (
-        (settings.auction, "--auction", "it holds the sales"),
+        (settings.auction, "--auction", "it compares the bids"),
         (problem.target_bps.any(), "a target", "lines with targets bid in its auction"),
-        (any(isinstance(role.pull, Level) for role in roles), "max-min", "it gives the level"),
+        (any(isinstance(role.pull, Level) for role in roles), "max-min", "it sets the rate"),
         (quoting, "--quoting", "that is its rule for when to quote"),
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),

@@ -35,7 +35,7 @@ _where = functools.partial(Flag, "Where it runs", commands=("run", "resume"))
 class Settings(Table):
     # fmt: off
     method: Annotated[Any, _lines(
-        "NAME", f"See `dsmsim methods`, {_OWN}. For some lines: 'iasb1 + iasb3@2'.",
+        "NAME", f"One of `dsmsim methods`, {_OWN}. For some lines: 'iasb1 + iasb3@2'.",
         default="the scenario's, or iasb1", plug_in=True)] = None
     auction: Annotated[bool, _lines(
         None, "Lines also bid for whole tones, which often finds better optima.",
@@ -48,15 +48,17 @@ class Settings(Table):
     whole_bits: Annotated[bool, _lines(
         None, "End with whole bits on every tone.", commands=_NO_STABILITY)] = False
     schedule: Annotated[Any, _lines(
-        "NAME", "poisson, synchronous, sequential, free, turns, shuffled, periodic, greedy, "
+        "NAME", "When lines update: poisson (totally asynchronous), synchronous (Jacobi), turns "
+        "(Gauss-Seidel), sequential, free, shuffled, periodic, greedy, "
         f"timetable('FILE.csv') {_OWN}.", plug_in=True, several=True)] = "poisson"
     start: Annotated[Any, _lines("NAME",
-        "low, flat, zero, random, or the folder of a run or a reference.")] = "low"
+        "The first spectra: low, flat, zero, random, or the folder of a run or a reference.",
+    )] = "low"
     warm: Annotated[bool, _lines(
         None, "Begin with the prices and weights that belong to the start.",
         commands=_NO_STABILITY)] = False
     step: Annotated[Any, _lines(
-        "NAME", f"guarded, full, damping(share), momentum(strength) {_OWN}.",
+        "NAME", f"How far a line moves: guarded, full, damping(share), momentum(strength) {_OWN}.",
         default=f"guarded; in a free run, {FREE_STEP}", plug_in=True, several=True)] = "guarded"
     inner: Annotated[int, Field(ge=1, le=1000), _lines("N", "Approximations in each update.")] = 1
 
@@ -65,17 +67,19 @@ class Settings(Table):
     loss: Annotated[float, Field(ge=0, le=1), _messages(
         "SHARE", "The chance that a message is lost, 0 to 1.")] = 0.0
     link: Annotated[Any, _messages(
-        "NAME", "fixed(delay), uniform(low, high), exponential(mean), pareto(mean), loss(rate), "
-        "bursty(rate, burst), duplicate(rate), bandwidth(bytes_per_round), "
+        "NAME", "What the network does: fixed(delay), uniform(low, high), exponential(mean), "
+        "pareto(mean), loss(rate), bursty(rate, burst), duplicate(rate), "
+        "bandwidth(bytes_per_round), "
         f"medium(bytes_per_round), outage(start, end) {_OWN}, in rounds.",
         plug_in=True, several=True)] = None
     trigger: Annotated[Any, _messages(
-        "NAME", f"always, every(n), change(threshold, heartbeat) {_OWN}.",
+        "NAME", f"When a line sends news: always, every(n), change(threshold, heartbeat) {_OWN}.",
         plug_in=True, several=True)] = "always"
     polling: Annotated[bool, _messages(
         None, "A line without news sends nothing, and so asks for no quote.")] = True
     codec: Annotated[Any, _messages(
-        "NAME", f"float64, float32, log(bits), groups(size), top(share) {_OWN}.",
+        "NAME", "How vectors are encoded: float64, float32, log(bits), groups(size), "
+        f"top(share) {_OWN}.",
         plug_in=True, several=True)] = "float64"
     quoting: Annotated[Any, _messages(
         "NAME", "When the coordinator quotes: on_request, every(rounds), buffered(reports), "
@@ -95,16 +99,16 @@ class Settings(Table):
     measurement_noise_db: Annotated[float, Field(ge=0, le=30), _world(
         "DB", "The standard deviation of each measurement's error.")] = 0.0
     seed: Annotated[int, Field(ge=0, lt=2**63), _world(
-        "N", "Seeds every random stream.", commands=("run", "stability", "reference"))] = 0
+        "N", "The seed of all that is random.", commands=("run", "stability", "reference"))] = 0
 
     tol: Annotated[float, Field(ge=0), _stopping(
         "SHARE", "Stop at this gap, a share of the objective. With 0, the run never stops early.",
     )] = 1e-5
     max_rounds: Annotated[int, Field(ge=1), _stopping(
-        "ROUNDS", "A round is one update a line, on average.")] = 2000
+        "ROUNDS", "The most rounds. In a round, each line updates once on average.")] = 2000
     gap_every: Annotated[int | None, Field(ge=1), _stopping(
         "N", "Record the gap, and each line's share of it, in every N-th round. It changes nothing "
-        "else.", default="when a verdict is near", commands=(*_NO_STABILITY, "replay"))] = None
+        "else.", default="when the gap is small", commands=(*_NO_STABILITY, "replay"))] = None
 
     engine: Annotated[Literal["local", "ray"], _where(
         "NAME", "local, or ray for one actor a line.",

@@ -81,11 +81,11 @@ def _about_the_end(
         yield "`dsmsim resume DIR` can go on with a run that had --out DIR."
     elif result.status == "unconfirmed":
         closed = result.gap <= settings.tol
-        rest = "The gap has closed" if closed else "The lines are at rest on the prices they get"
-        yield f"{rest}, but the run ended before that was confirmed."
-        yield "More rounds may confirm it, if every line wakes, reports and hears."
+        seen = "The gap has closed" if closed else "The spectra no longer change"
+        yield f"{seen}, but the run ended before that was confirmed."
+        yield "More rounds may confirm it, if every line updates and its messages arrive."
     elif result.status == "schedule_ended":
-        yield "The schedule ran out before a verdict. More wakes may bring one."
+        yield "A longer schedule may let the run converge."
     elif result.status == "targets_unmet":
         return
     elif cause and (result.rounds >= _FAIR_CHANCE or result.status == "incomplete"):
@@ -97,8 +97,8 @@ def _about_the_end(
     elif not settings.tol:
         yield "With --tol 0 no run can stop early."
     elif diagnosis.kind == "settled" and plan.bidding and (gain := result.auction_gain):
-        yield f"Trial sales of tones still add {100 * gain:.2g}%, which can hold back a verdict."
-        yield "The lines may keep undoing such a sale, and a higher --tol may let the run stop."
+        yield f"One more auction round would add {100 * gain:.2g}%, which can keep the run going."
+        yield "The lines may keep undoing such a round, and a higher --tol may let the run stop."
     elif more := rounds_needed(result.history, result.gap, settings.tol, diagnosis.factor):
         yield f"--max-rounds {settings.max_rounds + 2 * more + MOST_ROUNDS} may be enough."
     else:
@@ -128,7 +128,7 @@ def _causes(result: Result, plan: Plan, snapshots: Sequence[Snapshot]) -> Iterat
             ),
             (
                 stuck and snapshot.informed < result.rounds / 2,
-                "last moved on prices that lack some line's news of the run's second half",
+                "last updated on prices that lack some line's news from the run's second half",
                 "Letting every line wake, and its messages get through,",
             ),
         ):
@@ -163,7 +163,8 @@ def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
         if helped == 2:
             return
         if (tried := attempt(changes)) is None:
-            yield f"More rounds may calm it, and so may {' or '.join(map(flags_of, ways[:2]))}."
+            flags = " or ".join(map(flags_of, ways[:2]))
+            yield f"More rounds may end the oscillation, and so may {flags}."
             return
         rounds = tried.settings["max_rounds"]  # a trial's may be fewer
         if tried.status == "converged":
@@ -188,14 +189,14 @@ def _under_flat(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
     flat, own = float(objective.score(problem, np.array(value), present)), _score(result, plan)
     if own >= flat * (1 - _UNDER_FLAT):
         return
-    yield f"It ended {1 - own / flat:.2%} under flat spectra, that is, under doing nothing."
+    yield f"It ended {1 - own / flat:.2%} below the result of flat spectra."
     for changes in ({"start": "flat"}, {"start": "flat", "method": "iasb1"}, {"auction": True}):
         if (tried := attempt(dict(changes))) is None:
             yield "--start flat may do better."
             return
         if tried.status == "converged" and _score(tried, plan) >= flat * (1 - _UNDER_FLAT):
             over = max(_score(tried, plan) / flat - 1, 0.0)
-            yield f"With {flags_of(dict(changes))} it ends {over:.1%} above them."
+            yield f"With {flags_of(dict(changes))} it ends {over:.1%} above that."
             return
 
 
@@ -231,7 +232,7 @@ def _about_targets(
         elif multiplier and multiplier.given_up:
             reached += ", and gave up its target"
         elif result.status == "targets_unmet":
-            reached += " in whole bits, and its target before it settled on them"
+            reached += " in whole bits, though it met its target before the bit loading"
         yield f"Line {line + 1}{name} reached {reached}."
     if result.status == "targets_unmet":
         yield "Lower targets may all be met."

@@ -19,7 +19,7 @@ from .gap import NO_GAP, Assessment
 
 _STRETCH_GROWTH, _SHORTEST_STRETCH = 1.3, 5  # so the last two cover a quarter to 40% of a run
 _MOST = 0.75  # of the gap, which the named lines and the named band hold
-_UNMOVED = 1e-4  # lines whose every tone has a shorter path in a whole stretch are at rest
+_UNMOVED = 1e-4  # lines whose every tone has a shorter path in a whole stretch do not move
 _STILL = 0.12  # of its wanted step. A line that goes no further in a whole stretch is all but still
 _TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no oscillation
 _BLIND = 0.01  # lines that expect under this share of the true gap have stopped for want of news
@@ -32,7 +32,8 @@ _STEADY = 2  # a gap, or its pace, that changes by less than this factor stays t
 _NEARER = 0.9  # of the gap. A run that keeps more of it over a stretch has made no headway
 _FURTHEST = 10  # times the rounds so far, beyond which a pace foretells nothing
 _NAMED_LINES = 6
-_AT_REST = "are at rest, away from a stationary point of the objective"
+_FIXED = "the spectra no longer change, but they are not a stationary point"
+_IDLE = "the lines that could gain most do not close the gap"
 
 
 class Motion:
@@ -93,14 +94,15 @@ def diagnose(
     where = f" Most of the gap lies with {place(problem, lines, tones)}." if lines else ""
     tol = plan.settings.tol
     if status == "incomplete" or (status == "unconfirmed" and look.gap > tol):
-        words = f"It is stuck: the lines are at rest, but their prices are incomplete.{where}"
+        words = f"It is stuck: the spectra no longer change, but some prices are missing.{where}"
         return Diagnosis("stuck", None, None, lines, tones, words)
     if status in (*CONFIRMED, "unconfirmed") or (look.gap <= NO_GAP and look.on_target):
-        half = len(history) // 2  # and from the last disturbance on, if that was later
+        half = len(history) // 2  # and from its last peak on, if that was later
         factor = _factor(history, half + int(np.nan_to_num(history.expected_gap[half:]).argmax()))
-        words = "It settled." if status in CONFIRMED else "Its gap is closed."
+        words = "The gap is closed."
         if factor and round(factor, 3) < 1:
-            words += f" As the lines saw it, the gap shrank by a factor of {factor:.3f} in a round."
+            percent = min(100 * (1 - factor), 99)
+            words = f"The gap fell by about {percent:.2g}% a round until it closed."
         return Diagnosis("settled", factor, None, lines, tones, words)
 
     began, start, path = motion.last_stretch()
@@ -118,18 +120,19 @@ def diagnose(
     dying = motion.is_dying(unit, look.weights, began + rounds)
     kind, period = "creeping", None
     if (still or blind) and lasting and look.gap > tol:
-        how = _AT_REST if (path < _UNMOVED * unit).all() else "that hold the gap do not close it"
-        kind, words = "stuck", f"It is stuck: the lines {how}. {seen}"
+        how = _FIXED if (path < _UNMOVED * unit).all() else _IDLE
+        kind, words = "stuck", f"It is stuck: {how}. {seen}"
     elif (
         len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
         or began < plan.events.end  # the events may be all that moves the lines to and fro
         or (straight or still or blind)
         or _is_falling(history.expected_gap[began:], factor)
     ):
-        level = lasting and look.gap > _NEARER * before
-        words = f"It is creeping{', and gets no nearer' if level else ''}. {seen}"
-        if look.gap < _NEARER * before and (more := rounds_needed(history, look.gap, tol, factor)):
-            words += f" If its pace holds, it needs about {more} more rounds."
+        nearer = look.gap < _NEARER * before
+        otherwise = "It drifts, and gets no nearer." if lasting else "It has not converged yet."
+        words = f"{'It is still converging.' if nearer else otherwise} {seen}"
+        if nearer and (more := rounds_needed(history, look.gap, tol, factor)):
+            words += f" If it goes on at this pace, it needs about {more} more rounds."
         elif dying:
             words += " The lines' steps are getting smaller."
         if began < plan.events.end:
@@ -138,7 +141,7 @@ def diagnose(
         period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
         kind = "creeping" if dying else "swinging"
         words = (
-            f"It swings{', in steps that are getting smaller' if dying else ''}. {seen} "
+            f"It oscillates{', with a decaying amplitude' if dying else ''}. {seen} "
             f"The strongest period of the lines' rates is about {period:.3g} rounds, and the "
             f"weighted rate moves by {100 * np.ptp(rates) / (rates.mean() or 1):.2g}%."
         )

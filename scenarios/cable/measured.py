@@ -142,7 +142,7 @@ def doubts(measurement: Measurement, profile: Profile, mask: str) -> list[str]:
     with contextlib.suppress(InputError):  # a line of given length needs no fit
         if (fit := fit_cable(measurement, profile, None)).error_db > _NO_CABLE_DB:
             found.append(
-                f"Its Hlog is no cable's curve: the nearest is {fit}. Neither that length nor "
+                f"Its Hlog fits no cable: the nearest is {fit}. Neither that length nor "
                 "its rate can be trusted."
             )
     if mask == "measured":

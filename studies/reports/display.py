@@ -30,7 +30,7 @@ def plot_stability(found: Stability) -> Figures:
 def html_of_run(result: Result) -> str:
     sentences = [
         f"{result.problem.title}: {tables.outcome(result)}",
-        f"{result.diagnosis or ''} {result.advice}".strip(),
+        f"{tables.course(result)} {result.advice}".strip(),
         tables.headline(result.problem, result),
     ]
     return as_html(tables.of_lines(result.problem, result), sentences)

@@ -51,7 +51,7 @@ def inspect(path: Path, reading: Reading) -> Inspection:
     spectrum = "the spectrum that it was sending" if held else "the profile's best spectrum"
     rates = {
         "is what its SNR allows": by_snr,
-        "is attainable, by the modem's own word": found.attainable_bps,
+        "is attainable, as the modem reports": found.attainable_bps,
         f"is what Hlog and QLN allow with {spectrum}, as in a run": modelled,
     }
     sentences = [

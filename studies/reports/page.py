@@ -158,7 +158,7 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
     headline = f"{tables.headline(problem, result)} The run ended as {result.status}."
     ending = [
         f"Status: {tables.outcome(result)}",
-        f"Diagnosis: {result.diagnosis}" if result.diagnosis else "",
+        tables.course(result),
         result.advice,
         f"Settings: {tables.changed_settings(result) or 'the defaults'}.",
     ]

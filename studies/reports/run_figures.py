@@ -211,12 +211,12 @@ def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: flo
 
 
 def _tones_won(problem: Problem, won: NDArray[np.int8]) -> Figure:
-    figure, axes = _by_line(problem, "Frequency (MHz)", "Who won which tones at their last sale")
+    figure, axes = _by_line(problem, "Frequency (MHz)", "The last winner of each tone")
     edges, spread = over_frequency(problem, np.where(won > 0, won, np.nan))
     colours = ListedColormap(["C0", "C1"])
     rows = np.arange(problem.lines + 1) + 0.5
     axes.pcolormesh(edges, rows, spread, cmap=colours, vmin=1, vmax=2, rasterized=True)
-    for colour, name in (("C0", "Alone"), ("C1", "In a crowd")):
+    for colour, name in (("C0", "Alone"), ("C1", "Shared by all")):
         axes.fill([], [], colour, label=name)
     legend(figure, axes)
     return figure
@@ -252,7 +252,7 @@ def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: 
         title=f"The {objective} against {xlabel.split()[0].lower()}",
         yscale="log" if base == "mW" else "linear",
     )
-    rest.set(xlabel=xlabel, ylabel="Off its final value (%)", ylim=(1e-3, 200))
+    rest.set(xlabel=xlabel, ylabel="From its final value (%)", ylim=(1e-3, 200))
     for axes in (rate, rest):
         axes.grid(alpha=0.25)
     if len(results) > 1:

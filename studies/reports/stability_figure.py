@@ -1,4 +1,4 @@
-"""The growth of a disturbance against the delay."""
+"""The growth of a perturbation against the delay."""
 
 from typing import Any
 

@@ -128,14 +128,21 @@ def outcome(result: Result) -> str:
     more = f", of which the links lost {lost}" if result.lost_messages else ""
     more += f", {result.restarts} restarts" if result.restarts else ""
     more += f", {result.dropped} prices lost by the sockets" if result.dropped else ""
-    further = result.confirmation_rounds if result.status in CONFIRMED else 0
-    confirmed = f" Confirmed over {further} more rounds." if further else ""
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
         f"{result.status} after {result.rounds:g} rounds and {result.seconds:.1f} s: gap "
         f"{result.gap:.1e}, "
-        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{more}.{confirmed}"
+        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{more}."
     )
+
+
+def course(result: Result) -> str:
+    """How long a stop was confirmed, or else why there was none."""
+    words = str(result.diagnosis or "")
+    if result.status in CONFIRMED and result.confirmation_rounds:
+        stayed = "converged" if result.status == "converged" else "so"
+        return f"It stayed {stayed} for {result.confirmation_rounds} more rounds. {words}".strip()
+    return words and f"Diagnosis: {words}"
 
 
 def changed_settings(result: Result) -> str:

@@ -201,7 +201,8 @@ def in_words(goal: Goal, found: Reference) -> list[str]:
         words.append(f"The best of {len(found.ways)} ways is {found.solver}.")
         if under >= 5e-5:
             side = "under" if goal.objective.sign > 0 else "behind"
-            words.append(f"The worst that counts, {worst.solver}, lies {under:.2%} {side} it.")
+            valid = " that meets the targets" * bool(problem.target_bps.any())
+            words.append(f"The worst{valid}, {worst.solver}, lies {under:.2%} {side} it.")
     alone = SOLVERS.get(found.solver) if len(found.ways) == 1 and goal.objective.plain else None
     if problem.target_bps.any() and alone and not alone.holds_targets:
         words.append(f"The {found.solver} maximises the weighted rate, and ignores targets.")

@@ -27,7 +27,7 @@ def verdict(goal: Goal, proof: Proof, best: Solution, run: Result | None, within
     spectra = "no spectra that meet the targets" if problem.target_bps.any() else "no spectra"
     figures = (
         f"its {name} is {unit.text(value)}, and {spectra} "
-        f"{'can pass' if objective.sign > 0 else 'can go under'} {bound}"
+        f"{'can exceed' if objective.sign > 0 else 'can go below'} {bound}"
     )
     closed = goal.distance(best.objective_value, proof.bound)
     if closed > USEFUL:

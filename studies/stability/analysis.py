@@ -34,15 +34,15 @@ if TYPE_CHECKING:
 # What each verdict means, by the way in which it was found.
 _FINDINGS = {
     "linear": {
-        "stable": "a small disturbance dies out, so a run that comes near the point can rest there",
-        "marginal": "a small disturbance may grow or die out, since that error covers 1",
-        "unstable": "a small disturbance grows, so a run cannot rest there",
+        "stable": "a small perturbation decays, so a run that comes near can converge here",
+        "marginal": "a small perturbation may grow or decay, since that error covers 1",
+        "unstable": "a small perturbation grows, so a run cannot converge here",
     },
     "nudge": {
-        "stable": "lines that were set beside the point came back toward it",
-        "marginal": "lines that were set beside the point neither came back nor clearly left",
-        "unstable": "lines that were set beside the point left it. A rule that changes much later "
-        "in a run may still let it rest",
+        "stable": "the perturbed spectra came back toward the point",
+        "marginal": "the perturbed spectra neither came back nor clearly left the point",
+        "unstable": "the perturbed spectra left the point. A rule that changes much later "
+        "in a run may still let it converge",
     },
 }
 # Toward the point of a large binder. Tones that still drift would seem to leave it when perturbed.
@@ -95,7 +95,7 @@ class Stability:
         if self.lines:
             motion = "unstable" if self.verdict in ("unstable", "saddle") else "slowest"
             sentences.append(
-                f"The {motion} motion lies with {place(self.problem, self.lines, self.tones)}."
+                f"The {motion} mode lies with {place(self.problem, self.lines, self.tones)}."
             )
         if self.delay_margin is not None:
             sentences.append(_margin_in_words(self.delay_margin))
@@ -160,7 +160,7 @@ def _analysed(
     check_answerable(plan := plan_at(checked.delay))
     for delay in [*delays, DELAYS[0]] if margin else delays:
         plan_at(delay)  # a slip shows before any work
-    monitor.show("Finding the resting point")
+    monitor.show("Finding the stationary point")
     own = None
     if is_linear(plan):
         point = stationary_point(plan, given)

@@ -1,4 +1,4 @@
-"""The growth of a disturbance, from its size in each round of a run."""
+"""The growth of a perturbation, from its size in each round of a run."""
 
 import math
 import statistics
@@ -29,7 +29,7 @@ class Growth(NamedTuple):
     factor: float  # in a round
     error: float
     verdict: str
-    motion: Floats  # [line, tone]: where the disturbance lay in the last rounds
+    motion: Floats  # [line, tone]: where the perturbation lay in the last rounds
 
 
 def longest_renewal(plan: Plan) -> float:
@@ -45,7 +45,7 @@ def unreached(plan: Plan, line: int) -> InputError:
 
 
 class Trail:
-    """Follows a disturbance, and counts how often prices are renewed meanwhile."""
+    """Follows a perturbation, and counts how often prices are renewed meanwhile."""
 
     def __init__(self, plan: Plan, verdict: Callable[[], str] | None = None) -> None:
         """`verdict` says what has been seen so far, if that is not the fitted growth's to say."""
@@ -97,7 +97,7 @@ class Trail:
     def growth(self, rounds: range | None = None) -> Growth:
         """Fitted to the later half of those rounds, or to all of them if they are few.
 
-        A disturbance may be wholly in flight for a while, so each stretch counts by its largest.
+        A perturbation may be wholly in flight for a while, so each stretch counts by its largest.
         """
         from scipy.special import stdtrit  # slow to load
 

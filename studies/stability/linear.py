@@ -48,7 +48,7 @@ class Linearised:
         change: Floats = wanted - self.sigma[line] * wanted.sum()
         return change
 
-    def disturbance(self, rng: np.random.Generator) -> Floats:
+    def perturbation(self, rng: np.random.Generator) -> Floats:
         """A random change that keeps every binding budget."""
         change: Floats = rng.normal(size=self.unit.shape) * self.unit * self.free
         change -= self.sigma * change.sum(axis=1, keepdims=True)
@@ -83,7 +83,7 @@ class Linearised:
         """
         from scipy.sparse.linalg import LinearOperator, eigsh  # slow to load
 
-        start = self.disturbance(stream(0, "start", 2)) * np.sqrt(self.beta)
+        start = self.perturbation(stream(0, "start", 2)) * np.sqrt(self.beta)
         if not np.abs(start).max() > 1e-9:
             return None
 

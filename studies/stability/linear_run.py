@@ -1,4 +1,4 @@
-"""A small disturbance, sent through the linear equations by a run's own update routine.
+"""A small perturbation, sent through the linear equations by a run's own update routine.
 
 The schedule, the links, the triggers and the quoting rule are the run's. The coordinator is too,
 since adding up prices is linear already. Messages have their true sizes.
@@ -35,7 +35,7 @@ from ...scenarios.mixer import mixer
 from .growth import Growth, Trail
 from .linear import Linearised
 
-_RANGE = 1e100  # of a disturbance's size, beyond which the run ends early
+_RANGE = 1e100  # of a perturbation's size, beyond which the run ends early
 
 
 class ReadsTheState(Exception):
@@ -47,7 +47,7 @@ def _refuse(*_: object) -> NoReturn:
 
 
 class _BlindActivity(Activity):
-    """It has the times of updates, but no gains: those are not linear in a disturbance."""
+    """It has the times of updates, but no gains: those are not linear in a perturbation."""
 
     gain = property(_refuse, lambda *_: None)
 
@@ -98,7 +98,7 @@ class _Line:
                 self._quoted, self._made, self._price = quote.version, parcel.sent, price
                 self._basis = parcel.basis
         informed = self.snapshot.informed
-        # It waits for a quote with all its victims, or its disturbance could end before any hears.
+        # It waits for a quote with all its victims, or its change could end before any hears.
         if self._basis >= 0 and time - self._made <= self._role.message_rules.max_age:
             informed = self._basis
             self._claim = proposal = self._linear.reply(line, self._measured, self._price)
@@ -129,7 +129,7 @@ def linear_growth(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth | 
 
 def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
     problem, settings = plan.problem, plan.settings
-    change = linear.disturbance(stream(settings.seed, "start", 1))
+    change = linear.perturbation(stream(settings.seed, "start", 1))
     lines = [_Line(linear, *each) for each in zip(plan.setups, change, strict=True)]
     activity, clock, setup = _BlindActivity(problem.lines, _refuse), Clock(), plan.coordinator
     setup = setup._replace(quoting=setup.quoting and _BlindQuoting(copy.deepcopy(setup.quoting)))
@@ -153,7 +153,7 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
             trail.add(
                 len(sizes), math.sqrt(squares.sum()), squares, [line.snapshot for line in lines]
             )
-            monitor.show("Following a disturbance", detail=f"round {len(sizes) - 1}")
+            monitor.show("Following a perturbation", detail=f"round {len(sizes) - 1}")
         gone = trail.renewals > 1 and max(sizes[-2 * trail.renewal :]) < 1 / _RANGE
         if trail.is_long_enough() or sizes[-1] > _RANGE or gone:
             return trail.growth()

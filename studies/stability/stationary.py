@@ -57,9 +57,9 @@ def stationary_point(
             if found and _stays(plan, shaping, usual):
                 return usual
     raise RunFailed(
-        f"no resting point was found: even with no delay and damped steps, the gap is "
+        f"no stationary point was found: even with no delay and damped steps, the gap is "
         f"{point.look.gap:.1e} after {rounds} rounds. Try another --start or --seed, or give "
-        "resting spectra as the start"
+        "converged spectra as the start"
     )
 
 

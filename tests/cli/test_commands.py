@@ -106,3 +106,16 @@ def test_every_help_has_an_example_and_explains_each_flag(cli, name):
 
 def test_run_has_a_flag_for_every_setting():
     assert set(Settings.model_fields) <= {parameter.name for parameter in COMMANDS["run"].params}
+
+
+def test_a_converged_runs_summary_is_four_lines_with_its_advice_and_report(cli):
+    ran = cli("run", "paper-5", "--out", "out", "--report")
+    status, course, rate = ran.stdout.partition("\n\n")[2].splitlines()
+    last = ran.stderr.partition("Drawing\n")[2].splitlines()
+    further = dsmsim.read_run("out").confirmation_rounds
+    assert status.startswith("Status: converged")
+    assert rate.startswith("Weighted rate")
+    assert course.startswith(f"It stayed converged for {further} more rounds. The gap fell")
+    assert len(last) == 1
+    assert last[0].startswith("With --auction")
+    assert last[0].endswith("Saved in out, with the report out/report.html")

@@ -327,7 +327,7 @@ def _binder(rng, seed, lines):
 
 
 def _events(rng, lines, times, surely):
-    """A late one comes when the others are at rest, where a confirmed stop could overtake it."""
+    """A late one comes when the others have converged, where a confirmed stop could overtake it."""
     events = []
     for line in rng.permutation(lines)[: rng.choice([1, 2] if surely else [0, 0, 1, 2])].tolist():
         first = rng.choice(times).item()

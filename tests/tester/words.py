@@ -53,59 +53,54 @@ def near(text, value, share=0.06):
     return float(text) == pytest.approx(value, rel=share)
 
 
-@fact("It settled")
-def _settled(run):
-    return run.result.status in ("converged", "targets_unmet")
-
-
-@fact("Its gap is closed")
+@fact("The gap is closed")
 @fact("The gap has closed, but the run ended before that was confirmed")
 def _closed(run):
     return run.result.gap <= max(run.tol, 1e-12)
 
 
-@fact("As the lines saw it, the gap shrank by a factor of # in a round")
-def _shrank(run, factor):
+@fact("The gap fell by about #% a round until it closed")
+def _shrank(run, percent):
     gaps = run.history.expected_gap[len(run.states) // 2 : len(run.states)]
     rounds = np.flatnonzero((gaps > 0) & (np.arange(len(gaps)) >= np.nanargmax(gaps)))
     slope = np.polyfit(rounds, np.log(gaps[rounds]), 1)[0]
-    return abs(float(factor) - np.exp(slope)) < 0.01 and slope < 0
+    return abs(1 - float(percent) / 100 - np.exp(slope)) < 0.0101 and slope < 0 and _closed(run)
 
 
-@fact("It is stuck: the lines are at rest, but their prices are incomplete")
-@fact("The lines are at rest on the prices they get, but the run ended before that was confirmed")
+@fact("It is stuck: the spectra no longer change, but some prices are missing")
+@fact("The spectra no longer change, but the run ended before that was confirmed")
 def _incomplete(run):
     return (
         run.result.told + np.eye(run.case.problem.lines) == 0
     ).any() and run.result.gap > run.tol
 
 
-@fact("It is stuck: the lines that hold the gap do not close it")
+@fact("It is stuck: the lines that could gain most do not close the gap")
 def _stuck(run):
     then = run.states[run.since].line_gaps.sum()
     return run.result.gap >= then / 2 and run.result.rounds - run.since >= 19
 
 
-@fact("It is stuck: the lines are at rest, away from a stationary point of the objective")
-def _at_rest(run):
+@fact("It is stuck: the spectra no longer change, but they are not a stationary point")
+def _fixed(run):
     spectra = [state.power for state in run.states[run.since :]]
     unit = spectra[-1] + model.interference(run.case.problem, spectra[-1])
     return (np.ptp(spectra, axis=0) < 1e-4 * unit).all() and run.result.gap > run.tol
 
 
-@fact("It is creeping(, and gets no nearer)?")
-def _slow(run, level):
+@fact("It (is still converging|drifts, and gets no nearer|has not converged yet)")
+def _slow(run, how):
     nearer = run.result.gap < 0.9 * run.states[run.since].line_gaps.sum()
-    return run.result.status in ("max_rounds", "schedule_ended") and not (level and nearer)
+    return run.result.status in ("max_rounds", "schedule_ended") and nearer == ("still" in how)
 
 
-@fact("It swings(?:, in steps that are getting smaller)?")
+@fact("It oscillates(?:, with a decaying amplitude)?")
 def _oscillates(run):
     moves = np.diff([state.power for state in run.states[run.since :]], axis=0)
     return ((moves > 0).any(axis=0) & (moves < 0).any(axis=0)).any()
 
 
-@fact("(?:It swings, in steps that|The lines' steps) are getting smaller")
+@fact("(?:It oscillates, with a decaying amplitude|The lines' steps are getting smaller)")
 def _dying(run):
     spectra = np.array([state.power for state in run.states])
     steps = np.abs(np.diff(spectra, axis=0))
@@ -158,7 +153,7 @@ def _too_old(run, line):
     return run.updates(line)[-1].age > run.case.settings["max_age"]
 
 
-@fact("Line # last moved on prices that lack some line's news of the run's second half")
+@fact("Line # last updated on prices that lack some line's news from the run's second half")
 def _stale(run, line):
     """Some line has not woken, or some route has lost or held back messages."""
     settings = run.case.settings
@@ -184,7 +179,7 @@ def _short(run, line, reached, target, unit, why):
     )
 
 
-@fact("It ended #% under flat spectra, that is, under doing nothing")
+@fact("It ended #% below the result of flat spectra")
 def _under(run, percent):
     ours, flat = (model.score(run.case, each) for each in (run.result.power, model.flat(run.case)))
     return abs(100 * (1 - ours / flat) - float(percent)) < 0.0051
@@ -207,7 +202,7 @@ def _in_vain(run, ways, rounds):
     return "converged" not in [each.status for each in runs]
 
 
-@fact("With (.*) it ends #% (higher|above them)")
+@fact("With (.*) it ends #% (higher|above that)")
 def _better(run, flags, percent, what):
     base = model.score(run.case, run.result.power if what == "higher" else model.flat(run.case))
     gain = 100 * (model.score(run.case, run.followed(flags).power) / base - 1)

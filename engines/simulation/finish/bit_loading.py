@@ -112,7 +112,7 @@ class _BitLoading:
         """Says whether any line has bid."""
         lines, self._steps = self._lines, self._steps + 1
         stop = ". Another Ctrl-C stops it" if self._monitor.stopping else ""
-        self._monitor.show("Settling on whole bits", detail=f"step {self._steps}{stop}")
+        self._monitor.show("Loading whole bits", detail=f"step {self._steps}{stop}")
         bids = [line.bid() for line in lines]
         self._count([bid or () for bid in bids])
         if not any(bids):

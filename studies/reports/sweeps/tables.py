@@ -124,7 +124,8 @@ def _ratio_cell(sweep: Sweep, group: Group, measure: Measure) -> str:
 
 
 def _converged(group: Group) -> str:
-    others = {kind: count for kind, count in group.kinds.items() if kind != "settled"}
+    words = {"creeping": "slow", "swinging": "oscillating", "stuck": "stuck"}
+    others = {words[kind]: count for kind, count in group.kinds.items() if kind in words}
     others |= {"not confirmed": group.unconfirmed, "failed": group.failed}
     ends = [f"{count} {kind}" for kind, count in others.items() if count]
     return ", ".join([f"{group.converged}/{len(group.rows)}", *ends])

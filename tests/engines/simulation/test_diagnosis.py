@@ -104,7 +104,10 @@ def test_a_stuck_run_names_the_cause(settings, cause):
 def test_an_oscillation_that_dies_out_is_not_said_to_go_on_for_ever():
     problem, late = binders.small(222, 3, 7), {"seed": 202, "delay": 4}
     early = dsmsim.run(problem, max_rounds=150, **late)
-    assert (early.diagnosis.kind, "getting smaller" in early.diagnosis.words) == ("creeping", True)
+    assert (early.diagnosis.kind, "decaying amplitude" in early.diagnosis.words) == (
+        "creeping",
+        True,
+    )
     assert dsmsim.run(problem, **late).status == "converged"
 
 
@@ -112,7 +115,7 @@ def test_only_the_command_repeats_a_run_and_it_says_so(cli, monkeypatch):
     runs, run = [], TimedLoop.run
     monkeypatch.setattr(TimedLoop, "run", lambda self: runs.append(run(self)))
     assert "may add about" in dsmsim.run(dsmsim.load("paper-5")).advice
-    assert "may calm it" in dsmsim.run(binder(*OSCILLATING), max_rounds=100, **IN_STEP).advice
+    assert "may end the" in dsmsim.run(binder(*OSCILLATING), max_rounds=100, **IN_STEP).advice
     assert len(runs) == 2
     assert "Trying the same run with --auction." in cli("run", "paper-5").stderr
     assert len(runs) == 4
@@ -158,5 +161,5 @@ def test_a_rule_that_rests_where_the_objective_does_not_is_told_so():
 
     result = dsmsim.run(dsmsim.load("paper-8"), method=dearer, max_rounds=600)
     assert np.ptp(result.history.rates_bps[450:], axis=0).max() < 1
-    assert "at rest, away from a stationary point of the objective" in result.diagnosis.words
+    assert "no longer change, but they are not a stationary point" in result.diagnosis.words
     assert (result.diagnosis.kind, "--tol" in result.advice) == ("stuck", False)

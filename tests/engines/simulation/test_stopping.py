@@ -156,7 +156,7 @@ def test_selfish_lines_stay_selfish_when_they_load_whole_bits():
 )
 def test_a_run_that_ends_under_flat_spectra_says_what_does_better(lines, gain):
     advice = run_with(Trying(), binder(*lines)).advice
-    assert "under doing nothing" in advice
+    assert "below the result of flat spectra" in advice
     assert f"With --start flat it ends {gain} above" in advice
 
 

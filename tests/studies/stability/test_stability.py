@@ -176,7 +176,7 @@ def test_selfish_lines_on_a_ring_grow_by_the_gain_round_it():
 @pytest.mark.long
 def test_where_no_stationary_point_is_found_it_says_what_to_try():
     problem = ring().replace(crosstalk=ring().crosstalk * 1.5, noise=[[1, 4]] * 3)
-    with pytest.raises(dsmsim.RunFailed, match=r"no resting point.*--start"):
+    with pytest.raises(dsmsim.RunFailed, match=r"no stationary point.*--start"):
         dsmsim.stability(problem, method="iwf")
 
 
@@ -236,7 +236,7 @@ def test_the_command_gives_a_margin_that_real_runs_bear_out(cli, tmp_path):
     assert "Delay margin" in (tmp_path / "stability/growth.svg").read_text()
 
 
-def test_a_disturbance_that_one_update_would_erase_still_goes_round_its_loop():
+def test_a_perturbation_that_one_update_would_erase_still_goes_round_its_loop():
     """Under `turns` its line is first, and would give it up before any victim had measured it."""
     problem, late = binders.thinned(binders.small(11, 3, 5), 4), {"schedule": "turns", "delay": 2}
     linear, perturbed = (dsmsim.stability(problem, **late, method=m) for m in ("iasb1", plain_rule))

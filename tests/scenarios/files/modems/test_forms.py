@@ -223,7 +223,7 @@ def test_a_curve_that_is_no_cables_gets_a_warning_also_with_a_given_length(tmp_p
     rows = "".join(f"{tone},{-5 - tone % 200 / 4},-130\n" for tone in range(33, 512))
     (tmp_path / "folded.csv").write_text(f"tone,hlog,qln\n{rows}")
     (tmp_path / "lines.csv").write_text("length_m,measured\n2000,folded.csv\n")
-    with pytest.warns(UserWarning, match="no cable's curve"):
+    with pytest.warns(UserWarning, match="fits no cable"):
         dsmsim.load(tmp_path / "lines.csv", profile="adsl2plus-ds")
 
 
