@@ -1,4 +1,14 @@
-"""Prints the ratios of docs/performance.md. Name some of the groups to run only those."""
+"""Prints the ratios of docs/performance.md. Name some of the groups to run only those.
+
+- An update is a run's `seconds` over its updates, for a local run to convergence on one thread.
+- The two matrix passes are einsums over contiguous slabs of the full matrix and of its transpose.
+  They are timed before and after each of nine runs, and the median ratio is given.
+- WMMSE uses our own factored passes and starts from flat spectra. It is stopped after 60 s, so its
+  ratio is a lower bound.
+- The sweep is 24 runs of binder-50. Two workers include Ray's start, and one needs no Ray.
+- Memory is the peak of a fresh process that runs into a folder.
+- A hub's time is the CPU time of its busiest thread, in a free run with an actor for each line.
+"""
 
 import cProfile
 import functools

@@ -11,6 +11,8 @@ import pytest
 from helpers import ROOT, long_except
 from manual import blocks, follow
 
+import dsmsim
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 
@@ -106,6 +108,10 @@ def test_the_notebook_runs_in_a_real_kernel_and_shows_its_figures(tmp_path):
     assert "converged" in shown[0]["text/html"]
     assert "quoting when_behind" in shown[2]["text/html"]
     assert any("Sweeping" in output.get("text", "") for output in outputs)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {dsmsim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 JARGON = ["IASB", "IWF", "ASB", "OSB", "ISB", "DSB", "victim", r"timed\s+run", "driver"]

@@ -1,4 +1,16 @@
-"""Runs a case, and holds its result against the model."""
+"""Runs a case, and holds its result against the model.
+
+- Every transmitted spectrum keeps its limits, and `converged` is true by the model's own gap.
+- A converged run is continued for 45 rounds, and its gap must stay within ten tolerances. Watching
+  it and recording its gap change no bit.
+- The gain over flat spectra is true, and so are the rounds that a sweep would give for the run.
+  Each sentence that states a fact fits the run's record, and advice does what it says.
+- Events have taken effect, counts equal the trace's, ages fit the delays, and a lossless link loses
+  nothing.
+- A resume and a replay give the same bits. Once the links' faults stop, the run does not hang. It
+  must also converge, unless it has something that may keep it oscillating for good.
+- Whole bits hold under the final interference, with no power to spare.
+"""
 
 import contextlib
 import dataclasses
