@@ -25,7 +25,7 @@ def scenarios(
         typer.Argument(metavar="NAME", help="Print this scenario's TOML, to save and edit."),
     ] = None,
 ) -> None:
-    """List the built-in scenarios and profiles, or print one scenario."""
+    """List the built-in scenarios and profiles, or print a scenario."""
     if name is None:
         print_table(catalogue.scenarios())
         print_table(catalogue.profiles())
@@ -42,7 +42,7 @@ def methods(
         str, option("The scenario on which message sizes are measured.", "SCENARIO")
     ] = "paper-1",
 ) -> None:
-    """List the methods, with their degree and their message sizes in kB."""
+    """List the methods, with their degrees and message sizes."""
     print_table(catalogue.methods(load(scenario)))
     print("Any composition is a method too, such as IA3-βαL or ia3-beta-alpha-l.")
     print("The ending -fp asks for the fixed-point form, as in iasb3-fp. DSB is iasb1.")
@@ -67,7 +67,7 @@ def export(
     *,
     reading: shared.Given,
 ) -> None:
-    """Write the very problem that is solved as .npz, or a run's results as .mat."""
+    """Write a problem as .npz, or a run's results as .mat."""
     result = read_run(source) if names_a_folder(source) else None
     if file.suffix.lower() not in (".npz", ".mat") or (
         file.suffix.lower() == ".mat" and result is None
@@ -105,7 +105,7 @@ def inspect(
     *,
     reading: shared.Given,
 ) -> None:
-    """Show what a modem's measurements say: the line's length, and the rate that they allow."""
+    """Fit a line's length and rate to its modem's measurements."""
     from ..studies.reports import drawing, inspection  # Matplotlib is slow to load
 
     plot = out or Path(f"{file.stem}.png")

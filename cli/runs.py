@@ -74,7 +74,7 @@ def replay(
     *,
     settings: shared.Given,
 ) -> None:
-    """Repeat a stored run on the local engine, and check its spectra, history and summary."""
+    """Repeat a stored run locally, and check that it ends the same."""
     _finish(
         lambda monitor: replay_run(
             folder, out, force, trace, plugins or [], {}, monitor, **settings

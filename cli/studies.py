@@ -71,7 +71,7 @@ def rerun(
     trace: shared.Trace = False,
     json: shared.Json = False,
 ) -> None:
-    """Compute one run of a sweep again, and check that it ends as it did."""
+    """Compute one run of a sweep again, and check its result."""
     from ..studies.sweeps.rerun import rerun
 
     with progress():
@@ -121,7 +121,7 @@ def region(
     settings: shared.Given,
     reading: shared.Given,
 ) -> None:
-    """Draw the trade-off between the rates of two lines or groups, in Mbit/s."""
+    """Draw the rate region of two lines or groups of lines."""
     from ..studies.region import region, table_of
 
     problem = load(scenario, **reading)
@@ -168,7 +168,7 @@ def reference(
     settings: shared.Given,
     reading: shared.Given,
 ) -> None:
-    """Find the best solution, and with --prove how far the global optimum can be from it."""
+    """Find the best solution, and with --prove a bound on the optimum."""
     from ..studies.solvers import reference as solvers
     from ..studies.solvers.solution import Goal
 
@@ -220,7 +220,7 @@ def paper(
     ] = 1,
     force: shared.Force = False,
 ) -> None:
-    """Compute the tables and figures of Tsiaflakis and Glineur's paper."""
+    """Reproduce the results of Tsiaflakis and Glineur's paper."""
     from ..studies.paper.tables import reproduce
 
     with progress() as monitor:

@@ -89,7 +89,7 @@ class Reading:
     crosstalk: Annotated[str | None, _flag(
         "KIND", "worst, or typical for a seeded draw for each pair.")] = None
     crosstalk_offset_db: Annotated[float | None, _flag("DB", "Added to all crosstalk.")] = None
-    crosstalk_seed: Annotated[int | None, _flag("N", "The seed of that draw.")] = None
+    crosstalk_seed: Annotated[int | None, _flag("N", "The seed of typical crosstalk.")] = None
     tone_step: Annotated[int | None, _flag(
         "N", "Keep one tone in N, for speed. Rates and powers stay comparable.", "1")] = None
     lines: Annotated[int | None, _random(

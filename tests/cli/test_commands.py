@@ -119,3 +119,7 @@ def test_a_converged_runs_summary_is_four_lines_with_its_advice_and_report(cli):
     assert len(last) == 1
     assert last[0].startswith("With --auction")
     assert last[0].endswith("Saved in out, with the report out/report.html")
+
+
+def test_the_list_of_commands_cuts_no_summary_off(cli):
+    assert "..." not in cli("--help").stdout.partition("Commands:")[2]
