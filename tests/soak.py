@@ -7,6 +7,8 @@ import traceback
 import warnings
 
 from tester.checks import check_seed
+from tester.draw import draw
+from tester.limits import limit_met
 
 from dsmsim.engines.cluster.launcher import ray_session
 
@@ -15,7 +17,8 @@ def outcome(seed, free=False):
     warnings.simplefilter("error", RuntimeWarning)
     warnings.filterwarnings("ignore", "Line .* cannot meet its target")  # some are drawn so
     try:
-        return check_seed(seed, free).status
+        result = check_seed(seed, free)
+        return limit_met(draw(seed, free), result) or result.status
     except Exception:
         print(traceback.format_exc(limit=-2), flush=True)
         return "FAILED"

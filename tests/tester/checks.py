@@ -8,7 +8,8 @@
 - Events have taken effect, counts equal the trace's, ages fit the delays, and a lossless link loses
   nothing.
 - A resume and a replay give the same bits. Once the links' faults stop, the run does not hang. It
-  must also converge, unless it has something that may keep it oscillating for good.
+  must also converge, unless it has something that may keep it oscillating for good, or meets
+  one of the limits in limits.py.
 - Whole bits hold under the final interference, with no power to spare.
 """
 
@@ -36,6 +37,7 @@ from helpers import (
 )
 from tester import model
 from tester.draw import draw
+from tester.limits import UNDECIDED, limit_met
 from tester.traces import check_trace, trace_of
 from tester.words import check_words
 
@@ -49,7 +51,6 @@ from dsmsim.studies.sweeps.measures import measures_of
 from dsmsim.studies.sweeps.outcomes import Standard, outcome_of
 
 ONWARD = 45  # rounds for which a run goes on past its stop
-UNDECIDED = ("max_rounds", "unconfirmed")
 
 
 def check_seed(seed, free=False):
@@ -263,9 +264,9 @@ def _check_result(case, result, states):
         )
         assert result.gap > 1e-5, "a run with no gap is not incomplete"
         return
+    if limit_met(case, result):
+        return
     if result.status in UNDECIDED:
-        if case.calms and (_scale_lost_a_tone(case, result) or _guard_cycles(case, result)):
-            return
         assert not case.converges, "the faults stopped, but the run did not converge"
         frozen = np.ptp(result.history.rates_bps[-100:-1], axis=0).max() == 0
         frozen &= case.settings["inner"] == 1  # or its passes may undo each other
@@ -290,25 +291,6 @@ def _check_result(case, result, states):
         "the stop came with much still to gain"
     )
     assert not case.settings["auction"] or result.auction_gain <= 1e-5, "a bid would still gain"
-
-
-def _scale_lost_a_tone(case, result):
-    """A limit of that method: all that is left to gain lies where its power has fallen to zero."""
-    power = result.stationary_power
-    lost = (power == 0) & (np.array(case.methods, dtype=object) == "scale")[:, None]
-    rest = dataclasses.replace(case, problem=case.problem.replace(mask=case.problem.mask * ~lost))
-    return lost.any() and model.gap(rest, result, power) <= 1e-5 < model.gap(case, result, power)
-
-
-def _guard_cycles(case, result):
-    """A limit of that step: in a fixed order, lines can claim a tone and yield it for ever."""
-    if not case.converges or (case.settings["step"], case.settings["schedule"]) != (
-        "guarded",
-        "turns",
-    ):
-        return False
-    unguarded = dsmsim.run(case.problem, **case.settings | {"step": "full", "whole_bits": False})
-    return result.diagnosis.kind == "swinging" and unguarded.status == "converged"
 
 
 def _check_presence(case, result):
