@@ -116,6 +116,6 @@ def test_a_replay_that_differs_says_what_does(cli, lab, tmp_path):
 
     edit(tmp_path / "run/summary.json", lambda summary: summary.update(bytes=1))
     assert "may have been edited" in cli("replay", "run", "--plugin", "run/copies/rule.py").stderr
-    edit(tmp_path / "run/provenance.json", lambda facts: facts["environment"].update(numpy="2.0.0"))
+    edit(tmp_path / "run/provenance.json", lambda facts: facts["environment"].update(numpy="1.0.0"))
     said = cli("replay", "run", "--plugin", "run/copies/rule.py").stderr
-    assert said.endswith(f"the run: NumPy was 2.0.0 and is {np.__version__} now\n")
+    assert said.endswith(f"the run: NumPy was 1.0.0 and is {np.__version__} now\n")
