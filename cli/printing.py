@@ -61,7 +61,7 @@ def print_result(result: Result, as_json: bool, out: Path | None, page: Path | N
         lines = status, tables.course(result), tables.headline(result.problem, result)
         print(*filter(None, lines), sep="\n", flush=True)
     saved = f"Saved in {out}" + f", with the report {page}" * bool(page)
-    if last := " ".join(filter(None, [result.advice, out and saved])):
+    if last := " ".join(filter(None, [result.advice, saved if out else None])):
         say(last)
 
 
