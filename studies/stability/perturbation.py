@@ -17,7 +17,7 @@ from ...engines.simulation.history import State
 from ...engines.streams import stream
 from ...scenarios.crosstalk import Floats
 from .growth import Growth, Trail
-from .stationary import StationaryPoint
+from .stationary import FINE_GAP, StationaryPoint
 from .warm_run import run_from
 
 _LARGE, _SMALL = 1e-2, 1e-3  # perturbations
@@ -43,16 +43,17 @@ def growth_by_perturbation(plan: Plan, point: StationaryPoint, monitor: Monitor)
         start = perturbed(plan, point.power, share, stream(plan.settings.seed, "start", 1))
         follower = _Follower(plan, point, monitor, patient=least == _SMALL)
         run_from(plan, start, follower.enough)
-        if (verdict := verdict_from(follower.trail.sizes)) == "stable":
+        distances, fall = follower.trail.sizes, follower.clear_fall
+        if (verdict := verdict_from(distances, fall)) == "stable":
             break
-    return follower.trail.growth(_fitted_rounds(follower.trail.sizes))._replace(verdict=verdict)
+    return follower.trail.growth(_fitted_rounds(distances, fall))._replace(verdict=verdict)
 
 
-def verdict_from(distances: Sequence[float]) -> str:
+def verdict_from(distances: Sequence[float], fall: float = _CLEARLY) -> str:
     """By the largest distance in each quarter of the run, against the first distance."""
     first = distances[0]
     last, third, second, _ = _peaks_backward(distances)
-    near = last <= first / _CLEARLY and last <= max(_NOTICEABLY * min(second, third), _BLUR)
+    near = last <= first / fall and last <= max(_NOTICEABLY * min(second, third), _BLUR)
     if near or (last < first / _NOTICEABLY and last < third < second < first):
         return "stable"
     return "unstable" if last > _CLEARLY * first and last > third / _NOTICEABLY else "marginal"
@@ -63,13 +64,13 @@ def _peaks_backward(distances: Sequence[float]) -> list[float]:
     return [quarter.max(initial=0.0) for quarter in np.array_split(distances[::-1], 4)]
 
 
-def _fitted_rounds(distances: Sequence[float]) -> range:
+def _fitted_rounds(distances: Sequence[float], fall: float) -> range:
     """Until the distance levels off: at the size of a lasting oscillation, or where it rests."""
     first, last = distances[0], _peaks_backward(distances)[0]
     if last > _CLEARLY * first:
         level = min(last / _NOTICEABLY, _CLEARLY**2 * first)
         return range(1 + int(np.argmax(np.greater_equal(distances, level))))
-    if last <= first / _CLEARLY:
+    if last <= first / fall:
         still_to_come = np.maximum.accumulate(distances[::-1])[::-1]
         level = max(last, _BLUR) ** _OF_THE_FALL * first ** (1 - _OF_THE_FALL)
         return range(int(np.argmax(distances)), 1 + int(np.argmax(still_to_come <= level)))
@@ -82,8 +83,15 @@ class _Follower:
         self._point, self._unit = point.power, point.power + point.look.interference
         self._monitor, self._patient = monitor, patient
         self.trail = Trail(plan, lambda: verdict_from(self.trail.sizes))
+        self.clear_fall = _CLEARLY  # the factor by which the distance must have fallen in the end
 
     def enough(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
+        """Lines with no gap left can come no nearer: on a slow tone, rounding stops them short."""
+        if (done := self._follow(state, snapshots)) and state.line_gaps.sum() <= FINE_GAP:
+            self.clear_fall = _NOTICEABLY
+        return done
+
+    def _follow(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
         trail, squares = self.trail, np.square((state.power - self._point) / self._unit)
         distance = math.sqrt(squares.max())
         trail.add(state.round, distance, squares if distance > _BLUR else None, snapshots)

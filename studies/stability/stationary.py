@@ -24,7 +24,7 @@ from .warm_run import run_from
 _SHAPING = ("method", "objective", "neighbours", "codec", "start", "seed")
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
 _GAP, _ROUNDS = 1e-5, 5000
-_FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
+FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
 # Further toward it: the most rounds, or fewer as lines times tones times rounds allow.
 _FINE_ROUNDS, _FINE_WORK = 20_000, 2e7
 _SAME_POINT = 0.003  # of the rate. A saddle from which a run slides further stays the point
@@ -83,7 +83,7 @@ def _by(
         point, taken, status = _run(plan)
         if status not in CONFIRMED and point.look.gap > _GAP:
             return point, point.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
-    if point.look.gap > _FINE_GAP:
+    if point.look.gap > FINE_GAP:
         # At a run's tolerance single tones are still on their way, and would pass for unstable.
         finer, _, _ = _run(plan_for(0.0, taken + more))
         before, after = (problem.weight @ each.look.rates_bps for each in (point, finer))

@@ -258,7 +258,7 @@ def test_an_auction_round_that_never_holds_is_named_beside_a_closed_gap():
     problem = binders.strongly_coupled(26)
     result = dsmsim.run(problem, auction=True, max_rounds=600)
     assert (result.status, result.gap < 1e-5) == ("max_rounds", True)
-    assert f"still add {100 * result.auction_gain:.2g}%" in result.advice
+    assert f"would add {100 * result.auction_gain:.2g}%" in result.advice
     assert dsmsim.run(problem, auction=True, max_rounds=600, tol=3e-3).status == "converged"
 
 

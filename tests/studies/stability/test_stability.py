@@ -4,6 +4,7 @@ import math
 import binders
 import numpy as np
 import pytest
+from growth import Trend
 from helpers import IN_STEP, OSCILLATING, binder, interference, long_except, random_problem, ring
 
 import dsmsim
@@ -308,6 +309,15 @@ def test_lines_that_stay_where_they_are_put_have_no_verdict_and_no_margin(cli, t
 )
 def test_a_verdict_is_what_the_distance_was_seen_to_do(quarters, verdict):
     assert verdict_from([1.0, *np.repeat(quarters, 10)[1:]]) == verdict
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_slow_tone_that_rounding_stops_short_of_the_point_has_come_back(seed):
+    problem, settings = binder(*OSCILLATING), {"method": Trend(0.15), "schedule": "turns"}
+    assert dsmsim.run(problem, **settings).status == "converged"
+    found = dsmsim.stability(problem, seed=seed, **settings)
+    assert (found.verdict, found.growth < 0.999) == ("stable", True)
 
 
 def test_a_run_that_is_cut_off_as_it_leaves_is_not_stable():
