@@ -204,7 +204,7 @@ def _entry(case):
 
 
 def table():
-    """The one in docs/findings.md."""
+    """Delay margins by schedule, step and method, of which docs/findings.md quotes two."""
     found = np.reshape(over(_entry, len(_TABLE) * _TABLE_BINDERS), (len(_TABLE), -1))
     for settings, row in zip(_TABLE, found, strict=True):
         print(settings, *(f"{margin:.2g}" for margin in row))
