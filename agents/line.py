@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..messaging.messages import Quote, Report, Tones
+from ..messaging.ticks import on_tick
 from ..messaging.triggers import News, Trigger
 from . import bidder, presence
 from .methods.reply import Bands
@@ -99,13 +100,14 @@ class Line:
         """Choose the next spectrum, from the last measurement and the newest quote."""
         role, state = self.role, self.state
         due_none = role.message_rules.reports and not (state.present and role.quoted)
-        state.quote_age = None if due_none else time - state.quote_made
+        age = on_tick(time - state.quote_made)
+        state.quote_age = None if due_none else age
         if not state.present:
             state.gain = 0.0
         elif role.passive:  # its rate still counts, and so its weight moves
             state.gain = 0.0
             self._weight.move(state)
-        elif role.quoted and role.message_rules.too_old(time - state.quote_made):
+        elif role.quoted and role.message_rules.too_old(age):
             state.gain = state.gain if state.gain < math.inf else 0.0
         else:
             self._move()

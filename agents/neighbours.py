@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..messaging.messages import Harm, Needs, Price, Quote, Report, Tones
 from ..messaging.neighbours import Neighbours, Victim
+from ..messaging.ticks import on_tick
 
 
 class Neighbourhood(NamedTuple):
@@ -84,7 +85,7 @@ class Inbox:
         for each in held:
             price += each.price.price
         sent = [each.sent for each in held if each.price.line not in gone or each.price.price.any()]
-        made = sum(sent) / len(sent) if sent else time
+        made = on_tick(sum(sent) / len(sent)) if sent else time
         harms = tuple(Harm(price[band.tones] if band.price else None) for band in self._bands)
-        heard = max(reports - int(time - made), 0)  # a round is one update, on average
+        heard = max(reports - int(on_tick(time - made)), 0)  # a round is one update, on average
         return Quote(self._line, version, heard, harms, None, min(sent, default=math.inf)), made

@@ -23,6 +23,8 @@ IDEAS = {
     "momentum": {"step": "momentum + guarded"},
     "gossip": {"neighbours": "gossip(2)"},
     "cap": {},
+    "fair": {"objective": "fair"},
+    "codec": {"codec": "log(12)"},
 }
 SCHEDULES = ("synchronous", "turns", "poisson")
 _PERTURBATION = 1e-3

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import binders
 import numpy as np
+import one_tone
 from binders import BAD_NETWORK
 
 import dsmsim
@@ -45,6 +46,17 @@ WAYS = {
     "without, bad network": BAD_NETWORK,
     "auction, bad network": {"auction": True} | BAD_NETWORK,
 }
+
+
+def _one_tone(seed):
+    problem = one_tone.faded(np.random.default_rng(seed), links=10)
+    return outcomes(problem, dsmsim.reference(problem, prove=True).bound, {}, {"auction": True})
+
+
+def single_tones():
+    """Ten links under Rayleigh fading, whose crosstalk is as strong as their signals."""
+    for name, rows in zip(WAYS, zip(*over(_one_tone, 100), strict=True), strict=False):
+        show(f"One tone, {name}", rows)
 
 
 def bound_of_paper(number):
@@ -131,6 +143,8 @@ def whole_bits():
 
 
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (paper, coupled, large, region, whole_bits)}
+    groups = {
+        each.__name__: each for each in (paper, coupled, single_tones, large, region, whole_bits)
+    }
     for name in sys.argv[1:] or groups:
         groups[name]()

@@ -1,18 +1,14 @@
 """Prints the figures on caps and targets. Name groups to run only those."""
 
-import statistics
 import sys
 
 import binders
 import numpy as np
-from against_release import rates_of, released, seconds_to_confirm
-from optima import SPREADSHEET, over
+from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve
 from dsmsim.studies.solvers.osb import osb
-
-RELEASE = "5046ff5"  # the last before caps and targets were one smooth objective
 
 
 def _capped(seed):
@@ -32,17 +28,6 @@ def caps():
         alone = binders.alone("vdsl2-17a-ds", length_m)
         share = solve(alone).rates_bps[0] / binders.water_filled_bps(alone)
         print(f"A line of {length_m} m alone has {share:.4%} of water-filling's rate")
-
-
-def cost_of_smoothing():
-    with released(RELEASE) as call:
-        shares = np.array(
-            [
-                solve(each).weighted_rate_bps / (each.weight @ call(rates_of, each))
-                for each in map(binders.real_profile, range(40))
-            ]
-        )
-    print(f"Against {RELEASE}: {shares.mean():.2%}, from {shares.min():.2%} to {shares.max():.2%}")
 
 
 def _targets(seed):
@@ -88,27 +73,13 @@ def easy():
 
 def too_much():
     problems = [binders.street(seed, greed=2.6) for seed in range(20)]
-    with released(RELEASE) as call:
-        ours, theirs = np.transpose(
-            [
-                [
-                    (rates >= each.target_bps)[each.target_bps > 0].sum()
-                    for rates in (solve(each).rates_bps, call(rates_of, each))
-                ]
-                for each in problems
-            ]
-        )
-    print(f"Targets met: {ours.sum()}, and by {RELEASE} {theirs.sum()}. By binder: {ours - theirs}")
+    met = sum(
+        (solve(each).rates_bps >= each.target_bps)[each.target_bps > 0].sum() for each in problems
+    )
+    print(f"Targets met: {met} of {sum(np.count_nonzero(each.target_bps) for each in problems)}")
 
 
 def speed():
-    with released(RELEASE) as call:
-        for reading in ((str(SPREADSHEET), "vdsl2-17a-ds"), ("binder-50", None)):
-            pairs = [
-                (seconds_to_confirm(*reading), call(seconds_to_confirm, *reading)) for _ in range(5)
-            ]
-            ratio = statistics.median(ours / theirs for ours, theirs in pairs)
-            print(f"{reading[0].split('/')[-1]}: confirmed in {ratio:.2f} of {RELEASE}'s time")
     capped, ratios = dsmsim.load("cabinet-50").replace(target_bps=0), []
     for _ in range(5):
         runs = [solve(each) for each in (capped, capped.replace(max_bits=0))]
@@ -117,7 +88,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    every = caps, cost_of_smoothing, targets, easy, too_much, speed
+    every = caps, targets, easy, too_much, speed
     groups = {each.__name__: each for each in every}
     for name in sys.argv[1:] or groups:
         groups[name]()

@@ -11,14 +11,13 @@ import sys
 import time
 
 import numpy as np
-from against_release import released, seconds_of_reference
 from binders import binder, half_capped, thinned
 from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve
+from dsmsim.studies.solvers.branch_and_bound import Work, search
 
-RELEASE = "b0b08d0"
 OTHERS = ("targets", "fair", "max-min", "least-power", "rate(power_cost=0.05)")
 
 
@@ -31,11 +30,9 @@ def proved(problem, **options):
 
 
 def paper():
-    with released(RELEASE) as call:
-        for name in (f"paper-{number}" for number in range(1, 11)):
-            distance, seconds = proved(dsmsim.load(name))
-            ratio = seconds / call(seconds_of_reference, name)
-            print(f"{name}: within {distance:.3%}, in {ratio:.2f} of the time of {RELEASE}")
+    for name in (f"paper-{number}" for number in range(1, 11)):
+        distance, seconds = proved(dsmsim.load(name))
+        print(f"{name}: within {distance:.3%}, in {seconds:.1f} s")
 
 
 def show(name, found, within):
@@ -98,8 +95,6 @@ def too_large():
 
 def published(path):
     """Their noise is 0.01, and their powers at most 1."""
-    from dsmsim.studies.solvers.branch_and_bound import Work, search  # which the release lacks
-
     data = np.load(path)
     for case, users in enumerate(data["users"].tolist()):
         if users > 16:

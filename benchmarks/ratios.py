@@ -11,7 +11,6 @@
 """
 
 import cProfile
-import functools
 import json
 import pstats
 import statistics
@@ -24,7 +23,6 @@ from pathlib import Path
 import actors
 import numpy as np
 import wmmse
-from against_release import RELEASE, UPDATES, released, update_seconds_of
 from threadpoolctl import threadpool_limits
 
 import dsmsim
@@ -98,21 +96,8 @@ def updates() -> None:
     compare("An update from geometry, in those", 1, lambda: update_seconds(BINDER), passes)
 
 
-def against_the_release() -> None:
-    """Both run in processes of their own, and take turns."""
-    with released(RELEASE) as theirs, released(None) as ours:
-        for name in UPDATES:
-            timed = (functools.partial(call, update_seconds_of, name) for call in (ours, theirs))
-            compare(f"An update {name}, in {RELEASE}'s", 1, *timed, repeats=15)
-
-
 def looking() -> None:
-    """The cost of confirming a stop, of the diagnosis' sums, and of finding the stability."""
-    runs = [dsmsim.run(BINDER, seed=seed) for seed in range(5)]
-    added = statistics.median(each.confirmation_seconds / each.seconds for each in runs)
-    rounds = statistics.median(each.confirmation_rounds / each.rounds for each in runs)
-    at_most("Confirming, in the time up to the stop", added, 0.3, f"{rounds:.2f} of the rounds")
-
+    """The cost of the diagnosis' sums, and of finding the stability."""
     profile = cProfile.Profile(builtins=False)
     profile.runcall(dsmsim.run, BINDER)
     spent = {
@@ -127,14 +112,14 @@ def looking() -> None:
 
 
 def answers() -> None:
-    """The seconds to a confirmed answer on real profiles, which are no ratio."""
+    """The seconds to an answer on real profiles, which are no ratio."""
     lines = Path(__file__).parents[1] / "examples/lines.csv"
     for problem in (dsmsim.load(lines, profile="vdsl2-17a-ds"), dsmsim.load("cabinet-50"), BINDER):
         runs = [dsmsim.run(problem, seed=seed) for seed in range(3)]
-        seconds = statistics.median(each.seconds + each.confirmation_seconds for each in runs)
+        seconds = statistics.median(each.seconds for each in runs)
         rounds = statistics.median(each.rounds for each in runs)
         print(
-            f"{problem.title}: {rounds:g} rounds, and confirmed after {seconds:.1f} s", flush=True
+            f"{problem.title}: {rounds:g} rounds, and converged after {seconds:.1f} s", flush=True
         )
 
 
@@ -263,7 +248,6 @@ GROUPS = {
     for each in (
         answers,
         updates,
-        against_the_release,
         looking,
         cubics,
         against_wmmse,

@@ -12,52 +12,40 @@ import dsmsim
 from dsmsim.engines.run import solve
 from dsmsim.studies.solvers.multistart import multistart
 
-
-def worst_gap_after(result, rounds=200, **settings):
-    """The largest gap in so many rounds after a confirmed stop, when the same run goes on."""
-
-    def gap(state):
-        return state.line_gaps.sum() if state.round > result.rounds else 0.0
-
-    longer = {"tol": 0, "max_rounds": result.rounds + rounds, "link": lambda message: [0.0]}
-    return max(dsmsim.run(result.problem, watch=gap, **longer | settings).watched)
+_PROFILES = ("adsl-ds", 4), ("vdsl2-17a-us", 32), ("vdsl2-17a-ds", 32), ("gfast-106-ds", 32)
 
 
-def _lasting(seed):
-    rng = np.random.default_rng(seed)
-    problem = binders.small(seed, most=4).replace(max_bits=rng.choice([0, 0, 6, 8, 12]))
-    settings = {"seed": seed, "delay": int(rng.choice([0, 1, 3, 8, 12, 20])), "loss": seed % 3 / 10}
+def drawn(draw):
+    """A random binder of 3 to 6 lines, and its settings. Every third has a bad network."""
+    profile, step = _PROFILES[draw % 4]
+    problem = dsmsim.load(
+        "random", profile=profile, lines=3 + draw // 4 % 4, remote=0.33, draw=draw, tone_step=step
+    )
+    return problem, {"seed": draw} | ({"delay": 1, "loss": 0.1} if draw % 3 == 2 else {})
+
+
+def moves_on(result, **settings):
+    """The largest share by which a line's rate differs when the run goes on three times as long."""
+    longer = solve(result.problem, **settings | {"tol": 0, "max_rounds": 3 * result.rounds})
+    scale = np.maximum(result.rates_bps, 0.1 * result.rates_bps.mean())
+    return float((np.abs(longer.rates_bps - result.rates_bps) / scale).max())
+
+
+def _settled(draw):
+    problem, settings = drawn(draw)
     result = solve(problem, **settings)
-    return worst_gap_after(result, **settings) if result.status == "converged" else None
+    return result.rounds, moves_on(result, **settings) if result.status == "converged" else None
 
 
-def _lasting_undisturbed(case):
-    seed = 1000 + case // 3
-    result = solve(binders.small(seed, most=4).replace(max_bits=(0, 6, 12)[case % 3]), seed=seed)
-    return worst_gap_after(result, seed=seed) if result.status == "converged" else None
-
-
-def _lasting_in_full(case):
-    seed, delay = divmod(case, 2)
-    rng, profile = np.random.default_rng(seed), ("vdsl2-17a-ds", "gfast-106-ds")[seed % 2]
-    settings = {"seed": seed, "delay": 3 * delay}
-    result = solve(binders.binder(rng, rng.integers(3, 9), profile), **settings)
-    return worst_gap_after(result, **settings) if result.status == "converged" else None
-
-
-def lasting():
-    _show_lasting("Small binders", over(_lasting, 200))
-    _show_lasting("Small binders on a perfect network", over(_lasting_undisturbed, 240))
-    _show_lasting("20 VDSL2 and G.fast binders, with and without delay", over(_lasting_in_full, 40))
-
-
-def _show_lasting(name, found):
-    gaps = {seed: gap / 1e-5 for seed, gap in enumerate(found) if gap is not None}
-    worst = sorted(gaps, key=gaps.get)[-4:]
+def settled():
+    found = over(_settled, 100)
+    moves = {draw: move for draw, (_, move) in enumerate(found) if move is not None}
+    off = {draw: f"{move:.1%}" for draw, move in moves.items() if move > 0.01}
+    rounds = sorted(found[draw][0] for draw in moves)
     print(
-        f"{name}: {len(gaps)} of {len(found)} converged. In the next 200 rounds,",
-        f"{sum(gap > 10 for gap in gaps.values())} passed ten tolerances. The worst, by seed:",
-        {seed: round(float(gaps[seed]), 1) for seed in worst},
+        f"{len(moves)} of {len(found)} converged, in {statistics.median(rounds):g} rounds in the",
+        f"median. The slowest took {rounds[-8:]}. A line moves on by over 1% in {len(off)}, and by",
+        f"over 5% in {sum(move > 0.05 for move in moves.values())}. By draw: {off}",
     )
 
 
@@ -144,6 +132,6 @@ def ahead():
 
 
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (lasting, diagnoses, optima, ahead)}
+    groups = {each.__name__: each for each in (settled, diagnoses, optima, ahead)}
     for name in sys.argv[1:] or groups:
         groups[name]()

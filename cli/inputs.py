@@ -12,7 +12,7 @@ from ..scenarios.cable.population import RANDOM
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.files.npz import problem_arrays, write_arrays
 from ..scenarios.loading import builtin_scenarios, load, names_a_folder
-from ..scenarios.options import Reading
+from ..scenarios.options import reading_from
 from ..studies.reports import catalogue
 from . import options as shared
 from .options import option
@@ -111,7 +111,7 @@ def inspect(
     plot = out or Path(f"{file.stem}.png")
     if plot.suffix[1:] not in drawing.FORMATS:
         raise InputError(f"{plot}: the plot's name must end in .png or .svg")
-    found = inspection.inspect(file, Reading(**reading))
+    found = inspection.inspect(file, reading_from(reading))
     if json:
         print_json(found.facts)
     else:

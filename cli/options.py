@@ -90,8 +90,9 @@ def takes(default: str | None = None, unlisted: bool = False) -> Callable[[Comma
 
 
 def _parameter(key: str, option: Option, command: str, default: str | None) -> inspect.Parameter:
-    flag, kinds = option.flag, (option.kind, *typing.get_args(option.kind))
-    kind: Any = next((each for each in (bool, int, float) if each in kinds), str)
+    flag, kinds = option.flag, [option.kind, *typing.get_args(option.kind)]
+    kinds += [type(value) for each in kinds[1:] for value in typing.get_args(each)]  # of a Literal
+    kind: Any = next((each for each in (str, bool, int, float) if each in kinds), str)
     plain = None if option.default is None or kind is bool else str(option.default)
     name = key.replace("_", "-")
     declared = typer.Option(

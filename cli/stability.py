@@ -11,6 +11,7 @@ from ..engines.storage.run_folder import read_run
 from ..scenarios.errors import InputError
 from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.loading import FOR_ANY_PROBLEM, changed, load, names_a_folder
+from ..scenarios.options import reading_from
 from ..scenarios.problem import Problem
 from ..scenarios.units import unit_for
 from ..studies.reports.tables import Tabulated
@@ -78,10 +79,14 @@ def stability(
         rate = unit_for(found.weighted_rate_bps).text(found.weighted_rate_bps)
         print(f"Verdict: {found.verdict}, at a stationary point of {rate}.\n{found}")
         if rows:
-            shown = [(f"{d:.3g}", f"{g:.4f}", f"{error:.4f}", words) for d, g, words, error in rows]
+            shown = [(f"{d:.3g}", _fit(g), _fit(error), words) for d, g, words, error in rows]
             print_table(Tabulated(" ", ["Delay (rounds)", "Growth", "Error", "Verdict"], shown))
     if rows or out:
         _save(found, rows, out or Path("stability"), force)
+
+
+def _fit(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.4f}"
 
 
 def _plain(value: Any) -> Any:
@@ -96,7 +101,7 @@ def _of_a_run(
     reading = {key: value for key, value in reading.items() if value is not None}
     if others := [key for key in reading if key not in FOR_ANY_PROBLEM]:
         raise InputError(f"--{others[0].replace('_', '-')}: a run's folder has its problem already")
-    problem = changed(result.problem, **reading)
+    problem = changed(result.problem, reading_from(reading))
     stored = {
         key: permission.vetted(key, value) if key in PLUG_INS else value
         for key, value in result.settings.items()
@@ -114,7 +119,8 @@ def _save(
         say(f"{out} holds an earlier plot, which is kept: add --force to replace it.")
         return
     check_writable(out)
+    cells = [[None if cell != cell else cell for cell in row] for row in rows]  # without NaN
     with staged(out) as new:
-        write_csv(new / "growth.csv", ["delay", "growth", "verdict", "error"], rows)
+        write_csv(new / "growth.csv", ["delay", "growth", "verdict", "error"], cells)
         save(found.plot(), new)
     say(f"Plot: {out / 'growth.svg'}")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..messaging.messages import Report, Tones
 from ..messaging.quoting import Board, QuotingRule, mean_change
+from ..messaging.ticks import on_ticks
 from .board import Coordinator
 
 
@@ -51,8 +52,8 @@ class Dispatcher:
             list(asking),
             np.array(present),
             state.news_since_quote.copy(),
-            time - state.reported_at,
-            time - state.quoted_at,
+            on_ticks(time - state.reported_at),
+            on_ticks(time - state.quoted_at),
             self._price_change,
             self.rng,
         )

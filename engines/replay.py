@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..messaging.ticks import TICKS
 from ..scenarios.errors import InputError, within
 from ..version import __version__
 from .monitor import Monitor, watching
@@ -21,12 +22,11 @@ from .setup.plan import make_plan
 from .simulation.history import Watch
 from .simulation.replayed import ReplayedLoop
 from .storage.checkpoints import claim
-from .storage.files import read_json
 from .storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
-from .storage.run_folder import JOURNAL, SUMMARY, read_journal, read_run, write_run
+from .storage.run_folder import JOURNAL, read_journal, read_origin, read_run, write_run
 
 _COMPARED = (
-    "status", "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
+    "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
     "weights", "duals", "auction_gain", "tones_won", "whole_bits", "told", "stationary_power",
     "weight_factors",
 )  # fmt: skip
@@ -38,14 +38,6 @@ _KEPT = (
     "lost_bytes",
     "transport",
     "confirmation_rounds",
-    "confirmation_seconds",
-)
-_MAY_BE_UNKNOWN = (
-    "mean_measurement_age",
-    "max_measurement_age",
-    "expected_gap",
-    "gap",
-    "line_gaps",
 )
 _ROUNDING = 1e-12  # a logarithm's last bit may differ between processors where no spectrum does
 
@@ -90,9 +82,8 @@ def replay_run(
 ) -> Result:
     if trace and out is None:
         raise InputError("trace: it is written into the new folder, so give --out")
-    original, summary = read_run(folder), read_json(folder / SUMMARY)
-    rows, origin = read_journal(folder)
-    version = summary.get("version")
+    original, rows, origin = read_run(folder), read_journal(folder), read_origin(folder)
+    version = original.version
     needs = (
         f"It was run by dsmsim {version}, and its replay needs that version"
         if version != __version__
@@ -113,7 +104,7 @@ def replay_run(
     if out is not None:
         claim(out, original.problem, force)
     free = names_free(original.settings.get("schedule"))
-    loop = ReplayedLoop(plan, rows, origin, free, checked_watch(watch), summary["format"] < 3)
+    loop = ReplayedLoop(plan, rows, origin, free, checked_watch(watch))
     with one_thread():
         try:
             result = loop.run(original, monitor)
@@ -129,14 +120,13 @@ def replay_run(
     if out is not None:
         both = Copies(kept.contents | used.contents, used.named | kept.named)
         write_run(out, result, folder / JOURNAL, origin, plan.start, trace, both)
-    if difference := _difference(result, original, with_ages=summary["format"] > 1):
+    if difference := _difference(result, original):
         cause = needs or what_differs(environment, kept, used) or UNEXPLAINED
         raise RunFailed(f"the replay does not end on the bits of {folder}: {difference}. {cause}")
     return result
 
 
-def _difference(result: Result, original: Result, with_ages: bool) -> str | None:
-    """The ages of format 1 counted absent lines, which changed nothing else."""
+def _difference(result: Result, original: Result) -> str | None:
     if not np.array_equal(result.power, original.power):
         share = abs(result.weighted_rate_bps / (original.weighted_rate_bps or math.nan) - 1)
         return f"the spectra differ, and the weighted rate by a share of {share:.1e}"
@@ -147,14 +137,14 @@ def _difference(result: Result, original: Result, with_ages: bool) -> str | None
             return f"the summary's {key}{' differ' if np.ndim(ours) else values}"
     for key, column in vars(result.history).items():
         stored = getattr(original.history, key)
-        if key in _MAY_BE_UNKNOWN and stored.shape == column.shape:
+        if stored.shape == column.shape:  # the original may not have computed every figure
             column = np.where(np.isnan(stored), stored, column)
-        if (with_ages or "quote_age" not in key) and not _same(column, stored):
+        if not _same(column, stored, 2 / TICKS if key.endswith("_age") else _ROUNDING):
             return f"the history differs in {key}"
     return None
 
 
-def _same(ours: Any, stored: Any) -> bool:
+def _same(ours: Any, stored: Any, within: float = _ROUNDING) -> bool:
     if np.asarray(ours).dtype.kind != "f" or np.shape(ours) != np.shape(stored):
         return np.array_equal(ours, stored)
-    return np.allclose(ours, stored, rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True)
+    return np.allclose(ours, stored, rtol=_ROUNDING, atol=within, equal_nan=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem, weighted
 from ..scenarios.units import WEIGHTED_RATE, unit_for
+from ..version import __version__
 from .display import display
 
 if TYPE_CHECKING:
@@ -84,8 +85,7 @@ class Result:
     whole_bits: NDArray[np.int8] | None = None
     transport: str | None = None  # that a free run came to use
     present: NDArray[np.bool_] | None = None  # whether each line is in the binder at the end
-    confirmation_rounds: int | None = None  # for which it went on, to confirm its stop
-    confirmation_seconds: float | None = None
+    confirmation_rounds: int | None = None  # the window, over which it stood still
     diagnosis: Diagnosis | None = None  # unknown in a folder before format 3
     told: NDArray[np.int32] | None = None  # with no coordinator, the prices sent: [from, to]
     watched: list[Any] | None = None
@@ -100,6 +100,7 @@ class Result:
     lost_bytes: int | None = None
     weight_factors: Floats | None = None  # that events have put on the weights in the end
     weight_state: Floats | None = None  # of weights that move, for a warm start
+    version: str = __version__  # of the dsmsim that ran it
 
     def __repr__(self) -> str:
         plain = self.objective_name == WEIGHTED_RATE
@@ -148,7 +149,7 @@ def problem_at_end(result: Result) -> Problem:
     return result.problem if factors is None else weighted(result.problem, factors.tolist())
 
 
-# The statuses of a confirmed stop.
+# The statuses of a run that has come to rest.
 CONFIRMED = ("converged", "targets_unmet", "incomplete")
 
 

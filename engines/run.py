@@ -16,14 +16,14 @@ from .monitor import Monitor, watching
 from .plugins.permission import Permission
 from .remedies import tried
 from .result import Interrupted, Result, RunFailed, Start
-from .routine.journal import Journal, RunEnded
-from .setup.corrections import corrected_since
+from .routine.journal import Journal
 from .setup.plan import Plan, make_plan
 from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from
 from .setup.starts import checked_start, is_named
+from .setup.unsaved import unsaved_notice
 from .simulation.advice import advised, impossible_targets
 from .simulation.history import Watch
-from .simulation.job import Job, unsaved_notice
+from .simulation.job import Job
 from .simulation.outcome import result_of
 from .simulation.parties import Parties
 from .simulation.timed import TimedLoop
@@ -38,7 +38,7 @@ from .storage.run_folder import (
     read_start,
     write_run,
 )
-from .storage.state import RunState
+from .storage.state import FORMAT, RunState
 
 
 def run(
@@ -50,7 +50,7 @@ def run(
     watch: Watch | None = None,
     **settings: Any,
 ) -> Result:
-    """Simulate the lines until the gap closes or the rounds run out.
+    """Simulate the lines until their rates have settled, or the rounds run out.
 
     Args:
         out: a folder for the result and for checkpoints.
@@ -161,11 +161,13 @@ def resume_run(
     if state is not None:
         if plan.settings.free != (state.loop.network is None):
             raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
-        if corrected_since(state.format, plan):
-            state = state._replace(origin=state)  # what came before it cannot be replayed
+        if state.format < FORMAT:  # what came before it went by another version's rules
+            state = state._replace(origin=state._replace(origin=None))
         if state.format < 3 and not plan.settings.free and any(c.own for c in plan.plugins.codecs):
             state = None  # its messages in flight do not say what the codec gave. The bits repeat
-        elif notice := unsaved_notice(plan, state):
+        elif notice := unsaved_notice(
+            plan, state.loop.lines, state.loop.coordinator, resuming=True
+        ):
             monitor.notice(notice)
             state = state if plan.settings.free else None
     return _execute(
@@ -288,6 +290,4 @@ def _drive_on_ray(job: Job, keep_journal: bool) -> None:
     except Stopped:
         if job.state is not None:
             raise KeyboardInterrupt from None  # nothing new to keep, and the checkpoint stands
-        observer = job.observer
-        observer.cut_short("interrupted", 0, observer.snapshots, observer.counts)
-        job.journal.note(RunEnded(0))
+        job.end(0, job.observer.snapshots, job.observer.counts)

@@ -23,12 +23,6 @@ def run_tasks(
 
 def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Outcome], None, None]:
     for key, work, plan in tasks:
-        if plan.plugins.own:
-            from .cluster.nodes import with_copied_code
-
-            plan = with_copied_code(
-                plan
-            )  # so that no run finds what another left in a user's globals
         if monitor.stopping:
             return
         try:
@@ -42,6 +36,6 @@ def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Outco
 
 def _guarded(work: Work, plan: Plan) -> Outcome:
     try:
-        return work(plan)
+        return work(plan.with_copied_code())
     except Exception as error:
         return {"error": str(error) if isinstance(error, InputError) else repr(error)}

@@ -66,7 +66,6 @@ class AuctionAnswer(NamedTuple):
     gain: float  # what it saw to gain at its last update
     value: float  # its weighted rate
     present: bool
-    unused: None = None  # it keeps the size of a message, and so published counts of bytes
     curve: Curve | None = None  # if its weight moves
     auction_round: int = 0  # with `phase`, the last call that it has answered
     phase: int = Phase.IDLE

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .parameters import require
+from .ticks import on_tick
 
 
 class Envelope(NamedTuple):
@@ -47,9 +48,9 @@ def through(links: Sequence[Link], message: Envelope, delay: float = 0.0) -> lis
     delays = [delay]
     for link in links:
         delays = [
-            so_far + delay
+            on_tick(so_far + delay)
             for so_far in delays
-            for delay in link(message._replace(time=message.time + so_far))
+            for delay in link(message._replace(time=on_tick(message.time + so_far)))
         ]
     return delays
 
@@ -180,11 +181,11 @@ class Bandwidth:
         require("queue", self.queue)
 
     def __call__(self, message: Envelope) -> list[float]:
-        wait = max(self._free_at - message.time, 0.0)
+        wait = max(on_tick(self._free_at - message.time), 0.0)
         if wait > self.queue:
             return []
         delay = wait + message.size / self.bytes_per_round
-        self._free_at = message.time + delay
+        self._free_at = on_tick(message.time + delay)
         return [delay]
 
 
@@ -206,7 +207,7 @@ class Outage:
         require("end", self.end, self.start)
 
     def __call__(self, message: Envelope) -> list[float]:
-        return [] if self.start <= message.time < self.end else [0.0]
+        return [] if on_tick(self.start) <= message.time < on_tick(self.end) else [0.0]
 
 
 # Behind these, messages still come in the order in which they were sent.

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .messages import Tones
 from .parameters import require
+from .ticks import on_tick
 
 
 class Board(NamedTuple):
@@ -52,7 +53,7 @@ class Periodically:
         require("rounds", self.rounds, above=True)
 
     def __call__(self, board: Board) -> Iterable[int]:
-        before, self._span = self._span, int(board.time // self.rounds)
+        before, self._span = self._span, int(on_tick(board.time / self.rounds))
         return range(board.lines) if self._span > before else ()
 
 

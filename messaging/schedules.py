@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from .parameters import require
+from .ticks import on_ticks
 from .view import View
 
 # Several lines in one wake all measure before any of them transmits.
@@ -53,7 +54,7 @@ class InTurn:
     """Lines 1 to N, again and again."""
 
     def __call__(self, view: View) -> Iterator[Wake]:
-        return ((tick / view.lines, tick % view.lines) for tick in itertools.count())
+        return ((turn / view.lines, turn % view.lines) for turn in itertools.count())
 
 
 class Shuffled:
@@ -78,20 +79,20 @@ class Periodic:
 
     def __call__(self, view: View) -> Iterator[Wake]:
         periods = self.period * (1 + view.rng.uniform(-self.drift, self.drift, view.lines))
-        phases = periods * view.rng.random(view.lines)
-        clocks = [
-            zip(itertools.count(phases[line], periods[line]), itertools.repeat(line))
-            for line in range(view.lines)
-        ]
-        return iter(heapq.merge(*clocks))
+        phases = on_ticks(periods * view.rng.random(view.lines))
+
+        def clock(line: int) -> Iterator[Wake]:
+            return ((phases[line] + turn * periods[line], line) for turn in itertools.count())
+
+        return iter(heapq.merge(*map(clock, range(view.lines))))
 
 
 class Greedy:
     """Always the line with the largest expected gain."""
 
     def __call__(self, view: View) -> Iterator[Wake]:
-        for tick in itertools.count():
-            yield tick / view.lines, int(view.expected_gain.argmax())
+        for turn in itertools.count():
+            yield turn / view.lines, int(view.expected_gain.argmax())
 
 
 @dataclass(frozen=True)

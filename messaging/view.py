@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .messages import Tones as Floats
+from .ticks import on_ticks
 
 
 class Activity:
@@ -84,14 +85,12 @@ class View:
     @property
     def idle(self) -> Floats:
         """Rounds since each line's last update."""
-        idle: Floats = self.time - np.take(self._activity.woke_at, self._members)
-        return idle
+        return on_ticks(self.time - np.take(self._activity.woke_at, self._members))
 
     @property
     def quote_age(self) -> Floats:
         """Rounds since the quote that each line last used was made."""
-        age: Floats = self.time - np.take(self._activity.quoted_at, self._members)
-        return age
+        return on_ticks(self.time - np.take(self._activity.quoted_at, self._members))
 
 
 class NoView:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .auction import AuctionAnswer, Call, Curve
 from .messages import Harm, Price, Quote, Report, Term, Tones
 
-FORMAT = 1
+FORMAT = 2
 _REPORT, _QUOTE, _BIT_LOADING, _PRICE = range(4)
 _ARRAYS = 8  # added to the kind where a user's last codec gave arrays, and not bytes
 _LARGEST = float(np.finfo("f4").max)
@@ -135,10 +135,10 @@ def _vector(field: Any) -> Any:
 
 
 def _answer(fields: Sequence[Any]) -> AuctionAnswer:
-    gain, value, present, _, bend, auction_round, step, offers, margin = fields
+    gain, value, present, bend, auction_round, step, offers, margin = fields
     curve = Curve(*bend) if type(bend) is tuple else None
     return AuctionAnswer(
-        gain, value, present, None, curve, auction_round, step, _vector(offers), _vector(margin)
+        gain, value, present, curve, auction_round, step, _vector(offers), _vector(margin)
     )
 
 

@@ -19,11 +19,12 @@ def baseline_spectra(
 ) -> dict[str, Floats]:
     """With the same lines present, and the same unmanaged spectra."""
     flat, on = problem.flat(), True if present is None else present[:, None]
-    return {
-        name: np.where(problem.unmanaged[:, None], flat, managed) * on
-        for name, managed in {FLAT: flat, BACK_OFF: problem.back_off}.items()
-        if managed is not None
-    }
+    spectra = {FLAT: flat}
+    if problem.back_off is not None:  # the limits may have been lowered since it was made
+        spectra[BACK_OFF] = np.where(
+            problem.unmanaged[:, None], flat, problem.flat(problem.back_off)
+        )
+    return {name: power * on for name, power in spectra.items()}
 
 
 def baseline_rates(problem: Problem, present: NDArray[np.bool_] | None = None) -> dict[str, Floats]:

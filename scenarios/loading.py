@@ -1,8 +1,6 @@
 """From a built-in's name or a file to a problem."""
 
 import dataclasses
-import math
-import numbers
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -18,12 +16,11 @@ from .files.channel import problem_from_channel
 from .files.line_list import read_line_list, read_net
 from .files.modems.reading import read_measurement
 from .files.npz import Arrays, problem_from, read_arrays
-from .options import Reading, whole_number
+from .options import Reading, reading_from
 from .problem import Problem
 from .text import read_toml, validated
 from .thinning import with_tone_step
 
-MASKS = ("measured", "profile")
 _NET_PROFILE = "adsl-ds"  # the one that multiuserDSM models
 
 
@@ -153,22 +150,20 @@ def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
     The options are the flags that `dsmsim run --help` lists under "Reading the scenario", such as
     profile="vdsl2-17a-ds" or max_bits=0.
     """
-    reading = Reading(**options)
+    reading = reading_from(options)
     profile, mask, drawn = reading.profile, reading.mask, reading.drawing
     name, builtins = os.fspath(scenario), builtin_scenarios()
     path = builtins.get(name, Path(name))
     reader = _random if name == RANDOM else _READERS.get(path.suffix.lower())
     if reader is None and not path.suffix and not path.exists():
         raise unknown("scenario", name, [*builtins, RANDOM])
-    chosen = None if profile is None else load_profile(os.fspath(profile))
+    chosen = None if profile is None else load_profile(profile)
     with within(name):
         for key in () if name == RANDOM else OWN_OPTIONS:
             if getattr(reading, key) is not None:
                 raise InputError(f"{key}: only the built-in scenario {RANDOM} takes it")
         if drawn and reader in (_npz, _mat):
             raise InputError(f"{next(iter(drawn))}: this file has its own crosstalk")
-        if mask not in (None, *MASKS):
-            raise unknown("mask", str(mask), MASKS)
         if mask and reader in (_npz, _mat):
             raise InputError("mask: this file has no measured line")
         if reader is None:
@@ -177,7 +172,7 @@ def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
             problem = reader(path, chosen, reading)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-    return changed(problem, reading.max_bits, reading.target_mbps, reading.tone_step)
+    return changed(problem, reading)
 
 
 def is_self_contained(path: Path, reading: Reading) -> bool:
@@ -186,7 +181,7 @@ def is_self_contained(path: Path, reading: Reading) -> bool:
     if reader is _toml:
         layout = read_layout(path, reading.encoding)
     elif reader is _list:
-        profile = None if reading.profile is None else load_profile(os.fspath(reading.profile))
+        profile = None if reading.profile is None else load_profile(reading.profile)
         layout = read_line_list(path, reading.encoding, reading.sheet, profile)
     else:
         return reader is _net
@@ -196,21 +191,13 @@ def is_self_contained(path: Path, reading: Reading) -> bool:
 FOR_ANY_PROBLEM = "max_bits", "target_mbps", "tone_step"
 
 
-def changed(
-    problem: Problem,
-    max_bits: float | None = None,
-    target_mbps: float | None = None,
-    tone_step: int | None = None,
-) -> Problem:
+def changed(problem: Problem, reading: Reading) -> Problem:
     """By the reading options that suit any problem, wherever it came from."""
-    if (step := whole_number("tone_step", tone_step, 1, least=1)) > 1:
+    if (step := reading.tone_step or 1) > 1:
         problem = with_tone_step(problem, step)
-    if max_bits is not None:
-        problem = problem.replace(max_bits=max_bits)
-    if target_mbps is None:
+    if reading.max_bits is not None:
+        problem = problem.replace(max_bits=reading.max_bits)
+    if reading.target_mbps is None:
         return problem
-    number = isinstance(target_mbps, numbers.Real) and not isinstance(target_mbps, bool)
-    if not (number and 0 < target_mbps < math.inf):
-        raise InputError(f"target_mbps: must be a positive number of Mbit/s, got {target_mbps!r}")
     lacking = (problem.target_bps == 0) & (problem.weight > 0) & ~problem.unmanaged
-    return problem.replace(target_bps=problem.target_bps + lacking * (target_mbps * 1e6))
+    return problem.replace(target_bps=problem.target_bps + lacking * (reading.target_mbps * 1e6))

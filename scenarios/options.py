@@ -3,13 +3,19 @@
 An option is declared once, on its field. Flags, `--help` and a study's keys all follow from that.
 """
 
-import dataclasses
 import numbers
+import os
 import typing
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, field_validator
 
 from .errors import InputError
+from .text import Table, validated
 
+AXES = "victim", "disturber", "tone"  # of a channel
 _READING = "run", "study", "stability", "region", "reference", "export"
 
 
@@ -30,12 +36,11 @@ class Option(NamedTuple):
 
 
 def options_of(model: Any, command: str | None = None) -> dict[str, Option]:
-    """Those of a dataclass or a pydantic model, or those of them that a command takes."""
+    """Those of a model, or those of them that a command takes."""
     hints = typing.get_type_hints(model, include_extras=True)
-    fields = getattr(model, "model_fields", None) or model.__dataclass_fields__
     return {
         name: Option(hints[name].__origin__, field.default, flag)
-        for name, field in fields.items()
+        for name, field in model.model_fields.items()
         for flag in hints[name].__metadata__
         if isinstance(flag, Flag) and command in (None, *flag.commands)
     }
@@ -59,30 +64,29 @@ def _random(metavar: str, help: str, default: str, but: str = "") -> Flag:
 
 
 # fmt: off
-@dataclasses.dataclass(frozen=True)
-class Reading:
+class Reading(Table):
     """How to read a scenario, where it does not say so itself."""
 
     profile: Annotated[str | None, _flag(
         "NAME", "A profile's name or .toml file. A list of lines or a channel needs one.",
         "the file's own", "inspect")] = None
-    max_bits: Annotated[float | None, _flag(
+    max_bits: Annotated[float | None, Field(ge=0), _flag(
         "BITS", "The most bits a symbol on any tone; 0 for no cap.", "the profile's")] = None
-    target_mbps: Annotated[float | None, _flag(
+    target_mbps: Annotated[float | None, Field(gt=0), _flag(
         "RATE", "The target of every managed line that has none, in Mbit/s.")] = None
-    mask: Annotated[str | None, _flag(
+    mask: Annotated[Literal["measured", "profile"] | None, _flag(
         "KIND", "measured keeps a measured line under the spectrum that its SNR implies.",
         "profile", "inspect")] = None
     axes: Annotated[str | None, _flag(
         "ORDER", "A channel's axes, such as tone,victim,disturber.", "by its shape")] = None
-    gains: Annotated[str | None, _flag(
+    gains: Annotated[Literal["power", "amplitude"] | None, _flag(
         "KIND", "Whether a real channel holds power or amplitude gains.")] = None
     variable: Annotated[str | None, _flag(
         "NAME", "The channel's name in its file.", "H, or the only one")] = None
     encoding: Annotated[str | None, _flag(
         "NAME", "The code page of a text file, if it is not Unicode or Windows-1252.",
         None, "inspect")] = None
-    group_size: Annotated[int | None, _flag(
+    group_size: Annotated[Literal[1, 2, 4, 8, 16] | None, _flag(
         "TONES", "The tones for each value of a modem's lists: 1, 2, 4, 8 or 16.",
         "by its file", "inspect")] = None
     sheet: Annotated[str | None, _flag("NAME", "The sheet to read, if several list lines.")] = None
@@ -90,19 +94,45 @@ class Reading:
         "KIND", "worst, or typical for a seeded draw for each pair.")] = None
     crosstalk_offset_db: Annotated[float | None, _flag("DB", "Added to all crosstalk.")] = None
     crosstalk_seed: Annotated[int | None, _flag("N", "The seed of typical crosstalk.")] = None
-    tone_step: Annotated[int | None, _flag(
+    tone_step: Annotated[int | None, Field(ge=1), _flag(
         "N", "Keep one tone in N, for speed. Rates and powers stay comparable.", "1")] = None
-    lines: Annotated[int | None, _random(
+    lines: Annotated[int | None, Field(ge=1), _random(
         "N", "How many lines it has.", "8", but="region")] = None  # which has its own --lines
-    lengths_m: Annotated[str | None, _random(
+    lengths_m: Annotated[str | float | None, _random(
         "LOW-HIGH", "Its lines' lengths are uniform between these.", "to suit the profile")] = None
-    remote: Annotated[float | None, _random(
+    remote: Annotated[float | None, Field(ge=0, le=1), _random(
         "SHARE", "The share of its lines that start from a cabinet.", "0")] = None
-    draw: Annotated[int | None, _random("N", "Which binder of the population it is.", "0")] = None
+    draw: Annotated[int | None, Field(ge=0), _random(
+        "N", "Which binder of the population it is.", "0")] = None
     # fmt: on
+
+    @field_validator("axes")
+    @classmethod
+    def _an_order(cls, axes: str | None) -> str | None:
+        given = AXES if axes is None else axes.replace(" ", "").lower().split(",")
+        if sorted(given) != sorted(AXES):
+            raise ValueError(f"expected an order of tone,victim,disturber, got '{axes}'")
+        return axes and ",".join(given)
+
+    @field_validator("encoding")
+    @classmethod
+    def _a_code_page(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"expected a code page such as cp1251, got '{encoding}'") from None
+        return encoding
 
     @property
     def drawing(self) -> dict[str, Any]:
         """Those that were given, of the keys of a scenario file that draw its crosstalk."""
         given = vars(self).items()
         return {key: value for key, value in given if "crosstalk" in key and value is not None}
+
+
+def reading_from(options: Mapping[str, Any]) -> Reading:
+    def plain(value: Any) -> Any:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        return value.item() if isinstance(value, np.generic) else value
+
+    return validated(Reading, {key: plain(value) for key, value in options.items()})

@@ -170,13 +170,14 @@ class Problem:
         """For each line, the ratio of power to interference at its bit cap; infinite if none."""
         return np.where(self.max_bits > 0, 2**self.max_bits - 1, np.inf)
 
-    def flat(self) -> Floats:
-        """Each line's mask, scaled down to its budget: [line, tone]."""
-        total = self.mask.sum(axis=1)
+    def flat(self, under: Floats | None = None) -> Floats:
+        """Each line's mask, scaled down to its budget: [line, tone]. `under` lowers the mask."""
+        mask = self.mask if under is None else np.minimum(self.mask, under)
+        total = mask.sum(axis=1)
         over = total > self.budget
         # A hair less, so that rounding cannot carry the sum over the budget.
         scale = np.divide(self.budget * (1 - 1e-13), total, out=np.ones(self.lines), where=over)
-        flat: Floats = self.mask * scale[:, None]
+        flat: Floats = mask * scale[:, None]
         return flat
 
     @unbuffered()

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import pydantic
 
 from .errors import InputError, note, unknown
-from .limits import MAX_TEXT_BYTES, check_file, check_format
+from .limits import MAX_TEXT_BYTES, MAX_TOML_BYTES, check_file, check_format
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 
@@ -42,8 +42,6 @@ def read_text(path: Path, encoding: str | None = None, strict: bool = True) -> s
     encoding = _marked_encoding(data) or encoding
     try:
         text = _guessed(data, strict) if encoding is None else data.decode(encoding)
-    except LookupError:
-        raise InputError(f"unknown encoding '{encoding}': expected one such as cp1251") from None
     except UnicodeError:
         text = "\0"
     if "\0" in text:
@@ -87,6 +85,7 @@ def _guessed(data: bytes, strict: bool) -> str:
 
 
 def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    check_file(path, MAX_TOML_BYTES)
     text = read_text(path, encoding, strict=False)
     try:
         content = tomllib.loads(text)

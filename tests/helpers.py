@@ -129,11 +129,6 @@ def assert_same_run(one, other, but=(), rounding=0):
             )
 
 
-def assert_as_stored(one, stored, but=()):
-    """A release wrote it on another processor, whose dot products round otherwise."""
-    assert_same_run(one, stored, but, rounding=1e-12)
-
-
 def actors():
     import ray
 

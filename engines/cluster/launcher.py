@@ -104,7 +104,7 @@ def _own_signals() -> Iterator[None]:
 def scratch_home(prefix: str = "dsm") -> Iterator[dict[str, str]]:
     """The environment of a Ray with a home and a token of its own. It leaves neither behind."""
     # Ray puts sockets some 70 characters below this folder, and a socket's path may have 107.
-    parent = None if len(tempfile.gettempdir()) <= 20 or os.name != "posix" else "/tmp"
+    parent = None if len(tempfile.gettempdir()) <= 20 else "/tmp"
     with tempfile.TemporaryDirectory(prefix=prefix, dir=parent, ignore_cleanup_errors=True) as path:
         # With this file in its home, the head does not probe cloud metadata addresses.
         Path(path, "ray_bootstrap_config.yaml").write_text("{}")
@@ -113,7 +113,6 @@ def scratch_home(prefix: str = "dsm") -> Iterator[dict[str, str]]:
             yield {
                 "RAY_TMPDIR": path,  # so that its address does not replace a real cluster's
                 "HOME": path,
-                "USERPROFILE": path,  # the home on Windows
                 "PYTHONUSERBASE": site.getuserbase(),
                 "RAY_AUTH_TOKEN": secrets.token_hex(32),
                 "MALLOC_ARENA_MAX": "2",  # each worker has dozens of threads
@@ -124,7 +123,7 @@ def scratch_home(prefix: str = "dsm") -> Iterator[dict[str, str]]:
 
 def _allowed_cpus() -> int | None:
     """Ray counts all of a machine's cores, whichever `taskset` or Slurm allow this process."""
-    if not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) == os.cpu_count():
+    if len(os.sched_getaffinity(0)) == os.cpu_count():
         return None
     allowed = len(os.sched_getaffinity(0))
     return min(allowed, private.container_cpus() or allowed)

@@ -1,9 +1,8 @@
 """A cluster's nodes: which can take actors, and sending users' code to them."""
 
 import contextlib
-import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import ray
@@ -13,9 +12,8 @@ from ...scenarios.errors import InputError
 from ...version import __version__
 from ..monitor import Monitor
 from ..plugins.guards import Guard
-from ..plugins.user_code import own_modules
+from ..plugins.pickling import by_value
 from ..result import RunFailed
-from ..setup.plan import Plan
 
 _ANSWER_SECONDS = 40
 
@@ -105,24 +103,6 @@ class Workers:
             self._free_bytes[node["NodeID"]] = free_bytes
 
 
-@contextlib.contextmanager
-def sending_code_of(plugins: Sequence[Guard]) -> Iterator[None]:
+def sending_code_of(plugins: Sequence[Guard]) -> contextlib.AbstractContextManager[None]:
     """Inside, the users' plug-ins cross to workers as code and not as names to import."""
-    known = ray.cloudpickle.list_registry_pickle_by_value()
-    modules = own_modules([each.plugin for each in plugins]) if plugins else []
-    modules = [module for module in modules if module.__name__ not in known]
-    for module in modules:
-        ray.cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            ray.cloudpickle.unregister_pickle_by_value(module)
-
-
-def with_copied_code(plan: Plan) -> Plan:
-    """With copies of the users' code and its globals, as a worker gets it. No Ray is started."""
-    with sending_code_of(plan.plugins.own):
-        sent = ray.cloudpickle.dumps((plan.settings, plan.plugins, plan.setups, plan.links))
-    settings, plugins, setups, links = ray.cloudpickle.loads(sent)
-    return dataclasses.replace(plan, settings=settings, plugins=plugins, setups=setups, links=links)
+    return by_value(plugins, ray.cloudpickle)

@@ -95,6 +95,10 @@ class Pool:
     def address_of(self, name: str) -> str:
         return self._homes[name].address
 
+    @property
+    def has_own_code(self) -> bool:
+        return bool(self._job.plan.plugins.own)
+
     def host(self, name: str, build: Callable[..., Any], *args: Any) -> Any:
         """Have an actor build its guest. The problem crosses once, through the object store."""
         shared = [self._problem if arg is self._job.plan.problem else arg for arg in args]

@@ -1,6 +1,7 @@
 """A stand-in for a party that lives in an actor, under a timed schedule."""
 
 import functools
+import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,16 @@ from .pool import ActorLost, Pool
 
 _ANSWERLESS = ("transmit", "post")  # these ride along with the next call
 _CALLS_BETWEEN_STATES = 200
+
+
+class _Unopened:
+    """It crosses to an actor as the object that was pickled, which the driver never loads."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self._data,)
 
 
 class Remote:
@@ -40,8 +51,10 @@ class Remote:
             return None
         answer = self._flush()
         if method == "state":
+            if self._pool.has_own_code and self._name != "binder":
+                self._args = *self._args[:-1], _Unopened(self._call("setup"))
             self._state, self._calls, self._made = answer, [], 0
-        elif len(self._calls) >= self._limit:
+        elif method != "setup" and len(self._calls) >= self._limit:
             self._call("state")
         return answer
 

@@ -61,8 +61,7 @@ def opening_a_frame() -> Iterator[None]:
 def _admit(asked: "zmq.Socket[bytes]", key: bytes) -> None:
     """Answers ZeroMQ's question of whom to let in, by its RFC 27.
 
-    CURVE alone would admit anyone who knows the listener's public key. pyzmq's own answerer needs
-    an event loop that Windows does not have by default.
+    CURVE alone would admit anyone who knows the listener's public key.
     """
     with asked, contextlib.suppress(zmq.ContextTerminated):
         while True:

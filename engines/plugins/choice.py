@@ -21,7 +21,7 @@ from . import guards
 from .notation import Summand, line_numbers, summands_of
 from .objectives import OBJECTIVES, Objective, OwnUtility, WeightedRate
 from .tables import read_graph, read_timetable
-from .user_code import import_named
+from .user_code import Modules, import_named, own_modules
 
 # For each kind: its built-ins, its guard, and the arguments that it is called with.
 _KINDS: dict[str, tuple[Mapping[str, Callable[..., Any]], type[guards.Guard], tuple[str, ...]]] = {
@@ -47,10 +47,13 @@ class Choice:
     own: bool = False  # a user wrote it
 
 
-def choose(kind: str, setting: Any, lines: int) -> list[Choice]:
+def choose(kind: str, setting: Any, lines: int, loaded: Modules | None = None) -> list[Choice]:
+    """Settings that have `loaded` in common also have the globals of a file in common."""
     with within(kind):
         summands = summands_of(setting)
-    return [choice_of(kind, summand, lines) for summand in summands]
+    return [
+        choice_of(kind, summand, lines, {} if loaded is None else loaded) for summand in summands
+    ]
 
 
 def objective_of(choices: Sequence[Choice], lines: int, keep_surplus: bool = False) -> Objective:
@@ -111,7 +114,7 @@ def checked_codecs(codecs: list[Codec]) -> list[Codec]:
     return codecs
 
 
-def choice_of(kind: str, summand: Summand, lines: int) -> Choice:
+def choice_of(kind: str, summand: Summand, lines: int, loaded: Modules) -> Choice:
     builtins, guard, _ = _KINDS[kind]
     name = f"{kind} '{summand.label}'"
     words = [word.strip() for word in summand.where.replace(":", ",").split(",")]
@@ -128,7 +131,7 @@ def choice_of(kind: str, summand: Summand, lines: int) -> Choice:
         # Only a schedule's check is cheap enough to spend on the built-ins too.
         plugin = guard(name, plugin) if kind == "schedule" else plugin
     else:
-        plugin = _users_own(kind, summand, name)
+        plugin = _users_own(kind, summand, name, loaded)
     return Choice(plugin, members, directions or DIRECTIONS, own)
 
 
@@ -158,10 +161,11 @@ def instantiate(factory: Callable[..., Any], summand: Summand) -> Any:
         raise InputError(str(error)) from None
 
 
-def _users_own(kind: str, summand: Summand, name: str) -> guards.Guard:
+def _users_own(kind: str, summand: Summand, name: str, loaded: Modules) -> guards.Guard:
     _, guard, arguments = _KINDS[kind]
     with within(name):
-        plugin = import_named(summand.source) if isinstance(summand.source, str) else summand.source
+        source = summand.source
+        plugin = import_named(source, loaded) if isinstance(source, str) else source
     args, kwargs = summand.args, summand.kwargs
     try:
         if isinstance(plugin, type):
@@ -187,4 +191,6 @@ def _users_own(kind: str, summand: Summand, name: str) -> guards.Guard:
             raise guards.PluginError(
                 f"{name} is called with ({', '.join(arguments)}) and its parameters: {error}"
             ) from None
-    return guard(name, plugin, args, kwargs)
+    guarded = guard(name, plugin, args, kwargs)
+    guarded.modules = own_modules(guarded.plugin)
+    return guarded

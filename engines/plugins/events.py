@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...agents.role import is_present
 from ...messaging.parameters import require
+from ...messaging.ticks import TICKS, on_tick
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
 from ..streams import stream
@@ -75,7 +76,7 @@ def _demand(every: float = 50, db: float = 3, start: float = 100, end: float = 6
         while (time := time + rng.exponential(every)) < end:
             yield time, 10 ** (rng.normal(0.0, db) / 10)
 
-    return _Source(draw, math.nextafter(end, 0), (end - start) / every)
+    return _Source(draw, end - 1 / TICKS, (end - start) / every)
 
 
 def _churn(on: float = 200, off: float = 50, start: float = 100, end: float = 600) -> _Source:
@@ -150,9 +151,10 @@ def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
                 own = (factors if kind in _OF_WEIGHTS else presence)[line]
                 key = seen[kind], line, round(1000 * lengths_m[line])
                 own += source.draw(functools.partial(stream, seed, kind, *key))
-            seen[kind], end = seen[kind] + 1, max(end, source.end)
+            seen[kind], end = seen[kind] + 1, max(end, on_tick(source.end))
     return Events(_in_order(presence), _in_order(factors), end)
 
 
 def _in_order(by_line: list[list[Any]]) -> list[tuple[Any, ...]]:
-    return [tuple(sorted(own, key=lambda event: event[0])) for own in by_line]
+    timed = ([(on_tick(time), what) for time, what in own] for own in by_line)
+    return [tuple(sorted(own, key=lambda event: event[0])) for own in timed]

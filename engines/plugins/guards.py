@@ -22,6 +22,7 @@ from ...messaging.links import Envelope
 from ...messaging.messages import Tones
 from ...messaging.neighbours import Victim
 from ...messaging.quoting import Board
+from ...messaging.ticks import on_tick
 from ...messaging.triggers import News
 from ...messaging.view import View
 from ...scenarios.errors import InputError
@@ -62,6 +63,7 @@ class Guard:
         while isinstance(plugin, functools.partial) and not plugin.args:
             plugin, kwargs = plugin.func, plugin.keywords | kwargs
         self.name, self.plugin, self.args, self.kwargs = name, plugin, args, kwargs
+        self.modules: list[str] = []  # the user's own, whose code and globals belong to it
 
     def _fault(self, cause: str) -> PluginError:
         """For a wrong answer, which has no traceback. It names where the plug-in is defined."""
@@ -143,7 +145,7 @@ class GuardedSchedule(Guard):
             time, named = wake
             usual = type(named) is int and type(time) is float
             if usual and 0 <= named < count and 0 <= time < math.inf:
-                return time, [named]
+                return on_tick(time), [named]
             finite = math.isfinite(time)
             several = type(named) is not int and np.ndim(named) > 0
             lines = [operator.index(line) for line in (named if several else [named])]
@@ -157,7 +159,7 @@ class GuardedSchedule(Guard):
             raise self._fault(
                 f"names no line with {named}: the indices are 0 to {count - 1}, once each"
             )
-        return float(time), lines
+        return on_tick(float(time)), lines
 
 
 class GuardedLink(Guard):

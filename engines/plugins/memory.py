@@ -1,15 +1,21 @@
-"""What a plug-in has learnt during a run: its attributes that differ from those it began with."""
+"""What a plug-in has learnt during a run.
+
+Each line, stream and coordinator calls a copy of its own, and nobody calls the original. So the
+copy's attributes that differ from the original's are its state. If the original has changed all the
+same, then the plug-in keeps state where all copies see it: in a global, a closure or its class.
+"""
 
 import collections
 import copy
 import functools
+import hashlib
 import types
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .guards import Guard
-from .identity import contents_of
+from .pickling import pickled
 
 CONTAINERS = (
     list, tuple, set, frozenset, collections.deque,
@@ -17,7 +23,7 @@ CONTAINERS = (
 )  # fmt: skip
 # What a defaultdict may make, by the name that a checkpoint gives it.
 FACTORIES = {kind.__name__: kind for kind in (int, float, list, set, dict, collections.deque)}
-_PARAMETERS = "its parameters"
+_PARAMETERS, UNKNOWN = "its parameters", "unknown"
 
 
 class Memory(NamedTuple):
@@ -25,19 +31,41 @@ class Memory(NamedTuple):
 
     kept: dict[str, Any]  # what a checkpoint can hold
     unsaved: dict[str, Any]  # the rest. A checkpoint has its names alone, with None for a value
+    shared: str = ""  # the original's digest, if it has changed
 
 
-def memory_of(plugin: object, original: object) -> Memory:
-    """`original` is the plug-in from which this one was copied, and which is never called."""
-    memory, before = Memory({}, {}), _attributes(original)
-    for name, value in _attributes(plugin).items():
-        if name not in before or not _same(value, before[name]):
-            plain = name != _PARAMETERS and _is_plain(value)
-            (memory.kept if plain else memory.unsaved)[name] = copy.deepcopy(value)
-    return memory
+class Tracked:
+    """A copy of a plug-in, beside its original. It goes on from `memory`."""
+
+    def __init__(self, plugin: Any, original: Any, memory: Memory | None = None) -> None:
+        self.plugin, self._original = plugin, original
+        self._first = "" if memory and memory.shared else digest_of(original)
+        if memory is not None:
+            _recall(self.plugin, memory)
+
+    def memory(self) -> Memory:
+        now, before = digest_of(self._original), _attributes(self._original)
+        memory = Memory({}, {}, "" if now == self._first != UNKNOWN else now)
+        for name, value in _attributes(self.plugin).items():
+            if name not in before or not _same(value, before[name]):
+                plain = name != _PARAMETERS and _is_plain(value)
+                (memory.kept if plain else memory.unsaved)[name] = copy.deepcopy(value)
+        return memory
 
 
-def recall(plugin: object, memory: Memory) -> None:
+def digest_of(plugin: object) -> str:
+    """Of a user's plug-in, with all that its code can reach. A built-in one shares nothing."""
+    if not isinstance(plugin, Guard):
+        return ""
+    try:
+        return hashlib.sha256(
+            pickled((plugin.plugin, plugin.args, plugin.kwargs), [plugin])
+        ).hexdigest()
+    except Exception:  # it holds a lock or an open file
+        return UNKNOWN
+
+
+def _recall(plugin: object, memory: Memory) -> None:
     unsaved = {name: value for name, value in memory.unsaved.items() if value is not None}
     for name, value in copy.deepcopy(memory.kept | unsaved).items():
         if name == _PARAMETERS and isinstance(plugin, Guard):
@@ -76,17 +104,10 @@ def _attributes(plugin: object) -> dict[str, Any]:
 
 
 def _same(one: Any, other: Any) -> bool:
-    if one is other:  # as a function, a class or a number is with its copy
-        return True
-    if type(one) is not type(other):
-        return False
-    if type(one) in (int, float, complex, str, bytes):
-        return bool(one == other)
-    if type(one) in (list, tuple):
-        return len(one) == len(other) and all(map(_same, one, other))
+    """Two values that only pickle differently count as a change, which is harmless."""
     try:
-        return _same(contents_of(one), contents_of(other))
-    except Exception:  # it cannot be taken apart, or it contains itself
+        return one is other or pickled(one) == pickled(other)
+    except Exception:
         return False
 
 

@@ -8,6 +8,7 @@ from ...messaging.schedules import Timetable
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.files.spreadsheet import decimal_mark, number, read_sheet, squeezed
 
+_MOST_ROWS = 1_000_000
 _TIME = ("time", "round", "rounds", "timerounds")
 _EVENTS = ("join", "leave", "weight")
 
@@ -27,7 +28,7 @@ def _timed_rows(file: str, *others: str) -> list[_Row]:
         return [words.index(name) for name in names] if set(names) <= set(words) else None
 
     names = "time", "line", *others
-    sheet = read_sheet(Path(file), lambda row: columns(row) is not None)
+    sheet = read_sheet(Path(file), lambda row: columns(row) is not None, most_rows=_MOST_ROWS)
     if sheet is None or not sheet.rows or (found := columns(sheet.header)) is None:
         listed = f"{', '.join(names[:-1])} and {names[-1]}"
         raise InputError(f"expected the columns {listed}, and at least one row")
@@ -85,7 +86,9 @@ def read_events(file: str) -> str:
 def read_graph(lines: int, file: str) -> Graph:
     """In each row, the victim `from` tells the disturber `to`. Lines are numbered from 1."""
     with within(file):
-        sheet = read_sheet(Path(file), lambda row: {"from", "to"} <= set(map(squeezed, row)))
+        sheet = read_sheet(
+            Path(file), lambda row: {"from", "to"} <= set(map(squeezed, row)), most_rows=_MOST_ROWS
+        )
         if sheet is None or not sheet.rows:
             raise InputError("expected the columns from and to, and at least one row")
         words, edges = list(map(squeezed, sheet.header)), []

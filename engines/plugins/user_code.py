@@ -2,36 +2,30 @@
 
 import contextlib
 import importlib
-import itertools
 import sys
 import types
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...scenarios.errors import InputError, unknown
 from .guards import PluginError, raised
 
-
-class _Loaded(NamedTuple):
-    module: types.ModuleType
-    sources: dict[Path, bytes]  # its own, and those of the helpers that it imported
-
-
+Modules = dict[Path, types.ModuleType]
 _PREFIX = "dsmsim_plugin_"
-_loaded: dict[Path, _Loaded] = {}
 _helpers: dict[str, types.ModuleType] = {}  # for each name, the last that a plug-in imported
-_loads = itertools.count()
 
 
-def import_named(name: str) -> Any:
-    """The object of `file.py:name` or `module:name`."""
+def import_named(name: str, loaded: Modules) -> Any:
+    """The object of `file.py:name` or `module:name`. A file runs afresh unless it is `loaded`."""
     place, _, attribute = name.rpartition(":")
     if place.endswith(".py") and not Path(place).is_file():
         raise InputError(f"{place}: no such file")
     try:
         if place.endswith(".py"):
-            module = _module_of(Path(place).resolve())
+            path = Path(place).resolve()
+            module = loaded[path] = loaded.get(path) or _module_of(path)
         else:
             with _searching(Path.cwd()):
                 module = importlib.import_module(place)
@@ -61,17 +55,11 @@ def _searching(folder: Path) -> Iterator[None]:
 
 
 def _module_of(path: Path) -> types.ModuleType:
-    """The file is run again unless it and its helpers are as they were."""
-    known = _loaded.get(path)
-    if known and all(
-        file.is_file() and file.read_bytes() == known.sources[file] for file in known.sources
-    ):
-        return known.module
     for name in _helpers:  # they may be another folder's, or older than their files
         if sys.modules.get(name) is _helpers[name]:
             del sys.modules[name]
     source, before = path.read_bytes(), set(sys.modules)
-    module = types.ModuleType(f"{_PREFIX}{next(_loads)}")
+    module = types.ModuleType(f"{_PREFIX}{zlib.crc32(bytes(path))}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:
@@ -79,11 +67,7 @@ def _module_of(path: Path) -> types.ModuleType:
             exec(compile(source, str(path), "exec"), vars(module))
     finally:
         new = sys.modules.keys() - before - {module.__name__}
-        helpers = {name: sys.modules[name] for name in new if not is_installed(name)}
-        _helpers.update(helpers)
-    files = [Path(file) for each in helpers.values() if (file := vars(each).get("__file__"))]
-    sources = {file: file.read_bytes() for file in files if file.is_file()}
-    _loaded[path] = _Loaded(module, sources | {path: source})
+        _helpers.update({name: sys.modules[name] for name in new if not is_installed(name)})
     return module
 
 
@@ -102,8 +86,8 @@ def is_installed(name: str) -> bool:
     )
 
 
-def own_modules(plugins: Sequence[Any]) -> list[types.ModuleType]:
-    """The plug-ins' modules and their neighbours, which a worker lacks unless installed."""
+def own_modules(plugin: Any) -> list[str]:
+    """Its module and that one's neighbours, which a worker lacks unless they are installed."""
     files = {
         module: Path(file)
         for name, module in list(sys.modules.items())
@@ -112,12 +96,11 @@ def own_modules(plugins: Sequence[Any]) -> list[types.ModuleType]:
         and module.__name__ == name
         and not is_installed(name)
     }
-    homes = {getattr(getattr(each, "func", each), "__module__", None) for each in plugins}
-    folders = [file.parent for module, file in files.items() if module.__name__ in homes]
+    home = getattr(plugin, "__module__", None) or ""
+    folders = [file.parent for module, file in files.items() if module.__name__ == home]
     return [
-        module
+        module.__name__
         for module, file in files.items()
         if module.__name__ in _helpers  # by name, and so also any namesake that it replaced
-        or module.__name__.startswith(_PREFIX)
         or (module.__name__ != "__main__" and any(map(file.is_relative_to, folders)))
     ]

@@ -1,6 +1,7 @@
 """One end of a route's streams. Each kind of vector has its own copy of the route's codecs."""
 
 import copy
+import itertools
 import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from ...messaging.codecs import BytesTooSoon, Chained, Codec, Float64
 from ...messaging.messages import Tones
 from ..plugins.guards import PluginError
-from ..plugins.memory import Memory, memory_of, recall
+from ..plugins.memory import Memory, Tracked
 from ..streams import stream
 from .network import Route, way_of
 
@@ -31,18 +32,19 @@ class Streams:
     ) -> None:
         self._codecs, self._seed, self._route = codecs, seed, (route[0], way_of(route))
         self._streams: dict[str, Chained] = {}
+        self._tracked: dict[str, list[Tracked]] = {}
         self.ends_in_array = False
         # Such a codec may send a vector by instalments, but a line that leaves has one last word.
         self._numbered = any("number" in getattr(codec, "takes", ()) for codec in codecs)
         for kind, (sent, memories) in saved.items():
-            self._of(kind).sent = sent
-            for codec, memory in zip(self._of(kind).codecs, memories, strict=False):
-                recall(codec, memory)
+            self._of(kind, memories).sent = sent
 
-    def _of(self, kind: str) -> Chained:
+    def _of(self, kind: str, memories: Sequence[Memory] = ()) -> Chained:
         if kind not in self._streams:
             key = self._seed, "codec", *self._route, zlib.crc32(kind.encode())
-            own = map(copy.deepcopy, self._codecs)
+            own = list(map(copy.deepcopy, self._codecs))
+            known = itertools.chain(memories, itertools.repeat(None))
+            self._tracked[kind] = list(map(Tracked, own, self._codecs, known))
             self._streams[kind] = Chained(*own, rng=lambda number: stream(*key, number))
         return self._streams[kind]
 
@@ -64,7 +66,7 @@ class Streams:
 
     def saved(self) -> dict[str, SavedStream]:
         return {
-            kind: SavedStream(each.sent, list(map(memory_of, each.codecs, self._codecs)))
+            kind: SavedStream(each.sent, [codec.memory() for codec in self._tracked[kind]])
             for kind, each in self._streams.items()
         }
 

@@ -17,13 +17,14 @@ from ...messaging.messages import Needs, Report
 from ...messaging.quoting import QuotingRule
 from ...messaging.wire import pack_quote, unpack_report
 from ...scenarios.problem import Problem
-from ..plugins.memory import Memory, memory_of, recall
+from ..plugins.memory import Memory, Tracked
+from ..plugins.pickling import pickled
 from ..streams import stream
 from .codec_streams import Ends, SavedStreams
 from .network import QUOTES, REPORTS, MadeQuote, Route, Sent
 
 # A line that has found no news in so many reports stands by its last, which then counts as fresh.
-# Or a trigger without a heartbeat would keep every stop from being confirmed.
+# Or a trigger without a heartbeat would keep a run from ever converging.
 _SILENT_REPORTS = 50
 
 
@@ -65,10 +66,13 @@ class CoordinatorHost:
         self._at_end = setup.at_end
         # When each line's report on the board was measured. A leaver's silence never grows old.
         self._measured = [-math.inf if stays else math.inf for stays in setup.at_end]
-        self._original, self._dispatcher = setup.quoting, None
+        self._setup, self._dispatcher = setup, None
         if setup.quoting is not None:
             rule, rng = copy.deepcopy(setup.quoting), stream(setup.seed, "quoting", 0)
             self._dispatcher = Dispatcher(self._coordinator, rule, setup.at_start, rng)
+            self._rule = Tracked(
+                rule, setup.quoting, saved.dispatcher.rule if saved and saved.dispatcher else None
+            )
         if saved is not None:
             self._restore(copy.deepcopy(saved))
 
@@ -117,9 +121,13 @@ class CoordinatorHost:
         )
         if dispatcher is None:
             return saved
-        rng, rule = dispatcher.rng.bit_generator.state, memory_of(dispatcher.rule, self._original)
+        rng, rule = dispatcher.rng.bit_generator.state, self._rule.memory()
         state = copy.deepcopy(dispatcher.state)
         return saved._replace(dispatcher=SavedDispatcher(state, json.dumps(rng), rule))
+
+    def setup(self) -> bytes:
+        """With the plug-ins' globals and closures as they are now."""
+        return pickled(self._setup)
 
     def _restore(self, saved: SavedCoordinator) -> None:
         for report in saved.board:
@@ -131,4 +139,3 @@ class CoordinatorHost:
         if saved.dispatcher is not None and self._dispatcher is not None:
             self._dispatcher.state = saved.dispatcher.state
             self._dispatcher.rng.bit_generator.state = json.loads(saved.dispatcher.rng)
-            recall(self._dispatcher.rule, saved.dispatcher.rule)

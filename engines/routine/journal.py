@@ -116,9 +116,6 @@ class Transmitted(NamedTuple):
 
 class RoundEnded(NamedTuple):
     time: float
-    line: int = 0  # unused
-    # Its gap was computed for the history alone, and not for the decision to stop.
-    only_recorded: bool = False
 
 
 class Foreseen(NamedTuple):
@@ -171,7 +168,7 @@ _LAYOUTS = {
     for code, (kind, own, small) in enumerate([
         (Woke, "", False), (Refreshed, "", False), (Measured, "dd", True), (QuoteSent, "dd", True),
         (ReportArrived, "d", False), (QuoteArrived, "dd", False), (Chose, "", False),
-        (Transmitted, "dd", True), (RoundEnded, "", True), (RunEnded, "", False),
+        (Transmitted, "dd", True), (RoundEnded, "", False), (RunEnded, "", False),
         (Answered, "", False), (ReportPosted, "d", False), (Relayed, "dIHH", True),
         (Foreseen, "dd", False), (PriceSent, "HdI", True), (PriceArrived, "HId", False),
     ])
@@ -233,7 +230,7 @@ def has_end(rows: NDArray[np.void]) -> bool:
 
 
 def entries(rows: NDArray[np.void]) -> Iterator[Entry]:
-    """In order, up to the end of the run. The lines go on after it, to confirm its stop."""
+    """In order, up to the end of the run. A journal may go on after that."""
     order = np.argsort(rows["stamp"], kind="stable")
     for first in range(0, len(order), _CHUNK):
         chunk = rows[order[first : first + _CHUNK]].tobytes()

@@ -1,6 +1,7 @@
 """Lines as an engine holds them: bytes in, bytes out, and a state that can be saved."""
 
 import copy
+import itertools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from ...messaging.codecs import Codec
 from ...messaging.messages import Tones
 from ...messaging.triggers import Trigger
 from ...messaging.wire import pack_report, unpack_quote
-from ..plugins.memory import Memory, memory_of, recall
+from ..plugins.memory import Memory, Tracked
+from ..plugins.pickling import pickled
 from ..streams import stream
 from .codec_streams import Ends, SavedStreams
 from .network import QUOTES, REPORTS, Outgoing, Parcel, Route
@@ -67,18 +69,17 @@ class HostedLine:
         self.own = own = copy.deepcopy(setup, {id(each): each for each in shared})
         self.ends = Ends(setup.codecs, setup.seed, saved and saved.streams)
         self._rng = stream(setup.seed, "line", setup.role.line)
-        self._plugins, self._originals = own.plugins, setup.plugins
+        fits = saved and len(saved.plugins) == len(own.plugins)  # or the user has given others
+        memories = saved.plugins if saved and fits else itertools.repeat(None)
+        self._plugins = list(map(Tracked, own.plugins, setup.plugins, memories))
         self.line = Line(setup.role, own.steps, own.triggers, self._rng, own.rule)
         self.band_tones = [needs.tones.stop - needs.tones.start for _, needs in setup.role.bands]
         if saved is not None:
             self.line.state = copy.copy(saved.line)
             self._rng.bit_generator.state = json.loads(saved.rng)
-            if len(saved.plugins) == len(self._plugins):  # or else the user has given others
-                for plugin, memory in zip(self._plugins, saved.plugins, strict=True):
-                    recall(plugin, memory)
 
     def saved(self) -> SavedLine:
-        memories = list(map(memory_of, self._plugins, self._originals))
+        memories = [each.memory() for each in self._plugins]
         rng = json.dumps(self._rng.bit_generator.state)
         return SavedLine(copy.copy(self.line.state), rng, memories, self.ends.saved())
 
@@ -89,6 +90,7 @@ class LineHost:
     def __init__(
         self, setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = None
     ) -> None:
+        self._setups = setups
         self._lines = {
             setup.role.line: HostedLine(setup, saved[at] if saved else None)
             for at, setup in enumerate(setups)
@@ -118,3 +120,7 @@ class LineHost:
 
     def state(self) -> list[SavedLine]:
         return [hosted.saved() for hosted in self._lines.values()]
+
+    def setup(self) -> bytes:
+        """With the plug-ins' globals and closures as they are now."""
+        return pickled(self._setups)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...messaging.links import DIRECTIONS, Envelope, Link, is_shared, through
+from ...messaging.ticks import on_tick
 from ...messaging.view import Activity, NoView, View
 from ..streams import stream
 from .journal import Relayed
@@ -66,6 +67,14 @@ class NetworkState(NamedTuple):
     parcels: int
     # Of each message that has passed some stages of its links and not all, the copies on the way.
     undecided: dict[tuple[Route, int], int] | None = None
+
+    def in_flight(self) -> dict[tuple[Route, int], Parcel]:
+        """A copy of each message, by its route and its number."""
+        found = {(route_of(each.line, each.way), each.number): each for each in self.reports}
+        for line, parcels in self.quotes.items():
+            for each in parcels:
+                found[(each.line, QUOTES if each.line == line else line), each.number] = each
+        return found
 
 
 class Network:
@@ -147,7 +156,7 @@ class Network:
         if onward >= 0 and route in self._in_common:
             queue, way = self._reports, way_of(route)
         for delay in delays:
-            if (due := sent + delay) <= self._horizon:
+            if (due := on_tick(sent + delay)) <= self._horizon:
                 self._parcels += 1
                 copy = Parcel(
                     due, self._parcels, line, number, sent, data, onward, delay, basis, way

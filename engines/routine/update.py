@@ -48,6 +48,7 @@ from typing import Protocol
 
 from ...agents.state import Snapshot
 from ...messaging.messages import Tones
+from ...messaging.ticks import on_tick
 from . import journal as log
 from .network import QUOTES, REPORTS, MadeQuote, Outgoing, Parcel, Route, Sent
 from .tally import Tally
@@ -144,7 +145,7 @@ class Routine:
         snapshot = self._hosts[line].update(line, parcels, now)
         if self._note:
             for each in parcels:
-                which = each.number, each.due - each.sent
+                which = each.number, on_tick(each.due - each.sent)
                 quoted = log.QuoteArrived(each.due, line, *which)
                 self._note(
                     quoted

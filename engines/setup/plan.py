@@ -2,8 +2,10 @@
 
 import copy
 import dataclasses
+import functools
 import heapq
 import math
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -36,6 +38,8 @@ from ..plugins.events import Events, events_of
 from ..plugins.guards import Guard
 from ..plugins.notation import Summand
 from ..plugins.objectives import Objective
+from ..plugins.pickling import pickled
+from ..plugins.user_code import Modules
 from ..result import Start
 from ..routine.coordinator_host import CoordinatorSetup
 from ..routine.line_host import LineSetup
@@ -125,6 +129,13 @@ class Plan:
         ]
         return dataclasses.replace(self, setups=setups)
 
+    def with_copied_code(self) -> "Plan":
+        """A run of the copy leaves nothing in the globals or closures of this one's plug-ins."""
+        if not self.plugins.own:
+            return self
+        parts = {key: getattr(self, key) for key in ("settings", "plugins", "setups", "links")}
+        return dataclasses.replace(self, **pickle.loads(pickled(parts, self.plugins.own)))
+
     def with_roles(self, changes: Callable[[Role], dict[str, Any]]) -> "Plan":
         setups = [
             dataclasses.replace(each, role=dataclasses.replace(each.role, **changes(each.role)))
@@ -170,40 +181,41 @@ Task = tuple[str, Work, Plan]  # with its key
 
 def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
     lines, schedules = problem.lines, []
+    loaded: Modules = {}
+    chosen = functools.partial(choose, lines=lines, loaded=loaded)
     if not settings.free:
-        schedules = choose("schedule", "turns" if settings.sequential else settings.schedule, lines)
+        schedules = chosen("schedule", "turns" if settings.sequential else settings.schedule)
         if rest := sorted(set(range(lines)).difference(*(each.lines for each in schedules))):
-            schedules += choose("schedule", f"poisson@{','.join(str(n + 1) for n in rest)}", lines)
+            schedules += chosen("schedule", f"poisson@{','.join(str(n + 1) for n in rest)}")
     everywhere = list(range(lines))
     links = [Choice(Fixed(settings.delay), everywhere)] if settings.delay else []
     if settings.loss:
         links.append(Choice(Loss(settings.loss), everywhere))
     return Plugins(
         schedules,
-        links + choose("link", settings.link, lines),
-        choose("step", settings.step, lines),
-        choose("trigger", settings.trigger, lines),
-        choose("codec", settings.codec, lines),
-        _rules(problem, settings),
-        _quoting(settings, lines),
-        choose("neighbours", settings.neighbours, lines),
-        choose("objective", settings.objective, lines),
+        links + chosen("link", settings.link),
+        chosen("step", settings.step),
+        chosen("trigger", settings.trigger),
+        chosen("codec", settings.codec),
+        _rules(problem, settings, loaded),
+        _quoting(chosen("quoting", settings.quoting), lines),
+        chosen("neighbours", settings.neighbours),
+        chosen("objective", settings.objective),
     )
 
 
-def _rules(problem: Problem, settings: Settings) -> list[Choice]:
+def _rules(problem: Problem, settings: Settings, loaded: Modules) -> list[Choice]:
     members: dict[int, tuple[Summand, list[int]]] = {}
     for line, (_, rule) in enumerate(methods_for(problem, settings)):
         if rule is not None:
             members.setdefault(id(rule), (rule, []))[1].append(line)
     return [
-        dataclasses.replace(choice_of("method", rule, problem.lines), lines=lines)
+        dataclasses.replace(choice_of("method", rule, problem.lines, loaded), lines=lines)
         for rule, lines in members.values()
     ]
 
 
-def _quoting(settings: Settings, lines: int) -> list[Choice]:
-    chosen = choose("quoting", settings.quoting, lines)
+def _quoting(chosen: list[Choice], lines: int) -> list[Choice]:
     if len(chosen) > 1 or any(len(choice.lines) < lines for choice in chosen):
         raise InputError("quoting: the coordinator has one rule, for all lines")
     return [choice for choice in chosen if not isinstance(choice.plugin, OnRequest)]

@@ -102,13 +102,15 @@ class Settings(Table):
         "N", "The seed of all that is random.", commands=("run", "stability", "reference"))] = 0
 
     tol: Annotated[float, Field(ge=0), _stopping(
-        "SHARE", "Stop at this gap, a share of the objective. With 0, the run never stops early.",
+        "SHARE", "Stop at this gap, a share of the objective, once the rates have settled. With 0, "
+        "the run never stops early.",
     )] = 1e-5
     max_rounds: Annotated[int, Field(ge=1), _stopping(
-        "ROUNDS", "The most rounds. In a round, each line updates once on average.")] = 2000
+        "ROUNDS", "The most rounds. In a round, each line updates once on average.")] = 5000
     gap_every: Annotated[int | None, Field(ge=1), _stopping(
         "N", "Record the gap, and each line's share of it, in every N-th round. It changes nothing "
-        "else.", default="when the gap is small", commands=(*_NO_STABILITY, "replay"))] = None
+        "else.", default="50, and once the rates stand still",
+        commands=(*_NO_STABILITY, "replay"))] = None
 
     engine: Annotated[Literal["local", "ray"], _where(
         "NAME", "local, or ray for one actor a line.",

@@ -21,7 +21,7 @@ from ..result import CONFIRMED, Result, problem_at_end
 from ..setup.plan import Plan
 from .diagnosis import rounds_needed
 from .finish.steps import fractional_row
-from .stopping import MOST_ROUNDS, short_lines, untold
+from .stopping import SHORTEST_WINDOW, short_lines, untold
 
 Changes = dict[str, Any]  # of the settings
 Attempt = Callable[[Changes], Result | None]  # None if it is not tried
@@ -82,8 +82,8 @@ def _about_the_end(
     elif result.status == "unconfirmed":
         closed = result.gap <= settings.tol
         seen = "The gap has closed" if closed else "The spectra no longer change"
-        yield f"{seen}, but the run ended before that was confirmed."
-        yield "More rounds may confirm it, if every line updates and its messages arrive."
+        yield f"{seen}, but the run ended before the rates were seen to settle."
+        yield "More rounds may let it converge, if every line updates and its messages arrive."
     elif result.status == "schedule_ended":
         yield "A longer schedule may let the run converge."
     elif result.status == "targets_unmet":
@@ -100,7 +100,8 @@ def _about_the_end(
         yield f"One more auction round would add {100 * gain:.2g}%, which can keep the run going."
         yield "The lines may keep undoing such a round, and a higher --tol may let the run stop."
     elif more := rounds_needed(result.history, result.gap, settings.tol, diagnosis.factor):
-        yield f"--max-rounds {settings.max_rounds + 2 * more + MOST_ROUNDS} may be enough."
+        enough = 3 * (settings.max_rounds + more) + SHORTEST_WINDOW  # the rates settle much later
+        yield f"--max-rounds {enough} may be enough."
     else:
         yield "More rounds may help."
 

@@ -32,7 +32,6 @@ class Assessment(NamedTuple):
     interference: Floats
     rates_bps: Floats
     gap: float
-    gain: float  # the gap's numerator, in weighted nats a symbol
     weights: Floats
     duals: Floats
     on_target: bool  # every line is on its target or on the level, or can do no more
@@ -46,9 +45,8 @@ class Assessment(NamedTuple):
 class Assessor:
     """Has a board of its own, which sees every line at once."""
 
-    def __init__(self, plan: Plan, own_bounds: bool = False) -> None:
-        """With `own_bounds` it judges each line by its own method alone, as release 0.2 did."""
-        self.problem, self.objective, self._own_bounds = plan.problem, plan.objective, own_bounds
+    def __init__(self, plan: Plan) -> None:
+        self.problem, self.objective = plan.problem, plan.objective
         self.roles = [setup.role for setup in plan.setups]
         self.board = Coordinator(plan.problem, plan.coordinator.needs)
         self._versions = itertools.count(1)
@@ -70,12 +68,12 @@ class Assessor:
         duals, gains = np.transpose([reply[1:] for reply in replies])
         objective, gain = self.objective.size(problem, weights, nats, power), float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        on_target = all_on_target(roles, snapshots, nats, self.board.level())
+        on_target = _all_on_target(roles, snapshots, nats, self.board.level())
         rates_bps = nats * (problem.symbol_rate / math.log(2))
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
         bends = weights * list(map(_bend, self.roles, nats.tolist()))
-        scalars = gap, gain, weights, duals, on_target
+        scalars = gap, weights, duals, on_target
         return Assessment(
             power, interference, rates_bps, *scalars, shares, wanted, bends, problem, roles
         )
@@ -107,7 +105,7 @@ class Assessor:
             return Reply(power, 0.0, 0.0)
         g = role.approximation(weight, power, measured, self.board.quote(role.line))
         reply = role.reply(weight, g, snapshot.dual)
-        if self._own_bounds or not role.loose:
+        if not role.loose:
             return reply
         price = Harm(np.maximum(g.price(g.point), 0.0))
         method = METHODS["iasb1" if role.priced else "iwf"]  # the same, but for the form of a cap
@@ -135,10 +133,9 @@ def _bend(role: Role, rate: float) -> float:
     return role.pull.bend(rate) / rate if isinstance(role.pull, Utility) and rate else 0.0
 
 
-def all_on_target(
-    roles: Sequence[Role], snapshots: Sequence[Snapshot], nats: Floats, level: float | None = None
+def _all_on_target(
+    roles: Sequence[Role], snapshots: Sequence[Snapshot], nats: Floats, level: float | None
 ) -> bool:
-    """Without `level`, each line of max-min is judged by the level that it has last heard."""
     return all(
         role.pull.is_met(role.pull.knowing(own, level) or own, rate)
         for role, snapshot, rate in zip(roles, snapshots, nats.tolist(), strict=True)

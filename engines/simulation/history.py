@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.role import Role
 from ...agents.state import Snapshot
 from ...scenarios.baselines import sought_rate_bps
 from ...scenarios.crosstalk import Floats
@@ -19,6 +20,7 @@ from ..plugins.objectives import nats_per_bps
 from ..result import History
 from ..routine.tally import Count
 from ..setup.plan import Plan
+from ..storage.state import ObserverState
 
 # In front of each line's rate. Their order is part of a checkpoint's format.
 _COUNTS = "updates", "messages", "bytes"
@@ -55,23 +57,27 @@ def _with_own_arrays(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
+def least_informed(roles: Sequence[Role], snapshots: Sequence[Snapshot]) -> tuple[float, int]:
+    """The time of the oldest measurement behind any line's last move, and that line."""
+    lines = zip(roles, snapshots, strict=True)
+    found = [
+        (each.informed, role.line) for role, each in lines if each.present and not role.passive
+    ]
+    return min(found, default=(math.inf, 0))
+
+
 class Recorder:
-    def __init__(
-        self,
-        plan: Plan,
-        watch: Watch | None,
-        rows: Floats | None = None,
-        line_gaps: dict[int, Floats] | None = None,
-        values: Floats | None = None,
-    ) -> None:
+    def __init__(self, plan: Plan, watch: Watch | None, saved: ObserverState) -> None:
         """Rows from a checkpoint were not watched, and have None for that."""
         self._problem, self._objective, self._watch = plan.problem, plan.objective, watch
         self._width = len(_COLUMNS) + plan.problem.lines
         self._reweighs = any(plan.events.factors)
         self._keeps_values = self._reweighs or not plan.objective.plain  # or the rates give them
-        self.values: list[float] = [] if values is None else values.tolist()
-        self.rows = array("d", b"" if rows is None else rows.tobytes())
-        self.line_gaps = dict(line_gaps or {})
+        self._roles = [setup.role for setup in plan.setups]
+        self.values: list[float] = [] if saved.values is None else saved.values.tolist()
+        self.rows = array("d", saved.rows.tobytes())
+        self.line_gaps = dict(saved.line_gaps or {})
+        self.informed: list[float] = list(saved.informed or [-math.inf] * len(self))
         self.watched: list[Any] | None = None if watch is None else [None] * len(self)
 
     def __len__(self) -> int:
@@ -92,7 +98,8 @@ class Recorder:
             self.values.append(self._value(rates_bps, power, snapshots))
         if not self._objective.plain:
             per_bps = nats_per_bps(self._problem)
-            size = self.size(rates_bps * per_bps, power, snapshots) / per_bps
+            size = self._size(rates_bps * per_bps, power, snapshots) / per_bps
+        self.informed.append(min(least_informed(self._roles, snapshots)[0], time))
         snapshots = snapshots if updated else ()
         quotes = [age for each in snapshots if (age := each.quote_age) is not None]
         quotes = [age for age in quotes if age < math.inf] or [math.nan]
@@ -114,7 +121,7 @@ class Recorder:
         present = np.array([each.present for each in snapshots])
         return self._objective.value(self._weighted(snapshots), rates_bps, power, present)
 
-    def size(self, nats: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
+    def _size(self, nats: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
         """Of the objective, roughly. A line with a target counts with the weight it was given."""
         problem = self._weighted(snapshots)
         weights = problem.weight.copy()
@@ -148,12 +155,10 @@ class Recorder:
         self.rows[-self._problem.lines :] = array("d", rates_bps)
         self.rows[1 - self._width] = float(self._weighted(snapshots).weight @ rates_bps)
 
-    def keep(self, rows: int) -> None:
-        """Forget all but the first so many."""
-        del self.rows[rows * self._width :]
-        del self.values[rows:]
-        del (self.watched or [])[rows:]
-        self.line_gaps = {row: shares for row, shares in self.line_gaps.items() if row < rows}
+    def since(self, row: int) -> tuple[Floats, Floats]:
+        """The expected gaps [row] and the rates [row, line], from that row on."""
+        table = np.frombuffer(self.rows[row * self._width :]).reshape(-1, self._width)
+        return table[:, _COLUMNS.index("expected_gap")], table[:, len(_COLUMNS) :]
 
     def history(self) -> History:
         table = np.array(self.rows).reshape(-1, self._width)

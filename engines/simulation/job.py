@@ -9,6 +9,7 @@ from ..monitor import Monitor
 from ..routine.journal import Journal, RoundEnded, RunEnded
 from ..routine.tally import Count
 from ..setup.plan import Plan
+from ..setup.unsaved import unsaved_notice
 from ..storage.state import LoopState, RunState
 from .history import Watch
 from .observer import Observer
@@ -56,20 +57,23 @@ class Job:
         observer = self.observer
         self.read_clock()
         rounds = observer.rounds + 1
-        observer.end_round(snapshots, counts, self.journal.stamp, self.seconds)
-        self.journal.note(RoundEnded(rounds, only_recorded=observer.only_recorded))
+        observer.end_round(snapshots, counts)
+        self.journal.note(RoundEnded(rounds))
         unit = unit_for(observer.value, observer.assessor.objective.unit)
         detail = f"round {rounds}, {unit.text(observer.value)}"
         if observer.gap < 1e9:
             detail += f", gap {observer.gap:.1e}"
-        if observer.stopping.tentative:
-            detail += ", confirming"
         self.monitor.show("Solving", detail=detail)
 
-    def end(self, time: float) -> None:
-        """Where the result is an earlier round, the journal's end goes there by its stamp."""
-        if (stop := self.observer.stopping.tentative) is not None:
-            time, self.journal.stamp = stop.rounds, min(stop.stamp, self.journal.stamp)
+    def end(self, time: float, snapshots: Sequence[Snapshot], counts: Sequence[Count]) -> None:
+        """If the observer has not ended the run, then Ctrl-C or the end of its schedule has."""
+        observer = self.observer
+        if observer.status is None:
+            observer.record_end(time, snapshots, counts)
+            if self.monitor.stopping:
+                observer.status = "interrupted"
+            else:
+                observer.run_out("schedule_ended")
         self.journal.note(RunEnded(time))
 
     def state_with(self, loop: LoopState) -> RunState:
@@ -87,37 +91,8 @@ class Job:
             return
         began = time.perf_counter()
         self._save(state := self.state_with(loop()))
-        if notice := unsaved_notice(self.plan, state):
+        if notice := unsaved_notice(self.plan, state.loop.lines, state.loop.coordinator):
             self.monitor.notice(notice)
         spent = time.perf_counter() - began
         wait = max(self.plan.settings.checkpoint_seconds, spent / _CHECKPOINT_SHARE)
         self._next_checkpoint = began + spent + wait
-
-
-def unsaved_notice(plan: Plan, state: RunState) -> str:
-    """Which of the plug-ins' attributes a checkpoint cannot hold, and what follows from that."""
-    names = {
-        f"{name} of {getattr(plugin, 'name', 'a plug-in')}"
-        for setup, saved in zip(plan.setups, state.loop.lines, strict=True)
-        for plugin, memory in zip(setup.plugins, saved.plugins, strict=False)
-        for name in memory.unsaved
-    }
-    if (dispatcher := state.loop.coordinator.dispatcher) is not None:
-        rule = getattr(plan.coordinator.quoting, "name", "the quoting rule")
-        names |= {f"{name} of {rule}" for name in dispatcher.rule.unsaved}
-    ends = [state.loop.coordinator.streams, *(saved.streams for saved in state.loop.lines)]
-    streams = [each for end in ends for kinds in (end or {}).values() for each in kinds.values()]
-    names |= {
-        f"{name} of a codec" for s in streams for memory in s.codecs for name in memory.unsaved
-    }
-    if not names:
-        return ""
-    outcome = (
-        "In a resumed run that part starts afresh"
-        if plan.settings.free
-        else "To give the same bits, a resumed run starts again from round 0"
-    )
-    return (
-        f"A checkpoint cannot save {', '.join(sorted(names))}. {outcome}. "
-        "Keep state in numbers, text, arrays and Python's containers of those."
-    )

@@ -11,12 +11,12 @@ from ...agents.state import Snapshot
 from ...messaging.auction import Order
 from ...scenarios.crosstalk import Floats
 from ..monitor import Monitor
-from ..result import Result
+from ..result import CONFIRMED, Result
 from .diagnosis import diagnose
 from .finish.steps import finish
 from .gap import told_matrix
 from .observer import Observer
-from .stopping import status_by_targets
+from .stopping import status_by_targets, window_of
 from .trial_auction import auction_gain
 
 _TRIAL_ROUNDS = 8  # for a result's estimate. Each may sell 15% of the tones to one line
@@ -27,12 +27,13 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
     plan, status, snapshots = observer.plan, observer.status, observer.snapshots
     problem, assessor, recorder = plan.problem, observer.assessor, observer.recorder
     assert status is not None
-    look, history = observer.look(), recorder.history()
+    look, window = observer.look(), window_of(plan, len(recorder) - 1)
+    recorder.set_rates(look.rates_bps, look.power, snapshots)  # to their last digit
+    history = recorder.history()
     diagnosis = diagnose(
         plan, status, snapshots, look, history, observer.motion, observer.line_gaps
     )
     gain = auction_gain(assessor, snapshots, observer.power, observer.rounds, _TRIAL_ROUNDS)
-    confirming = seconds - stop.seconds if (stop := observer.stopping.tentative) else 0.0
     began = perf_counter()
     final = finish(observer, monitor)
     if status in ("converged", "targets_unmet"):
@@ -47,7 +48,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         updates=int(history.updates[-1]),
         messages=int(history.messages[-1]),
         bytes=int(history.bytes[-1]),
-        seconds=seconds + perf_counter() - began - confirming,
+        seconds=seconds + perf_counter() - began,
         restarts=0,
         nodes=1,
         advice="",
@@ -63,8 +64,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
         problem=problem,
         settings=plan.settings.record(),
         present=present,
-        confirmation_rounds=observer.confirmation_rounds,
-        confirmation_seconds=confirming,
+        confirmation_rounds=len(window) - 1 if window and status in CONFIRMED else 0,
         diagnosis=diagnosis,
         told=told_matrix(snapshots) if plan.direct else None,
         watched=recorder.watched,

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ...messaging.neighbours import Victim
 from ..monitor import Monitor
-from ..result import CONFIRMED, Result
+from ..result import Result
 from ..routine import journal as log
 from ..routine.ages import MeasurementAges
-from ..routine.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route, route_of
+from ..routine.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route
 from ..routine.tally import Count, Tally
 from ..routine.update import Clock, Routine
 from ..setup.plan import Plan
@@ -41,17 +41,9 @@ class _RecordedNetwork:
 
     def __init__(self, rows: NDArray[np.void], in_flight: NetworkState | None) -> None:
         self._arrivals = Counter(filter(None, map(_arriving, log.entries(rows))))
-        self._messages: dict[tuple[Route, int], Parcel] = {}
+        self._messages = in_flight.in_flight() if in_flight else {}
         self._arrived: defaultdict[int | None, list[Parcel]] = defaultdict(list)
         self.next_numbers: dict[Route, int] = {}
-        if in_flight is not None:
-            self._messages |= {
-                (route_of(each.line, each.way), each.number): each for each in in_flight.reports
-            }
-            for line, parcels in in_flight.quotes.items():
-                for each in parcels:
-                    route = each.line, QUOTES if each.line == line else line
-                    self._messages[route, each.number] = each
 
     def send(self, route: Route, time: float, data: bytes, basis: float) -> tuple[int, int]:
         key = _, number = route, self.next_numbers.pop(route)
@@ -89,16 +81,12 @@ class ReplayedLoop:
         origin: RunState | None,
         free: bool,
         watch: Watch | None,
-        own_bounds: bool,
     ) -> None:
         self._plan, self._free = plan, free
         self._rows = rows[origin.journal_bytes // log.ROW.itemsize :] if origin else rows
         self._snapshots = snapshots_at(plan, origin)
         self._chosen = list(self._snapshots)
-        self._observer = Observer(
-            plan, self._snapshots, origin and origin.observer, watch, own_bounds
-        )
-        self._observer.stopping.forget()  # the journal ends at the one that was confirmed
+        self._observer = Observer(plan, self._snapshots, origin and origin.observer, watch)
         self._booked = list(origin.loop.counts if origin else self._observer.counts)
         self._tally, self._clock = Tally(self._booked), Clock()
         self._network = _RecordedNetwork(self._rows, origin.loop.network if origin else None)
@@ -116,21 +104,17 @@ class ReplayedLoop:
         )
 
     def run(self, original: Result, monitor: Monitor) -> Result:
-        """The original says in which rounds to compute the gap, and whether Ctrl-C ended it."""
+        """The original says in which rounds to compute the gap, and how the run was judged."""
         observer, began = self._observer, wall.perf_counter()
         for entry in log.entries(self._rows):
             if isinstance(entry, log.RoundEnded):
                 observer.record_round(self._snapshots, self._counts())
                 if not np.isnan(original.history.gap[observer.rounds :][:1]).all():
-                    (observer.record_gap if entry.only_recorded else observer.look)()
+                    observer.look()
                 monitor.show("Replaying", observer.rounds, original.rounds)
             elif isinstance(entry, log.RunEnded):
-                out_of_rounds = observer.rounds >= self._plan.settings.max_rounds
-                status = "max_rounds" if out_of_rounds else "schedule_ended"
-                status = original.status if original.status == "interrupted" else status
-                observer.cut_short(status, entry.time, self._snapshots, self._counts())
-                if original.status in CONFIRMED:
-                    observer.take_as_confirmed()
+                observer.record_end(entry.time, self._snapshots, self._counts())
+                observer.status = original.status
                 return result_of(observer, wall.perf_counter() - began, monitor)
             else:
                 self._step(entry)

@@ -1,10 +1,12 @@
 """A timed schedule: one seeded queue of events, the same on both engines."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from ...messaging.ticks import on_tick
 from ...messaging.view import Activity
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
@@ -14,7 +16,7 @@ from ..routine.tally import Tally
 from ..routine.update import Clock, Routine
 from ..storage.state import LoopState, RunState
 from .job import Job
-from .parties import Parties, snapshots_at
+from .parties import Parties, snapshots_at, snapshots_of
 
 Wakes = Iterator[tuple[float, list[int]]]
 
@@ -51,7 +53,7 @@ class TimedLoop:
         job, observer = self._job, self._job.observer
         wakes = job.plan.wakes(self._activity)
         if job.state is not None:
-            self._catch_up(wakes, job.state)
+            wakes = self._caught_up(wakes, job.state)
         job.journal.stamp = observer.rounds + 1
         job.start_clock()
         for time, lines in wakes:
@@ -63,13 +65,9 @@ class TimedLoop:
                 break
             job.checkpoint(self._state)
             self._wake(time, lines)
-        now = max(self._activity.time, observer.rounds)
-        if observer.status is None:
-            if job.monitor.stopping:
-                job.checkpoint(self._state, now=True)
-            status = "interrupted" if job.monitor.stopping else "schedule_ended"
-            observer.cut_short(status, now, self._snapshots, self._tally.counts())
-        job.end(now)
+        if observer.status is None and job.monitor.stopping:
+            job.checkpoint(self._state, now=True)
+        job.end(max(self._activity.time, observer.rounds), self._snapshots, self._tally.counts())
         job.read_clock()
 
     def _wake(self, time: float, lines: list[int]) -> None:
@@ -102,29 +100,30 @@ class TimedLoop:
             self._network.state(),
         )
 
-    def _catch_up(self, wakes: Wakes, state: RunState) -> None:
+    def _caught_up(self, wakes: Wakes, state: RunState) -> Wakes:
         """A generator cannot be saved, so schedules and links go through the journal once more."""
-        rows = self._job.journal.rewind(state.journal_bytes)
-        # Before its origin, a run went by an earlier release's links.
-        checked_from = state.origin.journal_bytes // log.ROW.itemsize if state.origin else 0
+        origin, rows = state.origin, self._job.journal.rewind(state.journal_bytes)
+        rows = rows[origin.journal_bytes // log.ROW.itemsize :] if origin else rows
         for entry in log.entries(rows):
             if isinstance(entry, log.Foreseen):
                 shares = self._foreseen.setdefault(entry.updates, np.zeros(len(self._snapshots)))
                 shares[entry.line] = entry.share
         sizes: dict[tuple[Route, int], int] = {}
-        for at, entry in enumerate(log.entries(rows)):
+        if origin and (network := origin.loop.network):
+            wakes = self._after(origin, wakes)
+            sizes = {key: len(parcel.data) for key, parcel in network.in_flight().items()}
+        for entry in log.entries(rows):
             match entry:
                 case log.Woke(time, line):
                     woken, lines = next(wakes, (math.nan, [0]))
-                    _check("schedule", math.isclose(woken, time) and lines[0] == line, time)
+                    _check("schedule", woken == time and lines[0] == line, time)
                 case log.Transmitted(time, line, gain, ends_update=True):
                     self._activity.record(time, line, gain, log.known_age(entry))
                 case log.Measured(time, line, number, size, copies) | log.QuoteSent(
                     time, line, number, size, copies
                 ) if number:
                     route: Route = line, QUOTES if isinstance(entry, log.QuoteSent) else REPORTS
-                    checked = copies if at >= checked_from else None
-                    self._send_again(route, time, number, size, checked, sizes)
+                    self._send_again(route, time, number, size, copies, sizes)
                 case log.PriceSent(time, line, receiver, number, size, copies):
                     self._send_again((line, receiver), time, number, size, copies, sizes)
                 case log.Relayed(sent, line, delay, number, stage, direction, copies):
@@ -132,6 +131,18 @@ class TimedLoop:
                     _check("link", stage < len(self._job.plan.links[route]), sent)
                     fate = self._network.fate(route, sent, sizes[route, number], stage, delay)
                     _check("link", log.same_copies(len(fate), copies), sent)
+        return wakes
+
+    def _after(self, origin: RunState, wakes: Wakes) -> Wakes:
+        """Schedules that begin afresh pass over the time before the origin."""
+        lines, rounds = snapshots_of(origin.loop.lines), origin.observer.rounds
+        last = max(on_tick(saved.line.time) for saved in origin.loop.lines)
+        for time, woken in wakes:
+            if time > last and time >= rounds:
+                return itertools.chain([(time, woken)], wakes)
+            for line in woken:
+                self._activity.record(time, line, lines[line].gain, lines[line].quote_age)
+        return wakes
 
     def _send_again(
         self,
@@ -139,14 +150,14 @@ class TimedLoop:
         time: float,
         number: int,
         size: int,
-        copies: int | None,
+        copies: int,
         sizes: dict[tuple[Route, int], int],
     ) -> None:
         """`sizes` keeps what the later stages of its links will need."""
         if len(self._job.plan.links[route]) > 1:
             sizes[route, number] = size
         fate = self._network.fate(route, time, size)
-        _check("link", copies is None or log.same_copies(len(fate), copies), time)
+        _check("link", log.same_copies(len(fate), copies), time)
 
 
 def _check(kind: str, same: bool, time: float) -> None:

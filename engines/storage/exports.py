@@ -61,9 +61,6 @@ def write_matlab(path: Path, result: Result) -> None:
     variables = {
         "format_version": FORMAT,
         "power_mw": result.power,
-        # After a bare `load`, these two names hide MATLAB's functions. Older scripts use them.
-        "format": FORMAT,
-        "power": result.power,
         "status": result.status,
         "rates_bps": result.rates_bps,
         "weighted_rate_bps": result.weighted_rate_bps,

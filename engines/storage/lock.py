@@ -2,9 +2,9 @@
 
 import contextlib
 import errno
+import fcntl
 import os
 import socket
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,10 +33,6 @@ def held(folder: Path, name: object) -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
     with tempfile.TemporaryFile(dir=folder) as probe:
         try:
             fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -20,20 +20,20 @@ from ..routine.coordinator_host import SavedCoordinator, SavedDispatcher
 from ..routine.line_host import SavedLine, SavedNeighbours
 from ..routine.network import NetworkState, Parcel
 from ..routine.tally import Count
-from .state import LoopState, ObserverState, RunState, Stretch, TentativeStop
+from .state import LoopState, ObserverState, RunState, Stretch
 
 _TABLE: dict[str, tuple[type, str]] = {
     "RunState": (RunState, "loop observer restarts seconds journal_bytes origin format dropped "
         "counts_losses"),
     "LoopState": (LoopState, "lines coordinator counts network"),
-    "ObserverState": (ObserverState, "rows snapshots counts status rounds gap looked_at optimism "
-        "line_gaps candidate:tentative stretches relapsed:wary values"),
+    "ObserverState": (ObserverState, "rows snapshots counts status rounds gap looked_at "
+        "line_gaps stretches values informed"),
     "SavedLine": (SavedLine, "line rng plugins streams neighbours"),
     "SavedCoordinator": (SavedCoordinator, "board quoted auction dispatcher measured streams"),
     "NetworkState": (NetworkState, "reports quotes numbers parcels undecided"),
     "Parcel": (Parcel, "due order line number sent data stage delay basis way"),
     "Count": (Count, "updates messages bytes lost_messages lost_bytes"),
-    "Memory": (Memory, "kept unsaved"),
+    "Memory": (Memory, "kept unsaved shared"),
     "LineState": (LineState, "present power claim interference time gain dual version news quote "
         "quote_made quote_age informed farewell bidding multiplier factor"),
     "Snapshot": (Snapshot, "power gain dual present quote_age multiplier last_orders "
@@ -42,7 +42,7 @@ _TABLE: dict[str, tuple[type, str]] = {
         "rate factor"),
     "Quote": (Quote, "line version heard bands call basis level"),
     "Harm": (Harm, "price added subtracted curvature"),
-    "Standing": (AuctionAnswer, "gain value present unused curve sale:auction_round step:phase "
+    "Standing": (AuctionAnswer, "gain value present curve sale:auction_round step:phase "
         "offers margin"),
     "Call": (Call, "sale:auction_round step:phase answered bystanders reserve orders"),
     "Curve": (Curve, "least most scale"),
@@ -50,8 +50,6 @@ _TABLE: dict[str, tuple[type, str]] = {
         "patience offers margins answered orders held"),
     "SavedDispatcher": (SavedDispatcher, "state rng rule"),
     "DispatchState": (DispatchState, "news_since_quote reported_at quoted_at prices"),
-    "Candidate": (TentativeStop, "status rounds snapshots counts stamp seconds since "
-        "turns:renewals gap sale_looms:auction_pending later_gaps"),
     "Stretch": (Stretch, "began snapshots path"),
     "SavedStream": (SavedStream, "sent codecs"),
     "SavedNeighbours": (SavedNeighbours, "told held rng"),

@@ -16,7 +16,6 @@ from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.npz import problem_arrays, problem_from, read_arrays, write_arrays
 from ...scenarios.limits import check_file
 from ...scenarios.problem import Problem
-from ...version import __version__
 from ..plugins.notation import names_free
 from ..plugins.sources import Copies
 from ..result import Diagnosis, History, Result, Start
@@ -30,10 +29,10 @@ from .state_file import read_state, write_state
 from .trace import write_trace
 
 SUMMARY, JOURNAL, CHECKPOINT = "summary.json", "journal.bin", "checkpoint"
-START = "start.npz"
+START, _ORIGIN = "start.npz", "origin.msgpack"
 REFERENCE, BEST = "reference.npz", "best"  # the spectra of a reference, and its winner's name there
 RUN_FILES = (
-    SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, "origin.msgpack", START,
+    SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, _ORIGIN, START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures", PROVENANCE, COPIES,
 )  # fmt: skip
 _PER_LINE = dict.fromkeys(("rates_bps", "weights", "duals", "weight_factors"), float) | {
@@ -61,7 +60,7 @@ def summary_of(result: Result) -> dict[str, Any]:
     fields["baselines"] = {
         name: (finite(value), short) for name, (value, short) in result.baselines.items()
     }
-    return {"format": FORMAT, "version": __version__, "scenario": result.problem.title, **fields}
+    return {"format": FORMAT, "scenario": result.problem.title, **fields}
 
 
 def write_run(
@@ -84,7 +83,7 @@ def write_run(
         write_start(new, start)
         write_provenance(new, copies)
         if origin is not None:
-            write_state(new / "origin.msgpack", origin)
+            write_state(new / _ORIGIN, origin)
         exports.write_rates(new / "rates.csv", result)
         exports.write_spectra(new / "spectra.csv", result)
         if trace:
@@ -189,12 +188,15 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
     return Result(history=history, problem=problem, **values)
 
 
-def read_journal(folder: Path) -> tuple[NDArray[np.void], RunState | None]:
-    """The rows, and the state that they begin from if that is not the start."""
+def read_journal(folder: Path) -> NDArray[np.void]:
     with within(folder / JOURNAL), decoding("journal"):
         check_file(folder / JOURNAL)
         rows = np.fromfile(folder / JOURNAL, ROW)
         if not has_end(rows):
             raise InputError("truncated: it does not reach the end of the run")
-    origin = folder / "origin.msgpack"
-    return rows, read_state(origin) if origin.exists() else None
+    return rows
+
+
+def read_origin(folder: Path) -> RunState | None:
+    """The state that a replay begins from, if that is not the start."""
+    return read_state(folder / _ORIGIN) if (folder / _ORIGIN).exists() else None

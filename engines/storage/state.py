@@ -1,5 +1,6 @@
 """A run in progress, as a checkpoint holds it."""
 
+import math
 from typing import NamedTuple
 
 from ...agents.state import Snapshot
@@ -9,23 +10,7 @@ from ..routine.line_host import SavedLine
 from ..routine.network import NetworkState
 from ..routine.tally import Count
 
-FORMAT = 5  # of run folders, checkpoints and sweeps. Scenario and array files have their own
-
-
-class TentativeStop(NamedTuple):
-    """A round in which the gap was closed. It is the result if the gap stays closed."""
-
-    status: str
-    rounds: int
-    snapshots: list[Snapshot]
-    counts: list[Count]
-    stamp: int  # the journal's
-    seconds: float
-    since: float  # the round of the last renewal of prices
-    renewals: int = 0
-    gap: float = 0.0
-    auction_pending: bool = False
-    later_gaps: tuple[float, ...] = ()  # of each round since
+FORMAT = 6  # of run folders, checkpoints and sweeps. Scenario and array files have their own
 
 
 class Stretch(NamedTuple):
@@ -40,16 +25,14 @@ class ObserverState(NamedTuple):
     rows: Floats  # the history, row after row
     snapshots: list[Snapshot]
     counts: list[Count]
-    status: str | None
-    rounds: int
-    gap: float
-    looked_at: int
-    optimism: float
+    status: str | None = None
+    rounds: int = -1
+    gap: float = math.inf
+    looked_at: int = 0  # the last round in which the rates stood still, and the gap was open
     line_gaps: dict[int, Floats] | None = None  # by row
     stretches: list[Stretch] | None = None
-    tentative: TentativeStop | None = None
-    wary: bool = False  # a tentative stop has fallen
     values: Floats | None = None  # the objective's in each row, unless it is the weighted rate
+    informed: list[float] | None = None  # by row, the oldest measurement behind any line's move
 
 
 class LoopState(NamedTuple):

@@ -106,7 +106,7 @@ def build(
         limits = [
             each.back_off_mw(tones, loss) for each, loss in zip(profiles, losses_db, strict=True)
         ]
-        problem = problem.replace(back_off=problem.replace(mask=np.minimum(mask, limits)).flat())
+        problem = problem.replace(back_off=problem.flat(np.array(limits)))
     return problem
 
 

@@ -1,7 +1,6 @@
 """The built-in scenario `random`: seeded binders from a population that suits the profile."""
 
 import math
-import numbers
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, within
 from ..limits import check_counts
-from ..options import Reading, whole_number
+from ..options import Reading
 from ..text import validated
 from .layout import Layout
 from .profiles import Profile
@@ -56,8 +55,7 @@ def random_line(
 
 def random_layout(profile: Profile, reading: Reading) -> Layout:
     """Each line has its own stream, so a draw keeps its lengths as `lines` or `remote` varies."""
-    lines = whole_number("lines", reading.lines, USUAL_LINES, least=1)
-    draw, remote = whole_number("draw", reading.draw, 0, least=0), _share(reading.remote)
+    lines, draw, remote = reading.lines or USUAL_LINES, reading.draw or 0, reading.remote or 0
     with within("lines"):
         check_counts(lines, 1)
     population = _with_lengths(population_for(profile), reading.lengths_m)
@@ -68,14 +66,6 @@ def random_layout(profile: Profile, reading: Reading) -> Layout:
         for rng, far in zip(np.random.default_rng(draw).spawn(lines), is_remote, strict=True)
     ]
     return validated(Layout, {"profile": USUAL_PROFILE, "crosstalk_seed": draw, "line": tables})
-
-
-def _share(remote: Any) -> float:
-    if isinstance(remote, bool) or not (
-        remote is None or (isinstance(remote, numbers.Real) and 0 <= float(remote) <= 1)
-    ):
-        raise InputError(f"remote: expected a share from 0 to 1, got {remote!r}")
-    return float(remote or 0)
 
 
 def _with_lengths(usual: Population, lengths_m: Any) -> Population:

@@ -10,11 +10,10 @@ from ..cable.profiles import Profile
 from ..crosstalk import Floats
 from ..errors import InputError, unknown
 from ..limits import check_counts
-from ..options import Reading
+from ..options import AXES, Reading
 from ..problem import Problem, sealed
 from .npz import Arrays
 
-_AXES = ("victim", "disturber", "tone")
 _POWER_NAMES = ("g", "h2", "gain", "gains", "power_gain", "power_gains")
 _FREQUENCY_NAMES = ("f", "freq", "frequency", "frequencies", "frequency_hz")
 
@@ -86,10 +85,7 @@ def _channel_name(arrays: Arrays, variable: str | None) -> str:
 def _axis_order(name: str, shape: tuple[int, ...], axes: str | None) -> list[int]:
     """The order that brings the array to [victim, disturber, tone]."""
     if axes is not None:
-        given = [axis.strip().lower() for axis in axes.split(",")]
-        if sorted(given) != sorted(_AXES):
-            raise InputError(f"--axes: expected an order of tone,victim,disturber, got '{axes}'")
-        order = [given.index(axis) for axis in _AXES]
+        order = [axes.split(",").index(axis) for axis in AXES]
         if shape[order[0]] != shape[order[1]]:
             raise InputError(f"{name}: shape {shape} does not have the axes {axes}")
         return order
@@ -150,8 +146,6 @@ def _tones(arrays: Arrays, channel: str, count: int, profile: Profile) -> NDArra
 
 
 def _power_gain(name: str, channel: NDArray[Any], gains: str | None) -> Floats:
-    if gains not in (None, "power", "amplitude"):
-        raise unknown("--gains", str(gains), ("power", "amplitude"))
     if not np.isfinite(channel).all():
         victim, disturber, _ = np.argwhere(~np.isfinite(channel))[0] + 1
         raise InputError(f"{name} (victim {victim}, disturber {disturber}): NaN or infinite")

@@ -1,6 +1,7 @@
 """A spreadsheet's list of lines, and the `.net` files of multiuserDSM."""
 
 import difflib
+import io
 import math
 import re
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..cable.profiles import Profile, builtin_profiles
 from ..errors import InputError, note, unknown, within
 from ..limits import check_counts
 from ..text import read_text, validated
-from .spreadsheet import Sheet, decimal_mark, number, ranked_sheet, read_sheet, squeezed
+from .spreadsheet import Sheet, decimal_mark, filled, number, ranked_sheet, read_sheet, squeezed
 from .workbook import read_workbook
 
 _METRES = {
@@ -138,7 +139,9 @@ def _from_workbook(path: Path, name: str | None) -> Sheet | None:
     found = {
         title: sheet
         for title, cells in sheets.items()
-        if name in (None, title) and (sheet := ranked_sheet(cells, _header_score)[1]) and sheet.rows
+        if name in (None, title)
+        and (sheet := ranked_sheet(list(filled(cells)), _header_score)[1])
+        and sheet.rows
     }
     if len(found) > 1:
         raise InputError(f"the sheets {' and '.join(found)} each list lines: choose with --sheet")
@@ -172,12 +175,13 @@ def _without_totals(rows: list[tuple[int, list[str]]], file: str) -> list[tuple[
 
 def read_net(path: Path, symbol_rate: float, encoding: str | None = None) -> Layout:
     """Rows of `start_m,end_m` and an optional target, which is in bits a symbol."""
-    lines = []
-    for row_number, row in enumerate(read_text(path, encoding, strict=False).split("\n"), 1):
+    lines: list[LineLayout] = []
+    for row_number, row in enumerate(io.StringIO(read_text(path, encoding, strict=False)), 1):
         cells = row.partition("#")[0].strip().rstrip(",").split(",")
         if cells == [""]:
             continue
         with within(f"row {row_number}"):
+            check_counts(len(lines) + 1, 1)
             if len(cells) not in (2, 3):
                 raise InputError("expected start_m,end_m and an optional target in bits a symbol")
             start_m, end_m, *target = (number(cell.strip(), ".") for cell in cells)

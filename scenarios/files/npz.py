@@ -20,9 +20,9 @@ Arrays = dict[str, NDArray[Any]]
 _REQUIRED = ("crosstalk", "noise", "mask", "budget", "weight")
 _OPTIONAL = (
     "symbol_rate", "tone_spacing_hz", "tone_index", "max_bits", "target_bps", "unmanaged",
-    "length_m", "start_m", "names", "reference_lines", "method", "title",
+    "length_m", "start_m", "names", "reference_lines", "method", "title", "back_off",
+    "described_as", "tone_width",
 )  # fmt: skip
-_LATER = "back_off", "described_as", "tone_width"  # a user's older file may have look-alikes
 _FACTORS = ("pair", "into", "out_of")
 
 
@@ -70,8 +70,8 @@ def problem_from(arrays: Arrays, title: str) -> Problem:
     content: dict[str, Any] = {key: sealed(array) for key, array in arrays.items()}
     if all(f"crosstalk_{factor}" in content for factor in _FACTORS):
         content["crosstalk"] = Factored(*(content.pop(f"crosstalk_{each}") for each in _FACTORS))
-    known = _REQUIRED + _OPTIONAL + _LATER
-    absent = [key for key in known if key not in content and key not in _LATER]
+    known = _REQUIRED + _OPTIONAL
+    absent = [key for key in known if key not in content]
     for key in sorted(content.keys() - set(known)):
         # A user's own arrays may ride along, but one that looks like a slip of the pen may not.
         if difflib.get_close_matches(key.lower(), absent, cutoff=0.8):
@@ -85,9 +85,7 @@ def problem_from(arrays: Arrays, title: str) -> Problem:
 
 
 def problem_arrays(problem: Problem, full_matrix: bool) -> dict[str, Any]:
-    arrays = {key: getattr(problem, key) for key in _REQUIRED[1:] + _OPTIONAL + _LATER}
-    if problem.tone_width == 1:  # so that earlier sweeps know their problems
-        del arrays["tone_width"]
+    arrays = {key: getattr(problem, key) for key in _REQUIRED[1:] + _OPTIONAL}
     arrays = {key: value for key, value in arrays.items() if value is not None}
     if isinstance(problem.coupling, Factored) and not full_matrix:
         return arrays | {f"crosstalk_{each}": getattr(problem.coupling, each) for each in _FACTORS}

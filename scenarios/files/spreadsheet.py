@@ -2,14 +2,16 @@
 
 import csv
 import io
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError, decoding
+from ..limits import MAX_ROWS
 from ..text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|")
@@ -34,19 +36,28 @@ def squeezed(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.lower())
 
 
-def read_sheet(path: Path, score: Score, encoding: str | None = None) -> Sheet | None:
+def read_sheet(
+    path: Path, score: Score, encoding: str | None = None, most_rows: int = MAX_ROWS
+) -> Sheet | None:
     """The table under the row that scores highest as a header, or None if no row scores."""
     text = read_text(path, encoding)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    found = []
-    for delimiter in declared.groups() if declared else _DELIMITERS:
+
+    def ranked(delimiter: str, count: int) -> tuple[tuple[int, int], Sheet | None]:
         with decoding("CSV file"):
             # A quote that is never closed swallows this last row too.
             lines = io.StringIO(f"{text}\n{_END}")
-            cells = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        rows = [[cell.strip() for cell in row] for row in cells if row != [_END]]
-        found.append(ranked_sheet(rows, score, delimiter))
-    _, sheet = max(found, key=lambda each: each[0])
+            cells = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            rows = ([cell.strip() for cell in row] for row in cells if row != [_END])
+            first = list(itertools.islice(filled(rows), count))
+        if len(first) > most_rows:
+            raise InputError(f"it has more than the limit of {most_rows} rows")
+        return ranked_sheet(first, score, delimiter)
+
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    delimiters = declared.groups() if declared else _DELIMITERS
+    _, sheet = ranked(
+        max(delimiters, key=lambda each: ranked(each, _HEADER_ROWS)[0]), most_rows + 1
+    )
     if sheet is None:
         return None
     _check_quotes(sheet)
@@ -59,11 +70,15 @@ def read_sheet(path: Path, score: Score, encoding: str | None = None) -> Sheet |
     return sheet
 
 
+def filled(cells: Iterable[list[str]]) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, with their numbers."""
+    return ((number, row) for number, row in enumerate(cells, 1) if any(row))
+
+
 def ranked_sheet(
-    cells: list[list[str]], score: Score, delimiter: str = ""
+    rows: list[tuple[int, list[str]]], score: Score, delimiter: str = ""
 ) -> tuple[tuple[int, int], Sheet | None]:
     """Of rows that score alike, the lowest is the header and the others are its title."""
-    rows = [(number, row) for number, row in enumerate(cells, 1) if any(row)]
     ranks = [(score(row), at) for at, (_, row) in enumerate(rows[:_HEADER_ROWS])]
     points, at = max(ranks, default=(0, 0))
     if not points:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, decoding
-from ..limits import MAX_LINES, MAX_TEXT_BYTES, check_file
+from ..limits import MAX_ROWS, MAX_TEXT_BYTES, check_file
 from .spreadsheet import Exact
 
-_MOST_ROWS, _MOST_COLUMNS = 10 * MAX_LINES, 200
+_MOST_COLUMNS = 200
 _UNPACKED = 8 * MAX_TEXT_BYTES
 
 
@@ -41,10 +41,10 @@ def _rows(values: Any, formulas: Any) -> list[list[str]]:
     pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
     rows = [
         [_text(*pair) for pair in itertools.islice(zip(*row, strict=True), _MOST_COLUMNS)]
-        for row in itertools.islice(pairs, _MOST_ROWS + 1)
+        for row in itertools.islice(pairs, MAX_ROWS + 1)
     ]
-    if any(map(any, rows[_MOST_ROWS:])):
-        raise InputError(f"sheet '{values.title}' has more than the limit of {_MOST_ROWS} rows")
+    if any(map(any, rows[MAX_ROWS:])):
+        raise InputError(f"sheet '{values.title}' has more than the limit of {MAX_ROWS} rows")
     return rows
 
 

@@ -10,7 +10,7 @@ from .drawing import Figures
 from .run_figures import of_one_run, of_runs
 from .stability_figure import growth_figure
 from .sweeps import tables as sweep_tables
-from .sweeps.figures import of_sweep
+from .sweeps.figures import of_report
 
 _MOST_ROWS = 12
 
@@ -20,7 +20,7 @@ def plot_run(result: Result) -> Figures:
 
 
 def plot_sweep(sweep: Sweep) -> Figures:
-    return Figures(of_sweep(sweep))
+    return Figures(of_report(sweep, None))
 
 
 def plot_stability(found: Stability) -> Figures:

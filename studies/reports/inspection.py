@@ -12,10 +12,9 @@ from ...scenarios.cable.layout import Layout, LineLayout
 from ...scenarios.cable.measured import doubts, excess_of_profile, fit_cable, on_tones, rate_by_snr
 from ...scenarios.cable.pair import Cable
 from ...scenarios.cable.profiles import load_profile
-from ...scenarios.errors import note, unknown, within
+from ...scenarios.errors import note, within
 from ...scenarios.files.modems.own_profile import own_profile
 from ...scenarios.files.modems.reading import read_measurement
-from ...scenarios.loading import MASKS
 from ...scenarios.options import Reading
 from ...scenarios.text import validated
 from .drawing import Drawing, label, legend, over_frequency
@@ -28,8 +27,7 @@ class Inspection(NamedTuple):
 
 
 def inspect(path: Path, reading: Reading) -> Inspection:
-    if (mask := reading.mask or "profile") not in MASKS:
-        raise unknown("mask", mask, MASKS)
+    mask = reading.mask or "profile"
     with within(path):
         profile_name = reading.profile or own_profile(path, reading)
     profile = load_profile(profile_name)

@@ -3,7 +3,7 @@
 import base64
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -144,6 +144,14 @@ def _of_a_sweep(sweep: Sweep, mapped: str | None) -> Section:
     )
 
 
+def _by_another_version(version: str) -> Iterator[str]:
+    if version != __version__:
+        yield (
+            f"These results are from dsmsim {version}, and this is {__version__}. CHANGELOG.md "
+            "says what differs between them."
+        )
+
+
 def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Section]:
     """First what the run found, and then how it got there."""
     problem, found = result.problem, run_figures.of_one_run(result)
@@ -151,9 +159,7 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
     course |= {key: found.pop(key) for key in ("events", "rates-rounds", "told") if key in found}
     # A folder may have been passed on without its journal, which is its largest file.
     has_journal = isinstance(source, Path) and (source / JOURNAL).exists()
-    if has_journal and (
-        drawn := timeline(problem, read_journal(source)[0], result.told is not None)
-    ):
+    if has_journal and (drawn := timeline(problem, read_journal(source), result.told is not None)):
         course["timeline"] = drawn
     headline = f"{tables.headline(problem, result)} The run ended as {result.status}."
     ending = [
@@ -165,7 +171,7 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
     return [
         Section(
             problem.title if alone else f"{name}: {problem.title}",
-            [tables.binder(problem), headline],
+            [tables.binder(problem), headline, *_by_another_version(result.version)],
             [tables.of_lines(problem, result)._replace(title="Each line")],
             run_figures.worth_showing(found, [result]),
         ),

@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from ...engines.result import CONFIRMED, Result, problem_at_end
 from ...engines.setup.settings import Settings
 from ...engines.simulation.finish.steps import fractional_rate_bps
@@ -137,11 +139,15 @@ def outcome(result: Result) -> str:
 
 
 def course(result: Result) -> str:
-    """How long a stop was confirmed, or else why there was none."""
-    words = str(result.diagnosis or "")
-    if result.status in CONFIRMED and result.confirmation_rounds:
-        stayed = "converged" if result.status == "converged" else "so"
-        return f"It stayed {stayed} for {result.confirmation_rounds} more rounds. {words}".strip()
+    """How still the rates stood in the end, or else why the run did not stop."""
+    words, history = str(result.diagnosis or ""), result.history
+    last = int(np.flatnonzero(~np.isnan(history.gap)).max(initial=0))  # final steps have no gap
+    window = last // 3 if result.status == "unconfirmed" else result.confirmation_rounds
+    if result.status in (*CONFIRMED, "unconfirmed") and (rounds := min(window or 0, last)):
+        moved = np.ptp(history.rates_bps[last - rounds : last + 1], axis=0).max()
+        unit = unit_for(result.rates_bps.max())
+        most = unit.text(unit.beyond(moved, 1))
+        return f"In the last {rounds} rounds, a line's rate moved by up to {most}. {words}".strip()
     return words and f"Diagnosis: {words}"
 
 

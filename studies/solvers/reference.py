@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...engines.monitor import Monitor, watching
 from ...engines.plugins.notation import FROM_PYTHON
@@ -88,16 +87,27 @@ def reference(
         problem = read_run(Path(problem))
     run = problem if isinstance(problem, Result) else None
     goal = goal_of(run, objective) if run else Goal(expect_problem(problem), objective=objective)
+    return best_for(goal, solver, seed, within if prove else None, run)
+
+
+def best_for(
+    goal: Goal,
+    solver: str | None = None,
+    seed: int = 0,
+    within: float | None = None,
+    run: Result | None = None,
+) -> Reference:
+    """With `within`, it also proves a bound."""
     check_room(goal.problem, "reference")
     with watching() as monitor:
         search = _Ways(goal, seed, monitor, run)
         try:
-            search.go(solver, within if prove else None)
+            search.go(solver, within)
         except KeyboardInterrupt:
             if search.proof is None or math.isinf(search.proof.bound):
                 raise
-            raise Interrupted(found := search.result(within), found.verdict) from None
-    return search.result(within)
+            raise Interrupted(found := search.result(within or WITHIN), found.verdict) from None
+    return search.result(within or WITHIN)
 
 
 def goal_of(run: Result, objective: Any = None) -> Goal:
@@ -105,17 +115,9 @@ def goal_of(run: Result, objective: Any = None) -> Goal:
         objective = run.settings.get("objective")
         if FROM_PYTHON in (objective or "") or ":" in (objective or ""):
             raise InputError(f"objective: the run's is your own, so name it again: {objective}")
-    gone = np.zeros(run.problem.lines, bool) if run.present is None else ~run.present
+    present = np.ones(run.problem.lines, bool) if run.present is None else run.present
     kept = run.settings.get("keep_surplus")
-    return Goal(without(problem_at_end(run), gone), objective=objective, keep_surplus=kept)
-
-
-def without(problem: Problem, gone: NDArray[np.bool_]) -> Problem:
-    """Those lines send nothing, and count for nothing."""
-    if not gone.any():
-        return problem
-    kept = ("budget", "target_bps", "weight")
-    return problem.replace(**{key: getattr(problem, key) * ~gone for key in kept})
+    return Goal(problem_at_end(run), objective=objective, keep_surplus=kept).among(present)
 
 
 class _Ways:

@@ -6,7 +6,9 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...engines.plugins.objectives import WeightedRate, concerned
 from ...engines.result import Result
 from ...engines.run import solve_plan
 from ...engines.setup.plan import Plan, make_plan
@@ -55,6 +57,19 @@ class Goal:
         self._plan = make_plan(problem, settings_from(settings | {"method": "iasb1"}))
         self.objective, self.present = self._plan.objective, np.ones(problem.lines, bool)
         self.dual = dual_of(problem, self.objective)
+
+    def among(self, present: NDArray[np.bool_]) -> "Goal":
+        """The others send nothing and count for nothing, and the objective stays the run's.
+
+        So under `rate` they keep their weights, by which a line with a target yields its surplus.
+        """
+        if present.all():
+            return self
+        problem = self.problem
+        kept = concerned(problem) & isinstance(self.objective, WeightedRate)
+        lowered = {key: getattr(problem, key) * present for key in ("budget", "target_bps")}
+        weight = problem.weight * (present | kept)
+        return Goal(problem.replace(weight=weight, **lowered), **self.settings)
 
     @property
     def bids(self) -> bool:

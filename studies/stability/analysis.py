@@ -39,7 +39,7 @@ _FINDINGS = {
         "unstable": "a small perturbation grows, so a run cannot converge here",
     },
     "nudge": {
-        "stable": "the perturbed spectra came back toward the point",
+        "stable": "the perturbed spectra came back toward the point, as near as any codec allows",
         "marginal": "the perturbed spectra neither came back nor clearly left the point",
         "unstable": "the perturbed spectra left the point. A rule that changes much later "
         "in a run may still let it converge",
@@ -72,11 +72,14 @@ class Stability:
     def __repr__(self) -> str:
         margin = "" if self.delay_margin is None else f", delay margin {self.delay_margin:.3g}"
         how = f"bound {self.bound:.3f}" if self.found_by == "linear" else "by a perturbation"
-        return f"<Stability: {self.verdict}, growth {self.growth:.4f}, {how}{margin}>"
+        growth = "" if math.isnan(self.growth) else f", growth {self.growth:.4f}"
+        return f"<Stability: {self.verdict}{growth}, {how}{margin}>"
 
     def __str__(self) -> str:
         how = "the linear equations" if self.found_by == "linear" else "perturbing a real run"
         sentences = [f"Growth {self.growth:.4f} ± {self.error:.4f} a round, by {how}."]
+        if math.isnan(self.growth):
+            sentences = [f"No steady growth was found by {how}."]
         if finding := _FINDINGS[self.found_by].get(self.verdict):
             sentences[0] += f" With these settings, {finding}."
         if self.bound < 1:
@@ -110,7 +113,7 @@ def _margin_in_words(margin: float) -> str:
     if math.isnan(margin):
         return "There is no delay margin: the point was not found stable even with no delay."
     if margin == math.inf:
-        return f"No delay margin was found: the search went to {DELAYS[-1]} rounds."
+        return f"Stable up to {DELAYS[-1]} rounds of delay, where the search ends."
     if not margin:
         return "The delay margin is 0: the point is stable only with no delay."
     return f"The delay margin is {margin:.3g} rounds: beyond that, stability is first lost."

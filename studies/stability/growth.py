@@ -9,7 +9,7 @@ import numpy as np
 
 from ...agents.state import Snapshot
 from ...engines.setup.plan import Plan
-from ...engines.simulation.stopping import behind
+from ...engines.simulation.history import least_informed
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError
 
@@ -22,6 +22,7 @@ _SHORTEST_RENEWAL = 3  # rounds: a measurement, a report and a quote
 _LONGEST_RENEWAL, _DELAYS_A_RENEWAL = 1000, 4  # rounds, and more for each round of `delay`
 _MOST_LENGTHS = 3  # a growth that is too near 1 to tell is followed for up to so many times as long
 _STRETCHES = 5  # each gives one point of the fit
+_WIDEST_ERROR = 0.05  # of a fit that covers 1, and still tells that the growth is near 1
 _MEMORY = 0.9  # of the motion from round to round, so that an oscillation shows in all its phases
 
 
@@ -69,7 +70,8 @@ class Trail:
         if squares is not None:
             self._motion *= _MEMORY
             self._motion += squares / (squares.sum() or 1.0)
-        if (line := behind(self._roles, snapshots, self._since)) is None:
+        informed, line = least_informed(self._roles, snapshots)
+        if informed >= self._since:
             self.renewals, self._since = self.renewals + 1, time
         elif time - self._since > longest_renewal(self._plan):
             raise unreached(self._plan, line)
@@ -116,4 +118,6 @@ class Trail:
             misfit = np.var(logs - slope * np.array(peaks), ddof=2)
             error = factor * float(stdtrit(spare, 0.975)) * math.sqrt(misfit * unscaled[0, 0])
         verdict = "marginal" if abs(factor - 1) <= error else "stable" if factor < 1 else "unstable"
+        if not error < max(abs(factor - 1), _WIDEST_ERROR):  # the fit says nothing
+            factor = error = math.nan
         return Growth(factor, error, verdict, self._motion)

@@ -26,6 +26,7 @@ from ...engines.streams import stream
 from ...messaging.codecs import Float64
 from ...messaging.messages import Report
 from ...messaging.quoting import Board
+from ...messaging.ticks import on_tick
 from ...messaging.triggers import Every
 from ...messaging.view import Activity
 from ...messaging.wire import pack_report, unpack_quote
@@ -97,9 +98,9 @@ class _Line:
             if quote.version > self._quoted and (price := quote.bands[0].price) is not None:
                 self._quoted, self._made, self._price = quote.version, parcel.sent, price
                 self._basis = parcel.basis
-        informed = self.snapshot.informed
+        informed, age = self.snapshot.informed, on_tick(time - self._made)
         # It waits for a quote with all its victims, or its change could end before any hears.
-        if self._basis >= 0 and time - self._made <= self._role.message_rules.max_age:
+        if self._basis >= 0 and not self._role.message_rules.too_old(age):
             informed = self._basis
             self._claim = proposal = self._linear.reply(line, self._measured, self._price)
             if self._share < 1:
@@ -107,8 +108,8 @@ class _Line:
                 self._claim = np.maximum(self.power, proposal)
             else:
                 self.power = proposal
-        age = time - self._made if self._role.quoted else None
-        self.snapshot = Snapshot(self.power, 0.0, 0.0, True, age, informed=informed)
+        shown = age if self._role.quoted else None
+        self.snapshot = Snapshot(self.power, 0.0, 0.0, True, shown, informed=informed)
         return self.snapshot
 
 
@@ -128,6 +129,7 @@ def linear_growth(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth | 
 
 
 def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
+    plan = plan.with_copied_code()
     problem, settings = plan.problem, plan.settings
     change = linear.perturbation(stream(settings.seed, "start", 1))
     lines = [_Line(linear, *each) for each in zip(plan.setups, change, strict=True)]

@@ -24,6 +24,7 @@ _LARGE, _SMALL = 1e-2, 1e-3  # perturbations
 _LARGEST = 0.1  # of a tone's power. A larger change is no small one for a rule that works in dB
 _BLUR = 1e-5  # a line stays put while its gain is under the rounding, which blurs such distances
 _CLEARLY, _NOTICEABLY = 10, 2  # factors by which a distance changes
+_FEW_STEPS = 4
 _OF_THE_FALL = 0.8  # in the logarithm, is fitted. The rest is bent by where the distance levels off
 
 
@@ -37,26 +38,37 @@ def perturbed(plan: Plan, power: Floats, share: float, rng: np.random.Generator)
 
 def growth_by_perturbation(plan: Plan, point: StationaryPoint, monitor: Monitor) -> Growth:
     """A large one lifts slow motions above the blur, but only a small one shows instability."""
+    step = point.coarseness if plan.plugins.coded else 0.0
     for least in (_LARGE, _SMALL):
-        # Where a coarse codec keeps the point trembling, a clear fall must still end above that.
-        share = max(least, _CLEARLY**2 * point.jitter)
+        share = max(least, step)  # a smaller one may not get through the codec
         start = perturbed(plan, point.power, share, stream(plan.settings.seed, "start", 1))
-        follower = _Follower(plan, point, monitor, patient=least == _SMALL)
+        follower = _Follower(plan, point, monitor, step, patient=least == _SMALL)
         run_from(plan, start, follower.enough)
         distances, fall = follower.trail.sizes, follower.clear_fall
-        if (verdict := verdict_from(distances, fall)) == "stable":
+        if (verdict := verdict_from(distances, fall, step)) == "stable":
             break
-    return follower.trail.growth(_fitted_rounds(distances, fall))._replace(verdict=verdict)
+    growth = follower.trail.growth(_fitted_rounds(distances, fall))._replace(verdict=verdict)
+    if verdict_from(distances, fall) != verdict:  # all that there is to fit is the codec's doing
+        return growth._replace(factor=math.nan, error=math.nan)
+    return growth
 
 
-def verdict_from(distances: Sequence[float], fall: float = _CLEARLY) -> str:
-    """By the largest distance in each quarter of the run, against the first distance."""
+def verdict_from(distances: Sequence[float], fall: float = _CLEARLY, step: float = 0.0) -> str:
+    """By the largest distance in each quarter of the run, against the first distance.
+
+    A motion of a few times a codec's `step` is no departure.
+    """
     first = distances[0]
     last, third, second, _ = _peaks_backward(distances)
     near = last <= first / fall and last <= max(_NOTICEABLY * min(second, third), _BLUR)
-    if near or (last < first / _NOTICEABLY and last < third < second < first):
+    if (
+        near
+        or last <= _FEW_STEPS * step
+        or (last < first / _NOTICEABLY and last < third < second < first)
+    ):
         return "stable"
-    return "unstable" if last > _CLEARLY * first and last > third / _NOTICEABLY else "marginal"
+    left = last > _CLEARLY * max(first, step) and last > third / _NOTICEABLY
+    return "unstable" if left else "marginal"
 
 
 def _peaks_backward(distances: Sequence[float]) -> list[float]:
@@ -78,12 +90,17 @@ def _fitted_rounds(distances: Sequence[float], fall: float) -> range:
 
 
 class _Follower:
-    def __init__(self, plan: Plan, point: StationaryPoint, monitor: Monitor, patient: bool) -> None:
+    def __init__(
+        self, plan: Plan, point: StationaryPoint, monitor: Monitor, step: float, patient: bool
+    ) -> None:
         """A patient one follows lines that have left for longer, since a rule may yet fade."""
         self._point, self._unit = point.power, point.power + point.look.interference
         self._monitor, self._patient = monitor, patient
-        self.trail = Trail(plan, lambda: verdict_from(self.trail.sizes))
+        self._step, self.trail = step, Trail(plan, self._verdict)
         self.clear_fall = _CLEARLY  # the factor by which the distance must have fallen in the end
+
+    def _verdict(self) -> str:
+        return verdict_from(self.trail.sizes, step=self._step)
 
     def enough(self, state: State, snapshots: Sequence[Snapshot]) -> bool:
         """Lines with no gap left can come no nearer: on a slow tone, rounding stops them short."""
@@ -102,4 +119,4 @@ class _Follower:
             return False
         last, third, *_ = _peaks_backward(trail.sizes)
         returning = last < third / _NOTICEABLY
-        return verdict_from(trail.sizes) == "stable" or (trail.has_most_renewals and not returning)
+        return self._verdict() == "stable" or (trail.has_most_renewals and not returning)

@@ -40,6 +40,12 @@ class StationaryPoint(NamedTuple):
     def power(self) -> Floats:
         return self.look.power
 
+    @property
+    def coarseness(self) -> float:
+        """The jitter, or else how far exact prices would move a tone. A codec's step does that."""
+        unit = self.power + self.look.interference
+        return max(self.jitter, float((np.abs(self.look.replies - self.power) / unit).max()))
+
 
 def stationary_point(
     plan: Plan, given: Floats | None, least_rounds: int = _WINDOW
@@ -75,11 +81,8 @@ def _by(
 
     plan, taken = plan_for(_GAP, rounds), 0
     by_gap = not (plan.plugins.rules or plan.plugins.coded or plan.direct)
-    if (
-        given is None
-        or not by_gap
-        or (point := StationaryPoint(_assessed(plan, given))).look.gap > _GAP
-    ):
+    point = StationaryPoint(_assessed(plan))
+    if not by_gap or point.look.gap > _GAP:
         point, taken, status = _run(plan)
         if status not in CONFIRMED and point.look.gap > _GAP:
             return point, point.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
@@ -91,12 +94,13 @@ def _by(
         moved = abs(after - before) > _SAME_POINT * before
         if nearer and not (moved and Linearised(problem, point.look).way_up() is not None):
             point = finer
-    return point if plan.plugins.coded else StationaryPoint(point.look), True
+    return point, True
 
 
-def _assessed(plan: Plan, power: Floats) -> Assessment:
+def _assessed(plan: Plan) -> Assessment:
+    """Its start, which is the point if it is stationary, even where a run would slide off it."""
     snapshots = [LineState.first(each.role).snapshot() for each in plan.setups]
-    return Assessor(plan).assess(snapshots, power)
+    return Assessor(plan).assess(snapshots, np.array([each.power for each in snapshots]))
 
 
 def _stays(plan: Plan, shaping: dict[str, Any], point: StationaryPoint) -> bool:
@@ -112,7 +116,7 @@ def _stays(plan: Plan, shaping: dict[str, Any], point: StationaryPoint) -> bool:
 
 def _run(plan: Plan) -> tuple[StationaryPoint, int, str | None]:
     """Where it ends, before any final step, with its rounds and its status."""
-    problem, monitor = plan.problem, Monitor()
+    problem, monitor, plan = plan.problem, Monitor(), plan.with_copied_code()
     steps, before = [np.inf], np.zeros_like(problem.noise)
 
     def watch(state: State) -> None:

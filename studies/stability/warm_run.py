@@ -22,8 +22,7 @@ def run_from(
 ) -> None:
     """`enough` sees every round, and ends the run."""
     own = make_plan(plan.problem, plan.settings.model_copy(update=_ENDLESS), start, plan.plugins)
-    own = dataclasses.replace(own, last_event=plan.last_event)
-    own = own.with_roles(lambda _: {"auction": False})  # an auction round is no small motion
+    own = dataclasses.replace(own, last_event=plan.last_event).with_copied_code()
     monitor = Monitor()
 
     def watch(state: State) -> None:

@@ -13,7 +13,7 @@ from ...engines.storage.files import atomic, writing
 from ...scenarios.errors import InputError, InputNote
 from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.loading import FOR_ANY_PROBLEM, changed, is_self_contained, load
-from ...scenarios.options import Reading
+from ...scenarios.options import reading_from
 from ...scenarios.problem import Problem
 from .identity import Identity, identity_of
 
@@ -46,7 +46,7 @@ def _read(recipe: Recipe) -> tuple[Problem, Identity]:
     elif others := recipe.reading.keys() - set(FOR_ANY_PROBLEM):
         raise InputError(f"{others.pop()}: a Problem has been read already. Name its file")
     else:
-        problem = changed(recipe.source, **recipe.reading)
+        problem = changed(recipe.source, reading_from(recipe.reading))
     return problem, identity_of(problem)
 
 
@@ -81,7 +81,7 @@ class Shelf:
         if key not in self._is_self_contained:
             with warnings.catch_warnings(action="ignore", category=InputNote):
                 self._is_self_contained[key] = not is_file(source) or is_self_contained(
-                    Path(source), Reading(**reading)
+                    Path(source), reading_from(reading)
                 )
         return self._is_self_contained[key]
 

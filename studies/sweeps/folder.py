@@ -17,7 +17,7 @@ from .grid import DRAWS, OWN
 from .groups import ALL, KINDS, Group, Sweep
 from .intervals import Estimate
 from .measures import Row, measures_of
-from .outcomes import ReferenceRate, Standard, recorded_curves
+from .outcomes import Standard, recorded_curves
 
 INDEX, CELLS = "sweep.json", "cells"
 _BEATEN = 1.005  # of a reference, which is then too poor to measure by
@@ -78,7 +78,6 @@ class _SweepReader:
             index["title"],
             index["axes"],
             list(self._groups.values()),
-            {name: ReferenceRate(s.rate_bps, s.status) for name, s in self._standards.items()},
             tuple(sorted(self._settings.get("max_rounds", {}).values())),
             index.get("baseline") or firsts,
             self._beaten,

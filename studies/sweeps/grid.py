@@ -3,26 +3,25 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from pydantic import Field, create_model, field_validator
+from pydantic import Field, field_validator
 
 from ...engines.setup.settings import Settings, recorded
 from ...scenarios.errors import InputError, unknown, within
 from ...scenarios.options import Reading, options_of
-from ...scenarios.text import Table, validated
+from ...scenarios.text import validated
 from .measures import measure_named
 
 MAX_CELLS = 100_000
 BEST, PROVED, OWN, _NONE = "best", "proved", "own", "none"
 VARIANT = "variant"
 DRAWS = "draw", "crosstalk_seed"  # the axes that, like a seed, draw a case and are no settings
-READING = {key: (each.kind, None) for key, each in options_of(Reading, "study").items()}
-ReadingKeys: Any = create_model("ReadingKeys", __base__=Table, **cast(Any, READING))
+READING = options_of(Reading, "study")
 
 
-class StudyKeys(ReadingKeys):  # type: ignore[misc]
+class StudyKeys(Reading):
     """The keys of a study file."""
 
     scenarios: list[str] = Field(min_length=1)
@@ -68,7 +67,7 @@ class StudyKeys(ReadingKeys):  # type: ignore[misc]
     @property
     def reading(self) -> dict[str, Any]:
         """The reading options that stand at the top."""
-        return cast(dict[str, Any], self.model_dump(include=set(READING), exclude_none=True))
+        return self.model_dump(include=set(READING), exclude_none=True)
 
     @property
     def every_axis(self) -> dict[str, list[Any]]:

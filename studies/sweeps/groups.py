@@ -12,7 +12,7 @@ from .comparison import COMPARED, Ratio, baselines_of, ratio_of
 from .grid import DRAWS, VARIANT
 from .intervals import FEWEST, Estimate, Interval, estimate, independent, interval_of
 from .measures import SUMMARISED, Measure, Row, measure_named
-from .outcomes import Curves, ReferenceRate, Standard
+from .outcomes import Curves, Standard
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,11 +89,10 @@ class Sweep:
     title: str
     axes: dict[str, list[Any]]
     groups: list[Group]  # each on one binder
-    references: dict[str, ReferenceRate] = field(default_factory=dict)  # by binder
     max_rounds: tuple[int, ...] = ()  # the values that its runs had
     baseline: dict[str, Any] = field(default_factory=dict)
     beaten: dict[str, float] = field(default_factory=dict)  # the best run's share, by binder
-    standards: dict[str, Standard] = field(default_factory=dict)  # `references`, in full
+    standards: dict[str, Standard] = field(default_factory=dict)  # by binder
     measures: tuple[str, ...] = ()  # those that the study chose
     fixed: dict[str, Any] = field(default_factory=dict)  # for all runs, where not the default
     variants: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -119,7 +118,7 @@ class Sweep:
 
         sound = ("converged", "given", "best")
         ends = {
-            name: each.status for name, each in self.references.items() if each.status not in sound
+            name: each.status for name, each in self.standards.items() if each.status not in sound
         }
         worst = sorted(self.beaten, key=lambda name: -self.beaten[name])[:1]
         return [
@@ -150,7 +149,7 @@ class Sweep:
     @functools.cached_property
     def comparison(self) -> list[Row]:
         """Each setting's paired ratios to the baseline, as in comparison.csv."""
-        names = dict.fromkeys([*COMPARED, *["final_share"] * (not self.plain), *self.measures])
+        names = dict.fromkeys([*COMPARED, *["share"] * (not self.plain), *self.measures])
         settings: dict[str, list[Group]] = {}
         for group in (*_pooled(self.groups, by_scenario=True), *self.pools):
             if not self.is_baseline(group):
@@ -211,7 +210,7 @@ class Sweep:
         ]
 
     def plot(self) -> dict[str, "Figure"]:
-        """The figures of its report, and those that the report leaves out, by name."""
+        """The figures of its report, by name."""
         return cast(dict[str, "Figure"], display.load().plot_sweep(self))
 
     def __repr__(self) -> str:

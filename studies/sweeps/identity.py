@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engines.plugins.fingerprint import Fingerprint
 from ...engines.plugins.identity import digest_of
 from ...engines.setup.plan import Plugins
 from ...scenarios.files.npz import problem_arrays
 from ...scenarios.problem import Problem
+from .fingerprint import Fingerprint
 
 
 class Identity(NamedTuple):

@@ -76,7 +76,7 @@ class Measure(NamedTuple):
     name: str = ""
 
     def value(self, row: Row) -> float:
-        found = row["share" if self.name == "final_share" else self.name]
+        found = row[self.name]
         return self.never if found is None else found
 
 
@@ -155,7 +155,7 @@ _LOST = {
     "lost_messages": _final("Lost messages", "lost_messages"),
     "lost_bytes": _final("MB lost", "lost_bytes", 1e6),
 }
-_NAMED = _FINALS | _SUMMARISED | _COMPARED | _LOST | {"final_share": _SUMMARISED["share"]}
+_NAMED = _FINALS | _SUMMARISED | _COMPARED | _LOST
 _CALLED: dict[str, Callable[..., Measure]] = {
     **{f"{cost}_to": functools.partial(_cost_to, cost, False) for cost in _COSTS},
     "rounds_to_stay": functools.partial(_cost_to, "rounds", True),

@@ -19,17 +19,13 @@ from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import weighted
 from ...scenarios.units import WEIGHTED_RATE, unit_for
 from ...version import __version__
-from ..solvers.reference import reference, without
+from ..solvers.reference import WITHIN, best_for
+from ..solvers.solution import Goal
 
 Curves = dict[str, list[Any]]
 
 # The rounds of a curve are 8% apart, which is even on a logarithmic axis. Each costs a gap.
 RECORDED = frozenset([0, *(int(1.08**power) for power in range(300))])
-
-
-class ReferenceRate(NamedTuple):
-    rate_bps: float
-    status: str  # of its run, or "given" or "best"
 
 
 class Standard(NamedTuple):
@@ -81,10 +77,15 @@ def recorded_gap(state: State) -> float:
 def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
     """Of the lines that are there at the end."""
     stays, factors = plan.events.present_at(math.inf), plan.events.factors_at(math.inf)
-    problem = without(weighted(plan.problem, factors.tolist()), ~stays)
     own = [choice.plugin for choice in plan.plugins.objective if choice.own]  # loaded already
+    sought = {
+        "objective": own or plan.settings.objective,
+        "keep_surplus": plan.settings.keep_surplus,
+    }
+    goal = Goal(weighted(plan.problem, factors.tolist()), **sought).among(stays)
+    problem = goal.problem
     with showing_on(Monitor()):  # the sweep shows its own progress
-        found = reference(problem, objective=own or plan.settings.objective, prove=prove)
+        found = best_for(goal, within=WITHIN if prove else None)
     curves = {"weighted_rate_bps": [float(counted_rate_bps(problem, found.rates_bps))]}
     if not plan.objective.plain:
         values = np.array([found.objective_value])

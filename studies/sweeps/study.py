@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 from ...engines.plugins.events import events_of, written_out
-from ...engines.plugins.fingerprint import Fingerprint
 from ...engines.plugins.notation import FROM_PYTHON, describe
 from ...engines.plugins.permission import Permission
 from ...engines.plugins.sources import Copies, copies_of
@@ -24,9 +23,11 @@ from ...engines.setup.plan import Plan, Plugins, Work, make_plan
 from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
 from ...scenarios.cable.population import RANDOM
 from ...scenarios.errors import InputError, within
+from ...scenarios.options import reading_from
 from ...scenarios.problem import Problem
 from ...scenarios.text import read_toml, validated
 from .binders import Recipe, recipe_in
+from .fingerprint import Fingerprint
 from .folder import binder_name
 from .grid import (
     BEST,
@@ -35,7 +36,6 @@ from .grid import (
     PROVED,
     READING,
     VARIANT,
-    ReadingKeys,
     StudyKeys,
     grid_from_python,
     labels_of,
@@ -251,7 +251,7 @@ class _Maker:
         return cell
 
     def _recipe(self, source: Any, reading: dict[str, Any]) -> Recipe:
-        validated(ReadingKeys, reading)
+        reading_from(reading)
         if isinstance(source, Problem):
             return Recipe(source, reading)
         if not isinstance(source, str | os.PathLike):

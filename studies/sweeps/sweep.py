@@ -1,18 +1,14 @@
 """Running a study. Each finished run is a file, so an interrupted sweep goes on where it was."""
 
 import contextlib
-import math
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...engines.monitor import Monitor, watching
 from ...engines.result import RunFailed
-from ...engines.simulation.parties import snapshots_at
 from ...engines.storage.files import (
     atomic,
     check_vacant,
@@ -25,8 +21,8 @@ from ...engines.storage.provenance import COPIES, PROVENANCE, write_provenance
 from ...engines.storage.run_folder import CHECKPOINT, SUMMARY
 from ...engines.storage.state import FORMAT
 from ...engines.tasks import run_tasks
-from ...scenarios.baselines import counted_rate_bps
 from ...scenarios.errors import InputError, decoding, within
+from ...scenarios.options import whole_number
 from ...version import __version__
 from .binders import Shelf
 from .folder import CELLS, INDEX, read_sweep, write_tables
@@ -38,7 +34,7 @@ from .study import Cell, Study, study_of
 def run_study(
     study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
 ) -> Sweep:
-    study = _claimed(study, out, force, monitor)
+    study = _claimed(study, out, force)
     cells = {cell.key: cell for cell in study.in_order()}
     waiting = [cell for cell in cells.values() if not _finished(out, cell)]
     for cell in waiting:
@@ -110,6 +106,7 @@ def sweep(
         measures: those that the tables and figures show, such as "rounds_to(0.9)".
         reading: the options of `load`, for every scenario.
     """
+    workers = None if workers is None else whole_number("workers", workers, 1, least=1)
     keys: dict[str, Any] = {
         "grid": grid,
         "settings": settings,
@@ -124,12 +121,12 @@ def sweep(
         return run_study(study, Path(folder), address, workers, force, monitor)
 
 
-def _claimed(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
+def _claimed(study: Study, out: Path, force: bool) -> Study:
     """A study may grow in its folder. One that would drop finished runs needs --force."""
     check_vacant(out, [SUMMARY, CHECKPOINT], force)
     if (out / INDEX).exists():
         with contextlib.suppress(*[InputError] if force else []):
-            study = _going_on(study, out, force, monitor)
+            study = _going_on(study, out)
     else:
         check_vacant(out, ["results.csv", "summary.csv"], force)
     if not (out / PROVENANCE).exists():
@@ -168,53 +165,22 @@ def _recipes(study: Study, shelf: Shelf) -> dict[str, Any]:
     return {"binders": list(map(shelf.kept, binders)), "runs": runs}
 
 
-def _going_on(study: Study, out: Path, force: bool, monitor: Monitor) -> Study:
+def _going_on(study: Study, out: Path) -> Study:
     before = read_json(out / INDEX)
     with within(out / INDEX), decoding("sweep"):
         study = study.known_as(before.get("identities", {}))
-        dropped = _dropped(before, study, out)
-    if dropped and not force:
+        finished = {cell["key"] for cell in before["cells"] if _outcome(out, cell["key"])}
+    if finished and before.get("version") != __version__:
+        raise InputError(
+            f"{out} holds runs of dsmsim {before.get('version')}, whose figures may differ: choose "
+            "another folder, or add --force to compute them again"
+        )
+    if finished - {cell.key for cell in study.cells}:
         raise InputError(
             f"{out} holds runs of another study, or of an earlier form of its plug-ins: "
             "choose another folder, or add --force to replace its tables"
         )
-    if before.get("version") != __version__ and not dropped:
-        monitor.notice(
-            f"The runs of dsmsim {before.get('version')} in {out} are run again, so that all "
-            "its figures come from one version."
-        )
     return study
-
-
-def _dropped(index: dict[str, Any], study: Study, out: Path) -> bool:
-    """Whether the folder has finished runs that the study does not."""
-    keys = {cell.key for cell in study.cells}
-    places = {repr((cell.scenario, cell.point, cell.seed)): cell for cell in study.cells}
-    for old in index["cells"]:
-        if old["key"] not in keys and (outcome := _outcome(out, old["key"])):
-            cell = places.get(repr((old["scenario"], old["point"], old["seed"])))
-            if not (cell and _had_another_key(index, cell) and _is_alike(outcome, cell)):
-                return True
-    return False
-
-
-def _had_another_key(index: dict[str, Any], cell: Cell) -> bool:
-    """Before format 4 no key can be made again, and in that format none of a user's plug-in."""
-    if cell.plugins is None:  # its settings clash
-        return False
-    return "identities" not in index or (index["format"] == 4 and bool(cell.plugins.own))
-
-
-def _is_alike(outcome: dict[str, Any], cell: Cell) -> bool:
-    """By its start and its settings. A plug-in's path depends on where the command was given."""
-    plan, problem = cell.plan(), cell.problem
-    ours, stored = plan.settings.record(), outcome["settings"]
-    rates = problem.rates_bps(np.array([each.power for each in snapshots_at(plan, None)]))
-    counted = "targets_met" in outcome["curves"]  # which format 1 lacks
-    rate = float(counted_rate_bps(problem, rates) if counted else problem.weight @ rates)
-    return math.isclose(rate, outcome["curves"]["weighted_rate_bps"][0]) and all(
-        ours[key] == value or ".py:" in str(value) for key, value in stored.items()
-    )
 
 
 def _outcome(out: Path, key: str) -> dict[str, Any] | None:

@@ -79,7 +79,7 @@ def test_results_go_to_matlab(cli, tmp_path):
     result = dsmsim.run(dsmsim.load("paper-8"), out=tmp_path / "run")
     assert cli("export", "run", "run.mat").exit_code == 0
     variables = scipy.io.loadmat(tmp_path / "run.mat")
-    assert (variables["power"] == result.power).all()
+    assert not {"power", "format"} & variables.keys()  # they would hide MATLAB's functions
     assert (variables["power_mw"] == result.power).all()
     assert variables["psd_dbm_hz"][0, 0] == pytest.approx(-40)
     assert variables["bits"].sum(axis=1) * 4000 == pytest.approx(variables["rates_bps"].ravel())
@@ -116,7 +116,7 @@ def test_a_converged_runs_summary_is_four_lines_with_its_advice_and_report(cli):
     further = dsmsim.read_run("out").confirmation_rounds
     assert status.startswith("Status: converged")
     assert rate.startswith("Weighted rate")
-    assert course.startswith(f"It stayed converged for {further} more rounds. The gap fell")
+    assert course.startswith(f"In the last {further} rounds, a line's rate moved by up to 0.0")
     assert len(last) == 1
     assert last[0].startswith("With --auction")
     assert last[0].endswith("Saved in out, with the report out/report.html")

@@ -17,9 +17,7 @@ class Lines:
 
     def say(self, line, phase=Phase.IDLE, present=True, **vectors):
         self.version += 1
-        answer = AuctionAnswer(
-            0.0, 1.0, present, False, None, int(phase != Phase.IDLE), phase, **vectors
-        )
+        answer = AuctionAnswer(0.0, 1.0, present, None, int(phase != Phase.IDLE), phase, **vectors)
         self.auctioneer.post(line, self.version, answer)
 
     def offer(self):

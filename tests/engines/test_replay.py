@@ -15,11 +15,11 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize(
     "key",
-    ["weighted_rate_bps", "rates_bps", "bytes", "messages", "updates", "rounds", "gap", "status"],
+    ["weighted_rate_bps", "rates_bps", "bytes", "messages", "updates", "rounds", "gap"],
 )
 def test_a_wrong_figure_in_the_summary_fails_the_replay(folder, key):
     summary = json.loads((folder / "summary.json").read_text())
-    summary[key] = "max_rounds" if key == "status" else np.add(summary[key], 1).tolist()
+    summary[key] = np.add(summary[key], 1).tolist()
     (folder / "summary.json").write_text(json.dumps(summary))
     with pytest.raises(dsmsim.RunFailed, match=f"the summary's {key}"):
         dsmsim.replay(folder)

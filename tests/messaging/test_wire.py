@@ -15,7 +15,7 @@ VECTORS = st.lists(st.just(0.0) | st.floats(1e-5, 1e5), min_size=1, max_size=40)
 
 def test_a_report_is_msgpack_with_raw_little_endian_arrays():
     data = pack_report(Report(3, 7, np.array([1.5, 2.0])), Float64())
-    assert msgpack.unpackb(data) == [1, 0, 3, 7, struct.pack("<2d", 1.5, 2.0), None, None, None]
+    assert msgpack.unpackb(data) == [2, 0, 3, 7, struct.pack("<2d", 1.5, 2.0), None, None, None]
 
 
 @given(VECTORS, st.integers(0, 2**40))
@@ -51,8 +51,8 @@ def test_messages_cross_unchanged(vector, version):
 def test_another_kind_or_format_is_refused():
     with pytest.raises(ValueError, match="not a quote"):
         unpack_quote(pack_report(Report(0, 1), Float64()), Float64(), [1])
-    with pytest.raises(ValueError, match="format 1"):
-        unpack_report(msgpack.packb([2, 0, 0, 1]), [Float64()], 1)
+    with pytest.raises(ValueError, match="format 2"):
+        unpack_report(msgpack.packb([3, 0, 0, 1]), [Float64()], 1)
 
 
 @given(VECTORS, st.integers(2, 24))

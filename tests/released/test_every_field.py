@@ -36,7 +36,7 @@ def test_every_field_of_a_run_is_read(stored, format):
         result = dsmsim.read_run(folder)
         summary = json.loads((folder / "summary.json").read_text())
         assert (summary.pop("format"), summary.pop("scenario")) == (format, result.problem.title)
-        del summary["version"]
+        summary.pop("confirmation_seconds", None)  # a time that no figure ever included
         assert {key: as_json(getattr(result, key)) for key in summary} == summary
         holders = {"spectra": result, "history": result.history, "problem": result.problem}
         for name, holder in holders.items():
@@ -58,6 +58,8 @@ def values_in(packed, field=""):
             yield from values_in(unpacked(packed.data), field)
     elif isinstance(packed, dict):
         for key, value in packed.items():
+            if key == "candidate":  # a round at which the run might have stopped
+                continue
             yield from values_in(value, key if isinstance(key, str) else field)
     elif isinstance(packed, list):
         for value in packed:
@@ -72,11 +74,11 @@ def state_values(path):
 
 # Fields that today's state holds in another form, or that served a mechanism which is gone.
 RESHAPED = {
-    1: "floor journal_bytes nudge pace price rows settled share shares stopping trough",
-    2: "last_rate price rows spare spent step stiffness waited widest woke_with",
-    3: "last_miss last_rate power spare spent start step stiffness widest",
-    4: "",
-    5: "",
+    1: "floor journal_bytes nudge pace price quotes reports rows settled share shares stopping trough",
+    2: "data last_rate price rows spare spent step stiffness waited widest woke_with",
+    3: "data last_miss last_rate optimism power spare spent start step stiffness widest",
+    4: "data optimism",
+    5: "data optimism",
 }
 
 

@@ -1,15 +1,18 @@
 """What each release stored reports, exports, replays and goes on."""
 
-import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_feasible, assert_same_run, long_except, rows_of
+from helpers import Stopper, assert_feasible, assert_same_run, long_except, sweep_here
 from released.write import RELEASES, RUNS
 
 import dsmsim
+from dsmsim.engines.run import resume_run
 
 every_format = pytest.mark.parametrize("format", RELEASES)
+QUICK = [(1, "rough"), (2, "coded"), (3, "target"), (4, "gossip"), (5, "sales")]
 TIMED, FREE = (
     [(each, name) for name, formats, *_ in RUNS for each in formats if ("free" in name) == free]
     for free in (False, True)
@@ -36,7 +39,7 @@ def assert_goes_on(name):
 
 @pytest.mark.parametrize(
     ("format", "name"),
-    long_except([(1, "rough"), (2, "coded"), (3, "target"), (4, "gossip"), (5, "sales")], TIMED),
+    [each if each in QUICK else pytest.param(*each, marks=pytest.mark.long) for each in TIMED],
 )
 def test_a_checkpoint_goes_on(stored, name):
     resumed, whole = assert_goes_on(name)
@@ -83,3 +86,28 @@ def test_a_journal_is_replayed_up_to_its_stored_round(stored, format):
 def test_a_replay_whose_figures_differ_names_the_version(stored, format):
     with pytest.raises(dsmsim.RunFailed, match=rf"dsmsim 0\.{format}\.0, and its replay needs"):
         dsmsim.replay("target")
+
+
+@every_format
+def test_a_report_names_the_version_that_ran_it(stored, format):
+    page = dsmsim.report("rough").read_text()
+    assert f"from dsmsim 0.{format}.0, and this is {dsmsim.__version__}. CHANGELOG.md" in page
+
+
+@pytest.mark.parametrize("format", [5])
+def test_a_checkpoint_that_was_cut_short_again_goes_on_as_if_it_had_not_been(stored):
+    shutil.copytree("rough-cut", "twice")
+    once = dsmsim.resume("rough-cut", plugins=["rule.py"])
+    later = int(dsmsim.read_run("twice").rounds) + 5
+    with pytest.raises(dsmsim.Interrupted):
+        resume_run(Path("twice"), ["rule.py"], {}, Stopper(later))
+    assert_same_run(dsmsim.resume("twice", plugins=["rule.py"]), once)
+
+
+@every_format
+def test_a_sweep_is_replaced_only_with_force(stored, format):
+    before = (stored / "sweep/results.csv").read_bytes()
+    with pytest.raises(dsmsim.InputError, match=rf"runs of dsmsim 0\.{format}\.0.*--force"):
+        sweep_here("paper-8", out="sweep")
+    assert (stored / "sweep/results.csv").read_bytes() == before
+    assert len(sweep_here("paper-8", out="sweep", force=True).rows) == 1

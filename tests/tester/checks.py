@@ -1,8 +1,8 @@
 """Runs a case, and holds its result against the model.
 
 - Every transmitted spectrum keeps its limits, and `converged` is true by the model's own gap.
-- A converged run is continued for 45 rounds, and its gap must stay within ten tolerances. Watching
-  it and recording its gap change no bit.
+- A converged run's rates have stood still over its window. It is continued for 45 rounds, and its
+  gap must stay within ten tolerances. Watching it and recording its gap change no bit.
 - The gain over flat spectra is true, and so are the rounds that a sweep would give for the run.
   Each sentence that states a fact fits the run's record, and advice does what it says.
 - Events have taken effect, counts equal the trace's, ages fit the delays, and a lossless link loses
@@ -39,14 +39,14 @@ from tester import model
 from tester.draw import draw
 from tester.limits import UNDECIDED, limit_met
 from tester.traces import check_trace, trace_of
-from tester.words import check_words
+from tester.words import UNITS, check_words
 
 import dsmsim
 from dsmsim.engines.routine.binder import Binder
 from dsmsim.engines.run import start_of
 from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
-from dsmsim.studies.reports.tables import headline
+from dsmsim.studies.reports.tables import course, headline
 from dsmsim.studies.sweeps.measures import measures_of
 from dsmsim.studies.sweeps.outcomes import Standard, outcome_of
 
@@ -122,11 +122,7 @@ def _check_cut_short(case, out):
 def _check_onward(case, result):
     """The same run again, looked at in each round, and left to go on if it has converged."""
     onward = result.status == "converged"
-    more = (
-        {"tol": 0, "max_rounds": result.rounds + max(ONWARD, result.confirmation_rounds)}
-        if onward
-        else {}
-    )
+    more = {"tol": 0, "max_rounds": result.rounds + ONWARD} if onward else {}
     looking = {"gap_every": 1 + case.cut_at % 5, "watch": lambda at: at, "whole_bits": False}
     again = dsmsim.run(case.problem, **case.settings | looking | more)
     rows = len(result.history) - case.problem.max_bits.any()  # but for the final step
@@ -137,10 +133,24 @@ def _check_onward(case, result):
         "looking changed it"
     )
     assert onward or (again.status, again.gap) == (result.status, result.gap)
-    confirming = again.watched[rows : rows + result.confirmation_rounds : 2] if onward else []
-    assert all(at.line_gaps.sum() <= 1e-4 for at in confirming), "confirmed through an open gap"
+    if onward:
+        _check_window(case, result, rows)
     later = [at.line_gaps.sum() for at in again.watched[rows : rows + ONWARD : 3] if onward]
     assert max(later, default=0) <= 1e-4, "the stop did not last"
+
+
+def _check_window(case, result, rows):
+    length = result.confirmation_rounds
+    assert length == max((result.rounds - math.floor(case.end) - 1) // 3, 20) or "outage" in str(
+        case.settings["link"]
+    )
+    rates = result.history.rates_bps[rows - 1 - length : rows]
+    moved = np.ptp(rates, axis=0)
+    assert (moved <= 0.005001 * np.maximum(rates[-1], rates[-1].mean() / 10)).all()
+    said = re.match(
+        rf"In the last {length} rounds, a line's rate .* up to (\S+) (\S+)\.", course(result)
+    )
+    assert moved.max() <= float(said[1]) * UNITS[said[2]], "a rate moved by more than is said"
 
 
 def _check_headline(case, result):

@@ -7,7 +7,7 @@ import numpy as np
 from helpers import rows_of
 from tester import model
 
-SLACK = 1e-9  # rounds
+SLACK = 1e-7  # rounds. Each link's delay is rounded down to a tick
 
 
 class Event(NamedTuple):

@@ -11,7 +11,7 @@ import dsmsim
 
 _POSSIBLE = re.compile(r"\b(may|can)\b|^If ")
 _NUMBER = r"([-+\d.e]+\d|\d|inf)"
-_UNITS = {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6}
+UNITS = {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6}
 _FACTS = {}
 
 
@@ -54,7 +54,7 @@ def near(text, value, share=0.06):
 
 
 @fact("The gap is closed")
-@fact("The gap has closed, but the run ended before that was confirmed")
+@fact("The gap has closed, but the run ended before the rates were seen to settle")
 def _closed(run):
     return run.result.gap <= max(run.tol, 1e-12)
 
@@ -68,7 +68,7 @@ def _shrank(run, percent):
 
 
 @fact("It is stuck: the spectra no longer change, but some prices are missing")
-@fact("The spectra no longer change, but the run ended before that was confirmed")
+@fact("The spectra no longer change, but the run ended before the rates were seen to settle")
 def _incomplete(run):
     return (
         run.result.told + np.eye(run.case.problem.lines) == 0
@@ -169,12 +169,12 @@ def _short(run, line, reached, target, unit, why):
     problem, line = run.case.weighted, int(line) - 1
     alone = problem.rates_bps(problem.flat() * (np.arange(problem.lines) == line)[:, None])[line]
     said = re.fullmatch(f": even alone it could carry at most {_NUMBER}", why)
-    figures = np.array([run.result.rates_bps[line], problem.target_bps[line]]) / _UNITS[unit]
+    figures = np.array([run.result.rates_bps[line], problem.target_bps[line]]) / UNITS[unit]
     return (
         [float(reached), float(target)] == pytest.approx(figures, abs=1e-3)
         and figures[0] < figures[1]
         and (not said or float(said[1]) <= float(target))
-        and (not said or problem.unmanaged.any() or alone / _UNITS[unit] <= float(said[1]) + 1e-3)
+        and (not said or problem.unmanaged.any() or alone / UNITS[unit] <= float(said[1]) + 1e-3)
         and ("gave up" not in why or run.result.weights[line] == problem.weight[line])
     )
 

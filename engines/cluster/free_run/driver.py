@@ -57,14 +57,12 @@ class FreeLoop:
                 self._recover()
         if observer.status is None:
             job.checkpoint(self._state, now=True)
-            observer.cut_short("interrupted", observer.rounds, observer.snapshots, observer.counts)
-        job.end(observer.rounds)
+        job.end(observer.rounds, observer.snapshots, observer.counts)
 
     def _begin(self) -> None:
         """Build every party afresh from the origin, and set the lines going."""
         job, pool, plan = self._job, self._pool, self._job.plan
         origin, counts = job.origin, job.observer.counts
-        job.observer.stopping.forget()  # its messages in flight are lost, and so is its journal
         rounds = range(job.observer.rounds, plan.settings.max_rounds)
         hosting = [
             pool.host(

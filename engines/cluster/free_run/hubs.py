@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from msgpack import Packer, unpackb
 
 from ....agents.state import Snapshot
+from ....messaging.ticks import on_tick
 from ....scenarios.problem import Problem
 from ...routine.ages import MeasurementAges
 from ...routine.binder import Binder
@@ -77,7 +78,7 @@ class FreeBinder:
                 self._rounds.append(Round(stamp + 1, self._binder.state(), list(self._counts)))
         self._ages.measured(line)
         interference = self._binder.measure(line).astype("<f8", copy=False)
-        return self._pack((stamp, self._updates / lines, interference.data))
+        return self._pack((stamp, on_tick(self._updates / lines), interference.data))
 
     def take_rounds(self) -> list[Round]:
         return [self._rounds.popleft() for _ in range(len(self._rounds))]

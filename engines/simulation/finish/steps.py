@@ -9,6 +9,7 @@ from ....scenarios.crosstalk import Floats
 from ...monitor import Monitor
 from ...result import Result
 from ..observer import Observer
+from ..stopping import USUAL_TOL
 from .bit_loading import load_bits
 from .cap import refilled, within_caps
 
@@ -29,7 +30,7 @@ def finish(observer: Observer, monitor: Monitor) -> Final:
     look = assessor.assess(snapshots, final.power)  # so that its board has these spectra's prices
     if problem.max_bits.any():
         power = within_caps(problem, final.power)
-        if observer.status in ("converged", "targets_unmet"):
+        if look.on_target and look.gap <= max(plan.settings.tol, USUAL_TOL):  # or no price holds
             power = refilled(assessor, snapshots, look, power)
         final = Final(power, problem.rates_bps(power))
         observer.add_row(final.power, final.rates_bps)

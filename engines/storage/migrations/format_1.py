@@ -58,7 +58,7 @@ def state_from(data: memoryview, make: Make) -> RunState:
             _counts(counts),
             network and _network(network, capped=any(line["shares"] for line in old["lines"])),
         ),
-        ObserverState(seen["rows"], snapshots, _counts(seen["counts"]), *seen["scalars"]),
+        ObserverState(seen["rows"], snapshots, _counts(seen["counts"]), *seen["scalars"][:4]),
         old["restarts"],
         old["seconds"],
         old["journal_bytes"] if network else 0,

@@ -42,7 +42,7 @@ def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     return summary | {
         "transport": "ray" if free else None,
         "present": [is_present(sorted(each), just_before) for each in events],
-        **dict.fromkeys(["confirmation_rounds", "confirmation_seconds", "diagnosis"]),
+        **dict.fromkeys(["confirmation_rounds", "diagnosis"]),
     }
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ....scenarios.files.npz import Arrays
 from ....scenarios.problem import Problem
 from ..state import RunState
-from . import format_1, format_2, format_3, format_4
+from . import format_1, format_2, format_3, format_4, format_5
 from .format_3 import Fields, Record
 
 
@@ -31,6 +31,7 @@ _MIGRATIONS = (
     Migration(format_2.RECORDS, format_2.state_from, format_2.summary_from, format_2.history_from),
     Migration(format_3.RECORDS, summary=lambda old: old | {"dropped": None}),
     Migration(format_4.RECORDS, format_4.state_from, format_4.summary_from, format_4.history_from),
+    Migration(format_5.RECORDS, format_5.state_from),
 )
 
 

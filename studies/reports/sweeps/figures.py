@@ -46,19 +46,6 @@ def of_report(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
     return figures
 
 
-def of_sweep(sweep: Sweep) -> dict[str, Figure]:
-    """Also every figure that a released version had a name for, with its pages by binder."""
-    figures = of_report(sweep, None)
-    if "comparison" not in figures:
-        figures |= _ratios(sweep, [measure_named("rounds_to_converge")])
-    groups = tables.shown_groups(sweep) if "draw" in sweep.axes else sweep.groups
-    for name, keys in _ROUNDS.items():
-        figures |= _medians(sweep, groups, name, list(map(measure_named, keys)))
-    for name, key in _MAPS.items():
-        figures |= _maps(sweep, groups, _map_axes(sweep, None, groups), name, measure_named(key))
-    return figures
-
-
 def _of_the_measures(sweep: Sweep, measures: list[Measure]) -> dict[str, Figure]:
     figures = dict(_ratios(sweep, measures)) | dict(axis_figures(sweep, measures))
     if sweep.has_many_binders:

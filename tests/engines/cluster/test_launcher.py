@@ -31,7 +31,6 @@ def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
             assert environment["RAY_USAGE_STATS_REPORT_URL"] == "off"
             assert environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
             assert environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] == "0"
-            assert environment["USERPROFILE"] == environment["HOME"]
             assert Path(environment["HOME"], "ray_bootstrap_config.yaml").read_text() == "{}"
         ends = []
         for process in (psutil.Process(), *psutil.Process().children(recursive=True)):

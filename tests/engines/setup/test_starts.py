@@ -22,7 +22,7 @@ def test_a_run_starts_from_an_array_or_a_folder_and_keeps_its_own_copy(tmp_path)
     by_array = dsmsim.run(PROBLEM, start=first.power)
     by_folder = dsmsim.run(PROBLEM, start=tmp_path / "first", out=tmp_path / "second")
     assert by_array.history.rates_bps[0] == pytest.approx(first.rates_bps)
-    assert by_array.rounds < first.rounds / 4
+    assert by_array.rounds < 30  # little more than the shortest window
     assert_feasible(PROBLEM, by_array.power)
     assert_same_run(by_folder, by_array)
     shutil.rmtree(tmp_path / "first")

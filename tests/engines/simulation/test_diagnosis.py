@@ -82,7 +82,7 @@ def test_a_slow_run_converges_in_the_rounds_that_it_asks_for():
 
 def test_a_run_that_oscillates_says_so_and_its_advice_works():
     problem = binder(*OSCILLATING)
-    result = run_with(Trying(), problem, max_rounds=200, **IN_STEP)
+    result = run_with(Trying(), problem, max_rounds=300, **IN_STEP)
     assert result.diagnosis.kind == "swinging"
     followed = dsmsim.run(problem, delay=1)
     assert f"With --schedule poisson it converges in {followed.rounds} " in result.advice

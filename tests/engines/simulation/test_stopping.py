@@ -1,27 +1,28 @@
-"""A confirmed stop lasts, and the figures and the advice beside it are true."""
+"""A converged run's rates have settled, and the figures and the advice beside it are true."""
 
 import re
 
 import binders
 import numpy as np
 import pytest
+import verdicts
 from helpers import (
-    OSCILLATING,
     ROOT,
     Stopper,
     Trying,
+    assert_feasible,
     assert_same_run,
     binder,
     iasb1_gap,
-    long_except,
     run_with,
 )
 from tester.draw import draw
 
 import dsmsim
-from dsmsim.engines.simulation.stopping import Policy, fate_of
-from dsmsim.engines.storage.state import TentativeStop
+from dsmsim.engines.simulation.stopping import is_renewed_twice, is_rising, within_band
+from dsmsim.scenarios.baselines import baseline_spectra
 from dsmsim.studies.reports.tables import headline
+from dsmsim.studies.solvers.reference import goal_of
 
 SIX = (1200, 1000, 800, 600, 450, 300)
 REFERENCES = "reference_lines = [1, 2, 3]"
@@ -47,10 +48,58 @@ def test_a_gap_that_old_quotes_will_open_again_is_no_stop(name, settings, closed
     assert result.status == "max_rounds"
 
 
-def test_a_run_that_ends_before_it_is_confirmed_says_so(cli):
-    ran = cli("run", "paper-9", "--delay", 10, "--seed", 5, "--max-rounds", 26)
+def test_a_run_that_ends_before_its_rates_have_settled_says_so(cli):
+    ran = cli("run", "paper-9", "--delay", 10, "--seed", 5, "--max-rounds", 25)
     assert "Status: unconfirmed after 25 rounds" in ran.stdout
-    assert "before that was confirmed" in ran.stderr
+    assert "before the rates were seen to settle" in ran.stderr
+
+
+def test_a_line_that_still_trades_its_rate_away_under_a_closed_gap_has_not_converged():
+    problem = dsmsim.load(
+        "random", profile="vdsl2-17a-us", lines=5, remote=0.33, draw=50, tone_step=32
+    )
+    early = dsmsim.run(problem, max_rounds=59)
+    assert (early.status, round(early.rates_bps[4] / 1e6, 1)) == ("unconfirmed", 7.5)
+    result = dsmsim.run(problem)
+    assert (result.status, round(result.rates_bps[4] / 1e6, 1)) == ("converged", 4.4)
+
+
+@long
+@pytest.mark.timeout(600)
+def test_few_converged_runs_have_a_line_that_moves_on():
+    moves = []
+    for problem, settings in map(verdicts.drawn, range(100)):
+        if (result := dsmsim.run(problem, max_rounds=1500, **settings)).status == "converged":
+            moves.append(verdicts.moves_on(result, **settings))
+    assert len(moves) >= 90
+    assert sum(move > 0.01 for move in moves) <= 10
+    assert sum(move > 0.05 for move in moves) <= 3
+
+
+def test_the_final_step_under_a_cap_does_not_depend_on_how_the_run_was_ended():
+    result = dsmsim.run(dipping())
+    assert (dsmsim.run(dipping(), tol=0, max_rounds=result.rounds).power == result.power).all()
+
+
+@pytest.mark.parametrize(
+    ("rates", "tol", "within"),
+    [
+        ([[1000, 996], [1000, 1000]], 1e-5, True),
+        ([[1000, 994], [1000, 1000]], 1e-5, False),
+        ([[1000, 994], [1000, 1000]], 4e-5, True),
+        ([[2000, 1.4], [2000, 1]], 1e-5, True),  # within 0.5% of a tenth of the mean
+        ([[2000, 1.6], [2000, 1]], 1e-5, False),
+    ],
+)
+def test_the_band(rates, tol, within):
+    assert within_band(np.array(rates, float), tol) == within
+
+
+@pytest.mark.parametrize(
+    ("lag", "renewed"), [(0, True), (10, True), (10.5, False), (np.inf, False)]
+)
+def test_the_window_holds_two_renewals_of_all_prices(lag, renewed):
+    assert is_renewed_twice(np.arange(61) - lag, range(40, 61)) == renewed
 
 
 def test_a_confirmed_stop_under_a_cap_lasts():
@@ -60,12 +109,12 @@ def test_a_confirmed_stop_under_a_cap_lasts():
     assert onward.history.gap[result.rounds : -1].max() < 1e-4
 
 
-def test_a_resume_in_the_middle_of_confirming_gives_the_same_stop(tmp_path):
+def test_a_resume_in_the_middle_of_the_window_gives_the_same_stop(tmp_path):
     problem = dsmsim.load("paper-8")
     whole = dsmsim.run(problem, delay=4)
-    assert whole.confirmation_rounds >= 16  # twice there and back
+    assert whole.confirmation_rounds == whole.rounds // 3
     with pytest.raises(dsmsim.Interrupted):
-        run_with(Stopper(whole.rounds + 5), problem, tmp_path, delay=4)
+        run_with(Stopper(whole.rounds - 5), problem, tmp_path, delay=4)
     resumed = dsmsim.resume(tmp_path)
     assert_same_run(resumed, whole)
     assert resumed.confirmation_rounds == whole.confirmation_rounds
@@ -104,14 +153,11 @@ def four_of_asb():
 
 
 @long
-@pytest.mark.timeout(600)
-def test_selfish_lines_with_targets_end_with_a_confirmed_stop_or_with_advice_that_works():
-    result = run_with(Trying(), four_of_asb(), method="asb")
+def test_selfish_lines_with_targets_are_told_what_converges():
+    result = run_with(Trying(), four_of_asb(), method="asb", max_rounds=1000)
     followed = dsmsim.run(four_of_asb(), method="iasb1")
-    assert followed.status == "converged"
-    assert (
-        result.status == "converged" or f"iasb1 it converges in {followed.rounds} " in result.advice
-    )
+    assert (result.status, followed.status) == ("max_rounds", "converged")
+    assert f"iasb1 it converges in {followed.rounds} " in result.advice
 
 
 @long
@@ -150,14 +196,10 @@ def test_selfish_lines_stay_selfish_when_they_load_whole_bits():
     assert 10.46e6 <= result.weighted_rate_bps <= 11.51e6
 
 
-@pytest.mark.parametrize(
-    ("lines", "gain"),
-    [(("vdsl2-17a-us", 850, 480, 870), "15.4%"), (("adsl-ds", 2180, 1300), "0.0%")],
-)
-def test_a_run_that_ends_under_flat_spectra_says_what_does_better(lines, gain):
-    advice = run_with(Trying(), binder(*lines)).advice
+def test_a_run_that_ends_under_flat_spectra_says_what_does_better():
+    advice = run_with(Trying(), binder("vdsl2-17a-us", 850, 480, 870)).advice
     assert "below the result of flat spectra" in advice
-    assert f"With --start flat it ends {gain} above" in advice
+    assert "With --start flat it ends 15.4% above" in advice
 
 
 def test_a_cap_too_small_to_carry_anything_is_refused():
@@ -165,11 +207,10 @@ def test_a_cap_too_small_to_carry_anything_is_refused():
         binder("adsl-ds", {"length_m": 1000, "max_bits": 1e-20})
 
 
-def test_under_noise_a_gap_that_closes_by_chance_is_no_stop():
-    result = dsmsim.run(
-        dsmsim.load("paper-8"), measurement_noise_db=0.001, tol=1e-3, max_rounds=150
-    )
-    assert result.status == "unconfirmed"
+def test_noisy_measurements_converge_once_the_tolerance_allows_for_them():
+    problem, noisy = dsmsim.load("paper-8"), {"measurement_noise_db": 0.5, "max_rounds": 300}
+    statuses = [dsmsim.run(problem, tol=tol, **noisy).status for tol in (1e-5, 1e-2)]
+    assert statuses == ["max_rounds", "converged"]
 
 
 def test_a_slow_slide_off_a_saddle_is_no_stop():
@@ -179,13 +220,6 @@ def test_a_slow_slide_off_a_saddle_is_no_stop():
     gaps = [iasb1_gap(problem, power) for power in result.watched[36:150:2]]
     assert max(gaps[:25]) < 1e-5 < 1e-4 < max(gaps)
     assert result.status != "converged"
-
-
-def test_a_stop_stands_if_the_rounds_end_after_the_renewals_but_before_the_gap_has_faded():
-    whole = dsmsim.run(dsmsim.load("paper-4"), delay=0.5)
-    short = dsmsim.run(whole.problem, delay=0.5, max_rounds=whole.rounds + 40)
-    assert whole.confirmation_rounds > short.confirmation_rounds == 40
-    assert_same_run(short, whole)
 
 
 def test_an_auction_round_that_the_lines_always_undo_is_given_up_so_that_they_can_converge():
@@ -199,32 +233,6 @@ def test_an_auction_round_that_the_lines_always_undo_is_given_up_so_that_they_ca
     assert max(gaps[:7]) > 1e-4 > max(gaps[-100:])
 
 
-POLICY, STOP = (
-    Policy(1e-5, 2, 10, False),
-    TentativeStop("converged", 150, [], [], 0, 0, 150, 2, 5e-6),
-)
-
-
-@pytest.mark.parametrize(
-    ("policy", "renewals", "time", "gap", "fate"),
-    [
-        (POLICY, 2, 165, 5e-6, "FADED"),
-        (POLICY, 2, 164, 5e-6, "WAITS"),  # a tenth of the run
-        (POLICY, 1, 400, 0, "WAITS"),
-        (POLICY, 2, 165, 6e-6, "WAITS"),  # it has risen
-        (POLICY, 0, 151, 1.1e-4, "FALLS"),
-        (POLICY, 2, 350, 9e-5, "LASTED"),
-        (POLICY._replace(must_fade=True), 2, 349, 2e-8, "WAITS"),
-        (POLICY._replace(must_fade=True), 2, 165, 9e-9, "FADED"),
-        (POLICY._replace(fewest_rounds=200), 2, 349, 0, "WAITS"),
-    ],
-)
-def test_each_row_of_the_confirmation(policy, renewals, time, gap, fate):
-    assert fate_of(policy, STOP._replace(renewals=renewals), time, gap, lambda: False).name == fate
-    pending = fate_of(policy, STOP._replace(renewals=renewals), time, gap, lambda: True)
-    assert pending.name == ("WAITS" if fate == "FADED" else fate)
-
-
 @pytest.mark.parametrize(
     "held_back",
     [
@@ -234,23 +242,9 @@ def test_each_row_of_the_confirmation(policy, renewals, time, gap, fate):
     ],
     ids=str,
 )
-def test_where_prices_may_be_old_or_coarse_the_gap_fades_before_a_confirmed_stop(held_back):
-    problem = dsmsim.load("paper-7")
-    result = dsmsim.run(problem, **held_back)
-    rounds = result.rounds + result.confirmation_rounds
-    onward = dsmsim.run(problem, tol=0, max_rounds=rounds, **held_back)
-    assert result.status == "converged"
-    assert result.confirmation_rounds == 200 or onward.gap <= 1e-8
-
-
-@pytest.mark.parametrize("seed", long_except([1], range(6)))
-def test_a_binder_with_all_its_tones_is_never_confirmed_through_an_open_gap(seed):
-    problem = binders.binder(np.random.default_rng(seed), 7, "vdsl2-17a-ds", uneven=True)
-    result = dsmsim.run(problem)
-    rounds = result.rounds + result.confirmation_rounds
-    gaps = dsmsim.run(problem, tol=0, gap_every=1, max_rounds=rounds).history.gap
-    assert result.status == "converged"
-    assert gaps[result.rounds : rounds + 1].max() <= 1e-4
+def test_rates_have_settled_where_prices_are_old_or_coarse(held_back):
+    result = dsmsim.run(dsmsim.load("paper-7"), **held_back)
+    assert (result.status, verdicts.moves_on(result, **held_back) < 0.01) == ("converged", True)
 
 
 @long
@@ -271,17 +265,17 @@ def test_a_perfect_network_is_not_blamed_for_a_line_that_nobody_tells():
 
 
 @pytest.mark.parametrize(
-    ("gaps", "fate"),
+    ("gaps", "rising"),
     [
-        (np.geomspace(2e-6, 5e-5, 200), "WAITS"),
-        (np.repeat([1e-5, 4e-5, 3e-5, 2.6e-5], 50), "WAITS"),  # in a dip of a growing oscillation
-        (np.repeat([1e-5, 4e-5, 2e-5, 1e-5], 50), "LASTED"),
-        (np.tile([1e-5, 3e-5], 100), "LASTED"),
+        (np.geomspace(2e-7, 5e-6, 200), True),
+        (np.repeat([1e-6, 4e-6, 3e-6, 2.6e-6], 50), True),  # in a dip of a growing oscillation
+        (np.repeat([1e-6, 4e-6, 2e-6, 1e-6], 50), False),
+        (np.tile([1e-6, 3e-6], 100), False),
+        (np.geomspace(1e-16, 1e-13, 200), False),  # rounding
     ],
 )
-def test_a_rising_gap_holds_back_a_stop_however_long_that_has_lasted(gaps, fate):
-    stop = STOP._replace(later_gaps=tuple(gaps))
-    assert fate_of(POLICY._replace(must_fade=True), stop, 350, gaps[-1], bool).name == fate
+def test_a_rising_gap(gaps, rising):
+    assert is_rising(gaps) == rising
 
 
 @long
@@ -293,9 +287,29 @@ def test_a_slowly_growing_oscillation_is_no_stop(max_rounds):
     assert result.status == ("unconfirmed" if max_rounds < 600 else "max_rounds")
 
 
+def test_a_run_and_its_proof_give_one_value_when_the_line_without_a_target_has_left():
+    problem = dsmsim.load("paper-8").replace(target_bps=[1e6, 0])
+    result = dsmsim.run(problem, events="leave(20)@2")
+    found = dsmsim.reference(result, prove=True)
+    values = [result.objective_value, found.objective_value, found.bound]
+    assert values == pytest.approx([problem.weight[0] * 1e6] * 3, rel=0.005)
+    assert "is 0.900 Mbit/s" in found.verdict
+
+
+def test_the_baseline_of_back_off_keeps_within_limits_that_were_lowered():
+    problem = dsmsim.load(ROOT / "examples/back-off.toml")
+    low = problem.replace(budget=problem.budget / 1e4, mask=problem.mask / 2)
+    assert_feasible(low, baseline_spectra(low)["deployed back-off"])
+
+
 @long
-def test_a_rise_that_stays_under_the_stops_own_gap_only_lengthens_the_confirmation():
-    problem = binder(*OSCILLATING)
-    whole, short = (dsmsim.run(problem, delay=1, max_rounds=rounds) for rounds in (2000, 300))
-    assert (whole.status, whole.confirmation_rounds > 200) == ("converged", True)
-    assert_same_run(short, whole)
+def test_a_run_and_its_reference_have_one_baseline_when_a_line_has_left():
+    problem = dsmsim.load(ROOT / "examples/back-off.toml")
+    result = dsmsim.run(problem, events="leave(20)@1")
+    on = np.arange(problem.lines)[:, None] > 0
+    expected = problem.weight @ problem.rates_bps(problem.back_off * on)
+    for each, found in (
+        (problem, result),
+        (goal_of(result).problem, dsmsim.reference(result, solver="multi-start")),
+    ):
+        assert f"{expected / 1e6:.3f} with deployed back-off" in headline(each, found)

@@ -33,7 +33,7 @@ def test_a_folder_holds_the_whole_result(tmp_path):
     assert_same_run(dsmsim.read_run(tmp_path), result)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["format"], summary["version"], summary["settings"]["delay"]) == (
-        5,
+        6,
         dsmsim.__version__,
         1,
     )
@@ -107,8 +107,8 @@ def test_a_damaged_folder_names_its_file(tmp_path, name, damage):
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     dsmsim.run(PROBLEM, out=tmp_path)
     path = tmp_path / "summary.json"
-    path.write_text(path.read_text().replace('"format": 5', '"format": 6'))
-    with pytest.raises(dsmsim.InputError, match="format 6 is newer"):
+    path.write_text(path.read_text().replace('"format": 6', '"format": 7'))
+    with pytest.raises(dsmsim.InputError, match="format 7 is newer"):
         dsmsim.read_run(tmp_path)
 
 

@@ -153,7 +153,7 @@ def test_any_idea_is_stable_where_its_real_run_converges_on_that_point(idea, bit
     problem = random_problem(2, coupling=0.05, max_bits=bits)
     found = dsmsim.stability(problem, **idea)
     run = dsmsim.run(problem, tol=0, max_rounds=600, watch=lambda at: at.power, **idea)
-    assert (found.growth < 1, found.found_by) == (True, "nudge")
+    assert (found.verdict, found.growth >= 1, found.found_by) == ("stable", False, "nudge")
     np.testing.assert_allclose(run.watched[600], found.power, atol=0.02)
 
 
@@ -258,9 +258,10 @@ def test_a_step_that_fades_is_stable_at_any_delay_where_it_later_converges(delay
     assert dsmsim.run(problem, step=cooling, max_rounds=9000, **late).status == "converged"
 
 
-def test_a_lull_in_which_a_run_converges_is_not_taken_for_its_stationary_point():
+def test_a_lull_in_which_the_gap_closes_is_not_taken_for_its_stationary_point():
     problem = binders.thinned(binders.small(109, 3, 5), 4)
-    lull, end = dsmsim.run(problem), dsmsim.run(problem, tol=0, max_rounds=600)
+    lull, end = (dsmsim.run(problem, tol=0, max_rounds=rounds) for rounds in (50, 600))
+    assert lull.gap < 1e-5
     assert end.weighted_rate_bps > 1.005 * lull.weighted_rate_bps
     found = dsmsim.stability(problem, start=lull)
     assert found.weighted_rate_bps == pytest.approx(end.weighted_rate_bps, rel=1e-4)
@@ -275,7 +276,7 @@ def overshooting(current, proposal, limits):
 def test_rounds_in_which_no_line_wakes_are_no_decay(seed):
     problem = dsmsim.load("paper-8")
     found = dsmsim.stability(problem, step=overshooting, seed=seed)
-    assert (found.verdict, found.growth > 1) == ("unstable", True)
+    assert (found.verdict, found.growth <= 1) == ("unstable", False)
     assert dsmsim.run(problem, step=overshooting, seed=seed, max_rounds=200).gap > 1e-3
 
 
@@ -328,3 +329,33 @@ def test_a_run_that_is_cut_off_as_it_leaves_is_not_stable():
 def test_a_delay_that_would_take_hours_is_refused_with_the_limit(cli, asked):
     ran = cli("stability", "paper-8", *asked.split())
     assert (ran.exit_code, "limit of 10000" in ran.stderr) == (2, True)
+
+
+def test_a_codecs_own_steps_are_no_departure_and_give_no_fit(cli):
+    line = "random --profile adsl-ds --lines 6 --remote 0.33 --tone-step 4 --codec log(8)"
+    flags = line.split()
+    assert "Status: converged" in cli("run", *flags).stdout
+    said = cli("stability", *flags).stdout
+    assert (said.startswith("Verdict: stable"), "±" in said) == (True, False)
+
+
+def test_a_codec_hides_no_oscillation():
+    problem = binders.thinned(binder(*OSCILLATING), 16)
+    assert dsmsim.run(problem, codec="log(12)", max_rounds=500, **IN_STEP).gap > 1e-3
+    assert dsmsim.stability(problem, codec="log(12)", **IN_STEP).verdict == "unstable"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(8))
+def test_under_fair_a_stable_point_holds_a_real_run_with_its_auction(seed):
+    problem = binders.thinned(binders.small(seed, 3, 5), 4)
+    settings = {"objective": "fair", "delay": seed % 2}
+    found = dsmsim.stability(problem, **settings)
+    real = {"start": found.power, "warm": True, "tol": 0, "max_rounds": 1000, "seed": 1}
+    rates = dsmsim.run(problem, **settings | real).history.rates_bps
+    assert found.verdict != "stable" or rates[1000] == pytest.approx(rates[0], rel=0.01)
+
+
+def test_a_search_that_finds_no_loss_of_stability_says_how_far_it_went():
+    found = dsmsim.stability(random_problem(0, coupling=0.01), margin=True, schedule="turns")
+    assert (found.delay_margin, "Stable up to 32 rounds" in str(found)) == (math.inf, True)

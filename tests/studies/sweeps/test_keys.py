@@ -10,8 +10,8 @@ from helpers import finish, launch, rows_of
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
-from dsmsim.engines.plugins.fingerprint import Fingerprint
 from dsmsim.engines.plugins.syntax import syntax_of
+from dsmsim.studies.sweeps.fingerprint import Fingerprint
 from dsmsim.studies.sweeps.study import read_study
 from dsmsim.studies.sweeps.sweep import run_study
 

@@ -90,7 +90,4 @@ def test_runs_that_failed_have_reached_nothing():
     for reference in ("own", {}):
         sweep = sweep_here("paper-8", settings={"step": failing}, seeds=2, reference=reference)
         assert sweep.groups[0].estimate("share")[:3] == (2, 0, 0)
-        assert ("2 failed" in repr(sweep), sweep.plot().keys() >= {"rounds-to-reach"}) == (
-            True,
-            True,
-        )
+        assert ("2 failed" in repr(sweep), "rounds-to-reach" in sweep.plot()) == (True, False)

@@ -175,5 +175,5 @@ def test_the_users_group_size_beats_the_files_with_a_note(inspect):
     assert facts["length_m"] == pytest.approx(600, abs=2)
     assert "the file states groups of 4, but --group-size 8 is used" in said
     for size in (0, 3, 64):
-        assert f"16 tones, not {size}" in inspect(text, *flags, size)[1]
+        assert f"8 or 16, got '{size}'" in inspect(text, *flags, size)[1]
     assert "--group-size is not used" in inspect(CAPTURES["Broadcom"](400, 2), *flags, 8)[1]

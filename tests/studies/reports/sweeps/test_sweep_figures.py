@@ -104,7 +104,7 @@ def test_the_check_sees_each_fault(monkeypatch):
 def test_no_text_is_cut_off_or_overprinted_and_no_two_rows_share_a_label(name, monkeypatch):
     sweep = swept(name)
     figures = sweep.plot()
-    assert {"comparison", "gap-rounds", "rounds-to-reach", "rounds-to-converge"} <= set(figures)
+    assert {"comparison", "gap-rounds"} <= set(figures)
     assert ("against-lines" in figures) == (name == "against lines")
     assert {key: found for key in figures if (found := faults_of(figures[key], monkeypatch))} == {}
     assert {round(each.get_figwidth(), 2) for each in figures.values()} <= {3.5, 7.16}
@@ -160,13 +160,3 @@ def test_a_report_of_many_binders_leads_with_its_settings_and_leaves_out_never(c
     for text in (ran.stdout, page):
         assert ("Rounds to 99" in text, "rounds_to(0.9)" in text) == (False, True)
     assert not [name for name in re.findall('alt="(.*?)"', page) if re.match("rounds|map", name)]
-    from dsmsim.studies.sweeps.folder import read_sweep
-
-    released = {
-        "rounds-to-reach-2",
-        "rounds-to-converge-2",
-        "map-rounds",
-        "map-share",
-        "comparison",
-    }
-    assert released <= set(read_sweep(tmp_path / "out").plot())
