@@ -52,7 +52,8 @@ def sweep(
     for table in filter(None, [*sweep_tables.of_study(result), sweep_tables.of_line_rates(result)]):
         for part in sweep_tables.narrowed(table):
             print_table(part)
-    print(textwrap.fill(" ".join(sweep_tables.terms(result)), sweep_tables.COLUMNS))
+    for words in (*sweep_tables.settings_of(result), " ".join(sweep_tables.terms(result))):
+        print(textwrap.fill(words, sweep_tables.COLUMNS))
     for error in sweep_tables.failures(result):
         say(error)
     say(f"Tables: {out / 'results.csv'} has every run, and the other files sum them up.")
@@ -94,13 +95,17 @@ def report(
         str | None,
         option("Two settings of a sweep to draw a map over.", "A,B", default="the first two"),
     ] = None,
+    only: Annotated[
+        str | None,
+        option("The variants of a sweep to show, or values of its grid.", "A,B", default="all"),
+    ] = None,
 ) -> None:
     """Draw runs or sweeps into one HTML file that works offline."""
     from ..studies.reports.page import figures_folder, report
 
     with progress() as monitor:
         monitor.show("Drawing")
-        page = report(folders, out=out, figures=figures, map=map)
+        page = report(folders, out=out, figures=figures, map=map, only=only)
     say(f"Figures: {figures_folder(page)}\nReport: {page}")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem, weighted
-from ..scenarios.units import WEIGHTED_RATE, unit_for
+from ..scenarios.units import WEIGHTED_RATE, in_bytes, unit_for
 from ..version import __version__
 from .display import display
 
@@ -108,7 +108,7 @@ class Result:
         return (
             f"<Result of {self.problem.title}: {self.status} after {self.rounds:g} rounds, "
             f"{self.objective_name} {unit_for(value, self.objective_unit).text(value)}, "
-            f"gap {self.gap:.1e}, {self.bytes / 1e6:.1f} MB sent>"
+            f"gap {self.gap:.1e}, {in_bytes(self.bytes)} sent>"
         )
 
     def _repr_html_(self) -> str:

@@ -3,16 +3,17 @@
 import functools
 import os
 from collections.abc import Generator, Iterable
+from typing import Any
 
 from ..scenarios.errors import InputError
 from .monitor import Monitor
-from .setup.plan import Outcome, Plan, Task, Work
+from .setup.plan import Plan, Task, Work
 
 
 def run_tasks(
     tasks: Iterable[Task], address: str | None, workers: int | None, monitor: Monitor
-) -> Generator[tuple[str, Outcome], None, None]:
-    """Each task's key and outcome as it finishes, or its `error`."""
+) -> Generator[tuple[str, Any], None, None]:
+    """Each task's key as it finishes, with what its work gave or else the text of its error."""
     guarded = ((key, functools.partial(_guarded, work), plan) for key, work, plan in tasks)
     if workers == 1 and not (address or os.environ.get("RAY_ADDRESS")):
         return _here(guarded, monitor)
@@ -21,7 +22,7 @@ def run_tasks(
     return on_workers(guarded, address, workers, monitor)
 
 
-def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Outcome], None, None]:
+def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Any], None, None]:
     for key, work, plan in tasks:
         if monitor.stopping:
             return
@@ -34,8 +35,8 @@ def _here(tasks: Iterable[Task], monitor: Monitor) -> Generator[tuple[str, Outco
         yield key, outcome
 
 
-def _guarded(work: Work, plan: Plan) -> Outcome:
+def _guarded(work: Work, plan: Plan) -> Any:
     try:
         return work(plan.with_copied_code())
     except Exception as error:
-        return {"error": str(error) if isinstance(error, InputError) else repr(error)}
+        return str(error) if isinstance(error, InputError) else repr(error)

@@ -31,3 +31,7 @@ def unit_for(largest_bps: float, base: str = "bit/s") -> Unit:
     if largest_bps >= 1e5 or largest_bps == 0:
         return Unit("Mbit/s", 1e6)
     return Unit("kbit/s", 1e3) if largest_bps >= 100 else Unit("bit/s", 1.0)
+
+
+def in_bytes(count: float) -> str:
+    return f"{count / 1e6:.1f} MB" if count >= 1e6 else f"{count / 1e3:.1f} kB"

@@ -224,3 +224,8 @@ def long_except(quick, cases):
 def sweep_here(*scenarios, **keys):
     """With one worker, which starts no Ray."""
     return dsmsim.sweep(*scenarios, workers=1, **keys)
+
+
+def run_of(row, problem, **settings):
+    """The run of a sweep's row, made by hand."""
+    return dsmsim.run(problem, seed=int(row["run_seed"]), **settings)

@@ -12,7 +12,7 @@ from typing import Any, cast
 import ray
 
 from ..monitor import Monitor
-from ..setup.plan import Outcome, Plan, Task, Work
+from ..setup.plan import Plan, Task, Work
 from .launcher import ray_session
 from .nodes import Stopped, Workers, sending_code_of
 from .scaling import awaited
@@ -27,8 +27,8 @@ def on_workers(
     address: str | None,
     workers: int | None,
     monitor: Monitor,
-) -> Generator[tuple[str, Outcome], None, None]:
-    """Each plan's key and outcome as it finishes, or an `error` if its worker was lost."""
+) -> Generator[tuple[str, Any], None, None]:
+    """Each task's key as it finishes, with its answer, or with a text if its worker was lost."""
     monitor.show("Starting Ray")
     with ray_session(address, monitor), contextlib.suppress(Stopped):
         nodes, task = Workers(monitor), cast(Any, ray.remote(max_retries=0)(_with_problem))
@@ -64,7 +64,7 @@ def on_workers(
                         crowded = isinstance(error, ray.exceptions.OutOfMemoryError)
                         if tries[key] == _TRIES:
                             failed = f"its worker failed ({type(error).__name__})"
-                            yield key, {"error": _OUT_OF_MEMORY if crowded else failed}
+                            yield key, _OUT_OF_MEMORY if crowded else failed
                         elif crowded:
                             too_large.append(done)
                         else:
@@ -74,6 +74,6 @@ def on_workers(
                 ray.cancel(answer, force=True)
 
 
-def _with_problem(work: Work, plan: Plan, problem: Any) -> Outcome:
+def _with_problem(work: Work, plan: Plan, problem: Any) -> Any:
     """A problem crosses once, through the object store, for all the plans in a row that have it."""
     return work(dataclasses.replace(plan, problem=problem))

@@ -130,8 +130,7 @@ def written_out(events: str | list[str], beside: Path = Path()) -> str | list[st
 def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
     """Each line draws from its own stream for each kind, which no other setting changes.
 
-    The line's length is part of that stream's key. Or all random binders of a study would meet the
-    same events, and an interval over them would be too narrow.
+    The line's length is part of that stream's key. A stored run keeps only its seed, so that stays.
     """
     lines = len(lengths_m)
     presence, factors = ([list[Any]() for _ in range(lines)] for _ in range(2))

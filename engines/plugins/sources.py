@@ -17,13 +17,14 @@ class Copies(NamedTuple):
     named: dict[str, str]  # that path, for each file as a setting names it
 
 
-def copies_of(settings: Iterable[tuple[str, Any]]) -> Copies:
-    """For pairs of a kind of plug-in and its setting, all of which have been loaded."""
-    found: dict[str, tuple[Path, Path]] = {}
-    for kind, setting in settings:
-        several = kind == "method" and setting is not None
-        for summand in method_summands(setting) if several else summands_of(setting):
-            found |= _file_of(summand)
+def summands_in(kind: str, setting: Any) -> list[Summand]:
+    several = kind == "method" and setting is not None
+    return method_summands(setting) if several else summands_of(setting)
+
+
+def copies_of(summands: Iterable[Summand]) -> Copies:
+    """All of them must have been loaded."""
+    found = {name: place for summand in summands for name, place in _file_of(summand).items()}
     places = _told_apart({folder for folder, _ in found.values()})
     copies = Copies({}, {})
     for name, (folder, file) in found.items():

@@ -174,14 +174,12 @@ class Plan:
         return iter(heapq.merge(*merged, key=lambda wake: wake[0])) if merged[1:] else merged[0]
 
 
-Outcome = dict[str, Any]
-Work = Callable[[Plan], Outcome]
+Work = Callable[[Plan], Any]
 Task = tuple[str, Work, Plan]  # with its key
 
 
-def _plugins_of(problem: Problem, settings: Settings) -> Plugins:
+def plugins_of(problem: Problem, settings: Settings, loaded: Modules) -> Plugins:
     lines, schedules = problem.lines, []
-    loaded: Modules = {}
     chosen = functools.partial(choose, lines=lines, loaded=loaded)
     if not settings.free:
         schedules = chosen("schedule", "turns" if settings.sequential else settings.schedule)
@@ -228,7 +226,7 @@ def make_plan(
     plugins: Plugins | None = None,
 ) -> Plan:
     """`plugins` are those of an earlier plan, whose settings differed at most in the seed."""
-    plugins = plugins or _plugins_of(problem, settings)
+    plugins = plugins or plugins_of(problem, settings, {})
     objective = objective_of(plugins.objective, problem.lines, settings.keep_surplus)
     start = Start(start) if isinstance(start, np.ndarray) else start
     events = events_of(settings.events, problem.length_m, settings.seed)

@@ -14,7 +14,7 @@ from ...scenarios.options import Flag, options_of
 from ...scenarios.text import Table, validated
 from ..plugins.events import written_out
 from ..plugins.notation import describe, describe_method, means, names_free, number_span
-from ..plugins.sources import Copies, copies_of
+from ..plugins.sources import Copies, copies_of, summands_in
 
 _HIGHEST_PORT = 65535
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a
@@ -148,7 +148,9 @@ class Settings(Table):
 
     def copies(self) -> Copies:
         """Of the user's files that they name."""
-        return copies_of((kind, getattr(self, kind)) for kind in PLUG_INS)
+        return copies_of(
+            each for kind in PLUG_INS for each in summands_in(kind, getattr(self, kind))
+        )
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""

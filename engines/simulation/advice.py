@@ -79,6 +79,8 @@ def _about_the_end(
         yield from _under_flat(result, plan, attempt)
     elif result.status == "interrupted":
         yield "`dsmsim resume DIR` can go on with a run that had --out DIR."
+    elif plan.events.end > max(result.rounds - SHORTEST_WINDOW, 0):
+        return  # its events have left it no time to converge
     elif result.status == "unconfirmed":
         closed = result.gap <= settings.tol
         seen = "The gap has closed" if closed else "The spectra no longer change"

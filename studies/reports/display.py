@@ -20,7 +20,7 @@ def plot_run(result: Result) -> Figures:
 
 
 def plot_sweep(sweep: Sweep) -> Figures:
-    return Figures(of_report(sweep, None))
+    return Figures(of_report(sweep, None)[0])
 
 
 def plot_stability(found: Stability) -> Figures:

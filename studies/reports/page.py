@@ -3,7 +3,8 @@
 import base64
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from ..sweeps.folder import INDEX, read_sweep
 from ..sweeps.groups import Sweep
 from . import run_figures, tables
 from .drawing import FORMATS, rendered
+from .sweeps import latex
 from .sweeps import tables as sweep_tables
 from .sweeps.figures import of_report
 from .timeline import timeline
@@ -32,7 +34,9 @@ class Section(NamedTuple):
     tables: list[tables.Tabulated]
     figures: dict[str, Figure]
     subordinate: bool = False  # it belongs to the section before it
-    latex: str = ""  # a sweep's table. Its figures are as narrow as a journal's column
+    latex: Mapping[
+        str, str
+    ] = {}  # a sweep's tables, by file. Its figures are as narrow as a journal's column
 
 
 Source = str | os.PathLike[str] | Result | Sweep
@@ -43,6 +47,7 @@ def report(
     out: str | os.PathLike[str] | None = None,
     figures: str = "svg",
     map: str | None = None,
+    only: str | Sequence[str] | None = None,
 ) -> Path:
     """Draw runs or sweeps into one HTML file that works offline, and give its path.
 
@@ -51,6 +56,7 @@ def report(
         out: by default report.html, in the folder if there is just one.
         figures: the format of the figures that are saved beside it, svg, png or pdf.
         map: two settings of a sweep to draw a map over, as in "delay,loss".
+        only: the variants or values of a sweep's grid to show, as in "Default,Mine".
     """
     listed = [
         one for each in sources for one in (each if isinstance(each, list | tuple) else [each])
@@ -62,7 +68,7 @@ def report(
     found = [Path(each) if isinstance(each, str | os.PathLike) else each for each in listed]
     home = found[0] if len(found) == 1 and isinstance(found[0], Path) else Path()
     page = home / "report.html" if out is None else Path(out)
-    _write(found, page, figures, map)
+    _write(found, page, figures, map, only)
     return page
 
 
@@ -70,12 +76,12 @@ def figures_folder(page: Path) -> Path:
     return page.with_name(f"{page.stem}-figures")
 
 
-def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None) -> None:
+def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None, only: Any) -> None:
     if kind not in _KINDS:
         raise unknown("figure format", kind, _KINDS)
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"{out}: the report's name must end in .html")
-    sections = _sections(_by_name(sources), mapped)
+    sections = _sections(_by_name(sources), mapped, only)
     check_writable(out.parent)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -89,8 +95,8 @@ def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None) -> 
         for number, section in zip(numbers, sections, strict=True):
             images.append({})
             prefix = f"{number:d}-" * (numbers[-1] > 1)
-            if section.latex:
-                (new / beside / f"{prefix}table.tex").write_text(section.latex, "utf-8", "replace")
+            for name, text in section.latex.items():
+                (new / beside / f"{prefix}{name}").write_text(text, "utf-8")
             for name, figure in section.figures.items():
                 svg = rendered(figure, "svg")
                 images[-1][name] = base64.b64encode(svg).decode()
@@ -114,18 +120,20 @@ def _opened(source: Path | Result | Sweep) -> Result | Sweep:
         return source
     if not (source / INDEX).exists():
         return read_run(source)
-    if not (source / "results.csv").exists():
-        raise InputError(f"{source}: the sweep has not finished. Run its `dsmsim sweep` again")
     return read_sweep(source)
 
 
-def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
+def _sections(sources: dict[str, Any], mapped: str | None, only: Any) -> list[Section]:
     sections, results = [], {}
     for name, source in sources.items():
         if isinstance(found := _opened(source), Result):
             results[name] = found
             continue
-        sections.append(_of_a_sweep(found, mapped))
+        sections.append(
+            _of_a_sweep(found if only is None else found.only(_names(only, found)), mapped)
+        )
+    if only is not None and not sections:
+        raise InputError("only: it chooses among the variants of a sweep, and none was given")
     if len(results) > 1:
         figures = run_figures.worth_showing(run_figures.of_runs(results), results.values())
         sections.append(Section(f"{len(results)} runs", [], [tables.of_runs(results)], figures))
@@ -134,13 +142,26 @@ def _sections(sources: dict[str, Any], mapped: str | None) -> list[Section]:
     return sections
 
 
+def _names(only: str | Sequence[str], sweep: Sweep) -> list[str]:
+    """A name may have commas of its own."""
+    if not isinstance(only, str):
+        return list(map(str, only))
+    known = sorted((str(each) for values in sweep.axes.values() for each in values), key=len)
+    pattern = "|".join([*map(re.escape, known[::-1]), "[^,]+"])
+    return re.findall(rf"\s*({pattern})\s*(?:,|$)", only)
+
+
 def _of_a_sweep(sweep: Sweep, mapped: str | None) -> Section:
+    figures, crowded = of_report(sweep, mapped)
+    words = (
+        sweep_tables.settings_of(sweep) + sweep_tables.terms(sweep) + sweep_tables.warnings(sweep)
+    )
     return Section(
         f"Sweep {sweep.title}",
-        sweep_tables.settings_of(sweep) + sweep_tables.terms(sweep) + sweep_tables.warnings(sweep),
+        [*words, *crowded, *_by_another_version(sweep.version)],
         sweep_tables.of_study(sweep),
-        of_report(sweep, mapped),
-        latex=sweep_tables.as_latex(sweep),
+        figures,
+        latex=latex.files_of(sweep),
     )
 
 

@@ -50,10 +50,11 @@ def of_one_run(result: Result) -> dict[str, Figure]:
 
 
 def of_runs(results: Mapping[str, Result]) -> dict[str, Figure]:
+    name, unit = ("MB", 1e6) if max(each.bytes for each in results.values()) >= 1e6 else ("kB", 1e3)
     figures = {
         "convergence-rounds": _convergence(results, "round", "Rounds", 1),
         "gap": _gap(results),
-        "convergence-bytes": _convergence(results, "bytes", "Bytes sent (MB)", 1e6),
+        "convergence-bytes": _convergence(results, "bytes", f"Bytes sent ({name})", unit),
     }
     for kind, ylabel in (("quote", "when used"), ("measurement", "when answered")):
         ages = {name: getattr(each.history, f"mean_{kind}_age") for name, each in results.items()}

@@ -14,7 +14,7 @@ from ...engines.simulation.stopping import short_of
 from ...scenarios.baselines import BACK_OFF, FLAT, baseline_rates
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import Problem
-from ...scenarios.units import WEIGHTED_RATE, Unit, unit_for
+from ...scenarios.units import WEIGHTED_RATE, Unit, in_bytes, unit_for
 from ..solvers.solution import Solution
 
 _LONGEST_SETTING = 200  # letters. Events from a file can be thousands
@@ -126,15 +126,15 @@ def binder(problem: Problem) -> str:
 
 
 def outcome(result: Result) -> str:
-    lost = f"{result.lost_messages} messages and {(result.lost_bytes or 0) / 1e6:.1f} MB"
+    lost = f"{result.lost_messages} messages and {in_bytes(result.lost_bytes or 0)}"
     more = f", of which the links lost {lost}" if result.lost_messages else ""
     more += f", {result.restarts} restarts" if result.restarts else ""
     more += f", {result.dropped} prices lost by the sockets" if result.dropped else ""
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
-        f"{result.status} after {result.rounds:g} rounds and {result.seconds:.1f} s: gap "
+        f"{result.status} after {result.rounds:g} rounds and {result.seconds:.2f} s: gap "
         f"{result.gap:.1e}, "
-        f"{result.messages} messages{by}, {result.bytes / 1e6:.1f} MB{more}."
+        f"{result.messages} messages{by}, {in_bytes(result.bytes)}{more}."
     )
 
 
@@ -170,7 +170,7 @@ def of_runs(results: Mapping[str, Result]) -> Tabulated:
         f"Weighted rate ({unit.name})",
         "Gap",
         "Rounds",
-        "MB",
+        "Sent",
     ]
     rows = [
         [
@@ -181,7 +181,7 @@ def of_runs(results: Mapping[str, Result]) -> Tabulated:
             unit.digits(result.weighted_rate_bps),
             f"{result.gap:.1e}",
             f"{result.rounds:g}",
-            f"{result.bytes / 1e6:.1f}",
+            in_bytes(result.bytes),
         ]
         for name, result in results.items()
     ]

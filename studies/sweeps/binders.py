@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 import os
 import warnings
 from dataclasses import dataclass
@@ -15,9 +16,23 @@ from ...scenarios.files.npz import problem_arrays, write_arrays
 from ...scenarios.loading import FOR_ANY_PROBLEM, changed, is_self_contained, load
 from ...scenarios.options import reading_from
 from ...scenarios.problem import Problem
+from .grid import DRAWS
 from .identity import Identity, identity_of
 
 BINDERS = "binders"
+
+
+def binder_name(scenario: str, reading: dict[str, Any]) -> str:
+    return ", ".join([scenario, *(f"{key} {value}" for key, value in reading.items())])
+
+
+def run_seed(seed: int, scenario: str, reading: dict[str, Any]) -> int:
+    """Each binder has clocks, losses and events of its own, so that binders are independent.
+
+    It has at most 15 digits, which a spreadsheet keeps.
+    """
+    key = json.dumps([seed, scenario, *(reading.get(axis) or 0 for axis in DRAWS)])
+    return int.from_bytes(hashlib.sha256(key.encode()).digest()[:6])
 
 
 @dataclass(frozen=True, eq=False)

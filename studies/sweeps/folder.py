@@ -1,47 +1,49 @@
 """A sweep on disk: one file for each finished run, and the tables made from them."""
 
+import dataclasses
 import itertools
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...engines.setup.plan import Outcome
 from ...engines.setup.settings import Settings
-from ...engines.storage.files import read_json, staged
-from ...scenarios.errors import decoding, within
+from ...engines.storage.files import atomic, read_json, staged, write_json
+from ...engines.storage.state import FORMAT
+from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.files.spreadsheet import write_csv
-from .grid import DRAWS, OWN
-from .groups import ALL, KINDS, Group, Sweep
-from .intervals import Estimate
+from .comparison import Group, Run, baselines_of
+from .grid import BEST, DRAWS, OWN, VARIANT
+from .groups import ALL, Sweep
 from .measures import Row, measures_of
-from .outcomes import Standard, recorded_curves
+from .migration import index_from, outcome_from
+from .outcomes import NO_CURVES, Outcome
 
 INDEX, CELLS = "sweep.json", "cells"
 _BEATEN = 1.005  # of a reference, which is then too poor to measure by
+_CHANCE = 1 / 3  # of a run's rounds. With fewer after its last event, it had no chance to converge
 
 
-def binder_name(scenario: str, reading: dict[str, Any]) -> str:
-    return ", ".join([scenario, *(f"{key} {value}" for key, value in reading.items())])
+def read_index(folder: Path) -> dict[str, Any]:
+    stored = read_json(folder / INDEX)
+    with within(folder / INDEX), decoding("sweep"):
+        return index_from(stored)
 
 
 def read_outcome(folder: Path, key: str) -> Outcome:
-    """With its curves as arrays."""
-    outcome = read_json(folder / CELLS / f"{key}.json")
-    if "curves" in outcome:
-        outcome["curves"] = {key: np.array(each) for key, each in outcome["curves"].items()}
-    # Format 1 did not keep when targets were met, but its advice tells if they were at the end.
-    if outcome["format"] == 1 and re.search(
-        "Targets not met|Below target", outcome.get("advice", "")
-    ):
-        outcome["curves"]["targets_met"] = np.zeros(len(outcome["curves"]["round"]), bool)
-    return outcome
+    if not (path := folder / CELLS / f"{key}.json").exists():
+        raise InputError("the sweep has not finished. Run its `dsmsim sweep` again")
+    stored = read_json(path)
+    with within(path), decoding("run of a sweep"):
+        return Outcome.of(outcome_from(stored))
+
+
+def write_outcome(folder: Path, key: str, outcome: Outcome) -> None:
+    with atomic(folder / CELLS / f"{key}.json") as path:
+        write_json(path, {"format": FORMAT} | outcome.as_json(), indent=None)
 
 
 def read_sweep(folder: Path) -> Sweep:
-    index = read_json(folder / INDEX)
+    index = read_index(folder)
     with within(folder), decoding("sweep"):
         return _SweepReader(folder, index).sweep()
 
@@ -51,98 +53,134 @@ class _SweepReader:
 
     def __init__(self, folder: Path, index: dict[str, Any]) -> None:
         self._folder, self._index = folder, index
-        self._measures = tuple(index.get("measures", ()))
         # If both vary, the draws of crosstalk on one layout have that in common, as seeds have.
         self._draw = next((axis for axis in DRAWS if len(index["axes"].get(axis, ())) > 1), None)
         self._groups = {
-            repr((cell["scenario"], cell["point"])): Group(cell["scenario"], cell["point"])
-            for cell in index["cells"]
+            repr((scenario, point)): Group(scenario, point, [], index["shared_seeds"])
+            for scenario, point in ((cell["scenario"], cell["point"]) for cell in index["cells"])
         }
-        self._standards: dict[str, Standard] = {}
+        self._standards: dict[str, Outcome] = {}
         self._beaten: dict[str, float] = {}
-        self._settings: dict[str, dict[str, Any]] = {}  # each setting's values, by their text
+        self._settings: dict[str | None, dict[str, Any]] = {}  # of a run of each variant
+        self._max_rounds: set[int] = set()
         self._plain = True
 
     def sweep(self) -> Sweep:
         index = self._index
         shared: dict[str, list[dict[str, Any]]] = {}
         for number, cell in enumerate(index["cells"], 1):
-            shared.setdefault(self._reference_name(cell), []).append(cell | {"run": number})
+            shared.setdefault(cell["reference"], []).append(cell | {"run": number})
         for name, cells in shared.items():
             outcomes = [read_outcome(self._folder, cell["key"]) for cell in cells]
             reference = self._reference(name, outcomes)
             for cell, outcome in zip(cells, outcomes, strict=True):
-                self._add(cell, outcome, reference or Standard.own(outcome))
+                self._add(cell, outcome, reference or dataclasses.replace(outcome, status=OWN))
         firsts = {axis: values[0] for axis, values in index["axes"].items() if axis not in DRAWS}
+        groups, baseline = list(self._groups.values()), index["baseline"] or firsts
+        fixed, variants = self._true_settings()
         return Sweep(
-            index["title"],
-            index["axes"],
-            list(self._groups.values()),
-            tuple(sorted(self._settings.get("max_rounds", {}).values())),
-            index.get("baseline") or firsts,
-            self._beaten,
-            self._standards,
-            self._measures,
-            self._fixed(),
-            index.get("variants", {}),
-            self._plain,
+            title=index["title"],
+            version=index["version"],
+            axes=index["axes"],
+            groups=groups,
+            baseline=baseline,
+            baselines=baselines_of(groups, index["axes"], baseline),
+            standards=self._standards,
+            doubts=list(self._doubts()),
+            refused=index["refused"],
+            measures=tuple(index["measures"]),
+            max_rounds=tuple(sorted(self._max_rounds)),
+            fixed=fixed,
+            variants=variants,
+            plain=self._plain,
         )
 
-    def _reference_name(self, cell: dict[str, Any]) -> str:
-        """Format 1 did not store it."""
-        drawn = {key: value for key, value in cell["point"].items() if key in DRAWS}
-        return str(cell.get("reference") or binder_name(cell["scenario"], drawn))
-
-    def _reference(self, name: str, outcomes: list[Outcome]) -> Standard | None:
+    def _reference(self, name: str, outcomes: list[Outcome]) -> Outcome | None:
         """None if each run is its own."""
         index = self._index
-        if rate := index["reference_bps"] or index.get("given_bps", {}).get(name):
-            given = Standard(rate, rate, rate, "given")
+        if rate := index["reference_bps"] or index["given_bps"].get(name):
+            given = Outcome("given", score=rate, rate_bps=rate)
             return self._standards.setdefault(ALL if index["reference_bps"] else name, given)
-        if index.get(OWN):
+        if index[OWN]:
             return None
-        found = Standard.of(read_outcome(self._folder, index["references"][name]))
-        ends = [
-            Standard.of(each)
-            for each in outcomes
-            if "curves" in each and each["curves"].get("targets_met", [True])[-1]
-        ]
+        found = read_outcome(self._folder, index["references"][name])
+        ends = [each for each in outcomes if each.targets_met and not each.failed]
         # Missing a target can save power or free rate, so such a reference yields to any run.
-        rivals = ends if found.status == "targets_unmet" and ends else [found, *ends]
+        rivals = [found, *ends] if found.targets_met else ends or [found]
         best = max(rivals, key=lambda each: each.score)
-        if index.get("best") and ends:
-            found = best._replace(status="best", bound=found.bound)
+        if index[BEST] and ends:
+            found = dataclasses.replace(
+                best, status=BEST, bound=found.bound, bound_score=found.bound_score
+            )
         elif best.score > _BEATEN * found.score:
             self._beaten[name] = best.score / found.score
-        return self._standards.setdefault(name, found)
+        return self._standards.setdefault(name, dataclasses.replace(found, curves=NO_CURVES))
 
-    def _add(self, cell: dict[str, Any], outcome: Outcome, reference: Standard) -> None:
-        scenario, point = cell["scenario"], cell["point"]
-        group = self._groups[repr((scenario, point))]
-        place = {"scenario": scenario, **point, "seed": cell["seed"]}
-        measures = measures_of(outcome, reference, self._measures)
-        group.rows.append(place | measures | {"run": cell["run"]})
-        group.binders.append(repr((scenario, point.get(self._draw))))
-        if "curves" in outcome:
-            group.curves.append(recorded_curves(outcome["curves"], reference))
-            group.rates_bps.append(outcome["rates_bps"])
-            self._plain &= "score" not in outcome["curves"]
-            for key, value in outcome["settings"].items():
-                self._settings.setdefault(key, {})[repr(value)] = value
+    def _add(self, cell: dict[str, Any], outcome: Outcome, reference: Outcome) -> None:
+        scenario, point, curves = cell["scenario"], cell["point"], outcome.curves
+        row = {"scenario": scenario, **point, "seed": cell["seed"], "run_seed": cell["run_seed"]}
+        row |= measures_of(outcome, reference, self._index["measures"]) | {"run": cell["run"]}
+        binder = repr((scenario, point.get(self._draw)))
+        ran_out = outcome.status in ("max_rounds", "unconfirmed")
+        events_last = ran_out and bool(curves.after_events.mean() < _CHANCE)
+        run = Run(row, binder, curves.recorded(reference.score), outcome.rates_bps, events_last)
+        self._groups[repr((scenario, point))].runs.append(run)
+        if not outcome.failed:
+            self._plain &= outcome.plain
+            self._settings.setdefault(point.get(VARIANT), outcome.settings)
+            self._max_rounds.add(outcome.settings["max_rounds"])
 
-    def _fixed(self) -> dict[str, Any]:
-        """The reading options and settings that all runs had, where they are not the default."""
-        usual, varied = Settings().record(), ["seed", *self._index["axes"]]
-        return {
-            **self._index.get("reading", {}),
-            **{axis: each[0] for axis, each in self._index["axes"].items() if len(each) == 1},
-            **{
-                key: value
-                for key, values in self._settings.items()
-                for value in values.values()
-                if len(values) == 1 and value != usual.get(key) and key not in varied
-            },
+    def _true_settings(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+        """Those that all runs had, and what else each variant had, if no axis sets them."""
+        index, usual = self._index, Settings().record()
+        skipped = {"seed", *index["axes"]}
+        own = {}
+        for name, asked in (index["variants"] or {None: {}}).items():
+            had = self._settings.get(name, {})
+            changed = {
+                key: had[key] for key in had if had[key] != usual.get(key) and key not in skipped
+            }
+            own[name] = changed | {key: value for key, value in asked.items() if key not in had}
+        first, *others = own.values()
+        common = {
+            key: value
+            for key, value in first.items()
+            if all(each.get(key) == value for each in others)
         }
+        single = {
+            axis: each[0]
+            for axis, each in index["axes"].items()
+            if len(each) == 1 and axis != VARIANT
+        }
+        return index["reading"] | single | common, {
+            name: {key: value for key, value in own[name].items() if key not in common}
+            for name in index["variants"]
+        }
+
+    def _doubts(self) -> Iterator[str]:
+        def named(first: str, *others: str) -> str:
+            return f"{first}, like those of {len(others)} more," if others else first
+
+        ends: dict[str, list[str]] = {}
+        for name, each in self._standards.items():
+            if each.status not in ("converged", "given", BEST):
+                ends.setdefault(each.status, []).append(name)
+        for status, names in ends.items():
+            way = (
+                "Lower the targets"
+                if self._index[BEST]
+                else "Give it other settings in [reference]"
+            )
+            yield (
+                f"The reference run of {named(*names)} ended as {status}, so the shares of its "
+                f"rate are in doubt. {way}, or give reference_mbps."
+            )
+        if worst := sorted(self._beaten, key=lambda name: -self._beaten[name]):
+            yield (
+                f"Runs beat the reference of {named(*worst)} by up to "
+                f"{self._beaten[worst[0]] - 1:.1%}, so the rounds to a share of it can hide what a "
+                'setting gains. Use reference = "best".'
+            )
 
 
 def write_tables(folder: Path, sweep: Sweep) -> None:
@@ -151,22 +189,11 @@ def write_tables(folder: Path, sweep: Sweep) -> None:
         "curves.csv": sweep.curve_rows(),
         "comparison.csv": sweep.comparison,
         "pooled.csv": sweep.pooled,
+        "summary.csv": sweep.summary_rows(),
         "results.csv": sweep.rows,
     }
-    measures = [measure.name for measure in sweep.summarised]
-    summary = (
-        [group.scenario, *group.point.values(), name, group.failed, *group.estimate(name), *ends]
-        for group in sweep.groups
-        for ends in [(group.converged, *group.kinds.values())]
-        for name in measures
-    )
     with staged(folder, [*tables, "report.html", "report-figures"]) as new:
         for name, table in tables.items():
             if first := next(rows := iter(table), None):
                 values = (list(row.values()) for row in itertools.chain([first], rows))
                 write_csv(new / name, list(first), values)
-        write_csv(
-            new / "summary.csv",
-            ["scenario", *sweep.axes, "measure", "failed", *Estimate._fields, "converged", *KINDS],
-            summary,
-        )

@@ -1,73 +1,31 @@
 """The outcome of a study: its runs in groups, and those pooled over binders."""
 
+import dataclasses
 import functools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ...engines.display import display
-from .comparison import COMPARED, Ratio, baselines_of, ratio_of
+from ...scenarios.errors import unknown
+from .comparison import Group, Ratio
 from .grid import DRAWS, VARIANT
-from .intervals import FEWEST, Estimate, Interval, estimate, independent, interval_of
+from .intervals import FEWEST, confidence_of
 from .measures import SUMMARISED, Measure, Row, measure_named
-from .outcomes import Curves, Standard
+from .outcomes import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ALL = "all scenarios"
-KINDS = ("settled", "creeping", "swinging", "stuck")
 _PERCENTILES = (1, 10, 50, 90, 99)
-
-
-@dataclass(frozen=True)
-class Group:
-    """The runs of one point of the grid over all seeds, on one binder or on several."""
-
-    scenario: str
-    point: dict[str, Any]
-    rows: list[Row] = field(default_factory=list)
-    curves: list[Curves] = field(default_factory=list)  # of the runs that did not fail
-    rates_bps: list[list[float]] = field(default_factory=list)  # of the same, by line
-    binders: list[str] = field(default_factory=list)  # of each row
-
-    @property
-    def failed(self) -> int:
-        return len(self.rows) - len(self.curves)
-
-    @property
-    def converged(self) -> int:
-        return sum(row["status"] == "converged" for row in self.rows)
-
-    @property
-    def unconfirmed(self) -> int:
-        return sum(row["status"] == "unconfirmed" for row in self.rows)
-
-    @property
-    def no_verdict(self) -> str:
-        """What became of the runs that did not converge."""
-        return "not confirmed" if self.unconfirmed else "never"
-
-    @property
-    def kinds(self) -> dict[str, int]:
-        """How many runs have each kind of diagnosis."""
-        return {kind: sum(row["diagnosis"] == kind for row in self.rows) for kind in KINDS}
-
-    def never(self, measure: Measure) -> int:
-        """How many runs failed, did not get there, or have no rate."""
-        return sum(measure.value(row) == measure.never for row in self.rows)
-
-    def sample(self, measure: Measure) -> list[float]:
-        return independent(list(map(measure.value, self.rows)), self.binders)
-
-    def interval(self, measure: Measure) -> Interval:
-        return interval_of(self.sample(measure))
-
-    def estimate(self, measure: str) -> Estimate:
-        found = measure_named(measure)
-        return estimate(list(map(found.value, self.rows)), len(self.rows) - self.never(found))
+_COMPARED = (
+    "rounds_to_converge", "bytes_to_converge", "rounds_to_99", "bytes_to_99", "rounds_to_99.9",
+    "bytes_to_99.9", "final_rate",
+)  # fmt: skip
 
 
 def _pooled(groups: Iterable[Group], by_scenario: bool) -> list[Group]:
@@ -76,9 +34,8 @@ def _pooled(groups: Iterable[Group], by_scenario: bool) -> list[Group]:
     for group in groups:
         scenario = group.scenario if by_scenario else ALL
         point = {axis: value for axis, value in group.point.items() if axis not in DRAWS}
-        pool = pools.setdefault(repr((scenario, point)), Group(scenario, point))
-        for key in ("rows", "curves", "rates_bps", "binders"):
-            getattr(pool, key).extend(getattr(group, key))
+        pool = Group(scenario, point, [], group.shared_seeds)
+        pools.setdefault(repr((scenario, point)), pool).runs.extend(group.runs)
     return list(pools.values())
 
 
@@ -87,20 +44,45 @@ class Sweep:
     """The outcome of a study."""
 
     title: str
+    version: str  # of the dsmsim that ran it
     axes: dict[str, list[Any]]
     groups: list[Group]  # each on one binder
-    max_rounds: tuple[int, ...] = ()  # the values that its runs had
-    baseline: dict[str, Any] = field(default_factory=dict)
-    beaten: dict[str, float] = field(default_factory=dict)  # the best run's share, by binder
-    standards: dict[str, Standard] = field(default_factory=dict)  # by binder
-    measures: tuple[str, ...] = ()  # those that the study chose
-    fixed: dict[str, Any] = field(default_factory=dict)  # for all runs, where not the default
-    variants: dict[str, dict[str, Any]] = field(default_factory=dict)
-    plain: bool = True  # whether the objective of every run is the weighted rate
+    baseline: dict[str, Any]
+    baselines: dict[int, Row]  # by the number of each run that has one
+    standards: dict[str, Outcome]  # what counts as 100%, by binder. Empty if each run is its own
+    doubts: list[str]  # of those
+    refused: list[str]  # which settings were left out, and why
+    measures: tuple[str, ...]  # those that the study chose
+    max_rounds: tuple[int, ...]  # the values that its runs had
+    fixed: dict[str, Any]  # for all runs, where not the default
+    variants: dict[str, dict[str, Any]]  # what else each had
+    plain: bool  # whether the objective of every run is the weighted rate
+
+    def only(self, names: Sequence[str]) -> "Sweep":
+        """With just those variants, or values of the grid. Ratios keep their baseline."""
+        known = {
+            axis: list(map(str, each)) for axis, each in self.axes.items() if axis not in DRAWS
+        }
+        every = [name for own in known.values() for name in own]
+        for name in names:
+            if name not in every:
+                raise unknown("variant or value of the grid", name, every)
+        axes = {
+            axis: [value for value in values if str(value) in names and axis in known] or values
+            for axis, values in self.axes.items()
+        }
+        groups = [
+            group
+            for group in self.groups
+            if all(value in axes[axis] for axis, value in group.point.items())
+        ]
+        kept = {*axes.get(VARIANT, ()), self.baseline.get(VARIANT)}
+        variants = {name: own for name, own in self.variants.items() if name in kept}
+        return dataclasses.replace(self, groups=groups, variants=variants)
 
     @functools.cached_property
     def binders(self) -> int:
-        return len({group.binders[0] for group in self.groups})
+        return len({group.runs[0].binder for group in self.groups})
 
     @property
     def has_many_binders(self) -> bool:
@@ -111,45 +93,16 @@ class Sweep:
         """One for each setting, over all binders."""
         return _pooled(self.groups, by_scenario=False)
 
-    @property
-    def doubts(self) -> list[str]:
-        def others(binders: Iterable[str]) -> str:
-            return f", like those of {more} more," if (more := len(list(binders)) - 1) else ""
-
-        sound = ("converged", "given", "best")
-        ends = {
-            name: each.status for name, each in self.standards.items() if each.status not in sound
-        }
-        worst = sorted(self.beaten, key=lambda name: -self.beaten[name])[:1]
-        return [
-            f"The reference run of {name}{others(n for n in ends if ends[n] == status)} ended as "
-            f"{status}, so the shares of its rate are in doubt. Give it other settings in "
-            "[reference], or give reference_mbps."
-            for status, name in {status: name for name, status in reversed(ends.items())}.items()
-        ] + [
-            f"Runs beat the reference of {name}{others(self.beaten)} by up to "
-            f"{self.beaten[name] - 1:.1%}, so the rounds to a share of it can hide what a setting "
-            'gains. Use reference = "best".'
-            for name in worst
-        ]
-
-    @functools.cached_property
-    def _baselines(self) -> dict[int, Row]:
-        rows = [row for group in self.groups for row in group.rows]
-        return baselines_of(rows, list(self.axes), self.baseline)
-
     def is_baseline(self, group: Group) -> bool:
-        return group.rows[0]["run"] not in self._baselines
+        return all(group.point[axis] == value for axis, value in self.baseline.items())
 
     def ratio(self, group: Group, measure: Measure) -> Ratio:
-        """To the baseline, which the group must not be."""
-        baselines = [self._baselines[row["run"]] for row in group.rows]
-        return ratio_of(measure, group.rows, baselines, group.binders)
+        return group.ratio(measure, self.baselines)
 
     @functools.cached_property
     def comparison(self) -> list[Row]:
         """Each setting's paired ratios to the baseline, as in comparison.csv."""
-        names = dict.fromkeys([*COMPARED, *["share"] * (not self.plain), *self.measures])
+        names = dict.fromkeys([*_COMPARED, *(() if self.plain else ["share"]), *self.measures])
         settings: dict[str, list[Group]] = {}
         for group in (*_pooled(self.groups, by_scenario=True), *self.pools):
             if not self.is_baseline(group):
@@ -172,19 +125,39 @@ class Sweep:
         return [
             {**pool.point, "measure": measure.name}
             | pool.interval(measure)._asdict()
-            | {"binders": self.binders, "runs": len(pool.rows), "never": pool.never(measure)}
+            | {"binders": pool.binders, "runs": len(pool.runs), "never": pool.never(measure)}
             for pool in self.pools
             for measure in self.summarised
         ]
 
-    def curve_rows(self) -> Iterator[Row]:
-        columns = ["round", "bytes", "weighted_rate_bps", "gap", *["share"] * (not self.plain)]
+    def summary_rows(self) -> Iterator[Row]:
+        """Each measure on each binder, over its seeds."""
         for group in self.groups:
-            seeds = [row["seed"] for row in group.rows if row["status"] != "failed"]
-            for seed, curves in zip(seeds, group.curves, strict=True):
-                place = {"scenario": group.scenario, **group.point, "seed": seed}
-                for values in zip(*(curves[key] for key in columns), strict=True):
-                    yield place | dict(zip(columns, values, strict=True))
+            ends = {"converged": group.count("converged"), **group.kinds}
+            for measure in self.summarised:
+                sample = group.sample(measure)
+                yield {
+                    "scenario": group.scenario,
+                    **group.point,
+                    "measure": measure.name,
+                    "failed": group.count("failed"),
+                    "runs": len(sample),
+                    "reached": len(sample) - group.never(measure),
+                    **group.interval(measure)._asdict(),
+                    "confidence": confidence_of(len(sample)),
+                    "mean": math.fsum(sample) / len(sample),
+                    **ends,
+                }
+
+    def curve_rows(self) -> Iterator[Row]:
+        names = ["round", "bytes", "weighted_rate_bps", "gap", *(() if self.plain else ["share"])]
+        for group in self.groups:
+            for row, _, curves, *_ in group.runs:
+                place = {"scenario": group.scenario, **group.point, "seed": row["seed"]}
+                gaps = np.where(np.isnan(curves.gap), np.array(None), curves.gap)
+                columns = curves.round, curves.bytes, curves.rate_bps, gaps, curves.score
+                for values in zip(*(column.tolist() for column in columns), strict=True):
+                    yield place | dict(zip(names, values, strict=False))
 
     @property
     def curves(self) -> list[Row]:
@@ -199,15 +172,7 @@ class Sweep:
     @property
     def line_rates(self) -> list[Row]:
         """Each line's rate over all seeds and draws, as in line_rates.csv."""
-        return [
-            {"scenario": pool.scenario, **pool.point, "line": line, "runs": len(pool.rates_bps)}
-            | {f"p{n}_mbps": rate / 1e6 for n, rate in zip(_PERCENTILES, rates, strict=True)}
-            for pool in _pooled(self.groups, by_scenario=True)
-            if pool.rates_bps
-            for line, rates in enumerate(
-                np.percentile(pool.rates_bps, _PERCENTILES, axis=0).T.tolist(), 1
-            )
-        ]
+        return [row for pool in _pooled(self.groups, by_scenario=True) for row in _line_rates(pool)]
 
     def plot(self) -> dict[str, "Figure"]:
         """The figures of its report, by name."""
@@ -239,3 +204,14 @@ class Sweep:
         if self._several_scenarios and group.scenario != ALL:
             return ", ".join(filter(None, [group.scenario, setting]))
         return setting or (ALL if self._several_scenarios else self.groups[0].scenario)
+
+
+def _line_rates(pool: Group) -> Iterator[Row]:
+    """A percentile needs so many binders, or seeds of one, that one of them lies beyond it."""
+    runs = [run for run in pool.runs if run.rates_bps]
+    count = len(runs) if pool.binders == 1 else len({run.binder for run in runs})
+    for line, rates in enumerate(np.transpose([run.rates_bps for run in runs]) / 1e6, 1):
+        row = {"scenario": pool.scenario, **pool.point, "line": line, "runs": len(runs)}
+        for n, rate in zip(_PERCENTILES, np.percentile(rates, _PERCENTILES).tolist(), strict=True):
+            row[f"p{n}_mbps"] = rate if n == 50 or count * min(n, 100 - n) >= 100 else None
+        yield row | {"lowest_mbps": float(rates.min()), "highest_mbps": float(rates.max())}

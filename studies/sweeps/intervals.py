@@ -31,20 +31,18 @@ def independent(values: Sequence[float], binders: Sequence[Hashable]) -> list[fl
 
 
 def interval_of(sample: Sequence[float]) -> Interval:
-    """Between order statistics, interpolated to 95% as by Hettmansperger and Sheather (1986).
-
-    That is the spread which resampling gives the median, with no random draws and no assumption
-    on the distribution.
-    """
+    """Between order statistics, interpolated to 95% as by Hettmansperger and Sheather (1986)."""
     median = _median(sample)
     if math.isnan(median) or len(sample) < FEWEST:
         return Interval(None if math.isnan(median) else median, None, None)
-    (rank, outer), size = _outer_rank(len(sample)), len(sample)
-    beyond = (outer - _CONFIDENCE) / (outer - _coverages(size)[rank + 1])
-    inward = (size - rank - 1) * beyond / (rank + 1 + (size - 2 * rank - 2) * beyond)
+    rank, inward, _ = _ranks(len(sample))
     lows, highs = _ordered(sample, unknown=0.0), _ordered(sample, unknown=math.inf)[::-1]
     low, high = (_between(each[rank], each[rank + 1], inward) for each in (lows, highs))
     return Interval(median, 0.0 if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+
+
+def confidence_of(size: int) -> float | None:
+    return _ranks(size)[2] if size >= FEWEST else None
 
 
 def _median(values: Sequence[float]) -> float:
@@ -64,35 +62,17 @@ def _between(one: float, other: float, share: float) -> float:
 
 
 @functools.cache
-def _coverages(size: int) -> list[float]:
-    """The chance that the true median lies between the values of each rank from either end."""
+def _ranks(size: int) -> tuple[int, float, float]:
+    """An end lies that share of the way from this rank to the next. Also the confidence.
+
+    Six values keep their whole range. Interpolation would cover only 88% of ties or of two modes.
+    """
     import scipy.special  # slow to load, and only a sweep needs it
 
-    return [float(1 - 2 * each) for each in scipy.special.bdtr(np.arange(size), size, 0.5)]
-
-
-def _outer_rank(size: int) -> tuple[int, float]:
-    """The last rank, from 0, that reaches 95%, or else the first. Also its confidence."""
-    rank = max(sum(each >= _CONFIDENCE for each in _coverages(size)) - 1, 0)
-    return rank, _coverages(size)[rank]
-
-
-class Estimate(NamedTuple):
-    """The columns of summary.csv, which keeps to whole ranks and gives their confidence."""
-
-    runs: int
-    reached: int
-    median: float
-    low: float
-    high: float
-    confidence: float  # that the true median lies from low to high
-    mean: float  # infinite unless every run got there
-
-
-def estimate(values: Sequence[float], reached: int) -> Estimate:
-    ordered, runs = sorted(values), len(values)
-    rank, confidence = _outer_rank(runs)
-    median, mean = (ordered[(runs - 1) // 2] + ordered[runs // 2]) / 2, math.fsum(ordered) / runs
-    return Estimate(
-        runs, reached, median, ordered[rank], ordered[-1 - rank], round(confidence, 4), mean
-    )
+    covered = (1 - 2 * scipy.special.bdtr(np.arange(size), size, 0.5)).tolist()
+    rank = sum(each >= _CONFIDENCE for each in covered) - 1
+    if size == FEWEST:
+        return rank, 0.0, round(covered[rank], 4)
+    beyond = (covered[rank] - _CONFIDENCE) / (covered[rank] - covered[rank + 1])
+    inward = (size - rank - 1) * beyond / (rank + 1 + (size - 2 * rank - 2) * beyond)
+    return rank, inward, _CONFIDENCE

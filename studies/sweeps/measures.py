@@ -11,11 +11,11 @@ import numpy as np
 
 from ...engines.plugins.choice import instantiate
 from ...engines.plugins.notation import summands_of
-from ...engines.setup.plan import Outcome
 from ...engines.simulation.finish.steps import fractional_row
 from ...scenarios.crosstalk import Floats
 from ...scenarios.errors import InputError, unknown, within
-from .outcomes import Standard, counted_scores, scores_of
+from ...scenarios.units import in_bytes
+from .outcomes import Outcome
 
 Row = dict[str, Any]
 
@@ -25,46 +25,46 @@ class _Run:
     """One that did not fail."""
 
     outcome: Outcome
-    reference: Standard
+    reference: Outcome
 
     @functools.cached_property
     def scores(self) -> Floats:
         """Up to the last row before any whole bits."""
-        scores = counted_scores(self.outcome["curves"])
-        whole_bits = bool(self.outcome["settings"].get("whole_bits"))
-        return scores[: len(scores) + 1 + fractional_row(whole_bits)]
+        scores = self.outcome.curves.counted
+        return scores[
+            : len(scores) + 1 + fractional_row(bool(self.outcome.settings.get("whole_bits")))
+        ]
 
-    def cost_to(self, cost: str, share: float, stay: bool) -> float | None:
+    def cost_to(self, cost: str, share: float, stay: bool) -> Any:
         """A run has reached a share only if it also ends there."""
         there = self.scores >= share * self.reference.score
         row = (np.logical_and.accumulate(there[::-1])[::-1] if stay else there).argmax()
-        return self.outcome["curves"][cost][row].item() if there[-1] else None
+        return getattr(self.outcome.curves, cost)[row].item() if there[-1] else None
 
-    def at(self, column: str, cost: str, spent: Any) -> Any:
+    def at(self, column: str, cost: str, spent: float) -> float:
         """In the last row that has not cost more. So a run that has ended keeps its last value."""
-        curves = self.outcome["curves"]
-        return curves[column][np.searchsorted(curves[cost], spent, side="right") - 1]
+        values, costs = (getattr(self.outcome.curves, key) for key in (column, cost))
+        return float(values[np.searchsorted(costs, spent, side="right") - 1])
 
-    def rate_at(self, cost: str, spent: Any) -> float:
-        column = "carried_bps" if "carried_bps" in self.outcome["curves"] else "weighted_rate_bps"
-        return float(np.mean(self.at(column, cost, spent)))
+    def mean_rate(self, first: int, last: int) -> float:
+        """Each row counts for as many of those rounds as it is the last row of."""
+        begins = np.clip(np.ceil(self.outcome.curves.round), first, last + 1)
+        return float(
+            np.average(self.outcome.curves.rate_bps, weights=np.diff(begins, append=last + 1))
+        )
 
     def if_converged(self, key: str) -> Any:
-        return self.outcome[key] if self.outcome["status"] == "converged" else None
+        return getattr(self.outcome, key) if self.outcome.status == "converged" else None
 
-    def if_targets_met(self, value: float) -> float | None:
-        return float(value) if self.outcome["curves"].get("targets_met", [True])[-1] else None
-
-    def share(self) -> float | None:
-        score = self.reference.score
-        return self.if_targets_met(scores_of(self.outcome["curves"])[-1] / score) if score else None
+    def share_of(self, score: float | None) -> float | None:
+        return self.outcome.score / score if score and self.outcome.targets_met else None
 
     def final_rate(self) -> float | None:
-        curves = self.outcome["curves"]
-        whole = "score" in curves  # only under the plain objective is a surplus left out
-        return self.if_targets_met(
-            self.outcome["weighted_rate_bps"] if whole else curves["weighted_rate_bps"][-1]
-        )
+        return self.outcome.rate_bps if self.outcome.targets_met else None
+
+    def lost_share(self) -> float | None:
+        lost = self.outcome.lost_bytes
+        return None if lost is None else lost / (self.outcome.bytes or 1)
 
 
 class Measure(NamedTuple):
@@ -73,11 +73,17 @@ class Measure(NamedTuple):
     unit: float = 1.0
     never: float = math.inf  # what that counts as: an infinite cost, or no rate
     last_round: float = 0  # that it looks at
+    of_converging: bool = False  # then it says nothing while events last
     name: str = ""
 
     def value(self, row: Row) -> float:
-        found = row[self.name]
-        return self.never if found is None else found
+        return self.never if row[self.name] is None else float(row[self.name])
+
+    def sized_for(self, typical: float) -> "Measure":
+        """In kB, if it counts MB and that would leave the typical value without its digits."""
+        if not (self.title.startswith("MB") and typical < 1e6):
+            return self
+        return self._replace(title=self.title.replace("MB", "kB", 1), unit=1e3)
 
 
 _COSTS = {"rounds": ("round", "Rounds", 1.0), "messages": ("messages", "Messages", 1.0)}
@@ -93,7 +99,7 @@ def _cost_to(cost: str, stay: bool, share: float) -> Measure:
     _number(share, "a share above 0 and up to 1, such as 0.9", lambda each: 0 < each <= 1)
     column, word, unit = _COSTS[cost]
     title = f"{word} to {'stay at ' * stay}{100 * share:.10g}%"
-    return Measure(title, lambda run: run.cost_to(column, share, stay), unit)
+    return Measure(title, lambda run: run.cost_to(column, share, stay), unit, of_converging=True)
 
 
 def _rate(title: str, of: Callable[[_Run], float | None], last_round: float = 0) -> Measure:
@@ -102,12 +108,12 @@ def _rate(title: str, of: Callable[[_Run], float | None], last_round: float = 0)
 
 def _rate_at_round(round: float) -> Measure:
     _number(round, "a round from 0 up", lambda each: 0 <= each < math.inf)
-    return _rate(f"Rate at round {round:g}", lambda run: run.rate_at("round", round), round)
+    return _rate(f"Rate at round {round:g}", lambda run: run.at("rate_bps", "round", round), round)
 
 
 def _rate_at_bytes(bytes: float) -> Measure:
     _number(bytes, "a number of bytes from 0 up", lambda each: 0 <= each < math.inf)
-    return _rate(f"Rate at {bytes / 1e6:g} MB", lambda run: run.rate_at("bytes", bytes))
+    return _rate(f"Rate at {in_bytes(bytes)}", lambda run: run.at("rate_bps", "bytes", bytes))
 
 
 def _span(first: int, last: int) -> str:
@@ -118,18 +124,25 @@ def _span(first: int, last: int) -> str:
 
 def _mean_rate(first: int, last: int) -> Measure:
     title = f"Mean rate in {_span(first, last)}"
-    return _rate(title, lambda run: run.rate_at("round", np.arange(first, last + 1)), last)
+    return _rate(title, lambda run: run.mean_rate(first, last), last)
 
 
 def _bytes_a_round(first: int, last: int) -> Measure:
     def sent(run: _Run) -> float:
-        return float(np.ptp(run.at("bytes", "round", [first, last])) / (last - first))
+        return (run.at("bytes", "round", last) - run.at("bytes", "round", first)) / (last - first)
 
     return Measure(f"kB a round in {_span(first, last)}", sent, 1e3, last_round=last)
 
 
 def _final(title: str, key: str, unit: float = 1.0, never: float = math.inf) -> Measure:
-    return Measure(title, lambda run: run.outcome.get(key), unit, never)
+    return Measure(title, lambda run: getattr(run.outcome, key), unit, never)
+
+
+def _to_converge(cost: str) -> Measure:
+    _, word, unit = _COSTS[cost]
+    return Measure(
+        f"{word} to converge", lambda run: run.if_converged(cost), unit, of_converging=True
+    )
 
 
 _LEVELS = {"99": 0.99, "99.9": 0.999}
@@ -142,20 +155,22 @@ _FINALS = {
     "seconds": _final("Milliseconds", "seconds", 1e-3),
 }
 _SUMMARISED = {
-    "share": Measure("Final share (%)", _Run.share, 0.01, 0.0),
+    "share": Measure("Final share (%)", lambda run: run.share_of(run.reference.score), 0.01, 0.0),
     **{f"{cost}_to_{n}": _cost_to(cost, False, _LEVELS[n]) for n in _LEVELS for cost in _COSTS},
     **{f"rounds_to_stay_{n}": _cost_to("rounds", True, _LEVELS[n]) for n in _LEVELS},
-    "rounds_to_converge": Measure("Rounds to converge", lambda run: run.if_converged("rounds")),
+    "rounds_to_converge": _to_converge("rounds"),
 }
-_COMPARED = {
-    "bytes_to_converge": Measure("MB to converge", lambda run: run.if_converged("bytes"), 1e6),
+_OTHERS = {
+    "bytes_to_converge": _to_converge("bytes"),
     "final_rate": _rate("Final rate", _Run.final_rate),
-}
-_LOST = {
     "lost_messages": _final("Lost messages", "lost_messages"),
     "lost_bytes": _final("MB lost", "lost_bytes", 1e6),
+    "lost_share": Measure("Bytes lost (%)", _Run.lost_share, 0.01),
+    "share_of_bound": Measure(
+        "Share of the bound (%)", lambda run: run.share_of(run.reference.bound_score), 0.01, 0.0
+    ),
 }
-_NAMED = _FINALS | _SUMMARISED | _COMPARED | _LOST
+_NAMED = _FINALS | _SUMMARISED | _OTHERS
 _CALLED: dict[str, Callable[..., Measure]] = {
     **{f"{cost}_to": functools.partial(_cost_to, cost, False) for cost in _COSTS},
     "rounds_to_stay": functools.partial(_cost_to, "rounds", True),
@@ -178,22 +193,22 @@ def measure_named(text: str) -> Measure:
         return instantiate(_CALLED[summand.source], summand)._replace(name=text)  # type: ignore[no-any-return]
 
 
-def measures_of(outcome: Outcome, reference: Standard, chosen: Sequence[str] = ()) -> Row:
-    """Its row in results.csv, whose curves must be arrays. A failed run has no measure."""
-    run = _Run(outcome, reference) if "curves" in outcome else None
+def measures_of(outcome: Outcome, reference: Outcome, chosen: Sequence[str] = ()) -> Row:
+    """Its row in results.csv. A failed run has no measure."""
+    run = _Run(outcome, reference)
 
     def measured(*names: str) -> Row:
-        return {name: run and measure_named(name).of(run) for name in names}
+        return {name: None if outcome.failed else measure_named(name).of(run) for name in names}
 
     return {
-        "status": outcome.get("status", "failed"),
+        "status": outcome.status,
         "reference_bps": reference.rate_bps,
         **measured(*_FINALS, *_SUMMARISED),
-        "error": outcome.get("error"),
-        "diagnosis": (outcome.get("diagnosis") or {}).get("kind"),
+        "error": outcome.error,
+        "diagnosis": outcome.diagnosis,
         "reference_status": reference.status,
-        "objective_value": outcome.get("objective_value", outcome.get("weighted_rate_bps")),
+        "objective_value": outcome.objective_value,
         "reference_value": reference.value,
         "bound": reference.bound,
-        **measured(*_COMPARED, *_LOST, *chosen),
+        **measured(*_OTHERS, *chosen),
     }

@@ -1,68 +1,125 @@
-"""What a sweep keeps of each run, and of each reference."""
+"""What a sweep keeps of each run, and of each reference. Its values are the run's own."""
 
+import dataclasses
 import math
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...engines.monitor import Monitor, showing_on
 from ...engines.result import Result, problem_at_end
 from ...engines.run import solve_plan
-from ...engines.setup.plan import Outcome, Plan
+from ...engines.setup.plan import Plan
 from ...engines.simulation.finish.steps import fractional_row, with_final_step
 from ...engines.simulation.history import State
 from ...engines.simulation.stopping import short_of
 from ...engines.storage.provenance import environment
-from ...engines.storage.run_folder import summary_of
-from ...scenarios.baselines import counted_rate_bps
+from ...engines.storage.run_folder import finite
 from ...scenarios.crosstalk import Floats
 from ...scenarios.problem import weighted
 from ...scenarios.units import WEIGHTED_RATE, unit_for
-from ...version import __version__
 from ..solvers.reference import WITHIN, best_for
 from ..solvers.solution import Goal
-
-Curves = dict[str, list[Any]]
 
 # The rounds of a curve are 8% apart, which is even on a logarithmic axis. Each costs a gap.
 RECORDED = frozenset([0, *(int(1.08**power) for power in range(300))])
 
 
-class Standard(NamedTuple):
-    """What counts as 100% for a binder and an objective."""
+class Curves(NamedTuple):
+    """An entry for each row of a run's history."""
 
-    score: float
-    value: float  # the objective's
-    rate_bps: float
-    status: str
-    name: str = WEIGHTED_RATE
-    unit: str = "bit/s"
-    bound: float | None = None
-
-    @classmethod
-    def of(cls, outcome: Outcome) -> "Standard":
-        """Where a run has ended, or what a search for the best has found."""
-        curves = outcome["curves"]
-        rate = float(curves["weighted_rate_bps"][-1])
-        if "score" not in curves:
-            return cls(rate, rate, rate, outcome["status"], bound=outcome.get("bound"))
-        named = outcome["objective_name"], outcome["objective_unit"], outcome.get("bound")
-        return cls(
-            float(curves["score"][-1]), outcome["objective_value"], rate, outcome["status"], *named
-        )
+    round: Floats
+    messages: NDArray[np.int64]
+    bytes: NDArray[np.int64]
+    gap: Floats  # NaN but in the recorded rounds
+    rate_bps: Floats
+    score: Floats  # credited with what the final step under a cap added
+    targets_met: NDArray[np.bool_]
+    after_events: NDArray[np.bool_]
 
     @classmethod
-    def own(cls, outcome: Outcome) -> "Standard":
-        found = cls.of(outcome) if "curves" in outcome else cls(0.0, 0.0, 0.0, "")
-        return found._replace(status="own")
+    def of(cls, columns: dict[str, Any]) -> "Curves":
+        kinds = float, int, int, float, float, float, bool, bool
+        return cls._make(map(np.array, (columns.get(key, ()) for key in cls._fields), kinds))
+
+    @property
+    def counted(self) -> Floats:
+        """The score, or 0 while a target is unmet or an event is to come."""
+        return np.where(self.targets_met & self.after_events, self.score, 0.0)
+
+    def recorded(self, whole: float) -> "Curves":
+        """The last row of each recorded round and of the run, with scores as shares of `whole`."""
+        last_rows = {time: at for at, time in enumerate(self.round.tolist())}
+        rows = [at for time, at in last_rows.items() if time in RECORDED or time == self.round[-1]]
+        shares = self._replace(score=self.score / (whole or math.nan))
+        return Curves._make(column[rows] for column in shares)
+
+
+NO_CURVES = Curves.of({})
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Of a run, or of whatever else counts as 100%. Fields of a result have its names."""
+
+    status: str  # a run's, or else failed, best, given or own
+    error: str | None = None
+    score: float = 0.0  # what shares are taken of. It is not negative, and more is better
+    rate_bps: float = 0.0  # the objective's value if that is the weighted rate, or else the rate
+    targets_met: bool = True
+    objective_value: float | None = None
+    objective_name: str = WEIGHTED_RATE
+    objective_unit: str = "bit/s"
+    bound: float | None = None  # proved, on that value
+    bound_score: float | None = None
+    weighted_rate_bps: float | None = None
+    gap: float | None = None
+    rounds: float | None = None
+    messages: int | None = None
+    bytes: int | None = None
+    lost_messages: int | None = None
+    lost_bytes: int | None = None
+    seconds: float | None = None
+    diagnosis: str | None = None  # its kind
+    rates_bps: list[float] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    environment: dict[str, str] = field(default_factory=lambda: dict(environment()))
+    curves: Curves = NO_CURVES
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "Outcome":
+        fields = {
+            each.name: stored[each.name] for each in dataclasses.fields(cls) if each.name in stored
+        }
+        return dataclasses.replace(cls(**fields), curves=Curves.of(stored["curves"]))
+
+    def as_json(self) -> dict[str, Any]:
+        curves = {key: column.tolist() for key, column in self.curves._asdict().items()}
+        curves["gap"] = [finite(float(f"{gap:.4g}")) for gap in curves["gap"]]
+        return vars(self) | {"curves": curves}
+
+    @property
+    def failed(self) -> bool:
+        return self.error is not None
+
+    @property
+    def plain(self) -> bool:
+        return self.objective_name == WEIGHTED_RATE
+
+    @property
+    def value(self) -> float | None:
+        return self.score if self.plain else self.objective_value
 
     @property
     def text(self) -> str:
-        unit = unit_for(self.value, self.unit)
-        words = f"a {self.name} of " * (self.name != WEIGHTED_RATE) + unit.text(self.value)
+        value = self.value or 0.0
+        unit = unit_for(value, self.objective_unit)
+        words = unit.text(value) if self.plain else f"a {self.objective_name} of {unit.text(value)}"
         if self.bound is None:
             return words
-        bound = unit.beyond(self.bound, 1 if self.bound >= self.value else -1)
+        bound = unit.beyond(self.bound, 1 if self.bound >= value else -1)
         return f"{words} (the proved bound is {unit.digits(bound)})"
 
 
@@ -74,8 +131,45 @@ def recorded_gap(state: State) -> float:
     return float(state.line_gaps.sum()) if state.round in RECORDED else math.nan
 
 
+def outcome_of(plan: Plan, result: Result) -> Outcome:
+    """The result has `recorded_gap` in its `watched`."""
+    problem, history, stays = (
+        problem_at_end(result),
+        result.history,
+        plan.events.present_at(math.inf),
+    )
+    gaps = np.array(result.watched)
+    gaps[len(history) + fractional_row(result.whole_bits is not None) :] = result.gap
+    scores = np.nan_to_num(plan.objective.score(problem, history.objective_value, stays))
+    curves = Curves(
+        round=history.round,
+        messages=history.messages,
+        bytes=history.bytes,
+        gap=gaps,
+        rate_bps=history.objective_value if plan.objective.plain else history.weighted_rate_bps,
+        score=with_final_step(result, scores),
+        targets_met=(short_of(problem, history.rates_bps) & stays).sum(axis=1) == 0,
+        after_events=history.round > plan.events.end,  # a row shows the lines just before its time
+    )
+    same = (
+        "status", "objective_name", "objective_unit", "weighted_rate_bps", "rounds", "messages",
+        "bytes", "lost_messages", "lost_bytes", "seconds", "settings",
+    )  # fmt: skip
+    return Outcome(
+        **{key: getattr(result, key) for key in same},
+        score=float(scores[-1]),
+        rate_bps=float(curves.rate_bps[-1]),
+        targets_met=bool(curves.targets_met[-1]),
+        objective_value=finite(result.objective_value),
+        gap=finite(result.gap),
+        diagnosis=result.diagnosis.kind if result.diagnosis else None,
+        rates_bps=result.rates_bps.tolist(),
+        curves=curves,
+    )
+
+
 def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
-    """Of the lines that are there at the end."""
+    """For the lines and the weights of the end."""
     stays, factors = plan.events.present_at(math.inf), plan.events.factors_at(math.inf)
     own = [choice.plugin for choice in plan.plugins.objective if choice.own]  # loaded already
     sought = {
@@ -83,67 +177,17 @@ def best_outcome(plan: Plan, prove: bool = False) -> Outcome:
         "keep_surplus": plan.settings.keep_surplus,
     }
     goal = Goal(weighted(plan.problem, factors.tolist()), **sought).among(stays)
-    problem = goal.problem
     with showing_on(Monitor()):  # the sweep shows its own progress
-        found = best_for(goal, within=WITHIN if prove else None)
-    curves = {"weighted_rate_bps": [float(counted_rate_bps(problem, found.rates_bps))]}
-    if not plan.objective.plain:
-        values = np.array([found.objective_value])
-        curves["score"] = plan.objective.score(problem, values, stays).tolist()
-    named = ("weighted_rate_bps", "objective_value", "objective_name", "objective_unit", "bound")
-    return {key: getattr(found, key) for key in named} | {
-        "version": __version__,
-        "environment": dict(environment()),
-        "status": "best" if found.meets(problem) else "targets_unmet",
-        "curves": curves,
-    }
-
-
-def outcome_of(plan: Plan, result: Result) -> Outcome:
-    """The result has `recorded_gap` in its `watched`."""
-    problem, history, events = problem_at_end(result), result.history, plan.events
-    # A row shows the lines just before its time, so an event at that very time is yet to come.
-    factors = events.factors_at(np.nextafter(history.round, 0))
-    factors[-1] = result.weight_factors
-    carried = counted_rate_bps(plan.problem, history.rates_bps, factors)
-    last = len(history) + fractional_row(result.whole_bits is not None)
-    gaps = np.array(result.watched)
-    gaps[last:] = result.gap
-    curves = {"weighted_rate_bps": with_final_step(result, carried), "gap": gaps} | {
-        key: getattr(history, key) for key in ("round", "messages", "bytes")
-    }
-    stays = events.present_at(math.inf)
-    if not plan.objective.plain:
-        scores = np.nan_to_num(plan.objective.score(problem, history.objective_value, stays))
-        curves["score"] = with_final_step(result, scores)
-    if problem.target_bps.any():
-        curves["targets_met"] = ~(short_of(problem, history.rates_bps) & stays).any(axis=1)
-    if events.end >= 0:
-        curves["final_binder"] = history.round > events.end
-    if problem.max_bits.any():
-        curves["carried_bps"] = carried
-    listed = {key: column.tolist() for key, column in curves.items()}
-    listed["gap"] = [float(f"{gap:.4g}") if math.isfinite(gap) else None for gap in listed["gap"]]
-    return summary_of(result) | {"environment": dict(environment()), "curves": listed}
-
-
-def scores_of(curves: dict[str, Any]) -> Any:
-    """In each round, the figure of which shares are taken. As a rule it is the weighted rate."""
-    return curves.get("score", curves["weighted_rate_bps"])
-
-
-def counted_scores(curves: dict[str, Any]) -> Floats:
-    """The score in each round, or 0 while a target is unmet or an event is to come."""
-    counts = np.logical_and(curves.get("targets_met", True), curves.get("final_binder", True))
-    rates: Floats = np.multiply(scores_of(curves), counts)
-    return rates
-
-
-def recorded_curves(curves: dict[str, Any], reference: Standard) -> Curves:
-    """For the figures and curves.csv: the last row of each recorded round, and of the run."""
-    rounds, whole = curves["round"].tolist(), reference.score or math.nan
-    last_rows = {time: at for at, time in enumerate(rounds)}
-    rows = [at for time, at in last_rows.items() if time in RECORDED or time == rounds[-1]]
-    columns = {"gap": np.full(len(rounds), None)} | curves  # an earlier sweep has no gaps
-    columns |= {"share": scores_of(curves) / whole, "counted": counted_scores(curves) / whole}
-    return {key: column[rows].tolist() for key, column in columns.items()}
+        found = best_for(goal, seed=plan.settings.seed, within=WITHIN if prove else None)
+    met, bound = found.meets(goal.problem), finite(found.bound)
+    return Outcome(
+        "best" if met else "targets_unmet",
+        score=goal.score(found.objective_value),
+        rate_bps=found.objective_value if plan.objective.plain else found.weighted_rate_bps,
+        targets_met=met,
+        objective_value=finite(found.objective_value),
+        objective_name=plan.objective.name,
+        objective_unit=plan.objective.unit,
+        bound=bound,
+        bound_score=None if bound is None else finite(goal.score(bound)),
+    )

@@ -10,14 +10,13 @@ from ...engines.monitor import watching
 from ...engines.plugins.permission import Permission
 from ...engines.result import Result, RunFailed
 from ...engines.run import start_run, stored_settings
-from ...engines.setup.plan import Outcome
-from ...engines.storage.files import read_json
 from ...engines.storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
 from ...engines.storage.run_folder import read_start
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.options import whole_number
 from .binders import recipe_in
-from .folder import CELLS, INDEX
+from .folder import CELLS, read_index, read_outcome
+from .outcomes import Outcome
 
 _COMPARED = "status", "rounds", "messages", "bytes", "weighted_rate_bps"
 _ROUNDING = 1e-12  # of a rate, whose logarithms may differ in their last bit
@@ -45,7 +44,7 @@ def rerun(
         RunFailed: it ends on other figures. `out` is written all the same.
     """
     folder = Path(folder)
-    index, (_, kept) = read_json(folder / INDEX), read_provenance(folder)
+    index, (_, kept) = read_index(folder), read_provenance(folder)
     with within(folder):
         with decoding("sweep"):
             key, seed, entry = _entry(index, run)
@@ -60,32 +59,30 @@ def rerun(
         result = start_run(
             problem, settings, monitor, None if out is None else Path(out), force, trace
         )
-    cell = folder / CELLS / f"{key}.json"
-    if cell.exists() and (difference := _difference(result, outcome := read_json(cell))):
-        cause = what_differs(outcome["environment"], kept, settings.copies()) or UNEXPLAINED
+    stored_run = (folder / CELLS / f"{key}.json").exists()
+    if stored_run and (difference := _difference(result, outcome := read_outcome(folder, key))):
+        cause = what_differs(outcome.environment, kept, settings.copies()) or UNEXPLAINED
         raise RunFailed(f"run {run} of {folder} does not end as it did: {difference}. {cause}")
     return result
 
 
 def _entry(index: dict[str, Any], run: int) -> tuple[str, int, dict[str, Any]]:
-    if "runs" not in index:
+    if not index["runs"]:
         raise InputError(
-            f"dsmsim {index.get('version')} kept no binders with a sweep. Give its `dsmsim sweep` "
-            "command again first"
+            f"dsmsim {index['version']} kept no binders with a sweep. Give its `dsmsim sweep` "
+            "command again first, with another --out"
         )
     if whole_number("run", run, 1, least=1) > len(index["cells"]):
         raise InputError(f"no run {run}: the runs are numbered 1 to {len(index['cells'])}")
     cell = index["cells"][run - 1]
     entry = index["runs"][cell["key"].rpartition("-")[0]]
-    if entry["fault"]:
-        raise InputError(f"run {run} was refused: {entry['fault']}")
-    return cell["key"], cell["seed"], entry
+    return cell["key"], cell["run_seed"], entry
 
 
 def _difference(result: Result, outcome: Outcome) -> str | None:
     """A run that failed in the sweep has nothing to differ from."""
-    for key in _COMPARED if "curves" in outcome else ():
-        ours, theirs = getattr(result, key), outcome[key]
+    for key in () if outcome.failed else _COMPARED:
+        ours, theirs = getattr(result, key), getattr(outcome, key)
         if ours != theirs and (
             key == "status" or not math.isclose(ours, theirs, rel_tol=_ROUNDING)
         ):

@@ -8,7 +8,7 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,19 +16,18 @@ from typing import Any
 from ...engines.plugins.events import events_of, written_out
 from ...engines.plugins.notation import FROM_PYTHON, describe
 from ...engines.plugins.permission import Permission
-from ...engines.plugins.sources import Copies, copies_of
+from ...engines.plugins.sources import Copies, copies_of, summands_in
+from ...engines.plugins.user_code import Modules
 from ...engines.result import Start
 from ...engines.run import start_of
-from ...engines.setup.plan import Plan, Plugins, Work, make_plan
+from ...engines.setup.plan import Plan, Plugins, Work, make_plan, plugins_of
 from ...engines.setup.settings import PLUG_INS, Settings, recorded, settings_from
 from ...scenarios.cable.population import RANDOM
-from ...scenarios.errors import InputError, within
+from ...scenarios.errors import InputError, note, within
 from ...scenarios.options import reading_from
 from ...scenarios.problem import Problem
 from ...scenarios.text import read_toml, validated
-from .binders import Recipe, recipe_in
-from .fingerprint import Fingerprint
-from .folder import binder_name
+from .binders import Recipe, binder_name, recipe_in, run_seed
 from .grid import (
     BEST,
     DRAWS,
@@ -40,7 +39,7 @@ from .grid import (
     grid_from_python,
     labels_of,
 )
-from .identity import Identity, sources_of
+from .identity import Fingerprint, Identity, code_of
 from .measures import measure_named
 from .outcomes import best_outcome, run_outcome
 
@@ -55,28 +54,32 @@ class Cell:
     stem: str  # of its file's name, which its seeds share
     scenario: str
     point: dict[str, Any]  # its place in the grid, in plain values
-    seed: int
     recipe: Recipe
     options: dict[str, Any]
-    plugins: Plugins | None  # loaded once, so that the key is of the code that runs
+    plugins: Plugins  # loaded once, so that the key is of the code that runs
     start: Start | None
-    fault: str | None  # why these settings cannot go together
     record: dict[str, Any]  # its settings where they are not the default, as JSON
     plain: bool  # whether its objective is the weighted rate
+    own: frozenset[str]  # the user's plug-ins in it
+    seed: int = 0
 
     reference: str = ""  # the name of the run that its rate is compared with
     work: Work = run_outcome
 
     @property
     def key(self) -> str:
-        return f"{self.stem}-{self.seed}"
+        return f"{self.stem}-{self.run_seed}"
+
+    @property
+    def run_seed(self) -> int:
+        return run_seed(self.seed, self.scenario, self.recipe.reading)
 
     @property
     def problem(self) -> Problem:
         return self.recipe.problem()
 
     def plan(self) -> Plan:
-        settings = settings_from(self.options | {"seed": self.seed})
+        settings = settings_from(self.options | {"seed": self.run_seed})
         return make_plan(self.problem, settings, self.start, self.plugins)
 
 
@@ -156,73 +159,82 @@ class _Maker:
         self._recipes: dict[str, Recipe] = {}
         self._references: dict[str, Cell] = {}
         self._given_bps: dict[str, float] = {}
+        self._loaded: Modules = {}
+        self._code: dict[tuple[str, Any], tuple[Any, list[str]]] = {}  # each setting, with its code
+        self._refused: list[tuple[dict[str, Any], str]] = []
+        self._first_names: dict[Identity, str] = {}  # of the scenarios
 
     def study(self, title: str, sources: Mapping[str, Any]) -> Study:
         """Every combination of settings is tried out here, so that a slip shows before any work."""
         grid, axes = self._grid, self._axes
         baseline = {axis: axes[axis][place] for axis, place in grid.baseline_places().items()}
-        cells = [
-            cell
-            for name, source in sources.items()
-            for at in grid.places()
-            for cell in self._cells_at(name, source, at)
-        ]
-        _check_faults(cells)
+        cells = [cell for each in sources.items() for cell in self._cells_of(*each)]
+        refused = _refusals(cells, self._refused)
         _check_rounds(cells, grid.measures)
-        variants = {
-            name: {key: labels_of(key, [value])[0] for key, value in settings.items()}
-            for name, settings in grid.variants.items()
-        }
-        varied = {key for settings in variants.values() for key in settings}
+        varied = {key for settings in grid.variants.values() for key in settings}
+        inherited = {key: value for key, value in grid.reading.items() if key in varied}
         facts = {
             BEST: grid.reference in (BEST, PROVED),
             OWN: grid.reference == OWN,
             "baseline": baseline,
             "measures": grid.measures,
-            "variants": variants,
+            "variants": {
+                name: {key: labels_of(key, [each])[0] for key, each in (inherited | own).items()}
+                for name, own in grid.variants.items()
+            },
             "reading": {key: value for key, value in grid.reading.items() if key not in varied},
+            "refused": refused,
+            "shared_seeds": False,
         }
-        plugins = {
-            (
-                kind,
-                id(setting) if FROM_PYTHON in str(cell.record.get(kind)) else str(setting),
-            ): setting
-            for cell in (*cells, *self._references.values())
-            for kind, setting in cell.options.items()
-            if kind in PLUG_INS and not cell.fault
-        }
-        copies = copies_of((kind, setting) for (kind, _), setting in plugins.items())
+        named = ((kind, setting) for (kind, _), (setting, _) in self._code.items())
+        copies = copies_of(each for pair in named for each in summands_in(*pair))
         for_all = None if isinstance(grid.reference_mbps, dict) else grid.reference_mbps
         rates = for_all and 1e6 * for_all, self._given_bps
         return Study(title, axes, cells, self._references, *rates, facts, copies)
 
-    def _cells_at(self, scenario: str, source: Any, at: dict[str, int]) -> list[Cell]:
+    def _cells_of(self, scenario: str, source: Any) -> Iterator[Cell]:
         grid = self._grid
-        point = {axis: labels[at[axis]] for axis, labels in self._axes.items()}
-        options = grid.values_at(at)
-        reading = {key: options.pop(key) for key in READING if key in options}
-        own = grid.variants.get(point.get(VARIANT, ""), {})
-        varied = {key: value for key, value in (point | own).items() if key in READING}
-        if grid.draws:  # the crosstalk of `random` follows its draw
-            drawn, unused = DRAWS if source == RANDOM else DRAWS[::-1]
-            reading[drawn] = varied.pop(unused)
-        binder = binder_name(scenario, varied)
-        if binder not in self._recipes:
-            self._recipes[binder] = self._recipe(source, reading)
-        cell = self._cell(scenario, self._recipes[binder], point, options)
-        seeded = [dataclasses.replace(cell, seed=seed) for seed in grid.seeds]
-        return [
-            dataclasses.replace(each, reference=self._reference_for(each, binder, options))
-            for each in seeded
-        ]
+        for number, at in enumerate(grid.places()):
+            point = {axis: labels[at[axis]] for axis, labels in self._axes.items()}
+            options = grid.values_at(at)
+            reading = {key: options.pop(key) for key in READING if key in options}
+            own = grid.variants.get(point.get(VARIANT, ""), {})
+            varied = {key: value for key, value in (point | own).items() if key in READING}
+            if grid.draws:  # the crosstalk of `random` follows its draw
+                drawn, unused = DRAWS if source == RANDOM else DRAWS[::-1]
+                reading[drawn] = varied.pop(unused)
+            binder = binder_name(scenario, varied)
+            if binder not in self._recipes:
+                self._recipes[binder] = self._recipe(source, reading)
+            recipe = self._recipes[binder]
+            identity = recipe.identity  # a file that cannot be read is no refused setting
+            if (
+                not number
+                and (first := self._first_names.setdefault(identity, scenario)) != scenario
+            ):
+                note(f"{scenario} is the same binder as {first}, and counts once.")
+                return
+            vetted = self._vetted(options)
+            try:
+                cell = self._cell(scenario, recipe, point, vetted, options)
+            except InputError as error:
+                self._refused.append((point, str(error)))
+                continue
+            for seed in grid.seeds:
+                seeded = dataclasses.replace(cell, seed=seed)
+                yield dataclasses.replace(
+                    seeded, reference=self._reference_for(seeded, binder, options)
+                )
 
     def _reference_for(self, cell: Cell, binder: str, options: dict[str, Any]) -> str:
         """Its name. It has the run's objective, and the lines and weights of the run's end."""
-        given, ending = self._grid.reference_mbps, {}
+        given, ending = self._grid.reference_mbps, dict[str, Any]()
         rate = given.get(cell.scenario) if isinstance(given, dict) else given
-        if not cell.fault and cell.options.get("events") and (changes := _at_the_end(cell)):
+        if cell.options.get("events") and (changes := _at_the_end(cell)):
             ending["events"] = " + ".join(changes.values())
             binder = ", ".join([binder, *changes])
+        if cell.record.get("keep_surplus"):
+            ending["keep_surplus"], binder = True, f"{binder}, with any surplus"
         if not cell.plain:
             if rate:
                 raise InputError(
@@ -236,19 +248,21 @@ class _Maker:
         if rate:
             self._given_bps[binder] = 1e6 * rate
         elif self._grid.reference != OWN and binder not in self._references:
-            self._references[binder] = self._reference(cell.scenario, cell.recipe, ending)
+            self._references[binder] = self._reference(cell, ending)
         return binder
 
-    def _reference(self, scenario: str, recipe: Recipe, options: dict[str, Any]) -> Cell:
-        if isinstance(kind := self._grid.reference, str):
-            cell = self._cell(scenario, recipe, {}, options, recipe.identity.plus(kind, []))
-            work = functools.partial(best_outcome, prove=kind == PROVED)
-            cell = dataclasses.replace(cell, work=work)
-        else:
-            cell = self._cell(scenario, recipe, {}, options | self._grid.reference)
-        if cell.fault:
-            raise InputError(f"reference: {cell.fault}")
-        return cell
+    def _reference(self, cell: Cell, options: dict[str, Any]) -> Cell:
+        """For the binder and the objective of that run."""
+        kind = self._grid.reference
+        options = options if isinstance(kind, str) else options | kind
+        place = cell.point if FROM_PYTHON in str(describe(options.get("objective"))) else {}
+        with within("reference"):
+            found = self._cell(cell.scenario, cell.recipe, place, self._vetted(options), options)
+        if not isinstance(kind, str):
+            return found
+        identity = found.identity.plus(kind, [])
+        work = functools.partial(best_outcome, prove=kind == PROVED)
+        return dataclasses.replace(found, identity=identity, stem=_stem(identity), work=work)
 
     def _recipe(self, source: Any, reading: dict[str, Any]) -> Recipe:
         reading_from(reading)
@@ -265,52 +279,64 @@ class _Maker:
         scenario: str,
         recipe: Recipe,
         point: dict[str, Any],
+        vetted: dict[str, Any],
         options: dict[str, Any],
-        identity: Identity | None = None,
     ) -> Cell:
-        """With the seed 0."""
-        problem, vetted = recipe.problem(), self._vetted(options)
-        fault, plugins, start, record, plain = None, None, None, {}, True
-        try:
-            if isinstance(events := options.get("events"), str | list):
-                options = options | {"events": written_out(events, self._folder)}
-                vetted["events"] = options["events"]
-            settings = settings_from(vetted)
-            start = start_of(problem, settings, self._folder)
-            plan = make_plan(problem, settings, start)
-            plugins, plain = plan.plugins, plan.objective.plain
-            record = {key: each for key, each in settings.record().items() if each != _USUAL[key]}
-        except InputError as error:
-            fault = str(error)
-        texts = point if fault else {key: recorded(key, value) for key, value in options.items()}
-        sources, numbers = sources_of(plugins)
-        identity = (identity or recipe.identity).plus(
-            [texts, sources, fault],
-            [*numbers, *([()] if start is None else start.arrays().values())],
-        )
-        stem = hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
-        run = vetted, plugins, start, fault, record, plain
-        return Cell(identity, stem, scenario, point, 0, recipe, *run)
+        """`options` name files as the study does, and `vetted` as they are found from here."""
+        problem = recipe.problem()
+        texts = {key: recorded(key, value) for key, value in options.items()}
+        if isinstance(events := options.get("events"), str | list):
+            texts["events"] = vetted["events"] = written_out(events, self._folder)
+        settings = settings_from(vetted)
+        start = start_of(problem, settings, self._folder)
+        plan = make_plan(problem, settings, start, plugins_of(problem, settings, self._loaded))
+        record = {key: each for key, each in settings.record().items() if each != _USUAL[key]}
+        own = set()
+        for kind in PLUG_INS:
+            if from_python := FROM_PYTHON in str(
+                texts.get(kind)
+            ):  # two objects may have one source
+                texts[kind] = texts[kind], point.get(kind), point.get(VARIANT)
+            if kind in texts:
+                texts[kind] = texts[kind], self._code_of(kind, vetted[kind], from_python)
+            if any(each.name.startswith(f"{kind} ") for each in plan.plugins.own):
+                own.add(repr(texts.get(kind)))
+        identity = recipe.identity.plus(texts, [()] if start is None else start.arrays().values())
+        run = vetted, plan.plugins, start, record, plan.objective.plain, frozenset(own)
+        return Cell(identity, _stem(identity), scenario, point, recipe, *run)
+
+    def _code_of(self, kind: str, setting: Any, from_python: bool) -> list[str]:
+        key = kind, id(setting) if from_python else str(setting)
+        if key not in self._code:
+            self._code[key] = setting, code_of(kind, setting)
+        return self._code[key][1]
+
+
+def _stem(identity: Identity) -> str:
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
 
 
 def _vetted(vet: Callable[[str, Any], Any], options: dict[str, Any]) -> dict[str, Any]:
     return options | {kind: vet(kind, options[kind]) for kind in PLUG_INS if kind in options}
 
 
-def _check_faults(cells: list[Cell]) -> None:
-    """Settings that clash in some cells fail there. A value that fits nowhere is a slip."""
-
-    def values(cell: Cell) -> list[str]:
-        return ["", *(repr(each) for each in cell.point.items() if each[0] not in DRAWS)]
-
-    fitting = {value for cell in cells if not cell.fault for value in values(cell)}
-    for cell in cells:
-        if not fitting.issuperset(values(cell)):
-            raise InputError(str(cell.fault))
+def _refusals(cells: list[Cell], refused: list[tuple[dict[str, Any], str]]) -> list[str]:
+    """Settings that clash at some points are left out there. One that fits nowhere is a slip."""
+    fitting = {repr(each) for cell in cells for each in cell.point.items()}
+    words: dict[str, str] = {}
+    for point, cause in refused:
+        setting = [each for each in point.items() if each[0] not in DRAWS]
+        if not (cells and fitting.issuperset(map(repr, setting))):
+            raise InputError(cause)
+        name = ", ".join(f"{axis} {value}" for axis, value in setting) or "a binder"
+        words.setdefault(name, f"Left out where it cannot run: {name} ({cause}).")
+    for each in words.values():
+        note(each)
+    return list(words.values())
 
 
 def _check_rounds(cells: list[Cell], measures: list[str]) -> None:
-    fewest = min((_USUAL | cell.record)["max_rounds"] for cell in cells if not cell.fault)
+    fewest = min((_USUAL | cell.record)["max_rounds"] for cell in cells)
     for measure in map(measure_named, measures):
         if measure.last_round > fewest:
             raise InputError(f"measures: {measure.name} looks beyond max_rounds, which is {fewest}")
@@ -318,7 +344,7 @@ def _check_rounds(cells: list[Cell], measures: list[str]) -> None:
 
 def _at_the_end(cell: Cell) -> dict[str, str]:
     """How its events leave the binder: in words, and as events of round 0. Not all lines leave."""
-    events = events_of(cell.options["events"], cell.problem.length_m, cell.seed)
+    events = events_of(cell.options["events"], cell.problem.length_m, cell.run_seed)
     stays, factors = events.present_at(math.inf), events.factors_at(math.inf).tolist()
     changes = {}
     if stays.any() and not stays.all():

@@ -1,21 +1,23 @@
 """Running a study. Each finished run is a file, so an interrupted sweep goes on where it was."""
 
 import contextlib
+import math
 import os
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...engines.monitor import Monitor, watching
 from ...engines.result import RunFailed
 from ...engines.storage.files import (
-    atomic,
     check_vacant,
     check_writable,
-    read_json,
     staged,
     write_json,
+    writing,
 )
 from ...engines.storage.provenance import COPIES, PROVENANCE, write_provenance
 from ...engines.storage.run_folder import CHECKPOINT, SUMMARY
@@ -24,50 +26,60 @@ from ...engines.tasks import run_tasks
 from ...scenarios.errors import InputError, decoding, within
 from ...scenarios.options import whole_number
 from ...version import __version__
+from ..solvers.reference import WITHIN
 from .binders import Shelf
-from .folder import CELLS, INDEX, read_sweep, write_tables
+from .folder import CELLS, INDEX, read_index, read_outcome, read_sweep, write_outcome, write_tables
 from .groups import Sweep
-from .outcomes import Standard
+from .outcomes import Outcome
 from .study import Cell, Study, study_of
+
+_FIRST_ROUNDS = 20
 
 
 def run_study(
     study: Study, out: Path, address: str | None, workers: int | None, force: bool, monitor: Monitor
 ) -> Sweep:
-    study = _claimed(study, out, force)
+    if (out / INDEX).exists() and not force:
+        study = _going_on(study, out)
+        _try_plugins(study, out, monitor)
+    _claim(study, out, force)
     cells = {cell.key: cell for cell in study.in_order()}
-    waiting = [cell for cell in cells.values() if not _finished(out, cell)]
-    for cell in waiting:
-        if cell.fault:
-            _store(out, cell.key, {"error": cell.fault})
-    runnable = [cell for cell in waiting if not cell.fault]
-    done, failed = len(cells) - len(runnable), len(waiting) - len(runnable)
-    if runnable:
-        with monitor.catching_interrupts():
-            tasks = ((cell.key, cell.work, cell.plan()) for cell in runnable)
-            with contextlib.closing(run_tasks(tasks, address, workers, monitor)) as outcomes:
-                for key, outcome in outcomes:
-                    if outcome.get("version", __version__) != __version__:  # on a node just joined
-                        outcome = {"error": f"its node has dsmsim {outcome['version']}"}
-                    _store(out, key, outcome)
-                    done, failed = done + 1, failed + ("error" in outcome)
-                    monitor.show("Sweeping", done, len(cells), f"{failed} failed" if failed else "")
+    waiting = [cell for cell in cells.values() if not _finished(out, cell.key)]
+    done, failed = len(cells) - len(waiting), 0
+    with monitor.catching_interrupts(), _computed(waiting, address, workers, monitor) as outcomes:
+        for key, outcome in outcomes:
+            write_outcome(out, key, outcome)
+            done, failed = done + 1, failed + outcome.failed
+            monitor.show("Sweeping", done, len(cells), f"{failed} failed" if failed else "")
     if monitor.stopping:
+        again = "The same command without --force" if force else "The same command"
         raise KeyboardInterrupt(
-            f"{done} of {len(cells)} runs are kept. The same command goes on from there."
+            f"{done} of {len(cells)} runs are kept. {again} goes on from there."
         )
     for scenario, cell in study.references.items():
-        reference = read_json(out / CELLS / f"{cell.key}.json")
-        if "error" in reference or not Standard.of(reference).score:
+        if not (reference := read_outcome(out, cell.key)).score:
             raise RunFailed(
-                f"the reference run of {scenario} gave no rate: "
-                f"{reference.get('error', 'it is zero')}"
+                f"the reference run of {scenario} gave no rate: {reference.error or 'it is zero'}"
             )
     result = read_sweep(out)
     write_tables(out, result)
     for doubt in result.doubts:
         monitor.notice(doubt)
     return result
+
+
+@contextlib.contextmanager
+def _computed(
+    cells: list[Cell], address: str | None, workers: int | None, monitor: Monitor
+) -> Iterator[Iterable[tuple[str, Outcome]]]:
+    def checked(found: Outcome | str) -> Outcome:
+        if isinstance(found, Outcome) and (version := found.environment["dsmsim"]) != __version__:
+            found = f"its node has dsmsim {version}"  # it has only just joined
+        return Outcome("failed", error=found) if isinstance(found, str) else found
+
+    tasks = ((cell.key, cell.work, cell.plan()) for cell in cells)
+    with contextlib.closing(run_tasks(tasks, address, workers, monitor)) as answers:
+        yield ((key, checked(found)) for key, found in (answers if cells else ()))
 
 
 def sweep(
@@ -121,17 +133,17 @@ def sweep(
         return run_study(study, Path(folder), address, workers, force, monitor)
 
 
-def _claimed(study: Study, out: Path, force: bool) -> Study:
-    """A study may grow in its folder. One that would drop finished runs needs --force."""
+def _claim(study: Study, out: Path, force: bool) -> None:
+    """With `force`, no earlier run is left to be taken for one of this study's."""
     check_vacant(out, [SUMMARY, CHECKPOINT], force)
-    if (out / INDEX).exists():
-        with contextlib.suppress(*[InputError] if force else []):
-            study = _going_on(study, out)
-    else:
+    if not (out / INDEX).exists():
         check_vacant(out, ["results.csv", "summary.csv"], force)
     if not (out / PROVENANCE).exists():
         check_vacant(out, [COPIES], force)
     check_writable(out / CELLS)
+    with writing(out):
+        for path in (out / CELLS).glob("*-*.json") if force else ():
+            path.unlink()
     index = {
         "format": FORMAT,
         "version": __version__,
@@ -144,21 +156,23 @@ def _claimed(study: Study, out: Path, force: bool) -> Study:
         "identities": {cell.stem: cell.identity for cell in study.in_order()},
         **_recipes(study, Shelf(out)),
         "cells": [
-            {key: getattr(cell, key) for key in ("key", "scenario", "point", "seed", "reference")}
+            {
+                key: getattr(cell, key)
+                for key in ("key", "scenario", "point", "seed", "run_seed", "reference")
+            }
             for cell in study.cells
         ],
     }
     with staged(out, [COPIES]) as new:
         write_json(new / INDEX, index)
         write_provenance(new, study.copies)
-    return study
 
 
 def _recipes(study: Study, shelf: Shelf) -> dict[str, Any]:
     """All that `rerun` needs: the binders, and by the stem of its file each run's settings."""
     binders = {recipe: at for at, recipe in enumerate({cell.recipe: 0 for cell in study.cells})}
     runs = {
-        stem: {"binder": binders[cell.recipe], "settings": cell.record, "fault": cell.fault}
+        stem: {"binder": binders[cell.recipe], "settings": cell.record}
         | ({} if cell.start is None else {"start": shelf.start(stem, cell.start)})
         for stem, cell in {cell.stem: cell for cell in study.cells}.items()
     }
@@ -166,36 +180,56 @@ def _recipes(study: Study, shelf: Shelf) -> dict[str, Any]:
 
 
 def _going_on(study: Study, out: Path) -> Study:
-    before = read_json(out / INDEX)
+    """A study may grow in its folder. No finished run may be dropped, or be another version's."""
+    before = read_index(out)
     with within(out / INDEX), decoding("sweep"):
-        study = study.known_as(before.get("identities", {}))
-        finished = {cell["key"] for cell in before["cells"] if _outcome(out, cell["key"])}
-    if finished and before.get("version") != __version__:
-        raise InputError(
-            f"{out} holds runs of dsmsim {before.get('version')}, whose figures may differ: choose "
-            "another folder, or add --force to compute them again"
+        study, version = study.known_as(before["identities"]), before["version"]
+        kept = {cell.key for cell in study.cells} if version == __version__ else set()
+        dropped = any(
+            _finished(out, key) for key in {cell["key"] for cell in before["cells"]} - kept
         )
-    if finished - {cell.key for cell in study.cells}:
-        raise InputError(
-            f"{out} holds runs of another study, or of an earlier form of its plug-ins: "
-            "choose another folder, or add --force to replace its tables"
-        )
+    if dropped:
+        whose = "another study, or of an earlier form of its plug-ins"
+        raise _occupied(out, whose if version == __version__ else f"dsmsim {version}")
     return study
 
 
-def _outcome(out: Path, key: str) -> dict[str, Any] | None:
+def _occupied(out: Path, whose: str) -> InputError:
+    return InputError(
+        f"{out} holds runs of {whose}: choose another folder, or add --force to replace them"
+    )
+
+
+def _try_plugins(study: Study, out: Path, monitor: Monitor) -> None:
+    """One finished run of each is computed again, since a plug-in may read more than its code."""
+    tried: set[str] = set()
+    for cell in (*study.cells, *study.references.values()):
+        if cell.own - tried and (stored := _finished(out, cell.key)):
+            tried |= cell.own
+            monitor.show("Trying the plug-ins")
+            with _computed([cell], None, 1, monitor) as outcomes:
+                if not all(_is_alike(outcome, stored) for _, outcome in outcomes):
+                    names = " or ".join(each.name for each in cell.plugins.own)
+                    raise _occupied(
+                        out, f"which one differs when it is run again, so {names} has changed"
+                    )
+            if monitor.stopping:
+                raise KeyboardInterrupt
+
+
+def _is_alike(ours: Outcome, stored: Outcome) -> bool:
+    """Another processor's last bits may grow in a long run, so then only its start must agree."""
+    if not len(stored.curves.round):  # the best known solution
+        return math.isclose(ours.score, stored.score, rel_tol=WITHIN)
+    rows = None if ours.environment == stored.environment else _FIRST_ROUNDS
+    one, other = (
+        np.append(each.curves.rate_bps[:rows], each.curves.bytes[:rows]) for each in (ours, stored)
+    )
+    return not ours.failed and one.shape == other.shape and np.allclose(one, other, 1e-9, 0)
+
+
+def _finished(out: Path, key: str) -> Outcome | None:
     """A stored outcome, unless it is missing, damaged or a failure."""
     with contextlib.suppress(InputError):
-        outcome = read_json(out / CELLS / f"{key}.json")
-        return outcome if "curves" in outcome else None
+        return None if (outcome := read_outcome(out, key)).failed else outcome
     return None
-
-
-def _finished(out: Path, cell: Cell) -> bool:
-    outcome = _outcome(out, cell.key)
-    return outcome is not None and outcome.get("environment", {}).get("dsmsim") == __version__
-
-
-def _store(out: Path, key: str, outcome: dict[str, Any]) -> None:
-    with atomic(out / CELLS / f"{key}.json") as path:
-        write_json(path, {"format": FORMAT} | outcome, indent=None)

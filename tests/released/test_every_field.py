@@ -74,7 +74,8 @@ def state_values(path):
 
 # Fields that today's state holds in another form, or that served a mechanism which is gone.
 RESHAPED = {
-    1: "floor journal_bytes nudge pace price quotes reports rows settled share shares stopping trough",
+    1: "floor journal_bytes nudge pace price quotes reports rows settled share shares "
+    "stopping trough",
     2: "data last_rate price rows spare spent step stiffness waited widest woke_with",
     3: "data last_miss last_rate optimism power spare spent start step stiffness widest",
     4: "data optimism",

@@ -10,6 +10,7 @@ from released.write import RELEASES, RUNS
 
 import dsmsim
 from dsmsim.engines.run import resume_run
+from dsmsim.studies.sweeps.folder import read_sweep
 
 every_format = pytest.mark.parametrize("format", RELEASES)
 QUICK = [(1, "rough"), (2, "coded"), (3, "target"), (4, "gossip"), (5, "sales")]
@@ -111,3 +112,15 @@ def test_a_sweep_is_replaced_only_with_force(stored, format):
         sweep_here("paper-8", out="sweep")
     assert (stored / "sweep/results.csv").read_bytes() == before
     assert len(sweep_here("paper-8", out="sweep", force=True).rows) == 1
+
+
+@pytest.mark.parametrize("format", [5])
+def test_binders_that_shared_their_seeds_have_no_interval_but_the_seeds_of_one_have(stored):
+    drawn, fair = (read_sweep(stored / name) for name in ("drawn", "fair"))
+    assert {(row["low"], row["high"]) for row in (*drawn.pooled, *drawn.comparison)} == {
+        (None, None)
+    }
+    assert None not in {row["low"] for row in fair.pooled if row["measure"] == "share"}
+    page = dsmsim.report("drawn").read_text()
+    assert "dsmsim 0.5.0 gave them all the same seeds" in page
+    assert "95%" not in page + (stored / "drawn/report-figures/table.tex").read_text()

@@ -29,7 +29,7 @@ def test_a_sweep_takes_problems_and_functions_and_needs_no_folder(tmp_path, monk
         dsmsim.run(PROBLEM, step=step, delay=delay, seed=seed).rounds
         for step in steps
         for delay in range(2)
-        for seed in range(2)
+        for seed in table["run_seed"].unique()
     ]
     assert not list(tmp_path.iterdir())
     assert all(isinstance(figure, Figure) for figure in found.plot().values())

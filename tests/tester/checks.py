@@ -48,7 +48,7 @@ from dsmsim.engines.setup.plan import make_plan
 from dsmsim.engines.setup.settings import settings_from
 from dsmsim.studies.reports.tables import course, headline
 from dsmsim.studies.sweeps.measures import measures_of
-from dsmsim.studies.sweeps.outcomes import Standard, outcome_of
+from dsmsim.studies.sweeps.outcomes import Outcome, outcome_of
 
 ONWARD = 45  # rounds for which a run goes on past its stop
 
@@ -183,16 +183,17 @@ def _check_measures(case, result):
     if "objective" in case.settings:  # rows count as before, but by that objective's score
         scores = [model.score(case, state.power) for state in result.watched]
         counted = [rate and score for rate, score in zip(counted, scores, strict=True)]
-    reference = Standard(*[1.003 * counted[-1] or 1.0] * 3, "given")
+    reference = Outcome("given", score=1.003 * counted[-1] or 1.0)
     plan = make_plan(case.problem, settings, start_of(case.problem, settings))
     unwatched = dataclasses.replace(result, watched=[math.nan] * len(result.history))
     outcome = outcome_of(plan, unwatched)
-    curves = {key: np.array(column) for key, column in outcome["curves"].items()}
     chosen = "rate_at_round(3)", "mean_rate(2, 20)", "bytes_a_round(2, 20)"
-    row = measures_of(outcome | {"curves": curves}, reference, chosen)
+    row = measures_of(outcome, reference, chosen)
     rows = [np.flatnonzero(result.history.round <= time)[-1] for time in range(21)]
     rates = [
-        model.useful_rate(case.weighted_at(result.history.round[at]), result.history.rates_bps[at])
+        model.sought_rate(
+            case, case.weighted_at(result.history.round[at]), result.history.rates_bps[at]
+        )
         for at in rows
     ]
     sent = result.history.bytes[rows]
@@ -202,7 +203,8 @@ def _check_measures(case, result):
     problem, history, level = case.weighted, result.history, 0.99 * reference.score
     before = problem.symbol_rate * nats(problem, result.stationary_power).sum(axis=1) / math.log(2)
     moved = (
-        model.useful_rate(problem, result.rates_bps) - model.useful_rate(problem, before)
+        model.sought_rate(case, problem, result.rates_bps)
+        - model.sought_rate(case, problem, before)
     ) * problem.max_bits.any()
     if "objective" in case.settings:
         moved = model.score(case, result.power) - model.score(case, result.stationary_power)

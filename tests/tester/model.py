@@ -156,8 +156,14 @@ def counted_rates(case, history):
             for line, (_, rate, target) in enumerate(lines)
         )
         early = case.end >= time
-        counted.append(0.0 if short or early else useful_rate(problem, rates))
+        counted.append(0.0 if short or early else sought_rate(case, problem, rates))
     return counted
+
+
+def sought_rate(case, problem, rates):
+    """A surplus over a target counts unless it is lost to the plain weighted rate of others."""
+    whole = case.settings["keep_surplus"] or not concerned(case, -1).any() or seeks(case) != "rate"
+    return problem.weight @ rates if whole else useful_rate(problem, rates)
 
 
 def useful_rate(problem, rates):

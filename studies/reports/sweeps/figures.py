@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
-from ....scenarios.errors import InputError, unknown
+from ....scenarios.errors import InputError, note, unknown
+from ...sweeps.comparison import Group
 from ...sweeps.grid import DRAWS
-from ...sweeps.groups import Group, Sweep
+from ...sweeps.groups import Sweep
 from ...sweeps.measures import Measure, measure_named
 from . import journal, tables
 from .curves import axis_figures, curve_figures, distribution_figures
-from .journal import COLUMN, LINE, PAGE, SMALL, TEXT
+from .journal import COLUMN, LINE, MOST_CURVES, PAGE, SMALL, TEXT
 from .trade_off import trade_off_figures
 
 _MOST_ROWS, _MOST_PANELS = 40, 12
@@ -24,33 +25,47 @@ _ROUNDS = {
     "rounds-to-reach": ("rounds_to_99", "rounds_to_99.9"),
     "rounds-to-converge": ("rounds_to_converge",),
 }
+_COLOURS = LinearSegmentedColormap.from_list(
+    "ratio", ["#6FA8D6", "w", "#EE9A4D"]
+)  # under black text
+_NO_DOT = (None, None, None), ""
+_WEAKEST = 1.1  # ratio that may have a map's strongest colour
 _MAPS = {"map-rounds": "rounds_to_99", "map-share": "share"}
 
-Named = Iterator[tuple[str, Figure]]
 Dots = list[tuple[Sequence[float | None], str]]  # in each row: a median, its interval, and a note
 
 
-def of_report(sweep: Sweep, mapped: str | None) -> dict[str, Figure]:
-    """With none that would say only "never", and no page for each of many binders."""
+def of_report(sweep: Sweep, mapped: str | None) -> tuple[dict[str, Figure], list[str]]:
+    """And a note on those that would be too crowded to read. None would say only "never"."""
+    drawn = dict(_drawn(sweep, mapped))
+    notes = []
+    if crowded := [name for name, figure in drawn.items() if figure is None]:
+        notes.append(
+            f"These figures are left out, since they would have over {MOST_CURVES} curves or "
+            f"too many panels: {', '.join(crowded)}. `dsmsim report --only NAME,NAME` draws "
+            "them for the variants or values that you choose."
+        )
+        note(notes[0])
+    return {name: figure for name, figure in drawn.items() if figure is not None}, notes
+
+
+def _drawn(sweep: Sweep, mapped: str | None) -> journal.Named:
     groups, measures = tables.shown_groups(sweep), tables.shown_measures(sweep)
-    figures = _of_the_measures(sweep, measures)
+    yield from trade_off_figures(sweep, measures)
+    yield from curve_figures(sweep)
+    yield from _ratios(sweep, measures)
+    yield from axis_figures(sweep, measures)
+    if sweep.has_many_binders:
+        yield from distribution_figures(sweep, measures)
     for name, keys in () if sweep.has_many_binders or sweep.measures else _ROUNDS.items():
         reached = [each for each in map(measure_named, keys) if tables.has_a_median(each, groups)]
-        figures |= _medians(sweep, groups, name, reached)
+        yield from _medians(sweep, groups, name, reached)
     axes = _map_axes(sweep, mapped, groups)
     groups = sweep.groups if set(axes) & set(DRAWS) else groups
     chosen = {f"map-{at}": name for at, name in enumerate(sweep.measures, 1)}
     for name, key in (chosen or _MAPS).items():
         if (key != "share" or sweep.standards) and tables.has_a_median(measure_named(key), groups):
-            figures |= _maps(sweep, groups, axes, name, measure_named(key))
-    return figures
-
-
-def _of_the_measures(sweep: Sweep, measures: list[Measure]) -> dict[str, Figure]:
-    figures = dict(_ratios(sweep, measures)) | dict(axis_figures(sweep, measures))
-    if sweep.has_many_binders:
-        figures |= distribution_figures(sweep, measures)
-    return dict(trade_off_figures(sweep, measures)) | curve_figures(sweep) | figures
+            yield from _maps(sweep, groups, axes, name, measure_named(key))
 
 
 def _pages(name: str, items: Sequence[Any], size: int) -> Iterator[tuple[str, Sequence[Any]]]:
@@ -58,12 +73,16 @@ def _pages(name: str, items: Sequence[Any], size: int) -> Iterator[tuple[str, Se
         yield name + f"-{page}" * (page > 1), items[first : first + size]
 
 
-def _ratios(sweep: Sweep, measures: list[Measure]) -> Named:
+def _ratios(sweep: Sweep, measures: list[Measure]) -> journal.Named:
     def dots(measure: Measure, groups: Sequence[Group]) -> Dots:
         ratios = [sweep.ratio(group, measure) for group in groups]
         counts = [(each.never, each.baseline_never) for each in ratios]
         notes = [f"{ours}, {theirs}" if ours or theirs else "" for ours, theirs in counts]
-        return [(each[:3], note) for each, note in zip(ratios, notes, strict=True)]
+        dots = zip(groups, ratios, notes, strict=True)
+        return [
+            (each[:3], text) if tables.tells(measure, group) else _NO_DOT
+            for group, each, text in dots
+        ]
 
     others = [group for group in tables.shown_groups(sweep) if not sweep.is_baseline(group)]
     named = list(zip(tables.names_of(sweep, others), others, strict=True))
@@ -75,13 +94,15 @@ def _ratios(sweep: Sweep, measures: list[Measure]) -> Named:
         yield name, _rows(title, notes, names, found, mark=1.0)
 
 
-def _medians(sweep: Sweep, every: list[Group], name: str, measures: list[Measure]) -> Named:
+def _medians(sweep: Sweep, every: list[Group], name: str, measures: list[Measure]) -> journal.Named:
     named = list(zip(tables.names_of(sweep, every), every, strict=True))
     for paged, page in _pages(name, named if measures else (), _MOST_ROWS):
         names, groups = zip(*page, strict=True)
         found: dict[str, Dots] = {
             measure.title: [
-                (group.interval(measure), f"{never}/{len(group.rows)}" if never else "")
+                (group.interval(measure), f"{never}/{len(group.runs)}" if never else "")
+                if tables.tells(measure, group)
+                else _NO_DOT
                 for group in groups
                 for never in [group.never(measure)]
             ]
@@ -138,10 +159,16 @@ def _draw_dots(axes: Axes, dots: Dots, mark: float | None, most: int) -> None:
             in_layout=False,
         )
     axes.set_ylim(len(dots) - 0.5, -0.5)
-    for row, (_, note) in enumerate(dots):
-        if note:
+    for row, (_, text) in enumerate(dots):
+        if text:
             place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
-            axes.annotate(note, (1, row), (4, 0), size=SMALL, va="center", **place)
+            axes.annotate(text, (1, row), (4, 0), size=SMALL, va="center", **place)
+
+
+def _values(sweep: Sweep, axis: str) -> list[Any]:
+    """Those that some run has."""
+    had = {repr(group.point[axis]) for group in sweep.groups}
+    return [value for value in sweep.axes[axis] if repr(value) in had]
 
 
 def _map_axes(sweep: Sweep, mapped: str | None, groups: list[Group]) -> list[str]:
@@ -149,9 +176,9 @@ def _map_axes(sweep: Sweep, mapped: str | None, groups: list[Group]) -> list[str
     if mapped is None:
         skipped = DRAWS if "draw" in sweep.axes else ()
         axes = [
-            axis for axis in groups[0].point if len(sweep.axes[axis]) > 1 and axis not in skipped
+            axis for axis in groups[0].point if _values(sweep, axis)[1:] and axis not in skipped
         ][:2]
-        room = [sum(max(len(str(value)), 12) for value in sweep.axes[axis]) for axis in axes]
+        room = [sum(max(len(str(value)), 12) for value in _values(sweep, axis)) for axis in axes]
         return axes[::-1] if len(axes) == 2 and room[0] > max(room[1], 48) else axes
     axes = [axis.strip() for axis in mapped.split(",")]
     for axis in axes:
@@ -164,20 +191,19 @@ def _map_axes(sweep: Sweep, mapped: str | None, groups: list[Group]) -> list[str
 
 def _maps(
     sweep: Sweep, groups: list[Group], mapped: list[str], name: str, measure: Measure
-) -> Named:
-    """One panel for each combination of the other settings, all on one scale of colours."""
+) -> journal.Named:
+    """Paired ratios, on one scale of colours. Each point of any other axes has a panel."""
     if len(mapped) < 2:
         return
     found: dict[str, list[tuple[Group, float, str]]] = {}
     for group in groups:
         found.setdefault(sweep.name(group, but=mapped), []).append(
-            (group, *_map_cell(group, measure))
+            (group, *_map_cell(sweep, group, measure))
         )
     cells = [cell for panel in found.values() for cell in panel]
-    medians = [median for _, median, _ in cells if math.isfinite(median)]
-    top = max(medians, default=0) or 1
-    norm = Normalize(min([*medians, 0.99 * top]), top)  # differences under 1% must not fill it
-    across, up = (tables.distinct(map(str, sweep.axes[axis])) for axis in mapped)
+    widest = max([_WEAKEST, *(max(each, 1 / each) for _, each, _ in cells if 0 < each < math.inf)])
+    norm, values_on = LogNorm(1 / widest, widest), [_values(sweep, axis) for axis in mapped]
+    across, up = (tables.distinct(map(str, each)) for each in values_on)
     up = [journal.folded(each, 2.2) for each in up]
     margin = max(map(journal.inches, up)) + 0.45
     least = (
@@ -202,7 +228,8 @@ def _maps(
         + 0.4
         + 0.14 * sum(max(map(journal.lines_in, each)) for each in (across, headings))
     )
-    title = f"{measure.title}: {tables.over_what(groups).partition(',')[0]}"
+    against = f"as a ratio to {tables.baseline_name(sweep)}: {tables.over_what(groups)}"
+    title = f"{tables.ratio_title(measure)}, {against}"
     for paged, page in _pages(name, list(zip(headings, found.values(), strict=True)), _MOST_PANELS):
         figure = journal.sheet(width, height * math.ceil(len(page) / columns), title)
         for axes, (heading, own) in zip(
@@ -210,11 +237,14 @@ def _maps(
         ):
             axes.set_title(heading * (len(found) > 1), size=TEXT)
             values = np.full((len(up), len(across)), np.nan)
-            for group, median, text in own:
-                x, y = (sweep.axes[axis].index(group.point[axis]) for axis in mapped)
-                values[y, x], colour = median, "w" if norm(median) < 0.5 else "k"
-                axes.text(x, y, text, ha="center", va="center", size=SMALL, color=colour)
-            axes.imshow(values, norm=norm, origin="lower", aspect="auto")
+            for group, ratio, text in own:
+                x, y = (
+                    each.index(group.point[axis])
+                    for axis, each in zip(mapped, values_on, strict=True)
+                )
+                values[y, x] = np.clip(ratio, 1 / widest, widest)
+                axes.text(x, y, text, ha="center", va="center", size=SMALL)
+            axes.imshow(values, _COLOURS, norm, origin="lower", aspect="auto")
             axes.set_xticks(range(len(across)), across)
             axes.set_yticks(range(len(up)), up)
             axes.set_xlabel(mapped[0], size=TEXT)
@@ -222,10 +252,12 @@ def _maps(
         yield paged, figure
 
 
-def _map_cell(group: Group, measure: Measure) -> tuple[float, str]:
-    median, runs = group.interval(measure).median or 0.0, len(group.rows)
-    lacking = {"never": group.never(measure), "not converged": runs - group.converged}
+def _map_cell(sweep: Sweep, group: Group, measure: Measure) -> tuple[float, str]:
+    runs, ratio = len(group.runs), sweep.ratio(group, measure).ratio
+    lacking = {"never": group.never(measure), "not converged": runs - group.count("converged")}
     notes = [f"{count}/{runs} {word}" for word, count in lacking.items() if count]
-    if median == measure.never:
-        return math.nan, "\n".join(["–", *notes])
-    return median, "\n".join([tables.in_digits(measure, median), *notes])
+    text = "baseline" if sweep.is_baseline(group) else tables.ratio_cell(sweep, group, measure)
+    lines = [text.replace(" (", "\n("), *(() if group.events_last else notes)]
+    return ratio if ratio is not None and tables.tells(measure, group) else math.nan, "\n".join(
+        lines
+    )

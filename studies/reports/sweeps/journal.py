@@ -6,7 +6,7 @@ Text is folded and never cut, and a figure grows in height to hold it.
 import functools
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ _DASHES = "-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2))
 _MARKERS = "osD^vP<>X*hp"
 _COLOURS = "#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#8C6D00"  # dark enough in grey
 MOST_CURVES = len(_MARKERS)
+
+Named = Iterator[tuple[str, Figure | None]]  # None for one that would be too crowded
 
 
 @functools.lru_cache(maxsize=4096)

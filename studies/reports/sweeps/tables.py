@@ -4,29 +4,23 @@ import collections
 import math
 import re
 import textwrap
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ....scenarios.cable.population import RANDOM
-from ...sweeps.groups import Group, Sweep
+from ...sweeps.comparison import Group
+from ...sweeps.groups import Sweep
 from ...sweeps.intervals import FEWEST, Interval
 from ...sweeps.measures import Measure, measure_named
 from ..tables import Tabulated
 
 COLUMNS = 100  # of the terminal
 _LABEL_COLUMNS, _GUTTER = 36, 3
-_USUAL_MEASURES = "share", "rounds_to_99", "rounds_to_converge", "bytes_to_converge"
+_USUAL_MEASURES = "rounds_to_99", "rounds_to_converge", "bytes_to_converge"
 _MOST_NAMED = 6  # references or errors. results.csv has them all
 _LONGEST_NAME = 160  # letters. Events from a file can be thousands
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "#$%&_{}"},
-    **{mark: f"${mark}$" for mark in "<>|"},
-    "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r'\texttt{"}',
-    "∞": r"$\infty$", "–": "--", "…": r"\dots{}",
-}  # fmt: skip
 
 
 def shown_groups(sweep: Sweep) -> list[Group]:
@@ -34,19 +28,41 @@ def shown_groups(sweep: Sweep) -> list[Group]:
     return sweep.pools if sweep.has_many_binders else sweep.groups
 
 
+def tells(measure: Measure, group: Group) -> bool:
+    return not (measure.of_converging and group.events_last)
+
+
 def has_a_median(measure: Measure, groups: Iterable[Group]) -> bool:
-    return any(group.interval(measure).median != measure.never for group in groups)
+    return any(tells(measure, g) and g.interval(measure).median != measure.never for g in groups)
+
+
+def _events_last(sweep: Sweep) -> bool:
+    return all(group.events_last for group in sweep.groups)
 
 
 def _asked(sweep: Sweep) -> list[Measure]:
-    own = not sweep.standards  # each run then ends on its own reference
-    usual = ["final_rate" if own and name == "share" else name for name in _USUAL_MEASURES]
-    return list(map(measure_named, sweep.measures or usual))
+    final = "share" if sweep.standards else "final_rate"  # or each run ends on its own reference
+    usual = ["bytes"] if _events_last(sweep) else _USUAL_MEASURES
+    return list(map(measure_named, sweep.measures or [final, *usual]))
 
 
 def shown_measures(sweep: Sweep) -> list[Measure]:
     """Without those that would say only "never"."""
-    return [each for each in _asked(sweep) if has_a_median(each, shown_groups(sweep))]
+    groups = shown_groups(sweep)
+    return [
+        each.sized_for(min(group.interval(each).median or math.inf for group in groups))
+        for each in _asked(sweep)
+        if has_a_median(each, groups)
+    ]
+
+
+def _context(sweep: Sweep) -> list[Measure]:
+    """What a reader must know of the runs, whichever measures the study chose."""
+    names = ("share_of_bound", "lost_share")
+    rows = [row for group in sweep.groups for row in group.rows]
+    return [
+        measure_named(n) for n in names if n not in sweep.measures and any(row[n] for row in rows)
+    ]
 
 
 def distinct(names: Iterable[str]) -> list[str]:
@@ -74,12 +90,15 @@ def ratio_title(measure: Measure) -> str:
 
 def over_what(groups: Sequence[Group]) -> str:
     """What the medians of those groups are taken over, and whether they have intervals."""
-    binders = len(set(groups[0].binders))
-    count, unit = (binders, "binders") if binders > 1 else (len(groups[0].rows), "seeds")
-    if count == 1:
+    binders = max(group.binders for group in groups)
+    counts = sorted({group.binders if binders > 1 else len(group.runs) for group in groups})
+    if counts == [1]:
         return "one seed"
-    intervals = "with 95% intervals" if count >= FEWEST else "too few for an interval"
-    return f"medians over {count} {unit}, {intervals}"
+    intervals = "with 95% intervals" if counts[-1] >= FEWEST else "too few for an interval"
+    if binders > 1 and groups[0].shared_seeds:
+        intervals = "with no intervals"
+    count = f"{counts[0]} to {counts[-1]}" if counts[1:] else counts[0]
+    return f"medians over {count} {'binders' if binders > 1 else 'seeds'}, {intervals}"
 
 
 def in_digits(measure: Measure, value: float) -> str:
@@ -104,15 +123,19 @@ def _cell(found: Interval, text: Callable[[float], str]) -> str:
 
 
 def _value_cell(group: Group, measure: Measure) -> str:
+    if not tells(measure, group):
+        return "–"
     found, never = group.interval(measure), group.never(measure)
-    word = "no rate" if not measure.never else "never"
-    word = group.no_verdict if measure.name.endswith("to_converge") else word
-    if never == len(group.rows):
+    word = "never" if measure.never else "no rate"
+    if measure.name.endswith("to_converge"):
+        word = "not converged"
+    if never == len(group.runs):
         return word
-    return _cell(found, lambda value: in_digits(measure, value)) + f", {never} {word}" * bool(never)
+    cell = _cell(found, lambda value: in_digits(measure, value))
+    return f"{cell}, {never} {word}" if never else cell
 
 
-def _ratio_cell(sweep: Sweep, group: Group, measure: Measure) -> str:
+def ratio_cell(sweep: Sweep, group: Group, measure: Measure) -> str:
     def text(ratio: float) -> str:
         return (
             f"{ratio:.{2 if measure.never else 4}f}"
@@ -120,33 +143,38 @@ def _ratio_cell(sweep: Sweep, group: Group, measure: Measure) -> str:
             else in_digits(measure._replace(unit=1), ratio)
         )
 
-    return _cell(Interval(*sweep.ratio(group, measure)[:3]), text)
+    found = sweep.ratio(group, measure)
+    return _cell(Interval(*found[:3]), text) if found.pairs and tells(measure, group) else "–"
 
 
 def _converged(group: Group) -> str:
+    if group.events_last:
+        return "–"
     words = {"creeping": "slow", "swinging": "oscillating", "stuck": "stuck"}
     others = {words[kind]: count for kind, count in group.kinds.items() if kind in words}
-    others |= {"not confirmed": group.unconfirmed, "failed": group.failed}
+    others |= {"not confirmed": group.count("unconfirmed"), "failed": group.count("failed")}
     ends = [f"{count} {kind}" for kind, count in others.items() if count]
-    return ", ".join([f"{group.converged}/{len(group.rows)}", *ends])
+    return ", ".join([f"{group.count('converged')}/{len(group.runs)}", *ends])
 
 
 def of_study(sweep: Sweep) -> list[Tabulated]:
     """The measures, and their ratios to the baseline if there is one."""
     groups, measures = shown_groups(sweep), shown_measures(sweep)
-    named = list(zip(names_of(sweep, groups), groups, strict=True))
+    names = names_of(sweep, groups)
     first, over = "Variant" if sweep.variants else "Settings", over_what(groups)
-    values = Tabulated(
-        over.capitalize(),
-        [first, "Converged", *(each.title for each in measures)],
-        [[name, _converged(g), *(_value_cell(g, each) for each in measures)] for name, g in named],
-    )
+    columns = [[first, *names]]
+    if not _events_last(sweep):
+        columns.append(["Converged", *map(_converged, groups)])
+    for each in (*measures, *_context(sweep)):
+        columns.append([each.title, *(_value_cell(group, each) for group in groups)])
+    header, *rows = zip(*columns, strict=True)
+    values = Tabulated(over.capitalize(), header, rows)
     ratios = Tabulated(
         f"Ratios to {baseline_name(sweep)}, run by run: {over}",
         [first, *map(ratio_title, measures)],
         [
-            [name, *(_ratio_cell(sweep, group, each) for each in measures)]
-            for name, group in named
+            [name, *(ratio_cell(sweep, group, each) for each in measures)]
+            for name, group in zip(names, groups, strict=True)
             if not sweep.is_baseline(group)
         ],
     )
@@ -160,7 +188,8 @@ def of_line_rates(sweep: Sweep) -> Tabulated | None:
         return None
     if not (found := sweep.line_rates):
         return None
-    header = ["line", "runs", *(key for key in found[0] if re.fullmatch(r"p\d+_mbps", key))]
+    known = [key for key, rate in found[0].items() if re.match(r"p\d+_", key) and rate is not None]
+    header = ["line", "runs", "lowest_mbps", *known, "highest_mbps"]
     rows = [[row["line"], row["runs"], *(f"{row[key]:.3f}" for key in header[2:])] for row in found]
     return Tabulated("Each line's rate over the draws of crosstalk", header, rows)
 
@@ -188,7 +217,7 @@ def _listed(settings: dict[str, Any]) -> str:
 def settings_of(sweep: Sweep) -> list[str]:
     """What the study ran."""
     scenarios = list(dict.fromkeys(group.scenario for group in sweep.groups))
-    seeds = len(sweep.groups[0].rows)
+    seeds = len(sweep.groups[0].runs)
     on = f"{sweep.binders} binders of " * (sweep.binders > len(scenarios)) + _first_few(
         scenarios, ", "
     )
@@ -217,12 +246,23 @@ def terms(sweep: Sweep) -> list[str]:
     words = [f"The {what}, which counts as 100%, is {reference}."]
     if limits := " or ".join(map(str, sweep.max_rounds)):
         words.append(f"A run had at most {limits} rounds (max_rounds).")
-    shown = shown_measures(sweep)
-    if left_out := [each.name for each in _asked(sweep) if each not in shown]:
+    if any(group.events_last for group in sweep.groups):
+        words.append("Where events last to the end of the runs, nothing is said of converging.")
+    shown, groups = [each.name for each in shown_measures(sweep)], shown_groups(sweep)
+    told = [each.name for each in _asked(sweep) if any(tells(each, group) for group in groups)]
+    if left_out := [name for name in told if name not in shown]:
+        way = (
+            ""
+            if sweep.measures
+            else ' A study can choose others, as by measures = ["rounds_to(0.9)"].'
+        )
         words.append(
-            f"Left out, since no setting got there in most of its runs: {', '.join(left_out)}. A "
-            'study can choose others, as by measures = ["rounds_to(0.9)"] or reference = "own", '
-            "and no run is repeated for that."
+            f"Left out, since no setting got there in most of its runs: {', '.join(left_out)}.{way}"
+        )
+    if sweep.binders > 1 and sweep.groups[0].shared_seeds:
+        words.append(
+            f"There are no intervals over binders. dsmsim {sweep.version} gave them all the "
+            "same seeds, so they met the same clocks and losses, and are not independent."
         )
     return words
 
@@ -237,55 +277,4 @@ def failures(sweep: Sweep) -> list[str]:
 
 
 def warnings(sweep: Sweep) -> list[str]:
-    return [*sweep.doubts, *failures(sweep)]
-
-
-def as_latex(sweep: Sweep) -> str:
-    """One tabular that needs no package: the measures, and under them the ratios."""
-    tables = [
-        Tabulated(
-            table.title,
-            [table.header[0], *table.header[first:]],
-            [[row[0], *row[first:]] for row in table.rows],
-        )
-        for table, first in zip(of_study(sweep), (2, 1), strict=False)  # without "Converged"
-    ]
-    folded = max(len(str(row[0])) for row in tables[0].rows) > _LABEL_COLUMNS
-    columns = len(tables[0].header)
-    lines = [rf"\begin{{tabular}}{{{'p{12em}' if folded else 'l'}{'r' * (columns - 1)}}}"]
-    for table in tables:
-        lines += [
-            r"\hline",
-            rf"\multicolumn{{{columns}}}{{l}}{{{_stacked(table.title, 20 * columns, 'l')}}} \\",
-        ]
-        lines += [
-            " & ".join(
-                _stacked(each, 18, "r" if at else "l") for at, each in enumerate(table.header)
-            )
-            + r" \\",
-            r"\hline",
-        ]
-        for name, *cells in table.rows:
-            stacked = (_stacked(str(cell).replace(", ", ",\n"), COLUMNS, "r") for cell in cells)
-            # The braces keep a name that begins with [ or * from continuing the row before it.
-            lines.append(" & ".join([f"{{{_escaped(str(name))}}}", *stacked]) + r" \\")
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
-
-
-def _stacked(text: str, width: int, side: str) -> str:
-    lines = [_escaped(line) for part in text.split("\n") for line in textwrap.wrap(part, width)]
-    stack = r"\\{}".join(lines)
-    inner = rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
-    return stack if len(lines) == 1 else inner
-
-
-def _escaped(text: str) -> str:
-    def letter(mark: str) -> str:
-        greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(mark, ""))
-        return (
-            f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
-            if greek
-            else _LATEX.get(mark, mark)
-        )
-
-    return "".join(map(letter, text))
+    return [*sweep.doubts, *sweep.refused, *failures(sweep)]

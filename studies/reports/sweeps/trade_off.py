@@ -1,15 +1,14 @@
 """The mean rate against the bytes a round: the trade-off by which a message schedule is chosen."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...sweeps.comparison import ratio_of
+from ...sweeps.comparison import Group, baselines_of
 from ...sweeps.grid import READING, VARIANT
-from ...sweeps.groups import Group, Sweep
-from ...sweeps.measures import Measure
+from ...sweeps.groups import Sweep
+from ...sweeps.measures import Measure, Row
 from . import journal
 from .journal import COLUMN, MOST_CURVES, TEXT
 from .tables import distinct, names_of, over_what, ratio_title, shown_groups
@@ -19,7 +18,7 @@ _MOST_PAGES = 6
 _WORLD = (*READING, "events", "objective")  # the axes along which rates cannot be compared
 
 
-def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> Iterator[tuple[str, Figure]]:
+def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> journal.Named:
     """For a study that measures both. Each kind of binder or of events has its own figure."""
     rate, cost = (
         next((each for each in measures if each.name.startswith(name)), None)
@@ -29,19 +28,24 @@ def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> Iterator[tuple[s
     for group in shown_groups(sweep):
         world = {axis: value for axis, value in group.point.items() if axis in _WORLD}
         pages.setdefault(repr((group.scenario, world)), []).append(group)
-    if rate and cost and len(pages) <= _MOST_PAGES:
-        for page, groups in enumerate(pages.values(), 1):
-            if len(curves := _curves(sweep, groups)) <= MOST_CURVES:
-                yield "trade-off" + f"-{page}" * (page > 1), _drawn(sweep, curves, rate, cost)
+    if not (rate and cost):
+        return
+    if len(pages) > _MOST_PAGES:
+        yield "trade-off", None
+        return
+    for page, groups in enumerate(pages.values(), 1):
+        curves, name = _curves(sweep, groups), f"trade-off-{page}" if page > 1 else "trade-off"
+        yield name, _drawn(sweep, curves, rate, cost) if len(curves) <= MOST_CURVES else None
 
 
 def _curves(sweep: Sweep, groups: list[Group]) -> list[list[Group]]:
-    """Settings that differ only in their numbers lie on one curve."""
+    """Variants, or else settings, that differ only in their numbers lie on one curve."""
     curves: dict[str, list[Group]] = {}
     for group in groups:
         settings = group.point | sweep.variants.get(group.point.get(VARIANT, ""), {})
         text = repr(sorted((key, str(each)) for key, each in settings.items() if key != VARIANT))
-        curves.setdefault(_PARAMETER.sub("", text), []).append(group)
+        grid = sweep.name(group, but=[VARIANT]) if sweep.variants else ""
+        curves.setdefault(_PARAMETER.sub("", text) + grid, []).append(group)
     return list(curves.values())
 
 
@@ -66,8 +70,10 @@ def _drawn(sweep: Sweep, curves: list[list[Group]], rate: Measure, cost: Measure
     labels = distinct(_label([_name(sweep, each) for each in own]) for own in curves)
     figure = journal.sheet(COLUMN, 2.5, title, labels)
     (axes,) = journal.panels(figure, 1)
+    baselines = baselines_of(groups, sweep.axes, base.point)
     found = [
-        np.array([_point(group, base, rate, cost) for group in curve], float) for curve in curves
+        np.array([_point(group, baselines, rate, cost) for group in curve], float)
+        for curve in curves
     ]
     every = np.vstack(found)
     journal.span(axes, "x", every[:, 0])
@@ -82,7 +88,9 @@ def _drawn(sweep: Sweep, curves: list[list[Group]], rate: Measure, cost: Measure
     return figure
 
 
-def _point(group: Group, base: Group, rate: Measure, cost: Measure) -> list[float | None]:
+def _point(
+    group: Group, baselines: dict[int, Row], rate: Measure, cost: Measure
+) -> list[float | None]:
     """Its cost, and its rate in percent with the interval."""
-    sent, ratio = group.interval(cost).median, ratio_of(rate, group.rows, base.rows, group.binders)
+    sent, ratio = group.interval(cost).median, group.ratio(rate, baselines)
     return [sent and sent / cost.unit, *(each and 100 * each for each in ratio[:3])]

@@ -3,7 +3,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import Killer, Stopper, assert_same_run, random_problem, run_with, sweep_here
+from helpers import Killer, Stopper, assert_same_run, random_problem, run_of, run_with, sweep_here
 
 import dsmsim
 from dsmsim.engines.plugins.user_code import import_named
@@ -145,7 +145,8 @@ def test_no_run_of_a_sweep_sees_what_another_left(hiding, by_name):
     step = f"{hiding}:rule" if by_name else import_named(f"{hiding}:rule", {})
     grid = {"gap_every": [7, 8, 9]}  # which changes nothing
     sweep = sweep_here(PROBLEM, settings=SETTINGS | {"step": step}, grid=grid, reference="own")
-    assert {row["weighted_rate_bps"] for row in sweep.rows} == {as_an_object().weighted_rate_bps}
+    expected = run_of(sweep.rows[0], PROBLEM, step=Slotted, **SETTINGS).weighted_rate_bps
+    assert {row["weighted_rate_bps"] for row in sweep.rows} == {expected}
 
 
 @pytest.mark.filterwarnings("ignore:A checkpoint cannot")

@@ -1,12 +1,13 @@
 """Weights that change, lines that keep silent, losses, and a warm start."""
 
 import math
+import re
 import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.stats
-from helpers import assert_same_run, long_except, random_problem, rows_of, sweep_here
+from helpers import assert_same_run, long_except, random_problem, rows_of, run_of, sweep_here
 
 import dsmsim
 from dsmsim.engines.plugins.events import events_of
@@ -141,7 +142,9 @@ def test_a_message_is_lost_only_if_all_its_copies_are():
 
 def test_the_status_says_what_a_full_medium_dropped(cli):
     ran = cli("run", "paper-8", "--link", "medium(1, 1)", "--schedule", "turns", "--max-rounds", 9)
-    assert "18 messages, 0.0 MB, of which the links lost 17 messages" in ran.stdout
+    assert re.search(
+        r"18 messages, [1-9]\d*\.\d kB, of which the links lost 17 messages", ran.stdout
+    )
 
 
 def with_targets(problem, shares):
@@ -185,4 +188,5 @@ def test_a_warm_run_of_a_sweep_is_had_again_from_the_folder_alone(tmp_path):
     problem = with_targets(MILD, [1.02, 0, 0])
     settings = {"start": dsmsim.run(problem), "warm": True, "delay": 2}
     sweep_here(problem, settings=settings, reference="own", out=tmp_path)
-    assert_same_run(dsmsim.rerun(tmp_path, 1), dsmsim.run(problem, **settings))
+    (row,) = rows_of(tmp_path / "results.csv")
+    assert_same_run(dsmsim.rerun(tmp_path, 1), run_of(row, problem, **settings))

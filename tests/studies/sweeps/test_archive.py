@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import assert_same_run, random_problem, rows_of, sweep_here
+from helpers import assert_same_run, random_problem, rows_of, run_of, sweep_here
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
@@ -93,9 +93,9 @@ def halved(current, proposal, limits):
 def test_a_problem_a_start_and_a_function_from_python_are_kept_too(tmp_path):
     problem = random_problem(0)
     settings = {"start": problem.flat() / 3, "step": halved}
-    sweep_here(problem, settings=settings, seeds=2, out=tmp_path, reference="own")
+    rows = sweep_here(problem, settings=settings, seeds=2, out=tmp_path, reference="own").rows
     again = dsmsim.rerun(tmp_path, 2, step=halved)
-    assert_same_run(again, dsmsim.run(problem, seed=1, **settings))
+    assert_same_run(again, run_of(rows[1], problem, **settings))
     assert "def halved" in next(tmp_path.glob("copies/**/test_archive.py")).read_text()
 
 

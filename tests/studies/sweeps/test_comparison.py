@@ -2,12 +2,23 @@
 
 import math
 
+import intervals
 import numpy as np
 import pytest
-from helpers import IN_STEP, OSCILLATING, binder, iasb1_gap, long_except, rows_of, sweep_here
+import scipy.stats
+from helpers import (
+    IN_STEP,
+    OSCILLATING,
+    binder,
+    iasb1_gap,
+    long_except,
+    rows_of,
+    run_of,
+    sweep_here,
+)
 
 import dsmsim
-from dsmsim.studies.sweeps.comparison import ratio_of
+from dsmsim.studies.sweeps.comparison import Group, Run
 from dsmsim.studies.sweeps.groups import ALL
 from dsmsim.studies.sweeps.intervals import independent, interval_of
 from dsmsim.studies.sweeps.measures import measure_named
@@ -55,20 +66,47 @@ def test_seeds_that_change_nothing_leave_the_interval_as_it_is():
     )
 
 
-def rows(*rounds):
-    return [{"rounds_to_converge": each} for each in rounds]
+@pytest.mark.parametrize("size", [7, 8, 20, 101])
+def test_the_interval_is_scipys_on_logarithms(size):
+    logs = np.random.default_rng(size).normal(size=size)
+    expected = np.exp(scipy.stats.mstats.median_cihs(logs))
+    assert interval_of(np.exp(logs).tolist())[1:] == pytest.approx(expected, rel=1e-9)
+
+
+def test_six_values_keep_their_whole_range():
+    assert interval_of([1, 2, 4, 4, 8, 9]) == (4, 1, 9)
+
+
+def test_real_sweeps_cover_the_median_of_their_population():
+    """With one seed for all binders, about half of these would miss it."""
+    assert intervals.covered([intervals.study(number) for number in range(16)]) >= 14
+
+
+def test_each_binder_has_a_seed_of_its_own_which_no_variant_or_grid_changes():
+    keys = {"lines": 2, "tone_step": 64, "reference": "own", "settings": {"max_rounds": 3}}
+    wide = {"variants": {"A": {}, "B": {"max_bits": 4}}, "grid": {"loss": [0.0, 0.2]}}
+    plain, varied = (sweep_here("random", draws=3, seeds=2, **keys, **each) for each in ({}, wide))
+    seeds = [{(r["draw"], r["seed"], r["run_seed"]) for r in each.rows} for each in (plain, varied)]
+    assert seeds[0] == seeds[1]
+    assert len({row["run_seed"] for row in plain.rows}) == 6
+
+
+def ratio_of(ours, theirs, binders):
+    rows = [{"run": n, "rounds_to_converge": each} for n, each in enumerate(ours)]
+    group = Group("", {}, [Run(*each, None, [], False) for each in zip(rows, binders, strict=True)])
+    baselines = {n: {"rounds_to_converge": each} for n, each in enumerate(theirs)}
+    return group.ratio(measure_named("rounds_to_converge"), baselines)
 
 
 def test_a_half_and_a_double_on_one_binder_cancel():
     binders = [n // 2 for n in range(60)]
-    measure = measure_named("rounds_to_converge")
-    found = ratio_of(measure, rows(*[10, 20] * 30), rows(*[20, 10] * 30), binders)
+    found = ratio_of([10, 20] * 30, [20, 10] * 30, binders)
     assert found[:3] == pytest.approx([1, 1, 1])
 
 
 def test_runs_that_never_got_there_are_counted_and_move_the_ratio():
     def ratio(ours, theirs):
-        return ratio_of(measure_named("rounds_to_converge"), rows(*ours), rows(*theirs), [0] * 7)
+        return ratio_of(ours, theirs, [0] * 7)
 
     assert ratio([50] * 3 + [None] * 4, [100] * 7) == (math.inf, 0.5, math.inf, 7, 4, 0, 1)
     assert ratio([50] * 5 + [None] * 2, [100] * 5 + [None] * 2)[:3] == (0.5, 0, math.inf)
@@ -94,9 +132,10 @@ def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(cli, 
     ran = cli("sweep", "study.toml", "--out", "out", "--workers", 1)
     assert "Ratios to neighbours none" in ran.stdout
     capped = dsmsim.load("paper-7", max_bits=8)
+    results = rows_of(tmp_path / "out/results.csv")
     pairs = [
-        [dsmsim.run(capped, seed=seed, neighbours=way).rounds for way in ("gossip(1)", None)]
-        for seed in range(5)
+        [run_of(row, capped, neighbours=way).rounds for way in ("gossip(1)", None)]
+        for row in results[:5]
     ]
     ratios = {
         row["scenario"]: row
@@ -108,12 +147,13 @@ def test_a_study_sets_gossip_beside_the_coordinator_with_curves_and_ratios(cli, 
     )
     assert (list(ratios), ratios[ALL]["pairs"]) == (["paper-7", "paper-8", ALL], "10")
 
-    results = rows_of(tmp_path / "out/results.csv")
     assert float(results[0]["reference_bps"]) == pytest.approx(5.380e6, rel=1e-3)
     assert max(float(row["share"]) for row in results if row["scenario"] == "paper-7") <= 1
     assert float(results[-1]["reference_bps"]) == pytest.approx(4.1e6)
 
-    run = dsmsim.run(dsmsim.load("paper-7"), neighbours="gossip(1)", watch=lambda at: at.power)
+    run = run_of(
+        results[0], dsmsim.load("paper-7"), neighbours="gossip(1)", watch=lambda at: at.power
+    )
     place = {"scenario": "paper-7", "neighbours": "gossip(1)", "max_bits": "none", "seed": "0"}
     curve = [row for row in rows_of(tmp_path / "out/curves.csv") if place.items() <= row.items()]
     assert (float(curve[-1]["round"]), len(curve) < run.rounds) == (run.rounds, True)
@@ -151,7 +191,9 @@ def test_a_run_that_ends_under_a_share_has_not_reached_it():
 
 
 def test_runs_that_were_not_confirmed_are_not_said_never_to_converge():
-    sweep = sweep_here("paper-8", settings={"max_rounds": 53}, reference_mbps=4)
+    sweep = sweep_here(
+        "paper-8", settings={"max_rounds": 38, "schedule": "synchronous"}, reference_mbps=4
+    )
     assert sweep.rows[0]["status"] == "unconfirmed"
     assert ("not confirmed" in repr(sweep), "never" in repr(sweep)) == (True, False)
 
@@ -201,7 +243,7 @@ def test_variants_are_compared_with_the_baseline_at_each_point_of_the_grid():
         own = {"Mine": {"step": "damping(0.5)"}}.get(row["variant"], {"loss": 0.3})
         reading = {"lines": row["lines"], "draw": row["draw"], "tone_step": 64}
         problem = dsmsim.load("random", max_bits=4 * (row["variant"] == "Capped"), **reading)
-        assert row["rounds"] == dsmsim.run(problem, **own).rounds
+        assert row["rounds"] == run_of(row, problem, **own).rounds
         assert row["reference_bps"] == pytest.approx(
             dsmsim.run(problem, schedule="sequential").weighted_rate_bps
         )
@@ -231,3 +273,24 @@ def test_scenarios_may_be_named_by_a_pattern(cli, tmp_path):
     assert names == ["pop/2.npz", "pop/10.npz"]
     with pytest.raises(dsmsim.InputError, match="no file matches"):
         sweep_here("pop/*.npz")
+
+
+def test_a_setting_that_cannot_run_is_left_out_with_a_note_before_anything_runs(tmp_path):
+    grid = {"schedule": ["poisson", "sequential"], "delay": [0, 2]}
+    with pytest.warns(
+        UserWarning, match="Left out .* schedule sequential, delay 2 .*takes no delay"
+    ):
+        sweep = sweep_here("paper-8", tone_step=8, grid=grid, reference="own")
+    assert [row["status"] for row in sweep.rows] == ["converged"] * 3
+    assert all(0 < row["ratio"] < math.inf for row in sweep.comparison)
+    assert (
+        "Left out where it cannot run" in dsmsim.report(sweep, out=tmp_path / "a.html").read_text()
+    )
+
+
+def test_a_run_whose_baseline_was_left_out_has_no_ratio(tmp_path):
+    variants = {"Ideal": {"schedule": "sequential"}, "Default": {}}
+    with pytest.warns(UserWarning, match="Left out"):
+        sweep = sweep_here("paper-8", tone_step=8, variants=variants, grid={"delay": [0, 2]})
+    assert {(row["ratio"], row["pairs"]) for row in sweep.comparison if row["delay"]} == {(None, 0)}
+    assert {"against-delay", "map-share", "gap-rounds"} <= sweep.plot().keys()

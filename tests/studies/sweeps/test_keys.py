@@ -1,17 +1,13 @@
 """Each run of a sweep uses the code that the study means, under a key of that very code."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from helpers import finish, launch, rows_of
+from helpers import finish, launch, rows_of, sweep_here
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
-from dsmsim.engines.plugins.syntax import syntax_of
-from dsmsim.studies.sweeps.fingerprint import Fingerprint
+from dsmsim.studies.sweeps.binders import run_seed
+from dsmsim.studies.sweeps.identity import Fingerprint
 from dsmsim.studies.sweeps.study import read_study
 from dsmsim.studies.sweeps.sweep import run_study
 
@@ -21,6 +17,7 @@ def blend(current, proposal, limits, part):
 rule = functools.partial(blend, part=1.0)
 """
 STUDY = 'scenarios = ["paper-8"]\nreference_mbps = 4\n[settings]\nmax_rounds = 3\n[grid]\nstep = {}'
+SEED = run_seed(0, "paper-8", {})
 
 
 def write(folder, share):
@@ -32,7 +29,9 @@ def write(folder, share):
 
 def rates_with(*shares):
     problem = dsmsim.load("paper-8")
-    runs = [dsmsim.run(problem, step=f"damping({share})", max_rounds=3) for share in shares]
+    runs = [
+        dsmsim.run(problem, step=f"damping({share})", max_rounds=3, seed=SEED) for share in shares
+    ]
     return pytest.approx([run.weighted_rate_bps for run in runs], rel=1e-9)
 
 
@@ -64,7 +63,7 @@ def test_a_timetable_is_looked_for_beside_the_study(tmp_path):
     (tmp_path / "times.csv").write_text("time,line\n0,1\n0.5,2\n")
     path = tmp_path / "study.toml"
     path.write_text(STUDY.replace("step", "schedule").format(['timetable("times.csv")']))
-    assert read_study(path, []).cells[0].fault is None
+    assert len(read_study(path, []).cells) == 1
 
 
 def test_an_edit_makes_runs_new_and_one_during_a_sweep_does_not_get_in(ray_here, tmp_path):
@@ -80,93 +79,57 @@ def test_an_edit_makes_runs_new_and_one_during_a_sweep_does_not_get_in(ray_here,
     assert swept(read_study(path, allowed), out, force=True) == rates_with(0.4)
 
 
-MANY_KINDS = '''
-import abc, dataclasses, enum, functools, pathlib, typing
-import numpy as np
-import helper
+FROM_FILE = """from pathlib import Path
+def damp(current, proposal, limits):
+    return current + float(Path(__file__).with_name("share.txt").read_text()) * (proposal - current)
+"""
 
-WORDS, PLACE = {"a", "b", "c"}, pathlib.Path("some/where")
-HALF, THIRD = lambda x: x / 2, lambda x: x / 3
-SHRINK = HALF
 
-class Kind(enum.Enum):
-    SHORT = 1
-    LONG = 2
+def test_a_change_in_a_file_that_a_plugin_reads_is_refused_and_force_computes_everything(tmp_path):
+    (tmp_path / "rule.py").write_text(FROM_FILE)
+    keys = {"settings": {"step": f"{tmp_path}/rule.py:damp", "max_rounds": 3}, "reference_mbps": 4}
 
-class Pair(typing.NamedTuple):
-    low: int
-    high: int = 4
+    def rates(share, **more):
+        (tmp_path / "share.txt").write_text(str(share))
+        rows = sweep_here("paper-8", out=tmp_path / "out", **keys, **more).rows
+        return [row["weighted_rate_bps"] for row in rows]
 
-class Base(abc.ABC):
-    @abc.abstractmethod
-    def share(self): ...
+    assert rates(0.2) == rates(0.2) == rates_with(0.2)
+    before = {path: path.read_bytes() for path in tmp_path.glob("out/**/*.*")}
+    with pytest.raises(dsmsim.InputError, match=r"rule.py:damp' has changed.*--force"):
+        rates(0.8, seeds=2)
+    assert before == {path: path.read_bytes() for path in tmp_path.glob("out/**/*.*")}
+    assert rates(0.8, force=True) == rates_with(0.8)
 
-@functools.cache
-def cached(count: int = 5) -> int:
-    return sum([each for each in range(count) if each in {1, 2}])
 
-@dataclasses.dataclass(slots=True)
-class Rule(Base):
-    """Later versions of Python
-    take this indentation away."""
-
-    steps: int = 6
-    seen: list = dataclasses.field(default_factory=list)
-
-    def share(self):
-        assert self.steps
-        self.seen = [f"{WORDS!r} at {PLACE.name:>{self.steps}}"]
-        return SHRINK(helper.SHARE) * Kind.SHORT.value * Pair(1).high / cached()
+class Damped:
+    def __init__(self, share):
+        self.share = share
 
     def __call__(self, current, proposal, limits):
-        return current + np.minimum(self.share(), 1) * (proposal - current)
-'''
+        return current + self.share * (proposal - current)
 
 
-def test_a_sweep_goes_on_under_another_python_with_nothing_run_again(cli, tmp_path):
-    """OTHER_PYTHON names one that has dsmsim. Otherwise this one makes other bytecode, by -OO."""
-    write(tmp_path, 0.5)
-    (tmp_path / "rule.py").write_text(MANY_KINDS)
-    (tmp_path / "study.toml").write_text(STUDY.format(["rule.py:Rule"]))
-    words = "sweep", "study.toml", "--out", "out", "--plugin", "rule.py", "--workers", "1"
-    assert cli(*words).exit_code == 0
-    assert [row["error"] for row in rows_of(tmp_path / "out/results.csv")] == [""]
-    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
-    other = [python] if (python := os.environ.get("OTHER_PYTHON")) else [sys.executable, "-OO"]
-    subprocess.run([*other, "-m", "dsmsim", *words], check=True, timeout=120)
-    assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
+def test_objects_of_one_source_each_have_their_own_runs_and_a_new_parameter_is_noticed(tmp_path):
+    def rates(*shares):
+        keys = {"settings": {"max_rounds": 3}, "reference_mbps": 4, "out": tmp_path}
+        rows = sweep_here("paper-8", grid={"step": list(map(Damped, shares))}, **keys).rows
+        return [row["weighted_rate_bps"] for row in rows]
+
+    assert rates(0.2, 0.5) == rates_with(0.2, 0.5)
+    assert rates(0.2, 0.5, 0.7) == rates_with(0.2, 0.5, 0.7)
+    with pytest.raises(dsmsim.InputError, match="has changed"):
+        rates(0.2, 0.6, 0.7)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "noticed"),
-    [
-        ("SHRINK = HALF", "SHRINK = THIRD", True),
-        ("x / 2", "x / 4", True),
-        ("SHORT = 1", "SHORT = 3", True),
-        ("high: int = 4", "high: int = 5", True),
-        ("count: int = 5", "count: int = 2", True),
-        ("steps: int = 6", "steps: int = 7", True),
-        ("default_factory=list", "default_factory=set", True),
-        ("some/where", "else/where", True),
-        ("np.minimum", "np.maximum", True),
-        ("import helper", "import helper\n\n", False),
-        ("def share(self):\n", "def share(self):\n        # a remark\n", False),
-    ],
-)
-def test_a_key_changes_with_what_a_plugin_does_and_not_with_its_layout(tmp_path, old, new, noticed):
-    allowed, keys = [write(tmp_path, 0.5)], set()
-    (tmp_path / "study.toml").write_text(STUDY.format(["rule.py:Rule"]))
-    for text in (MANY_KINDS, MANY_KINDS.replace(old, new)):
-        (tmp_path / "rule.py").write_text(text)
-        keys.add(read_study(tmp_path / "study.toml", allowed).cells[0].key)
-    assert len(keys) == 1 + noticed
-
-
-def test_code_whose_file_was_edited_after_it_was_loaded_is_not_named_by_that_file(tmp_path):
-    file, text = tmp_path / "edited.py", "lambda x: x / {}"
-    file.write_text(text.format(2))
-    loaded, stale = (eval(compile(text.format(n), file, "eval")).__code__ for n in (2, 3))
-    assert [syntax_of(code, str(file)) is None for code in (loaded, stale)] == [False, True]
+def test_one_binder_under_several_names_counts_once(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, length in (("a", 2000), ("copy", 2000), ("other", 2500)):
+        (tmp_path / f"{name}.csv").write_text(f"length_m\n3000\n{length}\n")
+    names = ["a.csv", "./a.csv", "copy.csv", "other.csv"]
+    with pytest.warns(UserWarning, match="is the same binder as a.csv"):
+        sweep = sweep_here(names, profile="adsl-ds", tone_step=16, reference="own")
+    assert [row["scenario"] for row in sweep.rows] == ["a.csv", "other.csv"]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import binder, sweep_here
+from helpers import binder, run_of, sweep_here
 
 import dsmsim
 
@@ -11,7 +11,7 @@ def test_a_target_lines_surplus_does_not_count():
     problem = dsmsim.load("paper-8").replace(target_bps=[3e6, 0])
     rows = sweep_here(problem, grid={"delay": [0, 3]}).rows
     for row in rows:
-        rates = dsmsim.run(problem, delay=row["delay"]).history.rates_bps
+        rates = run_of(row, problem, delay=row["delay"]).history.rates_bps
         met, enough = rates[:, 0] >= 3e6, 0.99 * row["reference_bps"]
         assert row["rounds_to_99"] == (met & (0.9 * 3e6 + 0.1 * rates[:, 1] >= enough)).argmax()
         assert row["rounds_to_99"] > (met & (rates @ problem.weight >= enough)).argmax()
@@ -26,7 +26,7 @@ def test_a_capped_run_reaches_its_reference_before_its_own_final_step():
 def test_the_round_from_which_a_run_stays_comes_after_its_last_fall():
     problem = dsmsim.load("paper-4")
     (row,) = sweep_here(problem, settings={"delay": 20}).rows
-    there = dsmsim.run(problem, delay=20).history.weighted_rate_bps >= 0.99 * row["reference_bps"]
+    there = run_of(row, problem, delay=20).history.weighted_rate_bps >= 0.99 * row["reference_bps"]
     assert row["rounds_to_99"] == there.argmax()
     assert row["rounds_to_stay_99"] == np.flatnonzero(~there)[-1] + 1 > row["rounds_to_99"] + 100
 
@@ -42,7 +42,7 @@ def test_a_reference_that_did_not_converge_is_named():
     with pytest.warns(UserWarning, match="reference run .* ended as max_rounds"):
         sweep = sweep_here(problem, settings={"max_rounds": 20}, reference={"max_rounds": 20})
     assert sweep.rows[0]["reference_status"] == "max_rounds"
-    assert (sweep.groups[0].converged, sweep.groups[0].kinds["creeping"]) == (0, 1)
+    assert (sweep.groups[0].count("converged"), sweep.groups[0].kinds["creeping"]) == (0, 1)
 
 
 def test_a_map_marks_runs_that_reached_the_rate_but_did_not_converge():
@@ -74,7 +74,7 @@ def test_measures_of_the_users_choice_are_those_of_the_history_and_run_nothing_a
     keys = {"settings": settings, "out": tmp_path, "measures": MEASURES, "reference": "own"}
     (row,) = sweep_here(problem, **keys).rows
     assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "cells").iterdir()}
-    history = dsmsim.run(problem, **settings).history
+    history = run_of(row, problem, **settings).history
     rates, sent = history.weighted_rate_bps, history.bytes
     first = (rates >= 0.9 * rates[-2 if max_bits else -1]).argmax()  # before the final step
     spans = rates[7:62].mean(), (sent[61] - sent[7]) / 54
@@ -89,5 +89,42 @@ def test_runs_that_failed_have_reached_nothing():
 
     for reference in ("own", {}):
         sweep = sweep_here("paper-8", settings={"step": failing}, seeds=2, reference=reference)
-        assert sweep.groups[0].estimate("share")[:3] == (2, 0, 0)
+        assert [next(sweep.summary_rows())[key] for key in ("runs", "reached", "median")] == [
+            2,
+            0,
+            0,
+        ]
         assert ("2 failed" in repr(sweep), "rounds-to-reach" in sweep.plot()) == (True, False)
+
+
+def test_a_kept_surplus_counts_in_the_reference_and_its_bound():
+    problem = dsmsim.load("paper-8").replace(target_bps=[1e6, 0])
+    sweep = sweep_here(problem, settings={"keep_surplus": True}, reference="proved")
+    (row,) = sweep.rows
+    assert row["objective_value"] <= row["bound"] == pytest.approx(4.155e6, rel=0.003)
+    assert row["share_of_bound"] == pytest.approx(row["objective_value"] / row["bound"])
+    assert "Share of the bound (%)" in repr(sweep)
+
+
+def test_where_all_lines_have_targets_a_sweep_takes_each_runs_own_value():
+    variants = {"IASB1": {}, "IWF": {"method": "iwf"}}
+    sweep = sweep_here("paper-7", tone_step=8, target_mbps=0.3, variants=variants)
+    problem = dsmsim.load("paper-7", tone_step=8, target_mbps=0.3)
+    values = [
+        run_of(row, problem, **variants[row["variant"]]).objective_value for row in sweep.rows
+    ]
+    assert [row["final_rate"] for row in sweep.rows] == values
+    assert sweep.rows[1]["share"] / sweep.rows[0]["share"] == pytest.approx(0.153, abs=0.007)
+
+
+def test_a_mean_over_very_many_rounds_is_that_of_the_last_rate():
+    keys = {"settings": {"max_rounds": 10**9}, "measures": ["mean_rate(0, 1000000000)"]}
+    (row,) = sweep_here("paper-8", reference="own", **keys).rows
+    assert row["mean_rate(0, 1000000000)"] == pytest.approx(row["final_rate"], rel=1e-6)
+
+
+@pytest.mark.parametrize(("draws", "shown"), [(6, [50]), (10, [10, 50, 90])])
+def test_a_percentile_needs_enough_draws(draws, shown):
+    keys = {"crosstalk": "typical", "tone_step": 32, "reference": "own", "seeds": 2}
+    row = sweep_here("paper-8", draws=draws, settings={"max_rounds": 5}, **keys).line_rates[0]
+    assert [n for n in (1, 10, 50, 90, 99) if row[f"p{n}_mbps"] is not None] == shown

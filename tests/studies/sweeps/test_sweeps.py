@@ -1,16 +1,15 @@
-import math
 import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
-from helpers import rows_of, sweep_here
+from helpers import finish, launch, rows_of, run_of, sweep_here
 
 import dsmsim
 from dsmsim.engines.monitor import Monitor
-from dsmsim.studies.sweeps.intervals import estimate
 from dsmsim.studies.sweeps.study import read_study
 from dsmsim.studies.sweeps.sweep import run_study
 
@@ -18,7 +17,7 @@ STUDY = """
 scenarios = ["paper-8"]
 seeds = 3
 [settings]
-max_rounds = 80
+max_rounds = 150
 method = "iasb3"
 [grid]
 loss = [0.0, 1.0]
@@ -43,7 +42,7 @@ def test_a_sweep_counts_failures_and_runs_that_never_get_there(cli, tmp_path):
     assert [row["status"] for row in rows[::3]] == ["converged", "failed", "max_rounds", "failed"]
     assert "step 'rule.py:rule' raised ValueError" in rows[3]["error"]
     problem = dsmsim.load("paper-8")
-    history = dsmsim.run(problem, method="iasb3", seed=1).history
+    history = run_of(rows[1], problem, method="iasb3").history
     first = np.argmax(
         history.weighted_rate_bps
         >= 0.999 * dsmsim.run(problem, schedule="sequential").weighted_rate_bps
@@ -81,7 +80,7 @@ def test_an_interrupted_sweep_goes_on_and_a_study_may_only_grow(tmp_path):
         go(5, Impatient())
     kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/cells").iterdir()}
     assert len(kept) == 3
-    assert len(go(6, Monitor()).groups[0].curves) == 6
+    assert len(go(6, Monitor()).groups[0].runs) == 6
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
     with pytest.raises(dsmsim.InputError, match="--force"):
         go(2, Monitor())
@@ -103,12 +102,6 @@ def test_a_slip_in_a_study_shows_before_any_work(tmp_path, text, message):
         read_study(tmp_path / "study.toml", [])
 
 
-def test_the_interval_of_a_median_is_the_textbooks():
-    found = estimate([*range(1, 19), math.inf, math.inf], 18)  # of 20, the 6th to the 15th
-    assert found == (20, 18, 10.5, 6, 15, 0.9586, math.inf)
-    assert estimate([3, 1, 2], 3) == (3, 3, 2, 1, 3, 0.75, 2)
-
-
 def test_a_level_counts_only_with_the_targets_met(cli, tmp_path):
     for name, target in (("fair", 9), ("greedy", 30)):
         (tmp_path / f"{name}.csv").write_text(
@@ -119,14 +112,17 @@ def test_a_level_counts_only_with_the_targets_met(cli, tmp_path):
     )
     ran = cli("sweep", "study.toml", "--out", "out", "--workers", 1)
     fair, greedy = rows_of(tmp_path / "out/results.csv")
-    history = dsmsim.run(dsmsim.load(tmp_path / "fair.csv", profile="adsl-ds")).history
+    history = run_of(fair, dsmsim.load(tmp_path / "fair.csv", profile="adsl-ds")).history
     high = history.weighted_rate_bps >= 0.999 * 4e6
     first = np.argmax(high & (history.rates_bps[:, 1] >= 9e6))
     assert float(fair["rounds_to_99.9"]) == first > np.argmax(high)
     assert (greedy["status"], greedy["share"], greedy["rounds_to_99"]) == ("targets_unmet", "", "")
     summary = rows_of(tmp_path / "out/summary.csv")
     assert [row["converged"] for row in summary if row["measure"] == "share"] == ["1", "0"]
-    assert [line.split()[1] for line in ran.stdout.splitlines() if ".csv" in line] == ["1/1", "0/1"]
+    assert [line.split()[1] for line in ran.stdout.splitlines() if ".csv  " in line] == [
+        "1/1",
+        "0/1",
+    ]
 
 
 def test_one_worker_gives_the_rows_of_rays_workers_whatever_a_plug_in_keeps_between_runs(ray_here):
@@ -158,3 +154,13 @@ def test_ctrl_c_stops_one_worker_in_mid_run_and_keeps_the_finished_runs(tmp_path
     keys = {"settings": {"link": interrupting, "tol": 0}, "reference_mbps": 4, "out": tmp_path}
     with pytest.raises(KeyboardInterrupt, match="1 of 2 runs are kept"):
         sweep_here("paper-8", grid={"max_rounds": [10, 10**9]}, **keys)
+
+
+@pytest.mark.parametrize("seconds", [0.3, 0.6, 1.2])
+def test_ctrl_c_at_the_very_start_is_quiet(tmp_path, seconds):
+    (tmp_path / "study.toml").write_text('scenarios = ["paper-4"]\nseeds = 5000')
+    process = launch("sweep", "study.toml", "--out", "out", "--workers", 1, cwd=tmp_path)
+    time.sleep(seconds)
+    process.send_signal(signal.SIGINT)
+    ended = finish(process)
+    assert (ended.returncode, "Traceback" in ended.stderr) == (130, False)

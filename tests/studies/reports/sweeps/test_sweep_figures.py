@@ -2,15 +2,18 @@
 
 import itertools
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
-from helpers import long_except, sweep_here
+from helpers import long_except, run_of, sweep_here
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import dsmsim
+from dsmsim.studies.reports.sweeps import latex
 from dsmsim.studies.reports.sweeps import tables as sweep_tables
 
 SMALL = {"lines": 3, "tone_step": 64, "reference": "own"}
@@ -123,10 +126,13 @@ def test_the_figures_and_the_latex_table_show_the_runs_own_values(tmp_path):
     sweep = sweep_here("random", settings={"max_rounds": 200}, **SMALL | keys | {"lines": None})
     rounds = [
         sorted(
-            dsmsim.run(
-                dsmsim.load("random", lines=lines, tone_step=64, draw=draw), max_rounds=200
+            run_of(
+                row,
+                dsmsim.load("random", lines=lines, tone_step=64, draw=row["draw"]),
+                max_rounds=200,
             ).rounds
-            for draw in range(7)
+            for row in sweep.rows
+            if (row["lines"], row["variant"]) == (lines, next(iter(ODD)))
         )
         for lines in (2, 3)
     ]
@@ -138,13 +144,11 @@ def test_the_figures_and_the_latex_table_show_the_runs_own_values(tmp_path):
     x, y = figures["distribution-2"].axes[0].lines[0].get_xydata()[1:-1].T
     assert (x.tolist(), y) == (rounds[1], pytest.approx(np.arange(1, 8) * 100 / 7))
     dsmsim.report(sweep, out=tmp_path / "page.html")
-    latex = (tmp_path / "page-figures/table.tex").read_text()
-    row = re.search(
-        r"\{\\_first \\& \\\$x\\_1\\\$ 50\\%, lines 3\} & (.*) \((.*)--(.*)\) \\\\", latex
-    )
+    table = (tmp_path / "page-figures/table.tex").read_text()
+    row = re.search(r"50\\%,.*3.* & (\d+) \((\d+)--(\d+)\)", table)
     median, low, high = map(float, row.groups())
     assert rounds[1][0] <= low <= rounds[1][1] <= median == rounds[1][3] <= high <= rounds[1][6]
-    assert r"{[$\beta$] $<$b$>$=1+1 \textbackslash{}input, lines 2}" in latex
+    assert r"{[$\beta$] $<$b$>$=1+1" in table
 
 
 def test_a_report_of_many_binders_leads_with_its_settings_and_leaves_out_never(cli, tmp_path):
@@ -160,3 +164,74 @@ def test_a_report_of_many_binders_leads_with_its_settings_and_leaves_out_never(c
     for text in (ran.stdout, page):
         assert ("Rounds to 99" in text, "rounds_to(0.9)" in text) == (False, True)
     assert not [name for name in re.findall('alt="(.*?)"', page) if re.match("rounds|map", name)]
+
+
+THIRTEEN = VARIANTS | {"Δt ≤ 5 µs, Größe «ą» 漢 WWWWWWWWWWWWWWWWWWWWWWWWWWWWWW": {"loss": 0.5}}
+DOCUMENT = r"""\documentclass{article}\begin{document}\tracinglostchars=3
+\setbox0\hbox{\input{%s}}\typeout{SIZE \the\wd0 \space\the\dimexpr\ht0+\dp0}\box0\end{document}"""
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")
+@pytest.mark.filterwarnings("ignore:These figures")
+@pytest.mark.parametrize("variants", [ODD, pytest.param(THIRTEEN, marks=pytest.mark.long)])
+def test_the_latex_tables_compile_and_fit_a_page(tmp_path, variants):
+    measures = ["final_rate", "rounds", "bytes", "gap", "mean_rate(10, 30)", "rounds_to_converge"]
+    keys = {"variants": variants | dict([*THIRTEEN.items()][-1:]), "draws": 6, "measures": measures}
+    files = latex.files_of(sweep_here("random", settings={"max_rounds": 80}, **SMALL | keys))
+    assert "table.tex" in files
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        (tmp_path / "paper.tex").write_text(DOCUMENT % name)
+        command = "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"
+        ran = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60)
+        assert ran.returncode == 0, ran.stdout[-800:]
+        width, height = map(float, re.search(rb"SIZE ([\d.]+)pt ([\d.]+)pt", ran.stdout).groups())
+        assert (width <= 345, height <= 520) == (True, True), (width, height)
+
+
+def test_figures_of_too_many_variants_are_named_and_can_be_had_for_some(cli, tmp_path):
+    variants = {f"Every {n}, damped": {"trigger": f"every({n})"} for n in range(1, 14)}
+    sweep_here(
+        "random", variants=variants, settings={"max_rounds": 20}, out=tmp_path / "s", **SMALL
+    )
+    assert "gap-rounds" in cli("report", "s").stderr.partition("--only")[0]
+    assert "--only" in (tmp_path / "s/report.html").read_text()
+    assert cli("report", "s", "--only", "Every 2, damped,Every 13, damped").exit_code == 0
+    page = (tmp_path / "s/report.html").read_text()
+    assert ('alt="gap-rounds"' in page, set(re.findall(r"<td>Every (\d+)", page))) == (
+        True,
+        {"2", "13"},
+    )
+    assert "did you mean 'Every 2, damped'" in cli("report", "s", "--only", "Every 2 damped").stderr
+
+
+def test_a_map_shows_paired_ratios_and_a_tiny_one_is_all_but_white():
+    grid = {"codec": ["float64", "log(10)"], "delay": [0, 1]}
+    sweep = sweep_here("random", grid=grid, draws=7, measures=["final_rate"], **SMALL)
+    rates = np.reshape([row["final_rate"] for row in sweep.rows], (7, 2, 2))
+    (image,) = sweep.plot()["map-1"].axes[0].images
+    expected = np.median(rates / rates[:, :1, :1], axis=0).T
+    np.testing.assert_allclose(image.get_array(), expected)
+    assert abs(image.norm(0.9988) - 0.5) < 0.01
+
+
+def test_each_variant_is_shown_with_what_it_inherits_and_the_bytes_that_it_loses(cli, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'scenarios = ["paper-8"]\ntone_step = 16\nreference = "own"\nsettings.codec = "log(12)"\n'
+        '[variants]\nA = {}\nB = { codec = "none", tone_step = 8, link = "medium(200)" }'
+    )
+    printed = cli("sweep", "study.toml", "--out", "out", "--workers", 1, "--report").stdout
+    files = "report.html", "report-figures/table.tex"
+    for text in (printed, *((tmp_path / "out" / name).read_text() for name in files)):
+        text = text.replace("\\_", "_")
+        assert "A: codec log(12), tone_step 16." in text
+        assert "B: link medium(200), tone_step 8." in text
+        assert ("lost" in text, "kB" in text) == (True, True)
+
+
+def test_nothing_is_said_of_converging_while_events_last(tmp_path):
+    settings = {"events": "demand(10, 3, 10, 60)", "max_rounds": 61}
+    sweep = sweep_here("random", grid={"delay": [0, 1]}, settings=settings, **SMALL, out=tmp_path)
+    assert not re.search("onverge|never|Rounds to", repr(sweep))
+    assert not [name for name in sweep.plot() if re.match("convergence|gap|rounds", name)]
+    assert dsmsim.rerun(tmp_path, 1).advice == ""
