@@ -11,6 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import dsmsim
+from dsmsim.studies.sweeps.binders import run_seed
 from dsmsim.studies.sweeps.outcomes import recorded_gap
 
 READING = {"lines": 4, "tone_step": 16}
@@ -24,11 +25,12 @@ VARIANTS = {
 
 
 def runs_alone(draws, _):
-    """They record their gaps, as a sweep's do."""
+    """They record their gaps, as a sweep's do for its curves."""
     for draw in range(draws):
         problem = dsmsim.load("random", draw=draw, **READING)
+        seed = run_seed(0, "random", {"draw": draw})
         for variant in VARIANTS.values():
-            dsmsim.run(problem, watch=recorded_gap, **SETTINGS, **variant)
+            dsmsim.run(problem, watch=recorded_gap, seed=seed, **SETTINGS, **variant)
 
 
 def sweep(draws, out):

@@ -106,7 +106,7 @@ class Settings(Table):
         "the run never stops early.",
     )] = 1e-5
     max_rounds: Annotated[int, Field(ge=1), _stopping(
-        "ROUNDS", "The most rounds. In a round, each line updates once on average.")] = 5000
+        "ROUNDS", "The most rounds. In a round, each line updates once on average.")] = 20_000
     gap_every: Annotated[int | None, Field(ge=1), _stopping(
         "N", "Record the gap, and each line's share of it, in every N-th round. It changes nothing "
         "else.", default="50, and once the rates stand still",

@@ -156,8 +156,8 @@ class Recorder:
         self.rows[1 - self._width] = float(self._weighted(snapshots).weight @ rates_bps)
 
     def since(self, row: int) -> tuple[Floats, Floats]:
-        """The expected gaps [row] and the rates [row, line], from that row on."""
-        table = np.frombuffer(self.rows[row * self._width :]).reshape(-1, self._width)
+        """The expected gaps [row] and the rates [row, line], from that row on. They are views."""
+        table = np.frombuffer(self.rows).reshape(-1, self._width)[row:]
         return table[:, _COLUMNS.index("expected_gap")], table[:, len(_COLUMNS) :]
 
     def history(self) -> History:

@@ -40,7 +40,10 @@ def stands_still(plan: Plan, recorder: Recorder) -> bool:
     if window is None or not is_renewed_twice(recorder.informed, window):
         return False
     expected_gaps, rates_bps = recorder.since(window.start)
-    return within_band(rates_bps, plan.settings.tol) and not is_rising(expected_gaps)
+    spans = rates_bps[[0, -1]], rates_bps  # its ends alone tell as a rule, and cost nothing
+    return all(within_band(each, plan.settings.tol) for each in spans) and not is_rising(
+        expected_gaps
+    )
 
 
 def is_renewed_twice(informed: Sequence[float], window: range) -> bool:

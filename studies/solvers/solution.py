@@ -20,6 +20,8 @@ from ...scenarios.problem import Problem
 from ...scenarios.units import WEIGHTED_RATE, unit_for
 from .duality import dual_of
 
+_MOST_ROUNDS = 2000  # of a run. Its value is there long before its lines' rates have settled
+
 
 class _Spectra(NamedTuple):
     solver: str
@@ -107,7 +109,7 @@ class Goal:
         return found
 
     def plan(self, spectra: Floats | None = None, **settings: Any) -> Plan:
-        every = self.settings | {"method": "iasb1"} | settings
+        every = self.settings | {"method": "iasb1", "max_rounds": _MOST_ROUNDS} | settings
         return make_plan(self.problem, settings_from(every), spectra)
 
     def run(self, spectra: Floats | None = None, **settings: Any) -> Result:

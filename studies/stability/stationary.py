@@ -53,7 +53,8 @@ def stationary_point(
     """Beyond a run's tolerance it goes on for at least so many rounds, unless all is still."""
     more = max(int(min(_FINE_WORK / plan.problem.noise.size, _FINE_ROUNDS)), least_rounds)
     shaping = {key: getattr(plan.settings, key) for key in _SHAPING}
-    rounds = max(plan.settings.max_rounds, _ROUNDS)
+    asked = "max_rounds" in plan.settings.model_fields_set
+    rounds = max(plan.settings.max_rounds, _ROUNDS) if asked else _ROUNDS
     for step in _STEPS:
         point, found = _by(plan.problem, given, shaping | {"step": step}, rounds, more)
         if found:

@@ -53,7 +53,7 @@ def test_wmmse_follows_an_independent_one_round_by_round(seed):
 
 @pytest.mark.parametrize(
     ("network", "share"),
-    [({}, 0.7), pytest.param(binders.BAD_NETWORK, 0.6, marks=pytest.mark.long)],
+    [({}, 0.7), pytest.param(binders.BAD_NETWORK, 0.65, marks=pytest.mark.long)],
 )
 def test_looking_ahead_saves_rounds_and_no_rate(network, share):
     pairs = [

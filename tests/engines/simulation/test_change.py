@@ -59,7 +59,7 @@ def test_each_random_binder_of_a_study_meets_its_own_events():
         ("weight(5)@1", "factor"), ("weight(5, 0)@1", "factor must be"),
         ("weight(5, 2)", r"as in weight\(5, 2\)@3"), ("demand(every=0)", "every must be"),
         ("demand(start=700)", "end must be"), ("churn(1e-9, 1e-9)", "limit of 1000000"),
-        ("churn(end=5000)", "round 5000 never comes"), ("demnd", "demand"),
+        ("churn(end=20000)", "round 20000 never comes"), ("demnd", "demand"),
     ],
 )  # fmt: skip
 def test_a_bad_event_is_named(events, cause):

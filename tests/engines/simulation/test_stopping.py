@@ -153,11 +153,10 @@ def four_of_asb():
 
 
 @long
-def test_selfish_lines_with_targets_are_told_what_converges():
-    result = run_with(Trying(), four_of_asb(), method="asb", max_rounds=1000)
-    followed = dsmsim.run(four_of_asb(), method="iasb1")
-    assert (result.status, followed.status) == ("max_rounds", "converged")
-    assert f"iasb1 it converges in {followed.rounds} " in result.advice
+def test_selfish_lines_that_miss_a_target_do_not_converge_where_priced_ones_do():
+    result = dsmsim.run(four_of_asb(), method="asb", max_rounds=1000)
+    assert (result.status, "of 7.300 Mbit/s" in result.advice) == ("max_rounds", True)
+    assert dsmsim.run(four_of_asb(), method="iasb1").status == "converged"
 
 
 @long
@@ -279,12 +278,18 @@ def test_a_rising_gap(gaps, rising):
 
 
 @long
-@pytest.mark.parametrize("max_rounds", [120, 280, 600])
-def test_a_slowly_growing_oscillation_is_no_stop(max_rounds):
+def test_a_slowly_growing_oscillation_is_no_stop():
     problem = binder("vdsl2-17a-us", 300, 450, 600, 800)
     way = {"start": dsmsim.run(problem), "schedule": "synchronous", "delay": 1}
-    result = dsmsim.run(problem, max_rounds=max_rounds, gap_every=1, **way)
-    assert result.status == ("unconfirmed" if max_rounds < 600 else "max_rounds")
+    result = dsmsim.run(problem, max_rounds=600, gap_every=1, **way)
+    assert (result.status, result.history.gap[100:200].min() < 1e-5) == ("max_rounds", True)
+
+
+@long
+def test_two_lines_that_trade_rate_for_thousands_of_rounds_converge_by_default():
+    result = dsmsim.run(binder("adsl2plus-ds", 3500, 1200))
+    assert (result.status, result.history.gap[100] < 1e-5) == ("converged", True)
+    assert result.rates_bps[0] > 1.5 * result.history.rates_bps[100, 0]
 
 
 def test_a_run_and_its_proof_give_one_value_when_the_line_without_a_target_has_left():

@@ -215,7 +215,7 @@ def test_runs_that_were_not_confirmed_are_not_said_never_to_converge():
         ({"measures": ["round_to(0.9)"]}, "did you mean 'rounds_to"),
         ({"measures": ["rounds_to(90)"]}, "such as 0.9"),
         ({"measures": ["mean_rate(60, 10)"]}, "after 60"),
-        ({"measures": ["rate_at_round(5001)"]}, "beyond max_rounds"),
+        ({"measures": ["rate_at_round(20001)"]}, "beyond max_rounds"),
     ],
 )
 def test_a_slip_in_a_comparison_shows_at_once(keys, cause):
