@@ -1,11 +1,9 @@
-"""Prints the figures of docs/findings.md on uneven binders, on seeds and on bytes."""
+"""Prints the figures of docs/findings.md on seeds and on bytes."""
 
 import numpy as np
-from binders import BAD_NETWORK, binder
+from binders import BAD_NETWORK
 
 import dsmsim
-
-PROFILES = ("adsl2plus-ds", "vdsl-us", "adsl-ds")
 
 
 def shares(problem: dsmsim.Problem, *settings: dict) -> list[tuple[float, dsmsim.Result]]:
@@ -17,16 +15,6 @@ def shares(problem: dsmsim.Problem, *settings: dict) -> list[tuple[float, dsmsim
 def outcome(share: float, result: dsmsim.Result) -> str:
     return f"{share:.3f}%, {result.status} in {result.rounds}, {result.bytes / 1e6:.1f} MB"
 
-
-found = []
-for seed, lines in enumerate(np.repeat([8, 12, 20, 30, 50], 6).tolist()):
-    problem = binder(
-        np.random.default_rng(seed), lines, PROFILES[seed % 3], uneven=True, spread_db=20
-    )
-    ((share, result),) = shares(problem, BAD_NETWORK)
-    found.append(share)
-    print(f"{problem.title}: {outcome(share, result)}", flush=True)
-print(f"Least {min(found):.2f}%, mean {np.mean(found):.2f}%")
 
 near_far = dsmsim.load("paper-8")
 papers_way = dsmsim.run(near_far, schedule="sequential", start="zero", step="full")
@@ -40,7 +28,6 @@ mixes = [
     {"codec": "float32"},
     {"trigger": "change(0.01)", "codec": "groups(8) + log(12)"},
     {"codec": "groups(8) + log(8)"},
-    {"step": "momentum + guarded"},
 ]
 for mix, each in zip(mixes, shares(dsmsim.load("binder-50"), *mixes), strict=True):
     print(f"binder-50 {mix}: {outcome(*each)}")

@@ -36,7 +36,7 @@ def outcomes(seed):
     return [
         (
             dsmsim.stability(problem, **case).growth,
-            dsmsim.run(problem, **case).status == "converged",
+            dsmsim.run(problem, max_rounds=4000, **case).status == "converged",
         )
         for schedule, delay in CASES
         for case in [{"schedule": schedule, "delay": delay}]

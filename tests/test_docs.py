@@ -13,7 +13,7 @@ from manual import blocks, follow
 
 import dsmsim
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 
 WITH_CODE = [page for page in PAGES if blocks(page) and page != TUTORIAL]

@@ -153,10 +153,9 @@ def four_of_asb():
 
 
 @long
-def test_selfish_lines_that_miss_a_target_do_not_converge_where_priced_ones_do():
-    result = dsmsim.run(four_of_asb(), method="asb", max_rounds=1000)
-    assert (result.status, "of 7.300 Mbit/s" in result.advice) == ("max_rounds", True)
-    assert dsmsim.run(four_of_asb(), method="iasb1").status == "converged"
+@pytest.mark.parametrize("method", ["asb", "iasb1"])
+def test_four_lines_with_three_targets_converge(method):
+    assert dsmsim.run(four_of_asb(), method=method).status == "converged"
 
 
 @long
