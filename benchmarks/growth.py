@@ -23,8 +23,6 @@ IDEAS = {
     "momentum": {"step": "momentum + guarded"},
     "gossip": {"neighbours": "gossip(2)"},
     "cap": {},
-    "fair": {"objective": "fair"},
-    "codec": {"codec": "log(12)"},
 }
 SCHEDULES = ("synchronous", "turns", "poisson")
 _PERTURBATION = 1e-3
@@ -82,6 +80,23 @@ def ideas():
     wrong = [row[:4] for row in clear if (row[3] == "stable") != row[4]]
     print(f"Of {len(rows)} cases: {dict(collections.Counter(row[3] for row in rows))}")
     print(f"Right in {len(clear) - len(wrong)} of the {len(clear)} clear ones. Wrong: {wrong}")
+
+
+def _fair(seed):
+    problem = binder(seed)
+    settings = {"objective": "fair", "schedule": SCHEDULES[seed % 3], "delay": seed % 2}
+    found = dsmsim.stability(problem, **settings)
+    real = {"start": found.power, "warm": True, "tol": 0, "max_rounds": 1000, "seed": 1}
+    rates = dsmsim.run(problem, **settings | real).history.rates_bps
+    return found.verdict, float(np.abs(rates[1000] / rates[0] - 1).max())
+
+
+def fair():
+    """Its runs hold auction rounds, which are no small motion."""
+    rows = over(_fair, 24)
+    worst = max(moved for verdict, moved in rows if verdict == "stable")
+    print(dict(collections.Counter(verdict for verdict, _ in rows)))
+    print(f"In a real run from a stable point, a line's rate moves by at most {worst:.2%}")
 
 
 class Unruly:
@@ -226,6 +241,8 @@ def cost():
 
 
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (ideas, unruly, agreement, margins, table, cost)}
+    groups = {
+        each.__name__: each for each in (ideas, fair, unruly, agreement, margins, table, cost)
+    }
     for name in [word for word in sys.argv[1:] if word != "held-out"] or groups:
         groups[name]()

@@ -1,4 +1,4 @@
-"""Prints the table of all methods in docs/methods.md: ten scenarios, three seeds each."""
+"""Prints the table of all methods in docs/methods.md: ten scenarios, with the default seed."""
 
 import statistics
 
@@ -11,15 +11,12 @@ NAMES = [*METHODS, "iasb1-ahead", "wmmse"]
 
 
 def measured(number):
-    """For each method, without and with the auction: a row for each seed."""
+    """For each method, without and with the auction."""
     problem, best = dsmsim.load(f"paper-{number + 1}"), bound_of_paper(number)
     return {
         (method, auction): [
             (100 * run.weighted_rate_bps / best, run.status, run.rounds, run.seconds, run.bytes)
-            for seed in range(3)
-            for run in [
-                dsmsim.run(problem, method=method, auction=auction, seed=seed, max_rounds=500)
-            ]
+            for run in [dsmsim.run(problem, method=method, auction=auction, max_rounds=500)]
         ]
         for method in NAMES
         for auction in (False, True)[: 1 if method in ("iwf", "asb") else 2]

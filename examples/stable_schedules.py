@@ -1,6 +1,6 @@
 """Which schedules are stable at which delays? The predicted growth, beside real runs.
 
-Run it with python. It prints the table of docs/findings.md in about two minutes.
+Run it with python. It prints the table of docs/findings.md in about four minutes.
 """
 
 import concurrent.futures

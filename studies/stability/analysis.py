@@ -68,6 +68,7 @@ class Stability:
     errors: dict[float, float] = field(default_factory=dict)  # of that at each delay
     delay_margin: float | None = None
     verdicts: dict[float, str] = field(default_factory=dict)  # at each delay, saddle or not
+    left_by_auction: bool = False
 
     def __repr__(self) -> str:
         margin = "" if self.delay_margin is None else f", delay margin {self.delay_margin:.3g}"
@@ -80,7 +81,12 @@ class Stability:
         sentences = [f"Growth {self.growth:.4f} ± {self.error:.4f} a round, by {how}."]
         if math.isnan(self.growth):
             sentences = [f"No steady growth was found by {how}."]
-        if finding := _FINDINGS[self.found_by].get(self.verdict):
+        if self.left_by_auction:
+            sentences[0] += (
+                " A small perturbation decays, but the objective turns on the auction, and that "
+                "moved the spectra off the point. A run may end here or at another point."
+            )
+        elif finding := _FINDINGS[self.found_by].get(self.verdict):
             sentences[0] += f" With these settings, {finding}."
         if self.bound < 1:
             sentences.append(
@@ -213,5 +219,6 @@ def _analysed(
         error=growth.error,
         errors={delay: growth_at(delay).error for delay in delays},
         delay_margin=longest,
+        left_by_auction=growth.left_by_auction,
         verdicts={delay: growth_at(delay).verdict for delay in delays},
     )

@@ -31,6 +31,7 @@ class Growth(NamedTuple):
     error: float
     verdict: str
     motion: Floats  # [line, tone]: where the perturbation lay in the last rounds
+    left_by_auction: bool = False
 
 
 def longest_renewal(plan: Plan) -> float:

@@ -37,13 +37,22 @@ def perturbed(plan: Plan, power: Floats, share: float, rng: np.random.Generator)
 
 
 def growth_by_perturbation(plan: Plan, point: StationaryPoint, monitor: Monitor) -> Growth:
+    """An auction round is no small motion. So it has no growth, but it can end a stable verdict."""
+    growth = _followed(plan, point, monitor, auction=False)
+    if growth.verdict == "stable" and plan.bidding:
+        held = _followed(plan, point, monitor, auction=True).verdict == "stable"
+        return growth if held else growth._replace(verdict="marginal", left_by_auction=True)
+    return growth
+
+
+def _followed(plan: Plan, point: StationaryPoint, monitor: Monitor, auction: bool) -> Growth:
     """A large one lifts slow motions above the blur, but only a small one shows instability."""
     step = point.coarseness if plan.plugins.coded else 0.0
     for least in (_LARGE, _SMALL):
         share = max(least, step)  # a smaller one may not get through the codec
         start = perturbed(plan, point.power, share, stream(plan.settings.seed, "start", 1))
         follower = _Follower(plan, point, monitor, step, patient=least == _SMALL)
-        run_from(plan, start, follower.enough)
+        run_from(plan, start, follower.enough, auction)
         distances, fall = follower.trail.sizes, follower.clear_fall
         if (verdict := verdict_from(distances, fall, step)) == "stable":
             break

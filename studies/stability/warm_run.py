@@ -18,11 +18,15 @@ _ENDLESS = {"warm": True, "tol": 0, "max_rounds": 10**9, "gap_every": None}
 
 
 def run_from(
-    plan: Plan, start: Floats, enough: Callable[[State, Sequence[Snapshot]], bool]
+    plan: Plan,
+    start: Floats,
+    enough: Callable[[State, Sequence[Snapshot]], bool],
+    auction: bool = True,
 ) -> None:
     """`enough` sees every round, and ends the run."""
     own = make_plan(plan.problem, plan.settings.model_copy(update=_ENDLESS), start, plan.plugins)
     own = dataclasses.replace(own, last_event=plan.last_event).with_copied_code()
+    own = own if auction else own.with_roles(lambda _: {"auction": False})
     monitor = Monitor()
 
     def watch(state: State) -> None:

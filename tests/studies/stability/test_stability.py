@@ -359,3 +359,14 @@ def test_under_fair_a_stable_point_holds_a_real_run_with_its_auction(seed):
 def test_a_search_that_finds_no_loss_of_stability_says_how_far_it_went():
     found = dsmsim.stability(random_problem(0, coupling=0.01), margin=True, schedule="turns")
     assert (found.delay_margin, "Stable up to 32 rounds" in str(found)) == (math.inf, True)
+
+
+@pytest.mark.long
+def test_a_point_that_a_run_may_keep_or_sell_off_is_neither_stable_nor_unstable():
+    problem = binders.thinned(binders.small(8, 3, 5), 4)
+    found = dsmsim.stability(problem, objective="fair")
+    assert (found.verdict, "the auction" in str(found)) == ("marginal", True)
+    cold = dsmsim.run(problem, objective="fair")
+    assert cold.weighted_rate_bps == pytest.approx(found.weighted_rate_bps, rel=0.001)
+    warm = dsmsim.run(problem, objective="fair", start=found.power, warm=True, seed=1)
+    assert warm.rates_bps != pytest.approx(cold.rates_bps, rel=0.01)
