@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .crosstalk import Block, Crosstalk, Dense, Factored, Floats, unbuffered
-from .errors import InputError
+from .errors import InputError, unknown
 from .limits import check_counts
 
 # Inside these bounds no product or square that a method forms leaves the range of float64.
@@ -138,6 +138,8 @@ class Problem:
         """A checked copy with some arguments of `from_arrays` changed."""
         arrays = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         arrays["crosstalk"] = arrays.pop("coupling")
+        if stray := changes.keys() - arrays.keys():
+            raise unknown("array", min(stray), arrays)
         profile, crosstalk = self.described_as
         arrays["described_as"] = (
             "" if {"mask", "budget", "noise"} & changes.keys() else profile,

@@ -19,6 +19,7 @@ from ..messaging.messages import can_bid
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
 from ..scenarios.files.spreadsheet import write_csv
+from ..scenarios.options import whole_number
 from ..scenarios.problem import Problem, expect_problem
 from .reports.display import as_html, as_text
 from .reports.drawing import Figures, blank, label, legend, save
@@ -166,7 +167,7 @@ def region(
     sides = groups(
         expect_problem(problem), _as_text(lines), None if against is None else _as_text(against)
     )
-    if not 2 <= points <= 1000:
+    if whole_number("points", points, 17, least=2) > 1000:
         raise InputError(f"points: expected from 2 to 1000, got {points}")
     if out is not None:
         check_vacant(Path(out), ["region.csv", "region.svg", "region.png"], force)

@@ -78,7 +78,7 @@ def figures_folder(page: Path) -> Path:
 
 def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None, only: Any) -> None:
     if kind not in _KINDS:
-        raise unknown("figure format", kind, _KINDS)
+        raise unknown("figure format", str(kind), _KINDS)
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"{out}: the report's name must end in .html")
     sections = _sections(_by_name(sources), mapped, only)

@@ -20,6 +20,7 @@ from ...engines.storage.run_folder import BEST, REFERENCE, finite, read_run
 from ...scenarios.errors import InputError, unknown
 from ...scenarios.files.npz import write_arrays
 from ...scenarios.limits import FORMAT
+from ...scenarios.options import whole_number
 from ...scenarios.problem import Problem, expect_problem
 from ...version import __version__
 from .multistart import multistart
@@ -83,6 +84,7 @@ def reference(
         raise unknown("solver", solver, SOLVERS)
     if isinstance(within, bool) or not (isinstance(within, numbers.Real) and 1e-6 <= within < 1):
         raise InputError(f"within: must be a share from 1e-6 to under 1, got {within!r}")
+    seed = whole_number("seed", seed, 0, least=0)
     if isinstance(problem, str | os.PathLike) and Path(problem).is_dir():
         problem = read_run(Path(problem))
     run = problem if isinstance(problem, Result) else None

@@ -211,7 +211,7 @@ def _try_plugins(study: Study, out: Path, monitor: Monitor) -> None:
                 if not all(_is_alike(outcome, stored) for _, outcome in outcomes):
                     names = " or ".join(each.name for each in cell.plugins.own)
                     raise _occupied(
-                        out, f"which one differs when it is run again, so {names} has changed"
+                        out, f"which one differs when it is repeated, so {names} may have changed"
                     )
             if monitor.stopping:
                 raise KeyboardInterrupt

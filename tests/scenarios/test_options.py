@@ -30,6 +30,19 @@ def test_numpys_numbers_will_do():
     assert dsmsim.load("random", lines=np.int64(3), max_bits=np.float32(8)).lines == 3
 
 
+@pytest.mark.parametrize(
+    ("call", "key", "value"),
+    [
+        (dsmsim.Problem.replace, "budgets", 1),
+        (dsmsim.region, "points", 2.5),
+        (dsmsim.reference, "seed", -1),
+    ],
+)
+def test_so_is_a_bad_argument_of_another_call(call, key, value):
+    with pytest.raises(dsmsim.InputError, match=key):
+        call(dsmsim.load("paper-8"), **{key: value})
+
+
 @pytest.mark.parametrize("workers", [-1, 0, 1.5, "2"])
 def test_so_is_a_bad_number_of_workers(workers):
     with pytest.raises(dsmsim.InputError, match="workers"):

@@ -38,9 +38,12 @@ def files_of(sweep: Sweep) -> dict[str, str]:
         for table in tables.of_study(sweep)
         for block in _blocks(table)
     ]
+    for first in range(0, len(notes), _LINES):
+        lines = list(map(_text, notes[first : first + _LINES]))
+        blocks.append(([], len(lines), " \\\\\n".join(lines)))
     pages: list[Lines] = []
     room, shown = 0, list[str]()
-    for title, height, code in (*blocks, *(([], 1, _text(line)) for line in notes)):
+    for title, height, code in blocks:
         if len(title) + height > room:
             pages.append([])
             room, shown = _LINES, []

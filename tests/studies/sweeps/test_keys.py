@@ -96,7 +96,7 @@ def test_a_change_in_a_file_that_a_plugin_reads_is_refused_and_force_computes_ev
 
     assert rates(0.2) == rates(0.2) == rates_with(0.2)
     before = {path: path.read_bytes() for path in tmp_path.glob("out/**/*.*")}
-    with pytest.raises(dsmsim.InputError, match=r"rule.py:damp' has changed.*--force"):
+    with pytest.raises(dsmsim.InputError, match=r"rule.py:damp' may have changed.*--force"):
         rates(0.8, seeds=2)
     assert before == {path: path.read_bytes() for path in tmp_path.glob("out/**/*.*")}
     assert rates(0.8, force=True) == rates_with(0.8)
@@ -118,7 +118,7 @@ def test_objects_of_one_source_each_have_their_own_runs_and_a_new_parameter_is_n
 
     assert rates(0.2, 0.5) == rates_with(0.2, 0.5)
     assert rates(0.2, 0.5, 0.7) == rates_with(0.2, 0.5, 0.7)
-    with pytest.raises(dsmsim.InputError, match="has changed"):
+    with pytest.raises(dsmsim.InputError, match="may have changed"):
         rates(0.2, 0.6, 0.7)
 
 
