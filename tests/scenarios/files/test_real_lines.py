@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ROOT, rows_of, sweep_here
+from helpers import ROOT, rows_of, run_of, sweep_here
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -133,8 +133,11 @@ def test_typical_crosstalk_is_a_symmetric_draw_under_the_worst_case(tmp_path):
 
 def test_a_sweep_over_draws_gives_each_lines_percentiles(tmp_path):
     path = ROOT / "examples/back-off.toml"
-    sweep_here(path, grid={"crosstalk_seed": range(3)}, reference_mbps=30, out=tmp_path)
-    rates = [dsmsim.run(dsmsim.load(path, crosstalk_seed=seed)).rates_bps for seed in range(3)]
+    rows = sweep_here(path, grid={"crosstalk_seed": range(3)}, reference_mbps=30, out=tmp_path).rows
+    rates = [
+        run_of(row, dsmsim.load(path, crosstalk_seed=row["crosstalk_seed"])).rates_bps
+        for row in rows
+    ]
     medians = [float(row["p50_mbps"]) for row in rows_of(tmp_path / "line_rates.csv")]
     assert medians == pytest.approx(np.median(rates, axis=0) / 1e6)
 
