@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 SEEDS ?= 0-9999
-SOURCE := *.py agents cli coordinator engines messaging scenarios studies
+SOURCE := *.py $(dir $(wildcard */__init__.py))
 
 .PHONY: run test test-types test-quick test-long test-hosts test-slurm test-oldest test-tokens soak bench compiled
 
@@ -36,13 +36,13 @@ test-slurm: .venv/installed-test
 	unshare --net $(BIN)/pytest tests/hosts/test_slurm.py
 
 test-oldest: .venv/oldest/installed
-	.venv/oldest/bin/pytest -n 2 --dist loadfile tests/engines/cluster tests/engines/storage \
-		tests/scenarios tests/messaging tests/cli tests/studies/sweeps tests/studies/test_python.py
+	.venv/oldest/bin/pytest -n 2 --dist loadfile tests/cluster tests/storage \
+		tests/scenarios tests/messaging tests/cli tests/sweeps tests/result/test_python.py
 
 # A Ray that has tokens, but does not ask for them unless it is told to.
 test-tokens: .venv/installed-test
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/tokens ray==2.55.1
-	PYTHONPATH=$(CURDIR)/.venv/tokens $(BIN)/pytest tests/engines/cluster/test_launcher.py -k embedded_ray
+	PYTHONPATH=$(CURDIR)/.venv/tokens $(BIN)/pytest tests/cluster/test_launcher.py -k embedded_ray
 
 soak: .venv/installed-test
 	$(BIN)/python tests/soak.py $(SEEDS)

@@ -5,9 +5,9 @@ import numpy as np
 from ..messaging.auction import AuctionAnswer, Call, Curve, Order, Orders, Phase
 from ..messaging.messages import Tones
 from .bids import Position, expected
+from .line_state import Bidding, LineState
 from .methods.reply import Bands
 from .role import Role
-from .state import Bidding, LineState
 
 _REVALUED = 8  # updates. A rate costs a logarithm a tone, and an answer's need only be rough
 _NO_CALL = Call(0, Phase.IDLE)

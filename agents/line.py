@@ -14,10 +14,10 @@ from ..messaging.messages import Quote, Report, Tones
 from ..messaging.ticks import on_tick
 from ..messaging.triggers import News, Trigger
 from . import bidder, presence
+from .line_state import LineState, Snapshot
 from .methods.reply import Bands
 from .methods.rules import LineView, UpdateRule
 from .role import Role
-from .state import LineState, Snapshot
 from .steps import Limits, StepRule
 from .weight import weight_for
 

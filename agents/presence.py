@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..messaging.messages import Report
+from .line_state import LineState
 from .role import Role
-from .state import LineState
 
 # A line that gets no quotes never learns that it was heard. So it repeats itself ever more rarely,
 # but at least once in so many updates, or an outage would leave its old price standing for long.

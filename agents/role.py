@@ -13,7 +13,7 @@ import numpy as np
 from ..messaging.messages import Harm, Needs, Quote, Report, Tones, can_bid
 from .methods.approximation import approximate
 from .methods.reply import Bands, Reply, best_reply
-from .methods.solvers.choice import solver_for
+from .methods.solvers.solver import solver_for
 from .methods.table import Method
 from .multiplier import Multiplier
 from .pulls import Level, Pull, Target

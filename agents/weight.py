@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from ..messaging.auction import Curve
+from .line_state import LineState
 from .multiplier import Multiplier
 from .pulls import Pull, Utility
 from .role import InterferenceLevels, Role
-from .state import LineState
 
 _CLIMB = 10  # rounds, in which all lines are still on their way up from the start
 

@@ -9,14 +9,14 @@ from pathlib import Path
 import psutil
 
 import dsmsim
-from dsmsim.engines.monitor import Monitor, showing_on
+from dsmsim.monitor import Monitor, showing_on
 
 HUBS = ("BinderActor", "CoordinatorActor")
 _FIRST, _LAST = 10, 110  # the rounds between which threads are metered
 
 _EMPTY = """
 import sys, time, ray
-from dsmsim.engines.cluster.launcher import ray_session
+from dsmsim.cluster.launcher import ray_session
 
 @ray.remote(num_cpus=0, enable_task_events=False)
 class Empty:

@@ -90,7 +90,7 @@ def street(seed, greed):
 
 def with_targets(seed):
     """Two or three lines, half upstream. One line or all ask for a little under what OSB gives."""
-    from dsmsim.studies.solvers.osb import osb
+    from dsmsim.optimum.osb import osb
 
     rng = np.random.default_rng(seed)
     problem = binder(rng, 2 + (seed % 8 > 5), ["vdsl-us", "adsl-ds"][seed % 2])

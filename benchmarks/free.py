@@ -9,7 +9,7 @@ import numpy as np
 from binders import crowded
 
 import dsmsim
-from dsmsim.engines.cluster.launcher import ray_session
+from dsmsim.cluster.launcher import ray_session
 
 if __name__ == "__main__":
     with ray_session():

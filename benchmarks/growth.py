@@ -10,10 +10,10 @@ import numpy as np
 from optima import over
 
 import dsmsim
-from dsmsim.engines.setup.plan import make_plan
-from dsmsim.engines.setup.settings import settings_from
-from dsmsim.studies.stability.perturbation import perturbed
-from dsmsim.studies.stability.warm_run import run_from
+from dsmsim.planning.plan import make_plan
+from dsmsim.planning.settings import settings_from
+from dsmsim.stability_analysis.perturbation import perturbed
+from dsmsim.stability_analysis.warm_run import run_from
 
 FIRST_SEED = 100 if "held-out" in sys.argv else 0
 IDEAS = {

@@ -12,8 +12,8 @@ from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve, solve_plan
+from dsmsim.optimum.goal import Goal
 from dsmsim.scenarios.baselines import FIXED_MARGIN, FLAT
-from dsmsim.studies.solvers.solution import Goal
 
 THREE = ("fair", "max-min", "least-power")
 LATE_AND_LOSSY = {"delay": 3, "loss": 0.2, "max_rounds": 6000}

@@ -11,8 +11,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import dsmsim
-from dsmsim.studies.sweeps.binders import run_seed
-from dsmsim.studies.sweeps.outcomes import recorded_gap
+from dsmsim.sweeps.binders import run_seed
+from dsmsim.sweeps.outcomes import recorded_gap
 
 READING = {"lines": 4, "tone_step": 16}
 SETTINGS = {"delay": 1, "max_rounds": 100}

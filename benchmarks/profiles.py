@@ -8,7 +8,7 @@ from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve
-from dsmsim.studies.solvers.osb import osb
+from dsmsim.optimum.osb import osb
 
 
 def _capped(seed):

@@ -16,7 +16,7 @@ from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve
-from dsmsim.studies.solvers.branch_and_bound import Work, search
+from dsmsim.optimum.branch_and_bound import Work, search
 
 OTHERS = ("targets", "fair", "max-min", "least-power", "rate(power_cost=0.05)")
 

@@ -26,8 +26,8 @@ import wmmse
 from threadpoolctl import threadpool_limits
 
 import dsmsim
-from dsmsim.engines.cluster.launcher import ray_session
-from dsmsim.engines.monitor import Monitor
+from dsmsim.cluster.launcher import ray_session
+from dsmsim.monitor import Monitor
 from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
 
 BINDER = dsmsim.load("binder-50")
@@ -180,8 +180,8 @@ def start() -> None:
 
 
 def sweeps() -> None:
-    from dsmsim.studies.sweeps.study import read_study
-    from dsmsim.studies.sweeps.sweep import run_study
+    from dsmsim.sweeps.study import read_study
+    from dsmsim.sweeps.sweep import run_study
 
     path = Path(SCRATCH.name, "study.toml")
     path.write_text('scenarios = ["binder-50"]\nseeds = 24\nreference_mbps = 41.9\n')

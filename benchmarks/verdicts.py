@@ -10,7 +10,7 @@ from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve
-from dsmsim.studies.solvers.multistart import multistart
+from dsmsim.optimum.multistart import multistart
 
 _PROFILES = ("adsl-ds", 4), ("vdsl2-17a-us", 32), ("vdsl2-17a-ds", 32), ("gfast-106-ds", 32)
 

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
-from ..engines.storage import exports
-from ..engines.storage.files import atomic, check_vacant, check_writable
-from ..engines.storage.run_folder import read_run
 from ..scenarios.cable.population import RANDOM
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.files.npz import problem_arrays, write_arrays
 from ..scenarios.loading import builtin_scenarios, load, names_a_folder
-from ..scenarios.options import reading_from
-from ..studies.reports import catalogue
+from ..scenarios.reading_options import reading_from
+from ..storage import exports
+from ..storage.run_folder import read_run
+from ..storage.writing import atomic, check_vacant, check_writable
+from . import listings
 from . import options as shared
 from .options import option
 from .printing import print_json, print_table, say
@@ -27,8 +27,8 @@ def scenarios(
 ) -> None:
     """List the built-in scenarios and profiles, or print a scenario."""
     if name is None:
-        print_table(catalogue.scenarios())
-        print_table(catalogue.profiles())
+        print_table(listings.scenarios())
+        print_table(listings.profiles())
     elif name in builtin_scenarios():
         print(builtin_scenarios()[name].read_text(encoding="utf-8"), end="")
     elif name == RANDOM:
@@ -43,7 +43,7 @@ def methods(
     ] = "paper-1",
 ) -> None:
     """List the methods, with their degrees and message sizes."""
-    print_table(catalogue.methods(load(scenario)))
+    print_table(listings.methods(load(scenario)))
     print("Any composition is a method too, such as IA3-βαL or ia3-beta-alpha-l.")
     print("The ending -fp asks for the fixed-point form, as in iasb3-fp. DSB is iasb1.")
 
@@ -106,10 +106,11 @@ def inspect(
     reading: shared.Given,
 ) -> None:
     """Fit a line's length and rate to its modem's measurements."""
-    from ..studies.reports import drawing, inspection  # Matplotlib is slow to load
+    from ..drawing.figure import FORMATS, rendered
+    from ..reports import inspection  # Matplotlib is slow to load
 
     plot = out or Path(f"{file.stem}.png")
-    if plot.suffix[1:] not in drawing.FORMATS:
+    if plot.suffix[1:] not in FORMATS:
         raise InputError(f"{plot}: the plot's name must end in .png or .svg")
     found = inspection.inspect(file, reading_from(reading))
     if json:
@@ -121,5 +122,5 @@ def inspect(
         return
     check_writable(plot.parent)
     with atomic(plot) as new:
-        new.write_bytes(drawing.rendered(found.figure, plot.suffix[1:]))
+        new.write_bytes(rendered(found.figure, plot.suffix[1:]))
     say(f"Plot: {plot}")

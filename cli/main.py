@@ -9,8 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..engines.result import RunFailed
-from ..scenarios.errors import InputError, InputNote
+from ..scenarios.errors import InputError, InputNote, RunFailed
 from ..version import __version__
 from . import inputs, runs, stability, studies
 from .help import Command

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..engines.setup.settings import Settings
-from ..scenarios.options import Option, Reading, options_of
+from ..planning.settings import Settings
+from ..scenarios.reading_options import Option, Reading, options_of
 
 Given = dict[str, Any]  # the values of a group of flags, with None for one that was left out
 

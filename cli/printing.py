@@ -14,10 +14,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from ..engines.monitor import Monitor, showing_on, status_line
-from ..engines.result import Result
-from ..engines.storage.run_folder import summary_of
-from ..studies.reports import tables
+from ..drawing.tabulated import Tabulated
+from ..monitor import Monitor, showing_on, status_line
+from ..result import run_tables
+from ..result.run_result import Result
+from ..storage.run_folder import summary_of
 
 _LOG_SECONDS = 5  # between lines of progress, where there is no terminal to redraw
 
@@ -32,7 +33,7 @@ def say(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
-def print_table(table: tables.Tabulated) -> None:
+def print_table(table: Tabulated) -> None:
     rows = [["" if cell is None else _printable(cell) for cell in row] for row in table.rows]
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for at, heading in enumerate(table.header):
@@ -56,9 +57,9 @@ def print_result(result: Result, as_json: bool, out: Path | None, page: Path | N
     if as_json:
         print_json(summary_of(result))
     else:
-        print_table(tables.of_lines(result.problem, result))
-        status = f"Status: {tables.outcome(result)}"
-        lines = status, tables.course(result), tables.headline(result.problem, result)
+        print_table(run_tables.of_lines(result))
+        status = f"Status: {run_tables.outcome(result)}"
+        lines = status, run_tables.course(result), run_tables.headline(result)
         print(*filter(None, lines), sep="\n", flush=True)
     saved = f"Saved in {out}" + f", with the report {page}" * bool(page)
     if last := " ".join(filter(None, [result.advice, saved if out else None])):

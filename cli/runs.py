@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from ..engines.monitor import Monitor
 from ..engines.replay import replay_run
-from ..engines.result import Interrupted, Result
 from ..engines.run import resume_run, start_run
-from ..engines.setup.settings import settings_from
+from ..monitor import Monitor
+from ..planning.settings import settings_from
+from ..result.run_result import Interrupted, Result
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load
 from . import options as shared
@@ -96,7 +96,7 @@ def _finish(work: Callable[[Monitor], Result], out: Path | None, json: bool, rep
     page = None
     try:
         if report and out is not None:
-            from ..studies.reports.page import report as write_report
+            from ..reports.page import report as write_report
 
             with progress() as monitor:
                 monitor.show("Drawing")

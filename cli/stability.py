@@ -4,18 +4,18 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..engines.plugins.permission import Permission
-from ..engines.setup.settings import PLACEMENT, PLUG_INS
-from ..engines.storage.files import check_vacant, check_writable, staged
-from ..engines.storage.run_folder import read_run
+from ..drawing.tabulated import Tabulated
+from ..planning.settings import PLACEMENT, PLUG_INS
+from ..plugins.permission import Permission
 from ..scenarios.errors import InputError
 from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.loading import FOR_ANY_PROBLEM, changed, load, names_a_folder
-from ..scenarios.options import reading_from
 from ..scenarios.problem import Problem
+from ..scenarios.reading_options import reading_from
 from ..scenarios.units import unit_for
-from ..studies.reports.tables import Tabulated
-from ..studies.stability import analysis
+from ..stability_analysis import analysis
+from ..storage.run_folder import read_run
+from ..storage.writing import check_vacant, check_writable, staged
 from . import options as shared
 from .printing import print_json, print_table, progress, say
 
@@ -113,7 +113,7 @@ def _of_a_run(
 def _save(
     found: analysis.Stability, rows: list[tuple[float, float, str, float]], out: Path, force: bool
 ) -> None:
-    from ..studies.reports.drawing import save  # Matplotlib is slow to load
+    from ..drawing.figure import save  # Matplotlib is slow to load
 
     if not force and any((out / name).exists() for name in _FILES):
         say(f"{out} holds an earlier plot, which is kept: add --force to replace it.")

@@ -6,16 +6,16 @@ from typing import Annotated
 
 import typer
 
-from ..engines.plugins.permission import Permission
-from ..engines.result import Interrupted, Result
-from ..engines.setup.settings import settings_from
-from ..engines.storage.files import check_vacant, check_writable
-from ..engines.storage.run_folder import read_run
+from ..planning.settings import settings_from
+from ..plugins.permission import Permission
+from ..result import run_tables
+from ..result.run_result import Interrupted, Result
 from ..scenarios.errors import InputError
 from ..scenarios.loading import load, names_a_folder
 from ..scenarios.problem import Problem
-from ..studies.reports import tables
-from ..studies.reports.sweeps import tables as sweep_tables
+from ..storage.run_folder import read_run
+from ..storage.writing import check_vacant, check_writable
+from ..sweeps.report import sweep_tables
 from . import options as shared
 from .options import option
 from .printing import print_json, print_result, print_table, progress, say
@@ -43,8 +43,8 @@ def sweep(
     settings: shared.Given,
 ) -> None:
     """Run a grid of scenarios, settings and seeds as Ray tasks."""
-    from ..studies.sweeps.study import read_study
-    from ..studies.sweeps.sweep import run_study
+    from ..sweeps.study import read_study
+    from ..sweeps.sweep import run_study
 
     with progress() as monitor:
         read = read_study(study, plugins or [])
@@ -73,7 +73,7 @@ def rerun(
     json: shared.Json = False,
 ) -> None:
     """Compute one run of a sweep again, and check its result."""
-    from ..studies.sweeps.rerun import rerun
+    from ..sweeps.rerun import rerun
 
     with progress():
         result = rerun(folder, run, out=out, force=force, trace=trace, plugins=plugins or [])
@@ -101,7 +101,7 @@ def report(
     ] = None,
 ) -> None:
     """Draw runs or sweeps into one HTML file that works offline."""
-    from ..studies.reports.page import figures_folder, report
+    from ..reports.page import figures_folder, report
 
     with progress() as monitor:
         monitor.show("Drawing")
@@ -127,7 +127,7 @@ def region(
     reading: shared.Given,
 ) -> None:
     """Draw the rate region of two lines or groups of lines."""
-    from ..studies.region import region, table_of
+    from ..optimum.region import region, table_of
 
     problem = load(scenario, **reading)
     with progress():
@@ -174,8 +174,8 @@ def reference(
     reading: shared.Given,
 ) -> None:
     """Find the best solution, and with --prove a bound on the optimum."""
-    from ..studies.solvers import reference as solvers
-    from ..studies.solvers.solution import Goal
+    from ..optimum import reference as solvers
+    from ..optimum.goal import Goal
 
     seed, objective = settings_from(settings).seed, settings["objective"]
     if within is not None and not prove:
@@ -195,7 +195,7 @@ def reference(
         check_vacant(out, ["reference.json", "reference.npz"], force)
         check_writable(out)
     asked: shared.Given = {"solver": solver, "seed": seed, "objective": objective, "prove": prove}
-    problem, stop = goal.problem, None
+    stop = None
     try:
         with progress():
             found = solvers.reference(
@@ -204,16 +204,16 @@ def reference(
     except Interrupted as interrupted:
         found, stop = interrupted.result, KeyboardInterrupt()
     if json:
-        print_json(solvers.summary(problem, found))
+        print_json(solvers.summary(found))
     else:
-        print_table(tables.of_lines(problem, found)._replace(title=found.solver))
+        print_table(run_tables.of_lines(found)._replace(title=found.solver))
         if len(found.ways) > 1:
-            print_table(tables.of_ways(problem, found.ways))
-        print("\n".join(filter(None, [tables.headline(problem, found), found.verdict])), flush=True)
+            print_table(solvers.table_of_ways(found))
+        print("\n".join(filter(None, [run_tables.headline(found), found.verdict])), flush=True)
     if words := solvers.in_words(goal, found):
         say(" ".join(words))
     if out is not None:
-        solvers.save(out, problem, found)
+        solvers.save_reference(out, found)
     if stop:
         raise stop
 
@@ -226,7 +226,7 @@ def paper(
     force: shared.Force = False,
 ) -> None:
     """Reproduce the results of Tsiaflakis and Glineur's paper."""
-    from ..studies.paper.tables import reproduce
+    from ..paper.reproduce import reproduce
 
     with progress() as monitor:
         found = reproduce(out, stride, force, monitor)

@@ -1,15 +1,15 @@
 """Trying a remedy before it is advised: the same run again, with some settings changed."""
 
+from ..monitor import Monitor
+from ..planning.plan import Plan, make_plan
+from ..result.run_result import Result
+from ..routine.journal import Journal
 from ..scenarios.errors import InputError
-from .monitor import Monitor
-from .result import Result
-from .routine.journal import Journal
-from .setup.plan import Plan, make_plan
-from .simulation.advice import Changes, flags_of
-from .simulation.job import Job
-from .simulation.outcome import result_of
-from .simulation.parties import Parties
-from .simulation.timed import TimedLoop
+from ..simulation.advice import Changes, flags_of
+from ..simulation.ending import result_of
+from ..simulation.job import Job
+from ..simulation.parties import Parties
+from ..simulation.timed import TimedLoop
 
 # A trial takes a few seconds at most. Its work is counted in tones, and so is an update's overhead.
 _MOST_WORK, _OVERHEAD = 6e7, 1700

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from ..messaging.ticks import TICKS
-from ..scenarios.errors import InputError, within
+from ..monitor import Monitor, watching
+from ..observer.recorder import Watch
+from ..planning.plan import make_plan
+from ..plugins.notation import names_free
+from ..plugins.permission import Permission
+from ..plugins.sources import Copies
+from ..result.run_result import Result
+from ..scenarios.errors import InputError, RunFailed, within
+from ..simulation.replayed import ReplayedLoop
+from ..storage.checkpoints import claim
+from ..storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
+from ..storage.run_folder import JOURNAL, read_journal, read_origin, read_run, write_run
 from ..version import __version__
-from .monitor import Monitor, watching
-from .plugins.notation import names_free
-from .plugins.permission import Permission
-from .plugins.sources import Copies
-from .result import Result, RunFailed
 from .run import checked_watch, one_thread, stored_settings, stored_start
-from .setup.plan import make_plan
-from .simulation.history import Watch
-from .simulation.replayed import ReplayedLoop
-from .storage.checkpoints import claim
-from .storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
-from .storage.run_folder import JOURNAL, read_journal, read_origin, read_run, write_run
 
 _COMPARED = (
     "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",

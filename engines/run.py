@@ -9,27 +9,26 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from ..monitor import Monitor, watching
+from ..observer.recorder import Watch
+from ..planning.plan import Plan, make_plan
+from ..planning.settings import PLACEMENT, PLUG_INS, Settings, settings_from
+from ..planning.starts import checked_start, is_named
+from ..plugins.permission import Permission
+from ..result.run_result import Interrupted, Result, Start
+from ..routine.journal import Journal
 from ..scenarios.crosstalk import Floats
-from ..scenarios.errors import InputError, unknown, within
+from ..scenarios.errors import InputError, RunFailed, unknown, within
 from ..scenarios.problem import Problem, expect_problem
-from .monitor import Monitor, watching
-from .plugins.permission import Permission
-from .remedies import tried
-from .result import Interrupted, Result, RunFailed, Start
-from .routine.journal import Journal
-from .setup.plan import Plan, make_plan
-from .setup.settings import PLACEMENT, PLUG_INS, Settings, settings_from
-from .setup.starts import checked_start, is_named
-from .setup.unsaved import unsaved_notice
-from .simulation.advice import advised, impossible_targets
-from .simulation.history import Watch
-from .simulation.job import Job
-from .simulation.outcome import result_of
-from .simulation.parties import Parties
-from .simulation.timed import TimedLoop
-from .simulation.warm import start_from
-from .storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
-from .storage.run_folder import (
+from ..simulation.advice import advised, impossible_targets
+from ..simulation.ending import result_of
+from ..simulation.job import Job
+from ..simulation.parties import Parties
+from ..simulation.timed import TimedLoop
+from ..simulation.unsaved import unsaved_notice
+from ..simulation.warm import start_from
+from ..storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
+from ..storage.run_folder import (
     CHECKPOINT,
     START,
     SUMMARY,
@@ -38,7 +37,8 @@ from .storage.run_folder import (
     read_start,
     write_run,
 )
-from .storage.state import FORMAT, RunState
+from ..storage.run_state import FORMAT, RunState
+from .remedies import tried
 
 
 def run(
@@ -276,10 +276,10 @@ def _drive(job: Job, keep_journal: bool) -> Result:
 
 def _drive_on_ray(job: Job, keep_journal: bool) -> None:
     # Ray takes a second to import, which a local run need not pay.
-    from .cluster.free_run.driver import FreeLoop
-    from .cluster.nodes import Stopped
-    from .cluster.pool import actors_for
-    from .cluster.remote import Remote
+    from ..cluster.free_run.driver import FreeLoop
+    from ..cluster.nodes import Stopped
+    from ..cluster.pool import actors_for
+    from ..cluster.remote import Remote
 
     try:
         with actors_for(job) as pool:

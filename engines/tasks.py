@@ -5,9 +5,9 @@ import os
 from collections.abc import Generator, Iterable
 from typing import Any
 
+from ..monitor import Monitor
+from ..planning.plan import Plan, Task, Work
 from ..scenarios.errors import InputError
-from .monitor import Monitor
-from .setup.plan import Plan, Task, Work
 
 
 def run_tasks(
@@ -17,7 +17,7 @@ def run_tasks(
     guarded = ((key, functools.partial(_guarded, work), plan) for key, work, plan in tasks)
     if workers == 1 and not (address or os.environ.get("RAY_ADDRESS")):
         return _here(guarded, monitor)
-    from .cluster.workers import on_workers  # Ray takes a second to import
+    from ..cluster.workers import on_workers  # Ray takes a second to import
 
     return on_workers(guarded, address, workers, monitor)
 

@@ -92,3 +92,8 @@ def counted_rate_bps(problem: Problem, rates_bps: Floats, factors: Floats | floa
     most = np.where(problem.target_bps, problem.target_bps, np.inf)
     counted: Floats = (factors * np.minimum(rates_bps, most)) @ problem.weight
     return counted
+
+
+def short_of(problem: Problem, rates_bps: Floats) -> NDArray[np.bool_]:
+    """Which of the rates [..., line] are under their targets."""
+    return rates_bps < problem.target_bps * (1 - 1e-12)

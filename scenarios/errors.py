@@ -45,3 +45,7 @@ def decoding(what: str) -> Iterator[None]:
     except Exception as error:
         cause = str(error).strip() or type(error).__name__
         raise InputError(f"not a readable {what}, perhaps truncated or corrupt ({cause})") from None
+
+
+class RunFailed(RuntimeError):
+    """A run could not go on, through no fault in its input."""

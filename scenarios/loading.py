@@ -14,10 +14,10 @@ from .cable.profiles import Profile, find_profile, load_profile
 from .errors import InputError, note, unknown, within
 from .files.channel import problem_from_channel
 from .files.line_list import read_line_list, read_net
-from .files.modems.reading import read_measurement
+from .files.modems.forms import read_measurement
 from .files.npz import Arrays, problem_from, read_arrays
-from .options import Reading, reading_from
 from .problem import Problem
+from .reading_options import Reading, reading_from
 from .text import read_toml, validated
 from .thinning import with_tone_step
 

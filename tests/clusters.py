@@ -2,8 +2,8 @@
 
 import contextlib
 
-from dsmsim.engines.cluster import private
-from dsmsim.engines.cluster.launcher import confined, environment, scratch_home
+from dsmsim.cluster import private
+from dsmsim.cluster.launcher import confined, environment, scratch_home
 
 
 @contextlib.contextmanager

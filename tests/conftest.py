@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from dsmsim.cli.main import app
-from dsmsim.engines.cluster.launcher import ray_session
+from dsmsim.cluster.launcher import ray_session
 
 settings.register_profile(
     "seeded",

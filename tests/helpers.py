@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import dsmsim
-from dsmsim.engines.monitor import Monitor
 from dsmsim.engines.run import start_run
-from dsmsim.engines.setup.settings import settings_from
+from dsmsim.monitor import Monitor
+from dsmsim.planning.settings import settings_from
 
 ROOT = Path(__file__).parents[1]
 PAPERS_WAY = {"schedule": "sequential", "start": "zero", "step": "full"}

@@ -10,7 +10,7 @@ from tester.checks import check_seed
 from tester.draw import draw
 from tester.limits import limit_met
 
-from dsmsim.engines.cluster.launcher import ray_session
+from dsmsim.cluster.launcher import ray_session
 
 
 def outcome(seed, free=False):

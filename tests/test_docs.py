@@ -83,7 +83,7 @@ def test_a_line_that_overstates_its_sensitivity_gains_at_the_others_cost(cli, tm
     ],
 )
 def test_each_example_study_is_valid(name, runs):
-    from dsmsim.studies.sweeps.study import read_study
+    from dsmsim.sweeps.study import read_study
 
     study = read_study(ROOT / f"examples/{name}.toml", [str(ROOT / "examples/oldest_first.py")])
     assert len(study.cells) == runs

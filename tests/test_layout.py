@@ -117,8 +117,7 @@ def test_every_folder_is_packaged_type_checked_and_mirrored_by_tests():
 
 def test_a_lines_actor_imports_nothing_heavy(tmp_path):
     code = (
-        "import sys, dsmsim.engines.cluster.actors, dsmsim.engines.cluster.free_run.lines\n"
-        "print(*sys.modules)"
+        "import sys, dsmsim.cluster.actors, dsmsim.cluster.free_run.free_lines\nprint(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()
     assert "dsmsim.agents.line" in loaded

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...messaging.messages import Tones
 from .approximation import Approximation
-from .solvers.choice import WATER_FILLING, Solver
 from .solvers.dual import bisect_dual
+from .solvers.solver import WATER_FILLING, Solver
 from .solvers.water_filling import WaterFilling
 
 # A global search may end this far from the budget, since a water-filling then meets it exactly.

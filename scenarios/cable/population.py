@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, within
 from ..limits import check_counts
-from ..options import Reading
+from ..reading_options import Reading
 from ..text import validated
 from .layout import Layout
 from .profiles import Profile

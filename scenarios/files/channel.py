@@ -10,8 +10,8 @@ from ..cable.profiles import Profile
 from ..crosstalk import Floats
 from ..errors import InputError, unknown
 from ..limits import check_counts
-from ..options import AXES, Reading
 from ..problem import Problem, sealed
+from ..reading_options import AXES, Reading
 from .npz import Arrays
 
 _POWER_NAMES = ("g", "h2", "gain", "gains", "power_gain", "power_gains")

@@ -33,7 +33,7 @@ _OCTAVE = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b")
 _DEEPEST, _MOST_CELLS = 4, 4 * MAX_TONES
 _IN_OCTAVE = "this is one of Octave's own formats: save it with -v7, as in save -v7 H.mat H f"
 
-Named = Iterator[tuple[str, NDArray[Any]]]
+Variables = Iterator[tuple[str, NDArray[Any]]]
 
 
 def read_variables(path: Path) -> Arrays:
@@ -60,7 +60,7 @@ class _Budget:
         check_unpacked("the whole file, as one array", (self._entries,), 16)
 
 
-def _stacked(name: str, cells: list[Any], shape: tuple[int, ...]) -> Named:
+def _stacked(name: str, cells: list[Any], shape: tuple[int, ...]) -> Variables:
     """A matrix for each tone, or a vector for each pair of lines."""
     plain = all(isinstance(cell, np.ndarray) and cell.dtype.kind in "biufc" for cell in cells)
     if cells and plain and len({cell.shape for cell in cells}) == 1:
@@ -68,7 +68,7 @@ def _stacked(name: str, cells: list[Any], shape: tuple[int, ...]) -> Named:
         yield name, whole.squeeze()
 
 
-def _read_classic(path: Path, budget: _Budget) -> Named:
+def _read_classic(path: Path, budget: _Budget) -> Variables:
     with path.open("rb") as file:
         if scipy.io.matlab.matfile_version(file)[0] == 0:  # version 4 has plain matrices alone
             pieces = [("", file)]
@@ -97,7 +97,7 @@ def _unpacked_bytes(piece: Any) -> int:
     return int.from_bytes(tag[4:], "little" if data[128] else "big")
 
 
-def _flattened(name: str, value: Any, depth: int) -> Named:
+def _flattened(name: str, value: Any, depth: int) -> Variables:
     if type(value) is not np.ndarray or depth > _DEEPEST:
         return
     if value.dtype.kind in "biufc":
@@ -109,7 +109,7 @@ def _flattened(name: str, value: Any, depth: int) -> Named:
         yield from _stacked(name, list(value.ravel()), value.shape)
 
 
-def _read_hdf5(path: Path, budget: _Budget) -> Named:
+def _read_hdf5(path: Path, budget: _Budget) -> Variables:
     # Locking fails on some shared disks, and wherever MATLAB still has the file open.
     with h5py.File(path, "r", locking=False) as file:
         for name, item in _members(file):
@@ -125,7 +125,7 @@ def _members(group: Any) -> Iterator[tuple[str, Any]]:
             yield name, group[name]
 
 
-def _from_hdf5(name: str, item: Any, budget: _Budget, depth: int) -> Named:
+def _from_hdf5(name: str, item: Any, budget: _Budget, depth: int) -> Variables:
     kind = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
     if isinstance(item, h5py.Group) and kind in ("struct", "") and depth < _DEEPEST:
         for field, member in _members(item):

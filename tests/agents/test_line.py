@@ -9,12 +9,12 @@ import dsmsim
 from dsmsim.agents.line import Line
 from dsmsim.agents.methods.approximation import Approximation
 from dsmsim.agents.methods.reply import Bands, best_reply
-from dsmsim.agents.methods.solvers.choice import CLOSED_FORM, FIXED_POINT, GRID
+from dsmsim.agents.methods.solvers.solver import CLOSED_FORM, FIXED_POINT, GRID
 from dsmsim.agents.methods.table import METHODS
 from dsmsim.agents.steps import Damping, Full, Guarded, Limits, Momentum
-from dsmsim.engines.setup.roles import roles_for
-from dsmsim.engines.setup.settings import Settings
 from dsmsim.messaging.messages import Harm, Quote
+from dsmsim.planning.roles import roles_for
+from dsmsim.planning.settings import Settings
 
 
 def line_of(problem, method="iasb1"):

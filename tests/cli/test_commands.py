@@ -8,7 +8,7 @@ from helpers import SEQUENTIAL
 
 import dsmsim
 from dsmsim.cli.main import app
-from dsmsim.engines.setup.settings import Settings
+from dsmsim.planning.settings import Settings
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -4,9 +4,9 @@ from helpers import interference, nats, random_problem
 
 import dsmsim
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.setup.roles import most_harmed, roles_for
-from dsmsim.engines.setup.settings import Settings
 from dsmsim.messaging.messages import Report
+from dsmsim.planning.roles import most_harmed, roles_for
+from dsmsim.planning.settings import Settings
 
 
 def board(problem, method="iasb1"):

@@ -18,7 +18,7 @@ from helpers import ROOT, SEQUENTIAL, rows_of, wait_until
 from hosts.network import lay_cable, plug_in
 
 import dsmsim
-from dsmsim.engines.cluster.launcher import scratch_home
+from dsmsim.cluster.launcher import scratch_home
 
 pytestmark = pytest.mark.timeout(600)
 

@@ -11,8 +11,8 @@ from helpers import rows_of
 from released.write import RELEASES
 
 import dsmsim
-from dsmsim.engines.storage.state_file import read_state, write_state
-from dsmsim.studies.sweeps.folder import read_sweep
+from dsmsim.storage.state_file import read_state, write_state
+from dsmsim.sweeps.sweep_folder import read_sweep
 
 every_format = pytest.mark.parametrize("format", RELEASES)
 RUN_FOLDERS = {1: 15, 2: 19, 3: 27, 4: 37, 5: 21}

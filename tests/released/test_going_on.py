@@ -10,7 +10,7 @@ from released.write import RELEASES, RUNS
 
 import dsmsim
 from dsmsim.engines.run import resume_run
-from dsmsim.studies.sweeps.folder import read_sweep
+from dsmsim.sweeps.sweep_folder import read_sweep
 
 every_format = pytest.mark.parametrize("format", RELEASES)
 QUICK = [(1, "rough"), (2, "coded"), (3, "target"), (4, "gossip"), (5, "sales")]
@@ -62,7 +62,7 @@ def test_a_free_checkpoint_goes_on(stored, ray_here, name):
 
 @pytest.mark.parametrize("format", [3])
 def test_a_checkpoint_keeps_the_weight_that_its_search_had_reached(stored):
-    from dsmsim.engines.storage.checkpoints import read_checkpoint
+    from dsmsim.storage.checkpoints import read_checkpoint
 
     line = read_checkpoint(stored / "target-cut")[2].loop.lines[0].line
     weight = dsmsim.read_run("target-cut").weights[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dsmsim
-from dsmsim.scenarios.options import Reading
+from dsmsim.scenarios.reading_options import Reading
 
 
 @pytest.mark.parametrize(

@@ -42,13 +42,13 @@ from tester.traces import check_trace, trace_of
 from tester.words import UNITS, check_words
 
 import dsmsim
-from dsmsim.engines.routine.binder import Binder
 from dsmsim.engines.run import start_of
-from dsmsim.engines.setup.plan import make_plan
-from dsmsim.engines.setup.settings import settings_from
-from dsmsim.studies.reports.tables import course, headline
-from dsmsim.studies.sweeps.measures import measures_of
-from dsmsim.studies.sweeps.outcomes import Outcome, outcome_of
+from dsmsim.planning.plan import make_plan
+from dsmsim.planning.settings import settings_from
+from dsmsim.result.run_tables import course, headline
+from dsmsim.routine.binder import Binder
+from dsmsim.sweeps.measures import measures_of
+from dsmsim.sweeps.outcomes import Outcome, outcome_of
 
 ONWARD = 45  # rounds for which a run goes on past its stop
 

@@ -11,7 +11,7 @@ from helpers import random_problem
 
 from dsmsim import Problem, load
 from dsmsim.agents.methods.table import METHODS
-from dsmsim.engines.plugins.events import events_of
+from dsmsim.events.drawn import events_of
 from dsmsim.messaging import links
 
 FOR_THE_RATE = (221, 1893)  # tests keep these seeds for what they do under the weighted rate

@@ -1,4 +1,4 @@
 """How an approximation is minimised on each tone, and how the dual meets the budget.
 
-`choice.py` has the interface and lists the solvers. It may import the rest of `methods`.
+`solver.py` has the interface and lists the solvers. It may import the rest of `methods`.
 """

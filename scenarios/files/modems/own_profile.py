@@ -7,9 +7,9 @@ import numpy as np
 
 from ...cable.profiles import find_profile
 from ...errors import InputError, InputNote
-from ...options import Reading
-from .groups import in_doubt
-from .reading import read_lists, read_measurement
+from ...reading_options import Reading
+from .forms import read_lists, read_measurement
+from .group_sizes import in_doubt
 
 _UNSTATED = ("adsl2plus", "vdsl2-17a", "vdsl2-35b")
 

@@ -16,7 +16,7 @@ from ...crosstalk import Floats
 from ...errors import InputError, decoding, note, within
 from ..spreadsheet import number
 from .captures import one_capture
-from .groups import spans_both_directions
+from .group_sizes import spans_both_directions
 from .lists import GROUPS, NAMES, Found, decoded, is_gfast, is_upstream, without_marks
 from .modes import GFAST, Mode, mode_of
 

@@ -10,8 +10,8 @@ from dsmsim.agents.methods.solvers.closed_form import ClosedForm
 from dsmsim.agents.methods.solvers.roots import real_roots
 from dsmsim.agents.methods.table import METHODS, Method, find_method
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.engines.setup.roles import roles_for
-from dsmsim.engines.setup.settings import Settings
+from dsmsim.planning.roles import roles_for
+from dsmsim.planning.settings import Settings
 
 SEEDS = st.integers(0, 2**32)
 COMPOSITIONS = st.builds(

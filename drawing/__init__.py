@@ -1,0 +1,1 @@
+"""The look of figures and tables, whatever they show."""

@@ -1,0 +1,1 @@
+"""When lines join or leave the binder, and when their weights change."""

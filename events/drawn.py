@@ -1,0 +1,159 @@
+"""The setting `events`: when lines join or leave, and when their weights change."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..agents.role import is_present
+from ..messaging.parameters import require
+from ..messaging.ticks import TICKS, on_tick
+from ..plugins.choice import instantiate
+from ..plugins.from_csv import read_events
+from ..plugins.notation import Summand, line_numbers, summands_of
+from ..random_streams import stream
+from ..scenarios.crosstalk import Floats
+from ..scenarios.errors import InputError, unknown, within
+
+_WIDEST_FACTOR = 1e12
+_MOST_DB = 20  # so that six deviations stay within that factor
+_MOST_EVENTS = 1_000_000  # that one summand is expected to draw
+
+
+class Events(NamedTuple):
+    """Each line's, by their time. Those of one time keep the order in which they stand."""
+
+    presence: list[tuple[tuple[float, bool], ...]]
+    factors: list[tuple[tuple[float, float], ...]]  # on the weight that the line was given
+    end: float  # the round after which none can come, whatever the seed. -1 if there are none
+
+    def present_at(self, times: Any) -> NDArray[np.bool_]:
+        """[time, line]"""
+        firsts = [is_present(own, -math.inf) for own in self.presence]
+        return np.transpose([_at(*each, times) for each in zip(self.presence, firsts, strict=True)])
+
+    def factors_at(self, times: Any) -> Floats:
+        """[time, line]"""
+        return np.transpose([_at(own, 1.0, times) for own in self.factors])
+
+
+def _at(events: tuple[tuple[float, Any], ...], first: Any, times: Any) -> Any:
+    past = np.searchsorted([time for time, _ in events], times, side="right")
+    return np.array([first, *(value for _, value in events)])[past]
+
+
+class _Source(NamedTuple):
+    """One summand of the setting."""
+
+    draw: Callable[[Callable[[], np.random.Generator]], Iterator[tuple[float, Any]]]
+    end: float
+    expected: float = 1  # events of one line
+
+
+def _switch(present: bool, round: float) -> _Source:
+    require("round", round)
+    return _Source(lambda _: iter([(float(round), present)]), round)
+
+
+def _weight(round: float, factor: float) -> _Source:
+    require("round", round)
+    require("factor", factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)
+    return _Source(lambda _: iter([(float(round), float(factor))]), round)
+
+
+def _demand(every: float = 50, db: float = 3, start: float = 100, end: float = 600) -> _Source:
+    require("every", every, above=True)
+    require("db", db, 0, _MOST_DB)
+    _require_span(start, end)
+
+    def draw(own_stream: Callable[[], np.random.Generator]) -> Iterator[tuple[float, float]]:
+        rng, time = own_stream(), start
+        while (time := time + rng.exponential(every)) < end:
+            yield time, 10 ** (rng.normal(0.0, db) / 10)
+
+    return _Source(draw, end - 1 / TICKS, (end - start) / every)
+
+
+def _churn(on: float = 200, off: float = 50, start: float = 100, end: float = 600) -> _Source:
+    require("on", on, above=True)
+    require("off", off, above=True)
+    _require_span(start, end)
+
+    def draw(own_stream: Callable[[], np.random.Generator]) -> Iterator[tuple[float, bool]]:
+        rng, time = own_stream(), start
+        while (time := time + rng.exponential(on)) < end:
+            yield time, False
+            time += rng.exponential(off)
+            yield min(time, float(end)), True
+
+    return _Source(draw, end, 2 * (end - start) / (on + off))
+
+
+def _require_span(start: float, end: float) -> None:
+    require("start", start)
+    require("end", end, start, above=True)
+
+
+_KINDS: dict[str, Callable[..., _Source]] = {
+    "join": functools.partial(_switch, True),
+    "leave": functools.partial(_switch, False),
+    "weight": _weight,
+    "demand": _demand,
+    "churn": _churn,
+}
+_DRAWN, _OF_WEIGHTS = ("demand", "churn"), ("weight", "demand")
+
+
+def written_out(events: str | list[str], beside: Path = Path()) -> str | list[str]:
+    """With the rows of each `events('FILE.csv')` in its place. It is first looked for `beside`."""
+
+    def read(file: str) -> str:
+        return read_events(str(beside / file) if (beside / file).is_file() else file)
+
+    def is_file(summand: Summand) -> bool:
+        return str(summand.source).lower() == "events"
+
+    with within("events"):
+        summands = summands_of(events)
+        if not any(map(is_file, summands)):
+            return events
+        if any(is_file(summand) and summand.where for summand in summands):
+            raise InputError("a file of events names its lines itself, so it takes no @")
+        return " + ".join(instantiate(read, p) if is_file(p) else p.label for p in summands)
+
+
+def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
+    """Each line draws from its own stream for each kind, which no other setting changes.
+
+    The line's length is part of that stream's key. A stored run keeps only its seed, so that stays.
+    """
+    lines = len(lengths_m)
+    presence, factors = ([list[Any]() for _ in range(lines)] for _ in range(2))
+    seen, end = Counter[str](), -1.0
+    with within("events"):
+        for summand in summands_of(setting):
+            if (kind := summand.source.lower()) not in _KINDS:
+                raise unknown("event", summand.source, [*_KINDS, "events"])
+            with within(summand.label):
+                if not (summand.where or kind in _DRAWN):
+                    raise InputError(f"name the lines, as in {summand.label}@3")
+                named = line_numbers(summand.where, lines)
+                source = instantiate(_KINDS[kind], summand)
+                if source.expected * len(named) > _MOST_EVENTS:
+                    raise InputError(f"it would draw more than the limit of {_MOST_EVENTS} events")
+            for line in named:
+                own = (factors if kind in _OF_WEIGHTS else presence)[line]
+                key = seen[kind], line, round(1000 * lengths_m[line])
+                own += source.draw(functools.partial(stream, seed, kind, *key))
+            seen[kind], end = seen[kind] + 1, max(end, on_tick(source.end))
+    return Events(_in_order(presence), _in_order(factors), end)
+
+
+def _in_order(by_line: list[list[Any]]) -> list[tuple[Any, ...]]:
+    timed = ([(on_tick(time), what) for time, what in own] for own in by_line)
+    return [tuple(sorted(own, key=lambda event: event[0])) for own in timed]

@@ -1,0 +1,1 @@
+"""The centralised solvers, which see the whole problem: the best solution, and its proof."""

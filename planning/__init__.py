@@ -1,0 +1,1 @@
+"""Settings are checked and become a plan. Nothing is started here, and nothing is written."""

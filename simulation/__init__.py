@@ -1,0 +1,1 @@
+"""The timed and the replayed loop, and the result and the advice that they end with."""

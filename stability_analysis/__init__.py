@@ -1,0 +1,1 @@
+"""Whether a run can stay at a point: by linear equations, or by perturbing a real run."""

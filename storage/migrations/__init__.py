@@ -1,0 +1,1 @@
+"""What an earlier release stored becomes today's. `upgrade.py` is the way in."""

@@ -1,4 +1,0 @@
-"""The tables and figures of Tsiaflakis and Glineur, computed again.
-
-It may import `reports`, `sweeps` and `solvers`.
-"""

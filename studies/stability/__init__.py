@@ -1,4 +1,0 @@
-"""Whether a run can stay at a point: by linear equations, or by perturbing a real run.
-
-It imports no other folder of `studies`.
-"""

@@ -1,0 +1,1 @@
+"""Grids of runs: the study, its folder, its measures and their intervals."""

@@ -1,0 +1,214 @@
+"""The measures of a run, which all follow from what a sweep has kept of it."""
+
+import functools
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..plugins.choice import instantiate
+from ..plugins.notation import summands_of
+from ..result.run_result import fractional_row
+from ..scenarios.crosstalk import Floats
+from ..scenarios.errors import InputError, unknown, within
+from ..scenarios.units import in_bytes
+from .outcomes import Outcome
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One that did not fail."""
+
+    outcome: Outcome
+    reference: Outcome
+
+    @functools.cached_property
+    def scores(self) -> Floats:
+        """Up to the last row before any whole bits."""
+        scores = self.outcome.curves.counted
+        return scores[
+            : len(scores) + 1 + fractional_row(bool(self.outcome.settings.get("whole_bits")))
+        ]
+
+    def cost_to(self, cost: str, share: float, stay: bool) -> Any:
+        """A run has reached a share only if it also ends there."""
+        there = self.scores >= share * self.reference.score
+        row = (np.logical_and.accumulate(there[::-1])[::-1] if stay else there).argmax()
+        return getattr(self.outcome.curves, cost)[row].item() if there[-1] else None
+
+    def at(self, column: str, cost: str, spent: float) -> float:
+        """In the last row that has not cost more. So a run that has ended keeps its last value."""
+        values, costs = (getattr(self.outcome.curves, key) for key in (column, cost))
+        return float(values[np.searchsorted(costs, spent, side="right") - 1])
+
+    def mean_rate(self, first: int, last: int) -> float:
+        """Each row counts for as many of those rounds as it is the last row of."""
+        begins = np.clip(np.ceil(self.outcome.curves.round), first, last + 1)
+        return float(
+            np.average(self.outcome.curves.rate_bps, weights=np.diff(begins, append=last + 1))
+        )
+
+    def if_converged(self, key: str) -> Any:
+        return getattr(self.outcome, key) if self.outcome.status == "converged" else None
+
+    def share_of(self, score: float | None) -> float | None:
+        return self.outcome.score / score if score and self.outcome.targets_met else None
+
+    def final_rate(self) -> float | None:
+        return self.outcome.rate_bps if self.outcome.targets_met else None
+
+    def lost_share(self) -> float | None:
+        lost = self.outcome.lost_bytes
+        return None if lost is None else lost / (self.outcome.bytes or 1)
+
+
+class Measure(NamedTuple):
+    title: str  # with the unit in which it is shown
+    of: Callable[[_Run], float | None]  # None if the run never got there
+    unit: float = 1.0
+    never: float = math.inf  # what that counts as: an infinite cost, or no rate
+    last_round: float = 0  # that it looks at
+    of_converging: bool = False  # then it says nothing while events last
+    name: str = ""
+
+    def value(self, row: Row) -> float:
+        return self.never if row[self.name] is None else float(row[self.name])
+
+    def sized_for(self, typical: float) -> "Measure":
+        """In kB, if it counts MB and that would leave the typical value without its digits."""
+        if not (self.title.startswith("MB") and typical < 1e6):
+            return self
+        return self._replace(title=self.title.replace("MB", "kB", 1), unit=1e3)
+
+
+_COSTS = {"rounds": ("round", "Rounds", 1.0), "messages": ("messages", "Messages", 1.0)}
+_COSTS["bytes"] = ("bytes", "MB", 1e6)
+
+
+def _number(value: Any, expected: str, fits: Callable[[Any], bool]) -> None:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and fits(value)):
+        raise InputError(f"expected {expected}, got {value!r}")
+
+
+def _cost_to(cost: str, stay: bool, share: float) -> Measure:
+    _number(share, "a share above 0 and up to 1, such as 0.9", lambda each: 0 < each <= 1)
+    column, word, unit = _COSTS[cost]
+    title = f"{word} to {'stay at ' * stay}{100 * share:.10g}%"
+    return Measure(title, lambda run: run.cost_to(column, share, stay), unit, of_converging=True)
+
+
+def _rate(title: str, of: Callable[[_Run], float | None], last_round: float = 0) -> Measure:
+    return Measure(f"{title} (Mbit/s)", of, 1e6, 0.0, last_round)
+
+
+def _rate_at_round(round: float) -> Measure:
+    _number(round, "a round from 0 up", lambda each: 0 <= each < math.inf)
+    return _rate(f"Rate at round {round:g}", lambda run: run.at("rate_bps", "round", round), round)
+
+
+def _rate_at_bytes(bytes: float) -> Measure:
+    _number(bytes, "a number of bytes from 0 up", lambda each: 0 <= each < math.inf)
+    return _rate(f"Rate at {in_bytes(bytes)}", lambda run: run.at("rate_bps", "bytes", bytes))
+
+
+def _span(first: int, last: int) -> str:
+    _number(first, "a whole round from 0 up", lambda each: each >= 0 and each % 1 == 0)
+    _number(last, f"a whole round after {first:g}", lambda each: each > first and each % 1 == 0)
+    return f"rounds {first:g} to {last:g}"
+
+
+def _mean_rate(first: int, last: int) -> Measure:
+    title = f"Mean rate in {_span(first, last)}"
+    return _rate(title, lambda run: run.mean_rate(first, last), last)
+
+
+def _bytes_a_round(first: int, last: int) -> Measure:
+    def sent(run: _Run) -> float:
+        return (run.at("bytes", "round", last) - run.at("bytes", "round", first)) / (last - first)
+
+    return Measure(f"kB a round in {_span(first, last)}", sent, 1e3, last_round=last)
+
+
+def _final(title: str, key: str, unit: float = 1.0, never: float = math.inf) -> Measure:
+    return Measure(title, lambda run: getattr(run.outcome, key), unit, never)
+
+
+def _to_converge(cost: str) -> Measure:
+    _, word, unit = _COSTS[cost]
+    return Measure(
+        f"{word} to converge", lambda run: run.if_converged(cost), unit, of_converging=True
+    )
+
+
+_LEVELS = {"99": 0.99, "99.9": 0.999}
+_FINALS = {
+    "weighted_rate_bps": _final("Weighted rate (Mbit/s)", "weighted_rate_bps", 1e6, 0.0),
+    "gap": _final("Final gap", "gap"),
+    "rounds": _final("Rounds", "rounds"),
+    "messages": _final("Messages", "messages"),
+    "bytes": _final("MB sent", "bytes", 1e6),
+    "seconds": _final("Milliseconds", "seconds", 1e-3),
+}
+_SUMMARISED = {
+    "share": Measure("Final share (%)", lambda run: run.share_of(run.reference.score), 0.01, 0.0),
+    **{f"{cost}_to_{n}": _cost_to(cost, False, _LEVELS[n]) for n in _LEVELS for cost in _COSTS},
+    **{f"rounds_to_stay_{n}": _cost_to("rounds", True, _LEVELS[n]) for n in _LEVELS},
+    "rounds_to_converge": _to_converge("rounds"),
+}
+_OTHERS = {
+    "bytes_to_converge": _to_converge("bytes"),
+    "final_rate": _rate("Final rate", _Run.final_rate),
+    "lost_messages": _final("Lost messages", "lost_messages"),
+    "lost_bytes": _final("MB lost", "lost_bytes", 1e6),
+    "lost_share": Measure("Bytes lost (%)", _Run.lost_share, 0.01),
+    "share_of_bound": Measure(
+        "Share of the bound (%)", lambda run: run.share_of(run.reference.bound_score), 0.01, 0.0
+    ),
+}
+_NAMED = _FINALS | _SUMMARISED | _OTHERS
+_CALLED: dict[str, Callable[..., Measure]] = {
+    **{f"{cost}_to": functools.partial(_cost_to, cost, False) for cost in _COSTS},
+    "rounds_to_stay": functools.partial(_cost_to, "rounds", True),
+    "rate_at_round": _rate_at_round,
+    "rate_at_bytes": _rate_at_bytes,
+    "mean_rate": _mean_rate,
+    "bytes_a_round": _bytes_a_round,
+}
+SUMMARISED = tuple(_SUMMARISED)
+
+
+@functools.cache
+def measure_named(text: str) -> Measure:
+    if text in _NAMED:
+        return _NAMED[text]._replace(name=text)
+    summand, *others = summands_of(text)
+    if others or summand.where or summand.source not in _CALLED:
+        raise unknown("measure", text, [*(f"{name}(…)" for name in _CALLED), *_NAMED])
+    with within(text):
+        return instantiate(_CALLED[summand.source], summand)._replace(name=text)  # type: ignore[no-any-return]
+
+
+def measures_of(outcome: Outcome, reference: Outcome, chosen: Sequence[str] = ()) -> Row:
+    """Its row in results.csv. A failed run has no measure."""
+    run = _Run(outcome, reference)
+
+    def measured(*names: str) -> Row:
+        return {name: None if outcome.failed else measure_named(name).of(run) for name in names}
+
+    return {
+        "status": outcome.status,
+        "reference_bps": reference.rate_bps,
+        **measured(*_FINALS, *_SUMMARISED),
+        "error": outcome.error,
+        "diagnosis": outcome.diagnosis,
+        "reference_status": reference.status,
+        "objective_value": outcome.objective_value,
+        "reference_value": reference.value,
+        "bound": reference.bound,
+        **measured(*_OTHERS, *chosen),
+    }
