@@ -16,6 +16,7 @@ import abc
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class Pull(abc.ABC):
     weight: float  # the line's own
     lowest: float
     highest: float
+    holds_a_rate: ClassVar[bool] = False  # then its weight does not follow from the line's own
+    needs_level: ClassVar[bool] = False  # from the coordinator
 
     def first(self) -> Multiplier:
         return Multiplier(0.0, self.lowest, self.highest, self.weight, self.weight)
@@ -71,6 +74,10 @@ class Pull(abc.ABC):
     def slope(self, own: Multiplier, rate: float) -> float:
         """The weight at which the gap is taken."""
         return own.weight
+
+    def bend(self, rate: float) -> float:
+        """-R·U''/U', which is α under `fair`."""
+        return 0.0
 
     def is_met(self, own: Multiplier, rate: float) -> bool:
         """Whether a run may end with the line at this rate."""
@@ -102,7 +109,6 @@ class Utility(Pull):
         return self.weight * math.exp(self.at(own, rate))
 
     def bend(self, rate: float) -> float:
-        """-R·U''/U', which is α under `fair`."""
         own = self.first()
         return (self.at(own, rate) - self.at(own, rate * _BEND_SPAN)) / math.log(_BEND_SPAN)
 
@@ -113,6 +119,8 @@ class Utility(Pull):
 
 class _Tracking(Pull):
     """Brings the rate to the multiplier's target."""
+
+    holds_a_rate = True
 
     def aim(self, own: Multiplier) -> float:
         return own.target
@@ -216,6 +224,8 @@ def _is_over(own: Multiplier, rate: float) -> bool:
 
 class Level(_Tracking):
     """Its target is its own weight times the level, which a quote brings."""
+
+    needs_level = True
 
     def knowing(self, own: Multiplier, level: float | None) -> Multiplier | None:
         return own._replace(target=self.weight * level) if level else None

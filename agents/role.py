@@ -16,7 +16,7 @@ from .methods.reply import Bands, Reply, best_reply
 from .methods.solvers.solver import solver_for
 from .methods.table import Method
 from .multiplier import Multiplier
-from .pulls import Level, Pull, Target
+from .pulls import Pull, Target
 from .rate import Rate
 
 
@@ -88,6 +88,10 @@ class Role:
         return self.pull if isinstance(self.pull, Target) else None
 
     @functools.cached_property
+    def needs_level(self) -> bool:
+        return self.pull is not None and self.pull.needs_level
+
+    @functools.cached_property
     def passive(self) -> bool:
         """Whether the line has nothing to decide."""
         return self.unmanaged or self.weight == 0 or self.budget == 0
@@ -101,7 +105,7 @@ class Role:
     def yields_by_budget(self) -> bool:
         """Where a mW costs nothing a weight moves nothing, so a lowered one lowers the budget."""
         costs = self.power_cost or any(needs.price or needs.victims for _, needs in self.bands)
-        return isinstance(self.pull, Target | Level) and not costs
+        return self.pull is not None and self.pull.holds_a_rate and not costs
 
     @functools.cached_property
     def priced(self) -> bool:
@@ -149,9 +153,9 @@ class Role:
         if self.message_rules.reports_state:
             heard = self.rate.heard(power, interference)
             report = Report(self.line, version, sensitivity, power, heard, weight)
-        if self.factor != 1 and (self.auction or isinstance(self.pull, Level)):
+        if self.factor != 1 and (self.auction or self.needs_level):
             report = report._replace(factor=self.factor)
-        if isinstance(self.pull, Level):
+        if self.needs_level:
             return report._replace(weight=weight, rate=self.rate.total(power, interference))
         return report
 

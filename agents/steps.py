@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..messaging.messages import Tones
-from ..messaging.parameters import require
+from ..messaging.parameters import PositiveShare, Share
 
 
 class Limits(NamedTuple):
@@ -52,10 +52,7 @@ class Guarded:
 class Damping:
     """Goes the part `share` of the way to the proposal."""
 
-    share: float = 0.5
-
-    def __post_init__(self) -> None:
-        require("share", self.share, 0, 1, above=True)
+    share: PositiveShare = 0.5
 
     def __call__(self, current: Tones, proposal: Tones, limits: Limits) -> Tones:
         blend = (1 - self.share) * current + self.share * proposal
@@ -66,11 +63,8 @@ class Damping:
 class Momentum:
     """Adds the part `strength` of the last step, in dB, on tones that keep their direction."""
 
-    strength: float = 0.6
+    strength: Share = 0.6
     previous: Tones | None = field(default=None, init=False)
-
-    def __post_init__(self) -> None:
-        require("strength", self.strength, 0, 1)
 
     def __call__(self, current: Tones, proposal: Tones, limits: Limits) -> Tones:
         previous, self.previous = self.previous, current

@@ -7,7 +7,7 @@ import numpy as np
 from ..messaging.auction import Curve
 from .line_state import LineState
 from .multiplier import Multiplier
-from .pulls import Pull, Utility
+from .pulls import Pull
 from .role import InterferenceLevels, Role
 
 _CLIMB = 10  # rounds, in which all lines are still on their way up from the start
@@ -54,7 +54,7 @@ class MovingWeight(FixedWeight):
     def follow_demand(self, state: LineState, ratio: float) -> None:
         """The weight that holds a rate does not depend on the own, unless it sets the budget."""
         own = _multiplier(state)
-        ratio = ratio if isinstance(self._pull, Utility) or self._role.yields_by_budget else 1.0
+        ratio = 1.0 if self._pull.holds_a_rate and not self._role.yields_by_budget else ratio
         state.multiplier = self._pull.starting_at(ratio * own.weight, ratio * own.value)
 
     def follow_events(self, state: LineState) -> None:

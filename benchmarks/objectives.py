@@ -12,8 +12,9 @@ from optima import over
 
 import dsmsim
 from dsmsim.engines.run import solve, solve_plan
+from dsmsim.objectives.least_power import FIXED_MARGIN
 from dsmsim.optimum.goal import Goal
-from dsmsim.scenarios.baselines import FIXED_MARGIN, FLAT
+from dsmsim.scenarios.baselines import FLAT
 
 THREE = ("fair", "max-min", "least-power")
 LATE_AND_LOSSY = {"delay": 3, "loss": 0.2, "max_rounds": 6000}

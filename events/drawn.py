@@ -5,23 +5,23 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import Ge, Le
 from numpy.typing import NDArray
 
 from ..agents.role import is_present
-from ..messaging.parameters import require
+from ..messaging.parameters import NotNegative, Positive, check_order
 from ..messaging.ticks import TICKS, on_tick
-from ..plugins.choice import instantiate
 from ..plugins.from_csv import read_events
-from ..plugins.notation import Summand, line_numbers, summands_of
+from ..plugins.notation import Summand, instantiate, line_numbers, summands_of
 from ..random_streams import stream
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
 
-_WIDEST_FACTOR = 1e12
-_MOST_DB = 20  # so that six deviations stay within that factor
+_Factor = Annotated[float, Ge(1e-12), Le(1e12)]
+_Decibels = Annotated[NotNegative, Le(20)]  # so that six deviations stay within that factor
 _MOST_EVENTS = 1_000_000  # that one summand is expected to draw
 
 
@@ -55,21 +55,18 @@ class _Source(NamedTuple):
     expected: float = 1  # events of one line
 
 
-def _switch(present: bool, round: float) -> _Source:
-    require("round", round)
+def _switch(present: bool, round: NotNegative) -> _Source:
     return _Source(lambda _: iter([(float(round), present)]), round)
 
 
-def _weight(round: float, factor: float) -> _Source:
-    require("round", round)
-    require("factor", factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)
+def _weight(round: NotNegative, factor: _Factor) -> _Source:
     return _Source(lambda _: iter([(float(round), float(factor))]), round)
 
 
-def _demand(every: float = 50, db: float = 3, start: float = 100, end: float = 600) -> _Source:
-    require("every", every, above=True)
-    require("db", db, 0, _MOST_DB)
-    _require_span(start, end)
+def _demand(
+    every: Positive = 50, db: _Decibels = 3, start: NotNegative = 100, end: float = 600
+) -> _Source:
+    check_order("start", start, "end", end)
 
     def draw(own_stream: Callable[[], np.random.Generator]) -> Iterator[tuple[float, float]]:
         rng, time = own_stream(), start
@@ -79,10 +76,10 @@ def _demand(every: float = 50, db: float = 3, start: float = 100, end: float = 6
     return _Source(draw, end - 1 / TICKS, (end - start) / every)
 
 
-def _churn(on: float = 200, off: float = 50, start: float = 100, end: float = 600) -> _Source:
-    require("on", on, above=True)
-    require("off", off, above=True)
-    _require_span(start, end)
+def _churn(
+    on: Positive = 200, off: Positive = 50, start: NotNegative = 100, end: float = 600
+) -> _Source:
+    check_order("start", start, "end", end)
 
     def draw(own_stream: Callable[[], np.random.Generator]) -> Iterator[tuple[float, bool]]:
         rng, time = own_stream(), start
@@ -92,11 +89,6 @@ def _churn(on: float = 200, off: float = 50, start: float = 100, end: float = 60
             yield min(time, float(end)), True
 
     return _Source(draw, end, 2 * (end - start) / (on + off))
-
-
-def _require_span(start: float, end: float) -> None:
-    require("start", start)
-    require("end", end, start, above=True)
 
 
 _KINDS: dict[str, Callable[..., _Source]] = {

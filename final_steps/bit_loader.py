@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..agents.role import Role
 from ..messaging.messages import Tones
+from ..scenarios.units import NATS_A_BIT
 
 Bits = NDArray[np.int64]
 Chosen = NDArray[np.intp]  # tones
@@ -63,7 +64,7 @@ class Loader:
     ) -> None:
         """The arguments are those at the end of the run. `target` is in bits, or 0."""
         self.role, self._price, self._dual, self._rng = role, price, dual, rng
-        self.worth, self._target = weight * math.log(2), target
+        self.worth, self._target = weight * NATS_A_BIT, target
         self._most: Any = role.rate.most_bits
         self._yields = bool(target and role.target and role.target.yields)
         self.fixed = power * role.passive

@@ -4,13 +4,14 @@ import itertools
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
 import numpy as np
+from annotated_types import Ge, Le
 from numpy.typing import NDArray
 
 from .messages import Tones
-from .parameters import require
+from .parameters import Natural, Positive, PositiveShare
 
 _FLOAT64 = np.dtype("<f8")
 # Messages at the start of a stream of `Top`. The very first prices lack most victims, and lines
@@ -62,12 +63,8 @@ class Float32:
 class Logarithmic:
     """Equal steps in dB between a vector's extremes. Code 0 is zero, or over `range_db` down."""
 
-    bits: int = 8
-    range_db: float = 120.0
-
-    def __post_init__(self) -> None:
-        require("bits", self.bits, 2, 32, whole=True)
-        require("range_db", self.range_db, above=True, high=3000)
+    bits: Annotated[int, Ge(2), Le(32)] = 8
+    range_db: Annotated[Positive, Le(3000)] = 120.0
 
     def encode(self, vector: Tones) -> bytes:
         kept = vector > vector.max() * 10 ** (-self.range_db / 10)
@@ -96,10 +93,7 @@ class Logarithmic:
 class Groups:
     """One mean for each `size` neighbouring tones."""
 
-    size: int = 8
-
-    def __post_init__(self) -> None:
-        require("size", self.size, 1, 2**20, whole=True)
+    size: Annotated[Natural, Le(2**20)] = 8
 
     def encode(self, vector: Tones) -> Tones:
         starts = np.arange(0, len(vector), self.size)
@@ -121,14 +115,11 @@ class Top:
     quarter of each goes through all tones in turn. So a loss heals with no acknowledgement.
     """
 
-    share: float = 0.1
+    share: PositiveShare = 0.1
     _values: Tones | None = field(default=None, init=False)  # as last sent, or as last heard
     _numbers: Tones | None = field(default=None, init=False)  # of the message that brought each
 
     takes = ("number",)
-
-    def __post_init__(self) -> None:
-        require("share", self.share, 0, 1, above=True)
 
     def _plan(self, tones: int, number: int) -> tuple[NDArray[np.bool_], int]:
         """The tones whose turn it is, and how many more are sent."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
+from annotated_types import Ge, Gt
 
-from .parameters import require
+from .parameters import NotNegative, Positive, Share, check_order
 from .ticks import on_tick
 
 
@@ -57,10 +58,7 @@ def through(links: Sequence[Link], message: Envelope, delay: float = 0.0) -> lis
 
 @dataclass(frozen=True)
 class Fixed:
-    delay: float
-
-    def __post_init__(self) -> None:
-        require("delay", self.delay)
+    delay: NotNegative
 
     def __call__(self, message: Envelope) -> list[float]:
         return [self.delay]
@@ -72,12 +70,11 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Uniform:
-    low: float
+    low: NotNegative
     high: float
 
     def __post_init__(self) -> None:
-        require("low", self.low)
-        require("high", self.high, self.low)
+        check_order("low", self.low, "high", self.high)
 
     def __call__(self, message: Envelope) -> list[float]:
         return [message.rng.uniform(self.low, self.high)]
@@ -89,10 +86,7 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Exponential:
-    mean: float
-
-    def __post_init__(self) -> None:
-        require("mean", self.mean)
+    mean: NotNegative
 
     def __call__(self, message: Envelope) -> list[float]:
         return [message.rng.exponential(self.mean)]
@@ -102,12 +96,8 @@ class Exponential:
 class Pareto:
     """Heavy-tailed delay, from 0 up. Its variance is infinite for a shape of 2 or less."""
 
-    mean: float
-    shape: float = 1.5
-
-    def __post_init__(self) -> None:
-        require("mean", self.mean)
-        require("shape", self.shape, 1, above=True)
+    mean: NotNegative
+    shape: Annotated[float, Gt(1)] = 1.5
 
     def __call__(self, message: Envelope) -> list[float]:
         return [self.mean * (self.shape - 1) * message.rng.pareto(self.shape)]
@@ -115,10 +105,7 @@ class Pareto:
 
 @dataclass(frozen=True)
 class Loss:
-    rate: float
-
-    def __post_init__(self) -> None:
-        require("rate", self.rate, 0, 1)
+    rate: Share
 
     def __call__(self, message: Envelope) -> list[float]:
         return [] if message.rng.random() < self.rate else [0.0]
@@ -128,17 +115,15 @@ class Loss:
 class Bursty:
     """Gilbert–Elliott loss: bad spells of `burst` messages on average cover `rate` of them all."""
 
-    rate: float
-    burst: float = 5.0
-    bad_loss: float = 1.0
-    good_loss: float = 0.0
+    rate: Share
+    burst: Annotated[float, Ge(1)] = 5.0
+    bad_loss: Share = 1.0
+    good_loss: Share = 0.0
     _bad: bool | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        require("burst", self.burst, 1)
-        require("rate", self.rate, 0, self.burst / (self.burst + 1))
-        require("bad_loss", self.bad_loss, 0, 1)
-        require("good_loss", self.good_loss, 0, 1)
+        if self.rate > (most := self.burst / (self.burst + 1)):
+            raise ValueError(f"with such bursts, rate must be at most {most:g}, got {self.rate:g}")
 
     def __call__(self, message: Envelope) -> list[float]:
         if self._bad is None:
@@ -157,12 +142,8 @@ class Bursty:
 class Duplicate:
     """With the chance `rate`, a second copy arrives `lag` rounds after the first."""
 
-    rate: float
-    lag: float = 1.0
-
-    def __post_init__(self) -> None:
-        require("rate", self.rate, 0, 1)
-        require("lag", self.lag)
+    rate: Share
+    lag: NotNegative = 1.0
 
     def __call__(self, message: Envelope) -> list[float]:
         return [0.0, self.lag] if message.rng.random() < self.rate else [0.0]
@@ -172,13 +153,9 @@ class Duplicate:
 class Bandwidth:
     """Messages cross one at a time. One that would wait over `queue` rounds is dropped."""
 
-    bytes_per_round: float
-    queue: float = 5.0
+    bytes_per_round: Positive
+    queue: NotNegative = 5.0
     _free_at: float = field(default=0.0, init=False)
-
-    def __post_init__(self) -> None:
-        require("bytes_per_round", self.bytes_per_round, above=True)
-        require("queue", self.queue)
 
     def __call__(self, message: Envelope) -> list[float]:
         wait = max(on_tick(self._free_at - message.time), 0.0)
@@ -199,12 +176,11 @@ class Medium(Bandwidth):
 class Outage:
     """Nothing crosses from round `start` until round `end`."""
 
-    start: float
+    start: NotNegative
     end: float
 
     def __post_init__(self) -> None:
-        require("start", self.start)
-        require("end", self.end, self.start)
+        check_order("start", self.start, "end", self.end)
 
     def __call__(self, message: Envelope) -> list[float]:
         return [] if on_tick(self.start) <= message.time < on_tick(self.end) else [0.0]

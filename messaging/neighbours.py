@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .messages import Tones
-from .parameters import require
+from .parameters import Natural
 
 
 class Victim(NamedTuple):
@@ -33,10 +33,7 @@ class All:
 
 @dataclass(frozen=True)
 class _Some:
-    k: int = 1
-
-    def __post_init__(self) -> None:
-        require("k", self.k, 1, whole=True)
+    k: Natural = 1
 
 
 class Strongest(_Some):

@@ -1,26 +1,16 @@
-"""The check that built-in plug-ins apply to their parameters."""
+"""The ranges of the built-ins' parameters. They are checked where a setting is read."""
 
-import math
-import numbers
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le
+
+NotNegative = Annotated[float, Ge(0)]
+Positive = Annotated[float, Gt(0)]
+Share = Annotated[NotNegative, Le(1)]
+PositiveShare = Annotated[Positive, Le(1)]
+Natural = Annotated[int, Ge(1)]
 
 
-def require(
-    name: str,
-    value: object,
-    low: float = 0,
-    high: float = math.inf,
-    *,
-    above: bool = False,
-    whole: bool = False,
-) -> None:
-    """Raise a ValueError unless `value` is a finite number from (or `above`) `low` to `high`."""
-    kind = numbers.Integral if whole else numbers.Real
-    if isinstance(value, kind) and not isinstance(value, bool):
-        number = float(value)
-        if math.isfinite(number) and low <= number <= high and not (above and number == low):
-            return
-    lower = f"above {low:g}" if above else f"of at least {low:g}"
-    upper = "" if high == math.inf else f" and at most {high:g}"
-    raise ValueError(
-        f"{name} must be a {'whole number' if whole else 'number'} {lower}{upper}, got {value!r}"
-    )
+def check_order(low_name: str, low: float, high_name: str, high: float) -> None:
+    if high < low:
+        raise ValueError(f"{high_name} must be at least {low_name}, which is {low:g}, got {high:g}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .messages import Tones
-from .parameters import require
+from .parameters import Natural, NotNegative, Positive
 from .ticks import on_tick
 
 
@@ -46,11 +46,8 @@ class OnRequest:
 class Periodically:
     """All lines, at the first report in each span of `rounds`."""
 
-    rounds: float = 1.0
+    rounds: Positive = 1.0
     _span: int = field(default=-1, init=False)
-
-    def __post_init__(self) -> None:
-        require("rounds", self.rounds, above=True)
 
     def __call__(self, board: Board) -> Iterable[int]:
         before, self._span = self._span, int(on_tick(board.time / self.rounds))
@@ -61,10 +58,7 @@ class Periodically:
 class Buffered:
     """All lines, once so many reports have brought news."""
 
-    reports: int
-
-    def __post_init__(self) -> None:
-        require("reports", self.reports, 1, whole=True)
+    reports: Natural
 
     def __call__(self, board: Board) -> Iterable[int]:
         return np.flatnonzero(board.news_since_quote >= self.reports)
@@ -88,12 +82,8 @@ class Barrier:
 class OnPriceChange:
     """A line that asks, if its price has moved by `threshold` or `heartbeat` rounds have passed."""
 
-    threshold: float = 0.01
-    heartbeat: float = 10
-
-    def __post_init__(self) -> None:
-        require("threshold", self.threshold)
-        require("heartbeat", self.heartbeat, above=True)
+    threshold: NotNegative = 0.01
+    heartbeat: Positive = 10
 
     def __call__(self, board: Board) -> Iterable[int]:
         return [

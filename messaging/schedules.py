@@ -5,16 +5,18 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import numpy as np
+from annotated_types import Ge, Le
 
-from .parameters import require
+from .parameters import NotNegative, Positive
 from .ticks import on_ticks
 from .view import View
 
 # Several lines in one wake all measure before any of them transmits.
 Wake = tuple[float, int | Sequence[int]]
+_Rate = Annotated[Positive, Le(100)]
 
 
 class Schedule(Protocol):
@@ -25,11 +27,7 @@ class Schedule(Protocol):
 class Poisson:
     """Independent clocks. `rate` is in updates a round, for all lines or as a list for each."""
 
-    rate: float | Sequence[float] = 1.0
-
-    def __post_init__(self) -> None:
-        for rate in self.rate if isinstance(self.rate, Sequence) else [self.rate]:
-            require("rate", rate, 0, 100, above=True)
+    rate: _Rate | Sequence[_Rate] = 1.0
 
     def __call__(self, view: View) -> Iterator[Wake]:
         if isinstance(self.rate, Sequence) and len(self.rate) != view.lines:
@@ -70,12 +68,8 @@ class Shuffled:
 class Periodic:
     """Clocks with random phases, each fast or slow by up to the share `drift`."""
 
-    period: float = 1.0
-    drift: float = 0.01
-
-    def __post_init__(self) -> None:
-        require("period", self.period, 0.01)
-        require("drift", self.drift, 0, 0.9)
+    period: Annotated[float, Ge(0.01)] = 1.0
+    drift: Annotated[NotNegative, Le(0.9)] = 0.01
 
     def __call__(self, view: View) -> Iterator[Wake]:
         periods = self.period * (1 + view.rng.uniform(-self.drift, self.drift, view.lines))

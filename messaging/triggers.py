@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .messages import Tones
-from .parameters import require
+from .parameters import Natural, NotNegative
 from .quoting import mean_change
 
 
@@ -33,10 +33,7 @@ class Always:
 
 @dataclass(frozen=True)
 class Every:
-    n: int
-
-    def __post_init__(self) -> None:
-        require("n", self.n, 1, whole=True)
+    n: Natural
 
     def __call__(self, news: News) -> bool:
         return news.reports_since >= self.n
@@ -46,12 +43,8 @@ class Every:
 class OnChange:
     """News if the tones' mean relative change passes `threshold`, or `heartbeat` reports pass."""
 
-    threshold: float = 0.01
-    heartbeat: int = 10
-
-    def __post_init__(self) -> None:
-        require("threshold", self.threshold)
-        require("heartbeat", self.heartbeat, 1, whole=True)
+    threshold: NotNegative = 0.01
+    heartbeat: Natural = 10
 
     def __call__(self, news: News) -> bool:
         overdue = news.reports_since >= self.heartbeat

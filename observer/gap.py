@@ -13,7 +13,6 @@ from ..agents.methods.approximation import approximate
 from ..agents.methods.reply import Bands, Reply
 from ..agents.methods.solvers.solver import WATER_FILLING
 from ..agents.methods.table import METHODS
-from ..agents.pulls import Utility
 from ..agents.role import Role
 from ..coordinator.board import Coordinator
 from ..messaging.messages import Harm, Quote
@@ -69,7 +68,7 @@ class Assessor:
         objective, gain = self.objective.size(problem, weights, nats, power), float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
         on_target = _all_on_target(roles, snapshots, nats, self.board.level())
-        rates_bps = nats * (problem.symbol_rate / math.log(2))
+        rates_bps = nats / problem.nats_per_bps
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
         wanted = [reply.power for reply in replies]
         bends = weights * list(map(_bend, self.roles, nats.tolist()))
@@ -94,7 +93,7 @@ class Assessor:
             weight = float(look.weights[line])
             g = role.approximation(weight, look.power[line], measured, quote)
             total += role.reply(weight, g, snapshot.dual).gain
-        objective = look.weights @ look.rates_bps * math.log(2) / self.problem.symbol_rate
+        objective = look.weights @ look.rates_bps * self.problem.nats_per_bps
         return float(total / objective) if objective else look.gap
 
     def _reply(
@@ -130,7 +129,7 @@ def _true_weight(role: Role, snapshot: Snapshot, rate: float) -> float:
 
 
 def _bend(role: Role, rate: float) -> float:
-    return role.pull.bend(rate) / rate if isinstance(role.pull, Utility) and rate else 0.0
+    return role.pull.bend(rate) / rate if role.pull and rate else 0.0
 
 
 def _all_on_target(

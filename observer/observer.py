@@ -36,7 +36,6 @@ class Observer:
         self.recorder = Recorder(plan, watch, state)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
         self.motion = Motion(self.snapshots, self.rounds, state.stretches)
-        self.value = 0.0
         self._assessment: Assessment | None = None
 
     def state(self) -> ObserverState:
@@ -91,7 +90,7 @@ class Observer:
         self.snapshots, self.counts = list(snapshots), list(counts)
         self._assessment = None
         rates_bps = self._problem.quick_rates_bps(self.power)
-        self.value = self.recorder.add(time, rates_bps, self.power, snapshots, counts)
+        self.recorder.add(time, rates_bps, self.power, snapshots, counts)
         every = self.plan.settings.gap_every
         if every and (len(self.recorder) - 1) % every == 0:
             self.look()

@@ -11,12 +11,11 @@ import numpy as np
 
 from ..agents.line_state import Snapshot
 from ..agents.role import Role
-from ..objectives.objective import nats_per_bps
+from ..objectives.weighted_rate import sought_rate_bps
 from ..planning.plan import Plan
 from ..plugins.guards import PluginError, raised
 from ..result.run_result import History
 from ..routine.tally import Count
-from ..scenarios.baselines import sought_rate_bps
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError
 from ..scenarios.problem import Problem, weighted
@@ -71,11 +70,12 @@ class Recorder:
         """Rows from a checkpoint were not watched, and have None for that."""
         self._problem, self._objective, self._watch = plan.problem, plan.objective, watch
         self._width = len(_COLUMNS) + plan.problem.lines
-        self._reweighs = any(plan.events.factors)
-        self._keeps_values = self._reweighs or not plan.objective.plain  # or the rates give them
         self._roles = [setup.role for setup in plan.setups]
-        self.values: list[float] = [] if saved.values is None else saved.values.tolist()
         self.rows = array("d", saved.rows.tobytes())
+        values = saved.values
+        if values is None or len(values) < len(self):  # format 5 left out the weighted rate's
+            values = sought_rate_bps(plan.problem, self.since(0)[1], plan.objective.keep_surplus)
+        self.values: list[float] = values.tolist()
         self.line_gaps = dict(saved.line_gaps or {})
         self.informed: list[float] = list(saved.informed or [-math.inf] * len(self))
         self.watched: list[Any] | None = None if watch is None else [None] * len(self)
@@ -91,44 +91,40 @@ class Recorder:
         snapshots: Sequence[Snapshot],
         counts: Sequence[Count],
         updated: bool = True,
-    ) -> float:
-        """Gives the value to show. Unless `updated`, no line has used a quote or expects a gain."""
-        size = rate = float(self._weighted(snapshots).weight @ rates_bps)
-        if self._keeps_values:
-            self.values.append(self._value(rates_bps, power, snapshots))
-        if not self._objective.plain:
-            per_bps = nats_per_bps(self._problem)
-            size = self._size(rates_bps * per_bps, power, snapshots) / per_bps
+    ) -> None:
+        """Unless `updated`, no line has used a quote or expects a gain."""
+        problem = self._weighted(snapshots)
+        self.values.append(self._value(problem, rates_bps, power, snapshots))
+        # A line with a target counts with the weight that it was given.
+        weights = [
+            each.multiplier.weight if each.multiplier and not target else own
+            for each, target, own in zip(snapshots, problem.target_bps, problem.weight, strict=True)
+        ]
+        nats = rates_bps * problem.nats_per_bps
+        size = self._objective.size(problem, np.array(weights), nats, power)
         self.informed.append(min(least_informed(self._roles, snapshots)[0], time))
         snapshots = snapshots if updated else ()
         quotes = [age for each in snapshots if (age := each.quote_age) is not None]
         quotes = [age for age in quotes if age < math.inf] or [math.nan]
         measured = [each.measurement_age for each in snapshots if each.present] or [0.0]
         ages = (each for ages in (quotes, measured) for each in (sum(ages) / len(ages), max(ages)))
-        gain = sum(each.gain for each in snapshots) * self._problem.symbol_rate / math.log(2)
+        gain = sum(each.gain for each in snapshots)
         expected = gain / size if snapshots and size and gain < math.inf else math.nan
         totals = [sum(count[at] for count in counts) for at in range(len(_COUNTS))]
-        self.rows.extend((time, rate, *totals, *ages, expected, math.nan))
+        self.rows.extend(
+            (time, float(problem.weight @ rates_bps), *totals, *ages, expected, math.nan)
+        )
         self.rows.frombytes(rates_bps.tobytes())
-        return self.values[-1] if self.values else rate
 
     def _weighted(self, snapshots: Sequence[Snapshot]) -> Problem:
         """With the weights of that moment."""
-        factors = [each.factor for each in snapshots] if self._reweighs else ()
-        return weighted(self._problem, factors)
+        return weighted(self._problem, [each.factor for each in snapshots])
 
-    def _value(self, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
+    def _value(
+        self, problem: Problem, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]
+    ) -> float:
         present = np.array([each.present for each in snapshots])
-        return self._objective.value(self._weighted(snapshots), rates_bps, power, present)
-
-    def _size(self, nats: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> float:
-        """Of the objective, roughly. A line with a target counts with the weight it was given."""
-        problem = self._weighted(snapshots)
-        weights = problem.weight.copy()
-        for line, snapshot in enumerate(snapshots):
-            if snapshot.multiplier and not problem.target_bps[line]:
-                weights[line] = snapshot.multiplier.weight
-        return self._objective.size(problem, weights, nats, power)
+        return self._objective.value(problem, rates_bps, power, present)
 
     def show(self, power: Floats, line_gaps: Callable[[], Floats]) -> None:
         """Let the user's function see the last row."""
@@ -150,10 +146,10 @@ class Recorder:
         self.rows[-self._problem.lines - 1], self.line_gaps[len(self) - 1] = gap, line_gaps
 
     def set_rates(self, rates_bps: Floats, power: Floats, snapshots: Sequence[Snapshot]) -> None:
-        if self.values:
-            self.values[-1] = self._value(rates_bps, power, snapshots)
+        problem = self._weighted(snapshots)
+        self.values[-1] = self._value(problem, rates_bps, power, snapshots)
         self.rows[-self._problem.lines :] = array("d", rates_bps)
-        self.rows[1 - self._width] = float(self._weighted(snapshots).weight @ rates_bps)
+        self.rows[1 - self._width] = float(problem.weight @ rates_bps)
 
     def since(self, row: int) -> tuple[Floats, Floats]:
         """The expected gaps [row] and the rates [row, line], from that row on. They are views."""
@@ -168,6 +164,5 @@ class Recorder:
         for row, shares in self.line_gaps.items():
             line_gaps[row] = shares
         rates_bps = table[:, len(_COLUMNS) :]
-        sought = sought_rate_bps(self._problem, rates_bps, self._objective.keep_surplus)
-        columns["objective_value"] = np.array(self.values) if self._keeps_values else sought
+        columns["objective_value"] = np.array(self.values)
         return History(rates_bps=rates_bps, line_gaps=line_gaps, **columns)

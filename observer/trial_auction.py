@@ -1,7 +1,6 @@
 """What bids would add to a snapshot. The observer holds auction rounds of its own."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,7 +13,6 @@ from ..coordinator.auctioneer import bystanders_price
 from ..messaging.auction import Curve
 from ..messaging.messages import Tones
 from ..messaging.wire import as_sent
-from ..objectives.objective import WeightedRate
 from ..planning.levels import levels_at
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
@@ -54,7 +52,7 @@ def trial_gains(
     levels, look = levels_at(problem, roles, time), assessor.assess(snapshots, power)
     first, first_mw, weights = _rates(assessor, look), power.sum(), look.weights
     objective = assessor.objective.size(look.problem, weights, first, power)
-    if not strict and isinstance(assessor.objective, WeightedRate):
+    if not strict and assessor.objective.adds_rates:
         objective = float(weights @ first)
     curves = _curves(assessor, snapshots, look)
 
@@ -85,7 +83,7 @@ def trial_gains(
 def _curves(
     assessor: Assessor, snapshots: Sequence[Snapshot], look: Assessment
 ) -> dict[int, Curve | None]:
-    nats = look.rates_bps * math.log(2) / assessor.problem.symbol_rate
+    nats = look.rates_bps * assessor.problem.nats_per_bps
     return {
         role.line: role.pull.curve(each.multiplier, nats[role.line])
         for role, each in zip(assessor.roles, snapshots, strict=True)

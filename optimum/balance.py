@@ -19,7 +19,7 @@ from ..planning.starts import feasible
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import RunFailed
 from ..scenarios.problem import Problem
-from .duality import Dual
+from .goal import Goal
 
 _SHORTFALL_COST = 1e4  # of a bit under a target, in bits at the largest weight
 _ENOUGH = 1e-6  # the share of the objective that is not worth another search
@@ -36,9 +36,9 @@ def worth(problem: Problem, power: Floats, weight: Floats, duals: Floats) -> Flo
     return worth
 
 
-def balance(dual: Dual, search: Search, known: Sequence[Floats], searches: int) -> "Mix":
+def balance(goal: Goal, search: Search, known: Sequence[Floats], searches: int) -> "Mix":
     """Where the search leads. Lines with a target are held at it."""
-    mix = Mix(dual, known)
+    mix = Mix(goal, known)
     mix.improve(search, searches, _ENOUGH)
     return mix
 
@@ -46,8 +46,8 @@ def balance(dual: Dual, search: Search, known: Sequence[Floats], searches: int) 
 class Mix:
     """Points, each the powers of all lines on one tone, and the best shares of them."""
 
-    def __init__(self, dual: Dual, known: Sequence[Floats]) -> None:
-        self._dual, self._problem = dual, (problem := dual.problem)
+    def __init__(self, goal: Goal, known: Sequence[Floats]) -> None:
+        self._goal, self._dual, self._problem = goal, goal.dual, (problem := goal.problem)
         self._tone = np.empty(0, np.int64)
         self._power, self._bits = np.empty((problem.lines, 0)), np.empty((problem.lines, 0))
         for power in (problem.flat() * problem.unmanaged[:, None], *known):
@@ -78,7 +78,7 @@ class Mix:
     def solve(self) -> None:
         """The variables are the shares, the objective's own, and the targets' shortfalls."""
         problem, dual, points = self._problem, self._dual, self.points
-        own, held = dual.columns(self.rates), np.flatnonzero(dual.targets)
+        own, held = self._goal.objective.columns(dual, self.rates), np.flatnonzero(dual.targets)
         bounded = np.flatnonzero(dual.targets + own.uses.any(axis=1))
         uses = np.hstack([own.uses, -np.eye(problem.lines)[:, held]])[bounded]
         scale = problem.tones / np.maximum(problem.budget, 1e-30)
@@ -115,7 +115,7 @@ class Mix:
         self.worth, self._shares = -solved.eqlin.marginals, np.maximum(solved.x[:points], 0)
         self.rates = self._bits @ self._shares
         self.short = bool((self.rates < dual.targets * (1 - _SPARE)).any())
-        self.size = dual.size(self.weights, self.rates, self.blend())
+        self.size = self._goal.objective.rest_scale(dual, self.weights, self.rates, self.blend())
         if self.short:  # what matters then is whether the targets can be met at all
             self.size = max(self.size, float(self.weights @ dual.targets))
 
@@ -146,9 +146,8 @@ class Mix:
             return feasible(problem, power)
 
         def score(power: Floats) -> tuple[float, float]:
-            dual, rates_bps = self._dual, problem.rates_bps(power)
-            value = dual.objective.value(problem, rates_bps, power, np.ones(problem.lines, bool))
+            rates_bps = problem.rates_bps(power)
             lacking = np.maximum(problem.target_bps - rates_bps, 0).sum()
-            return -float(lacking), dual.objective.sign * value
+            return -float(lacking), self._goal.objective.sign * self._goal.value(rates_bps, power)
 
         return max(map(spectra, itertools.product(*options)), key=score)

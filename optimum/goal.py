@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..engines.run import solve_plan
 from ..final_steps.cap import within_caps
-from ..objectives.objective import WeightedRate, concerned
+from ..objectives.objective import concerned
 from ..planning.plan import Plan, make_plan
 from ..planning.settings import settings_from
 from ..result.run_result import Result
@@ -16,7 +16,6 @@ from ..result.solution import Solution
 from ..scenarios.baselines import short_of
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
-from .duality import dual_of
 
 _MOST_ROUNDS = 2000  # of a run. Its value is there long before its lines' rates have settled
 
@@ -46,7 +45,7 @@ class Goal:
         self.problem, self.settings = problem, settings
         self._plan = make_plan(problem, settings_from(settings | {"method": "iasb1"}))
         self.objective, self.present = self._plan.objective, np.ones(problem.lines, bool)
-        self.dual = dual_of(problem, self.objective)
+        self.dual = self.objective.dual(problem)
 
     def among(self, present: NDArray[np.bool_]) -> "Goal":
         """The others send nothing and count for nothing, and the objective stays the run's.
@@ -56,7 +55,7 @@ class Goal:
         if present.all():
             return self
         problem = self.problem
-        kept = concerned(problem) & isinstance(self.objective, WeightedRate)
+        kept = concerned(problem) & self.objective.adds_rates
         lowered = {key: getattr(problem, key) * present for key in ("budget", "target_bps")}
         weight = problem.weight * (present | kept)
         return Goal(problem.replace(weight=weight, **lowered), **self.settings)

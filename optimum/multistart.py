@@ -10,6 +10,7 @@ from ..engines.run import one_thread
 from ..monitor import Monitor
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
+from ..scenarios.units import NATS_A_BIT
 from .balance import balance, worth
 from .goal import Goal, Way
 
@@ -34,7 +35,7 @@ def multistart(
         monitor.show("Multi-start", detail=f"pass {next(passes)}")
         best, most = current.copy(), worth(problem, current, weight, duals)
         for start in _starts(problem, current, rng):
-            descended = _descend_at(problem, start, weight, duals * np.log(2))
+            descended = _descend_at(problem, start, weight, duals * NATS_A_BIT)
             found = worth(problem, descended, weight, duals)
             best[:, found > most] = descended[:, found > most]
             most = np.maximum(most, found)
@@ -46,10 +47,10 @@ def multistart(
         run, goal.descend(run.power, run.weights), key=lambda each: goal.score(each.objective_value)
     )
     # The weights and costs that `balance` would give, but for a common factor.
-    costs = (first.duals + goal.objective.power_cost(problem)) / np.log(2)
+    costs = (first.duals + goal.objective.power_cost(problem)) / NATS_A_BIT
     with one_thread():
         known = [first.power, search(first.weights, costs, first.power)]
-        mix = balance(goal.dual, search, known, 30 if small else 3)
+        mix = balance(goal, search, known, 30 if small else 3)
     monitor.show("Multi-start", detail="last descent")
     last = goal.descend(power := mix.rounded(), mix.weights * goal.dual.unit)
     return goal.best_of("multi-start", first.power, power, last.power)

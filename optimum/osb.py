@@ -31,7 +31,7 @@ def osb(problem: Problem, monitor: Monitor | None = None, **objective: Any) -> W
     """Lines with a target are held at it, and the others get the most that is left."""
     check_size(problem)
     goal, search = Goal(problem, **objective), _Exhaustive(problem, monitor or Monitor())
-    mix = balance(goal.dual, search, [problem.flat()], _SEARCHES)
+    mix = balance(goal, search, [problem.flat()], _SEARCHES)
     power = mix.rounded()
     if not problem.target_bps.any():
         return goal.best_of("osb", power, goal.descend(power, mix.weights * goal.dual.unit).power)

@@ -13,6 +13,7 @@ import numpy as np
 from ..monitor import Monitor
 from ..result.run_result import Result
 from ..scenarios.crosstalk import Floats
+from ..scenarios.units import NATS_A_BIT
 from .balance import Mix, worth
 from .branch_and_bound import OutOfWork, Searched, Work, search
 from .goal import Goal, Way
@@ -46,7 +47,7 @@ class Proof:
         self._work, self._all_work = Work(work, self._show), work
         # A quieter point keeps the programme's first duals from being wild.
         quieter = np.where(goal.problem.unmanaged[:, None], best.power, best.power / 2)
-        self._mix, self._descents = Mix(goal.dual, [best.power, quieter, run.power]), 0
+        self._mix, self._descents = Mix(goal, [best.power, quieter, run.power]), 0
         self._prices, self._start, self._from_run = self._of_run(run), run.power, True
 
     @property
@@ -89,16 +90,17 @@ class Proof:
     def _of_run(self, run: Result) -> _Prices:
         problem, dual = self._problem, self._dual
         weights = np.maximum(run.weights / dual.unit, dual.linear)
-        duals, rates = run.duals / math.log(2) / dual.unit, run.rates_bps / problem.symbol_rate
+        duals, rates = run.duals / NATS_A_BIT / dual.unit, run.rates_bps / problem.symbol_rate
         known = worth(problem, run.power, weights, duals + dual.cost).sum()
         unused = duals @ (problem.budget - run.power.sum(axis=1))
-        return _Prices(weights, duals, known - unused, dual.size(weights, rates, run.power))
+        size = self._goal.objective.rest_scale(dual, weights, rates, run.power)
+        return _Prices(weights, duals, known - unused, size)
 
     def _tones(self, weights: Floats, costs: Floats, start: Floats, slack: float) -> Searched:
         """As `search`, but in bits."""
-        nats = math.log(2)
-        found = search(self._problem, weights, costs * nats, start, slack * nats, self._work)
-        return Searched(found.power, found.worth / nats, found.bound / nats)
+        costs, slack = costs * NATS_A_BIT, slack * NATS_A_BIT
+        found = search(self._problem, weights, costs, start, slack, self._work)
+        return Searched(found.power, found.worth / NATS_A_BIT, found.bound / NATS_A_BIT)
 
     def _search(self, share: float) -> Searched:
         problem, dual, (weights, duals, _, size) = self._problem, self._dual, self._prices
@@ -108,7 +110,7 @@ class Proof:
         most = found.bound + budgets + _ROUNDING * (abs(found.bound) + budgets + targets)
         # Spectra that met the targets would pass that, even after paying for their whole budgets.
         self.impossible |= bool(most + dual.cost * problem.budget.sum() < targets)
-        bound = dual.bound(weights, dual.rest(weights, float(most)))
+        bound = self._goal.objective.bound(dual, weights, dual.rest(weights, float(most)))
         self.bound = min(self.bound, bound, key=lambda each: self._goal.objective.sign * each)
         self._start = found.power
         self._mix.add(found.power, np.arange(problem.tones))

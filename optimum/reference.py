@@ -1,14 +1,14 @@
 """The best known solution of a problem, of all that central solvers and several runs find."""
 
 import math
-import numbers
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import Ge, Lt
 
 from ..drawing.tabulated import Tabulated
 from ..engines.run import one_thread
@@ -21,8 +21,8 @@ from ..scenarios.errors import InputError, unknown
 from ..scenarios.files.npz import write_arrays
 from ..scenarios.limits import FORMAT
 from ..scenarios.problem import Problem, expect_problem
-from ..scenarios.reading_options import whole_number
 from ..scenarios.units import unit_for
+from ..scenarios.validation import checked
 from ..storage.run_folder import BEST, REFERENCE, finite, read_run
 from ..storage.writing import staged, write_json
 from ..version import __version__
@@ -86,9 +86,8 @@ def reference(
     """
     if solver is not None and solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
-    if isinstance(within, bool) or not (isinstance(within, numbers.Real) and 1e-6 <= within < 1):
-        raise InputError(f"within: must be a share from 1e-6 to under 1, got {within!r}")
-    seed = whole_number("seed", seed, 0, least=0)
+    within = checked("within", within, Annotated[float, Ge(1e-6), Lt(1)])
+    seed = checked("seed", seed, Annotated[int, Ge(0)])
     if isinstance(problem, str | os.PathLike) and Path(problem).is_dir():
         problem = read_run(Path(problem))
     run = problem if isinstance(problem, Result) else None

@@ -4,9 +4,10 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import Ge, Le
 from matplotlib.figure import Figure
 
 from ..drawing.figure import Figures, blank, label, legend, save
@@ -21,7 +22,7 @@ from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
 from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.problem import Problem, expect_problem
-from ..scenarios.reading_options import whole_number
+from ..scenarios.validation import checked
 from ..storage.writing import check_vacant, check_writable, staged
 from .osb import check_size, osb
 
@@ -166,8 +167,7 @@ def region(
     sides = groups(
         expect_problem(problem), _as_text(lines), None if against is None else _as_text(against)
     )
-    if whole_number("points", points, 17, least=2) > 1000:
-        raise InputError(f"points: expected from 2 to 1000, got {points}")
+    points = checked("points", points, Annotated[int, Ge(2), Le(1000)])
     if out is not None:
         check_vacant(Path(out), ["region.csv", "region.svg", "region.png"], force)
     curves = _checked(problem, methods.split(",") if isinstance(methods, str) else methods)

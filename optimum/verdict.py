@@ -3,7 +3,6 @@
 import math
 
 from ..result.run_result import Result
-from ..scenarios.baselines import yields_surplus
 from ..scenarios.units import unit_for
 from .goal import Goal, Way, missed
 from .proof import USEFUL, Proof
@@ -21,12 +20,9 @@ def verdict(goal: Goal, proof: Proof, best: Way, run: Result | None, within: flo
     value = best.objective_value if run is None else goal.value(run.rates_bps, run.power)
     unit = unit_for(value, objective.unit)
     bound = unit.text(unit.beyond(proof.bound, objective.sign))
-    name = objective.name
-    if objective.plain and yields_surplus(problem, objective.keep_surplus):
-        name += ", without any surplus over a target,"
     spectra = "no spectra that meet the targets" if problem.target_bps.any() else "no spectra"
     figures = (
-        f"its {name} is {unit.text(value)}, and {spectra} "
+        f"its {objective.name_for(problem)} is {unit.text(value)}, and {spectra} "
         f"{'can exceed' if objective.sign > 0 else 'can go below'} {bound}"
     )
     closed = goal.distance(best.objective_value, proof.bound)

@@ -7,6 +7,7 @@ from ..agents.methods.table import METHODS
 from ..drawing.figure import blank, legend, over_frequency, style
 from ..result.run_result import Result
 from ..scenarios.crosstalk import Floats
+from ..scenarios.units import NATS_A_BIT
 from .counts import TWELVE, Counts, OneLine
 
 # Each is tighter than the one before it, as the paper proves.
@@ -65,12 +66,15 @@ def one_tone(state: Result, line: int, tone: int) -> Figure:
     dbm_hz = 10 * np.log10(power[:, 0] / state.problem.tone_spacing_hz)
     title = f"{state.problem.title}, line {line + 1}, tone {state.problem.tone_index[tone]}"
     figure, axes = blank("The line's power (dBm/Hz)", "Weighted bits of all lines", title)
-    true, at_mask = -one.objective(power)[:, 0] / np.log(2), -one.objective(one.mask)[0] / np.log(2)
+    true, at_mask = (
+        -one.objective(power)[:, 0] / NATS_A_BIT,
+        -one.objective(one.mask)[0] / NATS_A_BIT,
+    )
     axes.plot(dbm_hz, true, color="black", linewidth=5, alpha=0.25, label="True objective")
     for index, method in enumerate(
         ("ca-dsb", "scale", "iasb1", "iasb2", "iasb3", "iasb4", "iasb5")
     ):
-        bits = at_mask - one.approximator(method)(one.mask).change(power)[:, 0] / np.log(2)
+        bits = at_mask - one.approximator(method)(one.mask).change(power)[:, 0] / NATS_A_BIT
         axes.plot(
             dbm_hz, bits, label=method.upper(), color=f"C{index}", linestyle=("-", "--")[index % 2]
         )

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..agents.pulls import Level
 from ..agents.role import Role
 from ..agents.teller import Neighbourhood
 from ..messaging.links import mean_delay
 from ..messaging.neighbours import All
-from ..plugins.choice import Choice, for_line
 from ..scenarios.errors import InputError
 from ..scenarios.limits import MAX_ARRAY_BYTES
 from ..scenarios.problem import Problem
+from .choice import Choice, for_line
 from .settings import Settings
 
 _VECTORS_A_PAIR = 3  # the gains, the newest price, and one in flight
@@ -56,7 +55,7 @@ def _check_alone(
     for asked, what, why in (
         (settings.auction, "--auction", "it compares the bids"),
         (problem.target_bps.any(), "a target", "lines with targets bid in its auction"),
-        (any(isinstance(role.pull, Level) for role in roles), "max-min", "it sets the rate"),
+        (any(role.needs_level for role in roles), "max-min", "it sets the rate"),
         (quoting, "--quoting", "that is its rule for when to quote"),
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),

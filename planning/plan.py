@@ -23,16 +23,6 @@ from ..messaging.quoting import OnRequest
 from ..messaging.triggers import Always, Trigger
 from ..messaging.view import Activity, View
 from ..objectives.objective import Objective
-from ..plugins.choice import (
-    Choice,
-    checked_codecs,
-    choice_of,
-    choose,
-    for_line,
-    objective_of,
-    on_route,
-    stages_of,
-)
 from ..plugins.guards import Guard
 from ..plugins.notation import Summand
 from ..plugins.pickling import pickled
@@ -45,6 +35,16 @@ from ..routine.network import Route, Stages
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError
 from ..scenarios.problem import Problem
+from .choice import (
+    Choice,
+    checked_codecs,
+    choice_of,
+    choose,
+    for_line,
+    objective_of,
+    on_route,
+    stages_of,
+)
 from .line_methods import methods_for
 from .neighbourhoods import neighbourhoods
 from .roles import roles_for
@@ -79,6 +79,7 @@ class Plan:
     problem: Problem
     settings: Settings
     plugins: Plugins
+    objective: Objective
     setups: list[LineSetup]
     links: dict[Route, Stages]
     events: Events
@@ -98,19 +99,9 @@ class Plan:
         )
 
     @property
-    def objective(self) -> Objective:
-        return objective_of(self.plugins.objective, self.problem.lines, self.settings.keep_surplus)
-
-    @property
     def direct(self) -> bool:
         """Whether the lines tell each other, with no coordinator."""
         return self.settings.neighbours is not None
-
-    @property
-    def withholds(self) -> bool:
-        """Whether news may be held back or made coarse, even over perfect links."""
-        triggers = any(setup.triggers for setup in self.setups)
-        return triggers or self.plugins.coded or bool(self.plugins.quoting)
 
     @property
     def bidding(self) -> bool:
@@ -133,7 +124,8 @@ class Plan:
         """A run of the copy leaves nothing in the globals or closures of this one's plug-ins."""
         if not self.plugins.own:
             return self
-        parts = {key: getattr(self, key) for key in ("settings", "plugins", "setups", "links")}
+        keys = "settings", "plugins", "objective", "setups", "links"
+        parts = {key: getattr(self, key) for key in keys}
         return dataclasses.replace(self, **pickle.loads(pickled(parts, self.plugins.own)))
 
     def with_roles(self, changes: Callable[[Role], dict[str, Any]]) -> "Plan":
@@ -286,9 +278,8 @@ def make_plan(
     links: dict[Route, Stages] = {
         each: stages_of(on_route(plugins.links, *each)) for each in routes
     }
-    return Plan(
-        problem, settings, plugins, setups, links, events, max([events.end, *outages]), start
-    )
+    last_event = max([events.end, *outages])
+    return Plan(problem, settings, plugins, objective, setups, links, events, last_event, start)
 
 
 def _unless_always(triggers: list[Trigger]) -> list[Trigger]:

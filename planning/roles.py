@@ -9,13 +9,14 @@ import numpy as np
 
 from ..agents.methods.table import Method, VictimCount
 from ..agents.multiplier import KEPT, Multiplier
-from ..agents.pulls import Level, Pull, Utility
+from ..agents.pulls import Pull
 from ..agents.rate import Rate
 from ..agents.role import MessageRules, Role
 from ..agents.steps import fitted
 from ..events.drawn import Events, events_of
 from ..messaging.messages import Needs, can_bid
-from ..objectives.objective import Objective, WeightedRate, nats_per_bps
+from ..objectives.objective import Objective
+from ..objectives.weighted_rate import WeightedRate
 from ..result.run_result import Start
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
@@ -122,11 +123,11 @@ def _first_multipliers(
             return pull.starting_at(slope)
         kept: dict[str, Any] = dict(zip(KEPT, own.tolist(), strict=True))
         weight, value = kept.pop("weight"), kept.pop("value")
-        found = pull.starting_at(slope if isinstance(pull, Utility) else weight, value)
+        found = pull.starting_at(weight if pull.holds_a_rate else slope, value)
         return found._replace(since=0.0, **kept)
 
     power = np.array([role.start * role.present(0.0) for role in roles])
-    return list(map(first, roles, (problem.rates_bps(power) * nats_per_bps(problem)).tolist()))
+    return list(map(first, roles, (problem.rates_bps(power) * problem.nats_per_bps).tolist()))
 
 
 def _start(problem: Problem, line: int, power: Floats, flat: Floats, banded: Banded) -> Floats:
@@ -174,7 +175,8 @@ def _needs(
 ) -> Needs:
     # A term takes both lines' weights for constant, and would turn all alike tones over at once.
     moving = [each for each, pull in enumerate(pulls) if pull or pulls[line]]
-    priced_alone, level = moving if method.priced else [], isinstance(pulls[line], Level)
+    priced_alone = moving if method.priced else []
+    level = (pull := pulls[line]) is not None and pull.needs_level
 
     def take(count: VictimCount, after: int, taken: tuple[int, ...]) -> tuple[int, ...]:
         victims = range(problem.lines) if count == "all" else references[after : after + count]

@@ -14,7 +14,7 @@ from ..plugins.notation import describe, describe_method, means, names_free, num
 from ..plugins.sources import Copies, copies_of, summands_in
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.reading_options import Flag, options_of
-from ..scenarios.text import Table, validated
+from ..scenarios.validation import Table, validated
 
 _HIGHEST_PORT = 65535
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a

@@ -2,12 +2,14 @@
 
 import ast
 import dataclasses
+import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..scenarios.errors import InputError
+from ..scenarios.errors import InputError, unknown
+from ..scenarios.validation import checked
 
 FROM_PYTHON = "python:"
 _SUMMAND = re.compile(
@@ -158,3 +160,17 @@ def _literal(node: ast.expr) -> Any:
     if isinstance(node, ast.Name) and node.id in ("true", "false"):
         return node.id == "true"
     return ast.literal_eval(node)
+
+
+def instantiate(factory: Callable[..., Any], summand: Summand) -> Any:
+    """A built-in with its parameters, or an InputError that says what is wrong with them."""
+    signature = inspect.signature(factory)
+    for key in summand.kwargs:
+        if key not in signature.parameters and signature.parameters:
+            raise unknown("parameter", key, signature.parameters)
+    try:
+        for key, value in signature.bind(*summand.args, **summand.kwargs).arguments.items():
+            checked(key, value, signature.parameters[key].annotation)
+        return factory(*summand.args, **summand.kwargs)
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error)) from None

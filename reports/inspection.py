@@ -17,7 +17,7 @@ from ..scenarios.errors import note, within
 from ..scenarios.files.modems.forms import read_measurement
 from ..scenarios.files.modems.own_profile import own_profile
 from ..scenarios.reading_options import Reading
-from ..scenarios.text import validated
+from ..scenarios.validation import validated
 
 
 class Inspection(NamedTuple):

@@ -18,8 +18,9 @@ from .files.modems.forms import read_measurement
 from .files.npz import Arrays, problem_from, read_arrays
 from .problem import Problem
 from .reading_options import Reading, reading_from
-from .text import read_toml, validated
+from .text import read_toml
 from .thinning import with_tone_step
+from .validation import validated
 
 _NET_PROFILE = "adsl-ds"  # the one that multiuserDSM models
 

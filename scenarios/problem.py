@@ -1,7 +1,6 @@
 """The arrays that define one spectrum optimisation problem."""
 
 import dataclasses
-import math
 import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .crosstalk import Block, Crosstalk, Dense, Factored, Floats, unbuffered
 from .errors import InputError, unknown
 from .limits import check_counts
+from .units import NATS_A_BIT
 
 # Inside these bounds no product or square that a method forms leaves the range of float64.
 _SMALLEST, _LARGEST = 1e-60, 1e60
@@ -168,6 +168,11 @@ class Problem:
         return self.tone_index.astype(np.float64) * self.tone_spacing_hz
 
     @property
+    def nats_per_bps(self) -> float:
+        """Lines count their rates in nats a symbol."""
+        return NATS_A_BIT / self.symbol_rate
+
+    @property
     def max_snr(self) -> Floats:
         """For each line, the ratio of power to interference at its bit cap; infinite if none."""
         return np.where(self.max_bits > 0, 2**self.max_bits - 1, np.inf)
@@ -194,7 +199,7 @@ class Problem:
         """Bits a symbol under the given spectra: [line, tone]."""
         bits = np.empty_like(self.noise)
         for lines, tones, snr in self._snr(power):
-            bits[lines, tones] = np.log1p(snr, out=snr) / np.log(2)
+            bits[lines, tones] = np.log1p(snr, out=snr) / NATS_A_BIT
         return bits
 
     @unbuffered()
@@ -203,7 +208,7 @@ class Problem:
         total = np.zeros(self.lines)
         for lines, _, snr in self._snr(power):
             total[lines] += np.log1p(snr, out=snr).sum(axis=1)
-        return total * (self.symbol_rate / math.log(2))
+        return total / self.nats_per_bps
 
     @unbuffered()
     def quick_rates_bps(self, power: Floats) -> Floats:
@@ -219,7 +224,7 @@ class Problem:
                 total[lines] += np.log(products).sum(axis=1) + np.log(ratio[:, :rest]).sum(axis=1)
         if total.max() == np.inf or power[total < _FEW_NATS].any():
             return self.rates_bps(power)
-        return total * (self.symbol_rate / math.log(2))
+        return total / self.nats_per_bps
 
     def _snr(self, power: Floats) -> Iterator[Block]:
         power = np.asarray(power, dtype=np.float64)

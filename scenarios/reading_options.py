@@ -3,17 +3,14 @@
 An option is declared once, on its field. Flags, `--help` and a study's keys all follow from that.
 """
 
-import numbers
 import os
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
-import numpy as np
 from pydantic import Field, field_validator
 
-from .errors import InputError
-from .text import Table, validated
+from .validation import Table, from_numpy, validated
 
 AXES = "victim", "disturber", "tone"  # of a channel
 _READING = "run", "study", "stability", "region", "reference", "export"
@@ -44,14 +41,6 @@ def options_of(model: Any, command: str | None = None) -> dict[str, Option]:
         for flag in hints[name].__metadata__
         if isinstance(flag, Flag) and command in (None, *flag.commands)
     }
-
-
-def whole_number(key: str, given: Any, default: int, least: int) -> int:
-    if given is None:
-        return default
-    if isinstance(given, bool) or not isinstance(given, numbers.Integral) or given < least:
-        raise InputError(f"{key}: expected a whole number from {least} up, got {given!r}")
-    return int(given)
 
 
 def _flag(metavar: str, help: str, default: str | None = None, *also: str) -> Flag:
@@ -131,8 +120,5 @@ class Reading(Table):
 
 
 def reading_from(options: Mapping[str, Any]) -> Reading:
-    def plain(value: Any) -> Any:
-        value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        return value.item() if isinstance(value, np.generic) else value
-
-    return validated(Reading, {key: plain(value) for key, value in options.items()})
+    paths = {key: os.fspath(each) for key, each in options.items() if isinstance(each, os.PathLike)}
+    return validated(Reading, {key: from_numpy(each) for key, each in options.items()} | paths)

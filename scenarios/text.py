@@ -1,35 +1,21 @@
-"""Text files as people save them, and TOML checked against a model."""
+"""Text files as people save them."""
 
 import codecs
 import re
 import tomllib
-import typing
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import pydantic
-
-from .errors import InputError, note, unknown
+from .errors import InputError, note
 from .limits import MAX_TEXT_BYTES, MAX_TOML_BYTES, check_file, check_format
-
-Model = TypeVar("Model", bound=pydantic.BaseModel)
+from .validation import as_number
 
 _STRAY = re.compile("[\udc80-\udcff]")
 # Other code pages show as runs of accented letters, or as signs in the midst of a word.
 _NOT_WESTERN = re.compile(
     r"[^\0-\x7f]{4,}|\b[À-ÿ]{3}\b|[£¥¯³¹¿¾¼¶±¦¬ƒ‚ˆ‰†‡](?=[^\W\d])|[^\W\d][£¥¯¹¿¾¼¶±¦¬]"
 )
-_TEXT_KEYS = ("name", "description", "profile", "measured", "method", "cable")
 _ASK_FOR_ENCODING = "Name its code page, as in --encoding cp1251, or save it as UTF-8"
-
-
-class Table(pydantic.BaseModel):
-    """A TOML table: no unknown keys, no NaN, and no text or truth value taken for a number."""
-
-    model_config = pydantic.ConfigDict(
-        extra="forbid", allow_inf_nan=False, frozen=True, strict=True
-    )
 
 
 def read_text(path: Path, encoding: str | None = None, strict: bool = True) -> str:
@@ -91,63 +77,5 @@ def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
-    check_format(_as_number(content.pop("format", 1)))
+    check_format(as_number(content.pop("format", 1)))
     return content
-
-
-def _as_number(value: Any) -> Any:
-    """Text that TOML would read as a number if it had no quotes, or else the value itself."""
-    if not (
-        isinstance(value, str)
-        and re.fullmatch(r"[+-]?\d{1,30}(\.\d+)?([eE][+-]?\d+)?", value.strip())
-    ):
-        return value
-    return int(value) if value.strip().lstrip("+-").isdigit() else float(value)
-
-
-def _unquoted(value: Any, key: str = "") -> Any:
-    if isinstance(value, dict):
-        return {name: _unquoted(item, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_unquoted(item, key) for item in value]
-    return value if key in _TEXT_KEYS else _as_number(value)
-
-
-def validated(
-    model: type[Model], content: Mapping[str, Any], numbers_as_text: bool = False
-) -> Model:
-    """The model, or an InputError that names the first bad key and the cause."""
-    content = _unquoted(content) if numbers_as_text else content
-    try:
-        return model.model_validate(content)
-    except pydantic.ValidationError as error:
-        # A misspelt key also shows as a missing one, and the misspelling is the cause.
-        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    location = fault["loc"]
-    if fault["type"] == "extra_forbidden":
-        *location_list, key = location
-        location = tuple(location_list)
-        cause = str(unknown("key", str(key), _table_at(model, location).model_fields))
-    elif fault["type"] == "missing":
-        cause = "missing"
-    elif fault["type"] == "value_error":
-        cause = str(fault["ctx"]["error"])
-    else:
-        message = fault["msg"].removeprefix("Input ")
-        cause = f"{message[0].lower()}{message[1:]}, got {str(fault['input'])[:60]!r}"
-    place = "".join(f" {part + 1}" if isinstance(part, int) else f": {part}" for part in location)
-    raise InputError(f"{place}: {cause}".removeprefix(": "))
-
-
-def _table_at(
-    model: type[pydantic.BaseModel], location: tuple[int | str, ...]
-) -> type[pydantic.BaseModel]:
-    for part in location:
-        if isinstance(part, str) and part in model.model_fields:
-            annotations = [model.model_fields[part].annotation]
-            while annotations:
-                annotation = annotations.pop()
-                if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
-                    model = annotation
-                annotations += typing.get_args(annotation)
-    return model

@@ -1,7 +1,9 @@
 """A unit in which the digits show."""
 
+import math
 from typing import NamedTuple
 
+NATS_A_BIT = math.log(2)
 WEIGHTED_RATE = "weighted rate"  # the name of the default objective
 
 

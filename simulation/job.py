@@ -59,8 +59,8 @@ class Job:
         rounds = observer.rounds + 1
         observer.end_round(snapshots, counts)
         self.journal.note(RoundEnded(rounds))
-        unit = unit_for(observer.value, observer.assessor.objective.unit)
-        detail = f"round {rounds}, {unit.text(observer.value)}"
+        value = observer.recorder.values[-1]
+        detail = f"round {rounds}, {unit_for(value, self.plan.objective.unit).text(value)}"
         if observer.gap < 1e9:
             detail += f", gap {observer.gap:.1e}"
         self.monitor.show("Solving", detail=detail)

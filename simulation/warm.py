@@ -10,12 +10,11 @@ from collections import defaultdict
 import numpy as np
 
 from ..agents.multiplier import KEPT, Multiplier
-from ..objectives.objective import nats_per_bps
 from ..observer.observer import Observer
+from ..planning.choice import choose, objective_of
 from ..planning.plan import Plan
 from ..planning.settings import Settings
 from ..planning.starts import checked_start
-from ..plugins.choice import choose, objective_of
 from ..result.run_result import Result, Start
 from ..routine.coordinator_host import CoordinatorHost
 from ..routine.line_host import LineHost, SavedLine
@@ -38,7 +37,7 @@ def start_from(source: Result, problem: Problem, settings: Settings) -> Start:
     power = source.power if source.stationary_power is None else source.stationary_power
     state = source.weight_state
     if state is None:  # before format 5, a folder kept the weights alone
-        targets = (source.problem.target_bps * nats_per_bps(source.problem)).tolist()
+        targets = (source.problem.target_bps * source.problem.nats_per_bps).tolist()
         pairs = zip(targets, source.weights.tolist(), strict=True)
         own = (Multiplier(target, 0.0, 0.0, weight, weight) for target, weight in pairs)
         state = np.array([[getattr(each, key) for key in KEPT] for each in own])

@@ -3,7 +3,6 @@
 from ..agents.methods.table import METHODS
 from ..agents.steps import Damping, Full, Guarded
 from ..messaging.triggers import Every
-from ..objectives.objective import MaxMin
 from ..planning.free_memory import check_room
 from ..planning.plan import Plan
 from ..planning.settings import PLACEMENT, Settings
@@ -37,7 +36,7 @@ def check_answerable(plan: Plan) -> None:
             "give those lines a run's final weights in their place",
         ),
         (
-            isinstance(plan.objective, MaxMin),
+            any(setup.role.needs_level for setup in plan.setups),
             "max-min",
             "give the lines a run's final weights in its place, or use fair with a high alpha",
         ),

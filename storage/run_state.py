@@ -31,7 +31,7 @@ class ObserverState(NamedTuple):
     looked_at: int = 0  # the last round in which the rates stood still, and the gap was open
     line_gaps: dict[int, Floats] | None = None  # by row
     stretches: list[Stretch] | None = None
-    values: Floats | None = None  # the objective's in each row, unless it is the weighted rate
+    values: Floats | None = None  # the objective's in each row
     informed: list[float] | None = None  # by row, the oldest measurement behind any line's move
 
 

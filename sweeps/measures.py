@@ -2,22 +2,23 @@
 
 import functools
 import math
-import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import MultipleOf
 
-from ..plugins.choice import instantiate
-from ..plugins.notation import summands_of
+from ..messaging.parameters import NotNegative, PositiveShare
+from ..plugins.notation import instantiate, summands_of
 from ..result.run_result import fractional_row
 from ..scenarios.crosstalk import Floats
-from ..scenarios.errors import InputError, unknown, within
+from ..scenarios.errors import unknown, within
 from ..scenarios.units import in_bytes
 from .outcomes import Outcome
 
 Row = dict[str, Any]
+_Round = Annotated[NotNegative, MultipleOf(1)]
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class _Run:
         values, costs = (getattr(self.outcome.curves, key) for key in (column, cost))
         return float(values[np.searchsorted(costs, spent, side="right") - 1])
 
-    def mean_rate(self, first: int, last: int) -> float:
+    def mean_rate(self, first: float, last: float) -> float:
         """Each row counts for as many of those rounds as it is the last row of."""
         begins = np.clip(np.ceil(self.outcome.curves.round), first, last + 1)
         return float(
@@ -90,13 +91,7 @@ _COSTS = {"rounds": ("round", "Rounds", 1.0), "messages": ("messages", "Messages
 _COSTS["bytes"] = ("bytes", "MB", 1e6)
 
 
-def _number(value: Any, expected: str, fits: Callable[[Any], bool]) -> None:
-    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and fits(value)):
-        raise InputError(f"expected {expected}, got {value!r}")
-
-
-def _cost_to(cost: str, stay: bool, share: float) -> Measure:
-    _number(share, "a share above 0 and up to 1, such as 0.9", lambda each: 0 < each <= 1)
+def _cost_to(cost: str, stay: bool, share: PositiveShare) -> Measure:
     column, word, unit = _COSTS[cost]
     title = f"{word} to {'stay at ' * stay}{100 * share:.10g}%"
     return Measure(title, lambda run: run.cost_to(column, share, stay), unit, of_converging=True)
@@ -106,28 +101,26 @@ def _rate(title: str, of: Callable[[_Run], float | None], last_round: float = 0)
     return Measure(f"{title} (Mbit/s)", of, 1e6, 0.0, last_round)
 
 
-def _rate_at_round(round: float) -> Measure:
-    _number(round, "a round from 0 up", lambda each: 0 <= each < math.inf)
+def _rate_at_round(round: NotNegative) -> Measure:
     return _rate(f"Rate at round {round:g}", lambda run: run.at("rate_bps", "round", round), round)
 
 
-def _rate_at_bytes(bytes: float) -> Measure:
-    _number(bytes, "a number of bytes from 0 up", lambda each: 0 <= each < math.inf)
+def _rate_at_bytes(bytes: NotNegative) -> Measure:
     return _rate(f"Rate at {in_bytes(bytes)}", lambda run: run.at("rate_bps", "bytes", bytes))
 
 
-def _span(first: int, last: int) -> str:
-    _number(first, "a whole round from 0 up", lambda each: each >= 0 and each % 1 == 0)
-    _number(last, f"a whole round after {first:g}", lambda each: each > first and each % 1 == 0)
+def _span(first: float, last: float) -> str:
+    if last <= first:
+        raise ValueError(f"expected a whole round after {first:g}, got {last:g}")
     return f"rounds {first:g} to {last:g}"
 
 
-def _mean_rate(first: int, last: int) -> Measure:
+def _mean_rate(first: _Round, last: _Round) -> Measure:
     title = f"Mean rate in {_span(first, last)}"
     return _rate(title, lambda run: run.mean_rate(first, last), last)
 
 
-def _bytes_a_round(first: int, last: int) -> Measure:
+def _bytes_a_round(first: _Round, last: _Round) -> Measure:
     def sent(run: _Run) -> float:
         return (run.at("bytes", "round", last) - run.at("bytes", "round", first)) / (last - first)
 
@@ -208,7 +201,7 @@ def measures_of(outcome: Outcome, reference: Outcome, chosen: Sequence[str] = ()
         "diagnosis": outcome.diagnosis,
         "reference_status": reference.status,
         "objective_value": outcome.objective_value,
-        "reference_value": reference.value,
+        "reference_value": reference.objective_value,
         "bound": reference.bound,
         **measured(*_OTHERS, *chosen),
     }

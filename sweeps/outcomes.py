@@ -106,18 +106,10 @@ class Outcome:
         return self.error is not None
 
     @property
-    def plain(self) -> bool:
-        return self.objective_name == WEIGHTED_RATE
-
-    @property
-    def value(self) -> float | None:
-        return self.score if self.plain else self.objective_value
-
-    @property
     def text(self) -> str:
-        value = self.value or 0.0
+        value = self.objective_value or 0.0
         unit = unit_for(value, self.objective_unit)
-        words = unit.text(value) if self.plain else f"a {self.objective_name} of {unit.text(value)}"
+        words = f"a {self.objective_name} of {unit.text(value)}"
         if self.bound is None:
             return words
         bound = unit.beyond(self.bound, 1 if self.bound >= value else -1)

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ..engines.run import start_run, stored_settings
+from ..messaging.parameters import Natural
 from ..monitor import watching
 from ..plugins.permission import Permission
 from ..result.run_result import Result
 from ..scenarios.errors import InputError, RunFailed, decoding, within
-from ..scenarios.reading_options import whole_number
+from ..scenarios.validation import checked
 from ..storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
 from ..storage.run_folder import read_start
 from .binders import recipe_in
@@ -72,7 +73,7 @@ def _entry(index: dict[str, Any], run: int) -> tuple[str, int, dict[str, Any]]:
             f"dsmsim {index['version']} kept no binders with a sweep. Give its `dsmsim sweep` "
             "command again first, with another --out"
         )
-    if whole_number("run", run, 1, least=1) > len(index["cells"]):
+    if checked("run", run, Natural) > len(index["cells"]):
         raise InputError(f"no run {run}: the runs are numbered 1 to {len(index['cells'])}")
     cell = index["cells"][run - 1]
     entry = index["runs"][cell["key"].rpartition("-")[0]]

@@ -26,7 +26,8 @@ from ..scenarios.cable.population import RANDOM
 from ..scenarios.errors import InputError, note, within
 from ..scenarios.problem import Problem
 from ..scenarios.reading_options import reading_from
-from ..scenarios.text import read_toml, validated
+from ..scenarios.text import read_toml
+from ..scenarios.validation import validated
 from .binders import Recipe, binder_name, recipe_in, run_seed
 from .identity import Fingerprint, Identity, code_of
 from .measures import measure_named

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
+from ..messaging.parameters import Positive
 from ..planning.settings import Settings, recorded
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.reading_options import Reading, options_of
-from ..scenarios.text import validated
+from ..scenarios.validation import checked, from_numpy, validated
 from .measures import measure_named
 
 MAX_CELLS = 100_000
@@ -33,7 +34,7 @@ class StudyKeys(Reading):
     baseline: dict[str, Any] = Field(default={})
     measures: list[str] = Field(default=[])
     reference: Any = Field(default={"method": "iasb1", "schedule": "sequential"})
-    reference_mbps: Any = None
+    reference_mbps: Any = None  # one rate, or one for each scenario
 
     @field_validator("reference")
     @classmethod
@@ -43,16 +44,6 @@ class StudyKeys(Reading):
                 f'expected "best", "proved", "own" or a table of settings, got {reference!r}'
             )
         return reference
-
-    @field_validator("reference_mbps")
-    @classmethod
-    def _rates(cls, given: object) -> object:
-        for rate in given.values() if isinstance(given, dict) else [given]:
-            if isinstance(rate, bool) or not (
-                isinstance(rate, int | float) and 0 < rate < math.inf
-            ):
-                raise ValueError(f"expected a rate above 0, or one for each scenario, got {rate!r}")
-        return given
 
     @field_validator("seeds", mode="before")
     @classmethod
@@ -96,6 +87,9 @@ class StudyKeys(Reading):
         for name in self.reference_mbps if isinstance(self.reference_mbps, dict) else ():
             if name not in self.scenarios:
                 raise InputError(f"reference_mbps: {unknown('scenario', name, self.scenarios)}")
+        given = self.reference_mbps
+        for rate in given.values() if isinstance(given, dict) else [given]:
+            checked("reference_mbps", rate, Positive | None)
         lists: dict[str, list[Any]] = {"scenarios": self.scenarios, "seeds": self.seeds}
         lists |= self.grid
         for key, values in (lists | ({"measures": self.measures} if self.measures else {})).items():
@@ -170,8 +164,8 @@ def grid_from_python(keys: Mapping[str, Any]) -> StudyKeys:
 def _plain(value: Any) -> Any:
     """A range, a tuple or an array as a list, and NumPy's numbers as Python's."""
     if isinstance(value, range | tuple | list | np.ndarray):
-        return [each.item() if isinstance(each, np.generic) else each for each in value]
-    return value.item() if isinstance(value, np.generic) else value
+        return list(map(from_numpy, value))
+    return from_numpy(value)
 
 
 def _is_none(value: Any) -> bool:

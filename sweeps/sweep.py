@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..engines.tasks import run_tasks
+from ..messaging.parameters import Natural
 from ..monitor import Monitor, watching
 from ..optimum.reference import WITHIN
 from ..scenarios.errors import InputError, RunFailed, decoding, within
-from ..scenarios.reading_options import whole_number
+from ..scenarios.validation import checked
 from ..storage.provenance import COPIES, PROVENANCE, write_provenance
 from ..storage.run_folder import CHECKPOINT, SUMMARY
 from ..storage.run_state import FORMAT
@@ -73,14 +74,14 @@ def run_study(
 def _computed(
     cells: list[Cell], address: str | None, workers: int | None, monitor: Monitor
 ) -> Iterator[Iterable[tuple[str, Outcome]]]:
-    def checked(found: Outcome | str) -> Outcome:
+    def outcome(found: Outcome | str) -> Outcome:
         if isinstance(found, Outcome) and (version := found.environment["dsmsim"]) != __version__:
             found = f"its node has dsmsim {version}"  # it has only just joined
         return Outcome("failed", error=found) if isinstance(found, str) else found
 
     tasks = ((cell.key, cell.work, cell.plan()) for cell in cells)
     with contextlib.closing(run_tasks(tasks, address, workers, monitor)) as answers:
-        yield ((key, checked(found)) for key, found in (answers if cells else ()))
+        yield ((key, outcome(found)) for key, found in (answers if cells else ()))
 
 
 def sweep(
@@ -119,7 +120,7 @@ def sweep(
         measures: those that the tables and figures show, such as "rounds_to(0.9)".
         reading: the options of `load`, for every scenario.
     """
-    workers = None if workers is None else whole_number("workers", workers, 1, least=1)
+    workers = checked("workers", workers, Natural | None)
     keys: dict[str, Any] = {
         "grid": grid,
         "settings": settings,

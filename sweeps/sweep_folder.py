@@ -63,7 +63,6 @@ class _SweepReader:
         self._beaten: dict[str, float] = {}
         self._settings: dict[str | None, dict[str, Any]] = {}  # of a run of each variant
         self._max_rounds: set[int] = set()
-        self._plain = True
 
     def sweep(self) -> Sweep:
         index = self._index
@@ -92,14 +91,13 @@ class _SweepReader:
             max_rounds=tuple(sorted(self._max_rounds)),
             fixed=fixed,
             variants=variants,
-            plain=self._plain,
         )
 
     def _reference(self, name: str, outcomes: list[Outcome]) -> Outcome | None:
         """None if each run is its own."""
         index = self._index
         if rate := index["reference_bps"] or index["given_bps"].get(name):
-            given = Outcome("given", score=rate, rate_bps=rate)
+            given = Outcome("given", score=rate, rate_bps=rate, objective_value=rate)
             return self._standards.setdefault(ALL if index["reference_bps"] else name, given)
         if index[OWN]:
             return None
@@ -126,7 +124,6 @@ class _SweepReader:
         run = Run(row, binder, curves.recorded(reference.score), outcome.rates_bps, events_last)
         self._groups[repr((scenario, point))].runs.append(run)
         if not outcome.failed:
-            self._plain &= outcome.plain
             self._settings.setdefault(point.get(VARIANT), outcome.settings)
             self._max_rounds.add(outcome.settings["max_rounds"])
 

@@ -55,7 +55,6 @@ class Sweep:
     max_rounds: tuple[int, ...]  # the values that its runs had
     fixed: dict[str, Any]  # for all runs, where not the default
     variants: dict[str, dict[str, Any]]  # what else each had
-    plain: bool  # whether the objective of every run is the weighted rate
 
     def only(self, names: Sequence[str]) -> "Sweep":
         """With just those variants, or values of the grid. Ratios keep their baseline."""
@@ -101,7 +100,7 @@ class Sweep:
     @functools.cached_property
     def comparison(self) -> list[Row]:
         """Each setting's paired ratios to the baseline, as in comparison.csv."""
-        names = dict.fromkeys([*_COMPARED, *(() if self.plain else ["share"]), *self.measures])
+        names = dict.fromkeys([*_COMPARED, "share", *self.measures])
         settings: dict[str, list[Group]] = {}
         for group in (*_pooled(self.groups, by_scenario=True), *self.pools):
             if not self.is_baseline(group):
@@ -149,14 +148,14 @@ class Sweep:
                 }
 
     def curve_rows(self) -> Iterator[Row]:
-        names = ["round", "bytes", "weighted_rate_bps", "gap", *(() if self.plain else ["share"])]
+        names = ["round", "bytes", "weighted_rate_bps", "gap", "share"]
         for group in self.groups:
             for row, _, curves, *_ in group.runs:
                 place = {"scenario": group.scenario, **group.point, "seed": row["seed"]}
                 gaps = np.where(np.isnan(curves.gap), np.array(None), curves.gap)
                 columns = curves.round, curves.bytes, curves.rate_bps, gaps, curves.score
                 for values in zip(*(column.tolist() for column in columns), strict=True):
-                    yield place | dict(zip(names, values, strict=False))
+                    yield place | dict(zip(names, values, strict=True))
 
     @property
     def curves(self) -> list[Row]:

@@ -2,12 +2,11 @@
 
 import dataclasses
 import difflib
+import numbers
 import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Literal
-
-from ...messaging.parameters import require
 
 VictimCount = int | Literal["all"]
 SolverName = Literal["closed-form", "fixed-point", "grid"]
@@ -41,8 +40,8 @@ class Method:
 
     def __post_init__(self) -> None:
         for key, count in (("exact", self.exact), ("bounded", self.bounded)):
-            if count != "all":
-                require(key, count, whole=True)
+            if count != "all" and not (isinstance(count, numbers.Integral) and count >= 0):
+                raise ValueError(f'{key} must be a whole number from 0 up, or "all", got {count!r}')
         if self.solver not in ("closed-form", "fixed-point", "grid"):
             raise ValueError(
                 f"solver must be closed-form, fixed-point or grid, got {self.solver!r}"

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ..limits import MAX_LINES
-from ..text import Table
+from ..validation import Table
 from .profiles import Band, BudgetDbm, Mask, MaxBits, NoiseDbmHz, Profile
 
 CableName = Literal["B05a", "T05u", "T05h", "CAT5"]

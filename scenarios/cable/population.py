@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, within
 from ..limits import check_counts
 from ..reading_options import Reading
-from ..text import validated
+from ..validation import validated
 from .layout import Layout
 from .profiles import Profile
 

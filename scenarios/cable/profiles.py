@@ -13,7 +13,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from ..crosstalk import Floats
 from ..errors import unknown, within
 from ..limits import check_counts
-from ..text import Table, read_toml, validated
+from ..text import read_toml
+from ..validation import Table, validated
 
 
 def _rising_band(band: list[int]) -> list[int]:

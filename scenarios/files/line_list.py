@@ -11,7 +11,8 @@ from ..cable.layout import Layout, LineLayout
 from ..cable.profiles import Profile, builtin_profiles
 from ..errors import InputError, note, unknown, within
 from ..limits import check_counts
-from ..text import read_text, validated
+from ..text import read_text
+from ..validation import validated
 from .spreadsheet import Sheet, decimal_mark, filled, number, ranked_sheet, read_sheet, squeezed
 from .workbook import read_workbook
 

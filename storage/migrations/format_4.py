@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...scenarios.baselines import sought_rate_bps
+from ...objectives.weighted_rate import sought_rate_bps
 from ...scenarios.files.npz import Arrays
 from ...scenarios.problem import Problem
 from ..run_state import RunState

@@ -238,12 +238,11 @@ def _first_few(texts: list[str], separator: str) -> str:
 
 def terms(sweep: Sweep) -> list[str]:
     """What a sweep's figures are measured against, and which are left out."""
-    what = "reference rate" if sweep.plain else "reference"
     rates = [f"{each.text} for {name}" for name, each in sweep.standards.items()]
     if len(rates) >= FEWEST:
         rates = ["in results.csv for each binder"]
     reference = "; ".join(rates) or "each run's own final value"
-    words = [f"The {what}, which counts as 100%, is {reference}."]
+    words = [f"The reference, which counts as 100%, is {reference}."]
     if limits := " or ".join(map(str, sweep.max_rounds)):
         words.append(f"A run had at most {limits} rounds (max_rounds).")
     if any(group.events_last for group in sweep.groups):

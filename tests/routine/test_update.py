@@ -10,7 +10,7 @@ import dsmsim
 from dsmsim.agents.line import Line
 from dsmsim.coordinator.board import Coordinator
 from dsmsim.messaging.links import through
-from dsmsim.plugins.choice import choose
+from dsmsim.planning.choice import choose
 from dsmsim.routine.binder import Binder
 
 CALM = 40  # the round at which the faults stop

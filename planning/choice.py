@@ -16,12 +16,14 @@ from ..messaging.neighbours import NEIGHBOURS
 from ..messaging.quoting import QUOTING_RULES
 from ..messaging.schedules import SCHEDULES
 from ..messaging.triggers import TRIGGERS
-from ..objectives.objective import OBJECTIVES, Objective, OwnUtility, WeightedRate
+from ..objectives.catalogue import OBJECTIVES
+from ..objectives.objective import Objective
+from ..objectives.own_utility import OwnUtility
+from ..plugins import guards
+from ..plugins.from_csv import read_graph, read_timetable
+from ..plugins.notation import Summand, instantiate, line_numbers, summands_of
+from ..plugins.user_code import Modules, import_named, own_modules
 from ..scenarios.errors import InputError, unknown, within
-from . import guards
-from .from_csv import read_graph, read_timetable
-from .notation import Summand, line_numbers, summands_of
-from .user_code import Modules, import_named, own_modules
 
 # For each kind: its built-ins, its guard, and the arguments that it is called with.
 _KINDS: dict[str, tuple[Mapping[str, Callable[..., Any]], type[guards.Guard], tuple[str, ...]]] = {
@@ -54,17 +56,6 @@ def choose(kind: str, setting: Any, lines: int, loaded: Modules | None = None) -
     return [
         choice_of(kind, summand, lines, {} if loaded is None else loaded) for summand in summands
     ]
-
-
-def objective_of(choices: Sequence[Choice], lines: int, keep_surplus: bool = False) -> Objective:
-    if len(choices) != 1 or len(choices[0].lines) < lines:
-        raise InputError("objective: a run has one, for all lines")
-    plugin = choices[0].plugin
-    objective: Objective = OwnUtility(plugin) if choices[0].own else copy.copy(plugin)
-    if keep_surplus and not isinstance(objective, WeightedRate):
-        raise InputError("objective: only `rate` has a use for the surplus of --keep-surplus")
-    objective.keep_surplus = keep_surplus
-    return objective
 
 
 def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:
@@ -148,19 +139,6 @@ def _builtin(kind: str, summand: Summand, builtins: Mapping[str, Callable[..., A
         return instantiate(builtins[key], summand)
 
 
-def instantiate(factory: Callable[..., Any], summand: Summand) -> Any:
-    """A built-in with its parameters, or an InputError that says what is wrong with them."""
-    signature = inspect.signature(factory)
-    for key in summand.kwargs:
-        if key not in signature.parameters and signature.parameters:
-            raise unknown("parameter", key, signature.parameters)
-    try:
-        signature.bind(*summand.args, **summand.kwargs)
-        return factory(*summand.args, **summand.kwargs)
-    except (TypeError, ValueError) as error:
-        raise InputError(str(error)) from None
-
-
 def _users_own(kind: str, summand: Summand, name: str, loaded: Modules) -> guards.Guard:
     _, guard, arguments = _KINDS[kind]
     with within(name):
@@ -194,3 +172,14 @@ def _users_own(kind: str, summand: Summand, name: str, loaded: Modules) -> guard
     guarded = guard(name, plugin, args, kwargs)
     guarded.modules = own_modules(guarded.plugin)
     return guarded
+
+
+def objective_of(choices: Sequence[Choice], lines: int, keep_surplus: bool = False) -> Objective:
+    if len(choices) != 1 or len(choices[0].lines) < lines:
+        raise InputError("objective: a run has one, for all lines")
+    plugin = choices[0].plugin
+    objective: Objective = OwnUtility(plugin) if choices[0].own else copy.copy(plugin)
+    if keep_surplus and not objective.adds_rates:
+        raise InputError("objective: only `rate` has a use for the surplus of --keep-surplus")
+    objective.keep_surplus = keep_surplus
+    return objective
