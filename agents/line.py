@@ -56,8 +56,8 @@ class Line:
 
     def _measure(self, interference: Tones, time: float) -> None:
         role, state = self.role, self.state
-        if role.measurement_noise_db:
-            error_db = self._rng.normal(0.0, role.measurement_noise_db, len(interference))
+        if role.settings.measurement_noise_db:
+            error_db = self._rng.normal(0.0, role.settings.measurement_noise_db, len(interference))
             interference = interference * 10 ** (error_db / 10)
         state.time, state.interference = time, interference
         if role.presence:
@@ -88,7 +88,7 @@ class Line:
         asked = [trigger(news) for trigger in self._triggers]  # all, as each keeps state
         if any(asked) or state.bidding.orders is not None:  # tones that change hands cannot wait
             return report
-        asks = self.role.message_rules.polling or bidder.is_called(state)
+        asks = self.role.settings.polling or bidder.is_called(state)
         return Report(report.line, report.version) if asks and self.role.quoted else None
 
     def receive(self, quote: Quote, made: float) -> None:
@@ -107,7 +107,7 @@ class Line:
         elif role.passive:  # its rate still counts, and so its weight moves
             state.gain = 0.0
             self._weight.move(state)
-        elif role.quoted and role.message_rules.too_old(age):
+        elif role.quoted and role.too_old(age):
             state.gain = state.gain if state.gain < math.inf else 0.0
         else:
             self._move()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..messaging.messages import Harm, Needs, Quote, Report, Tones, can_bid
+from .line_settings import LineSettings
 from .methods.approximation import approximate
 from .methods.reply import Bands, Reply, best_reply
 from .methods.solvers.solver import solver_for
@@ -27,18 +28,12 @@ def is_present(events: Sequence[tuple[float, bool]], time: float) -> bool:
 
 
 class MessageRules(NamedTuple):
-    """What the other lines and the coordinator need of this one, and how it takes their word."""
+    """What the other lines and the coordinator need of this one."""
 
     reports: bool = True  # some line's method uses prices or victims' terms
     reports_state: bool = False  # some line's method needs powers and interference
     says_farewell: bool = False  # a quoting rule has to know who has left
-    max_age: float = math.inf  # of a quote on which it still moves
     direct: bool = False  # there is no coordinator, and nothing acknowledges a report
-    polling: bool = True  # a line without news still asks for a quote
-
-    def too_old(self, age: float) -> bool:
-        """With no coordinator, a line that nobody tells would wait for ever for a first price."""
-        return age > self.max_age and not (self.direct and age == math.inf)
 
 
 class InterferenceLevels(NamedTuple):
@@ -72,8 +67,8 @@ class Role:
     bands: tuple[tuple[Method, Needs], ...]
     rate: Rate
     message_rules: MessageRules
+    settings: LineSettings
     unmanaged: bool = False
-    measurement_noise_db: float = 0.0
     presence: tuple[tuple[float, bool], ...] = ()  # from which round it is in the binder, or not
     factors: tuple[tuple[float, float], ...] = ()  # from which round its weight has which factor
     factor: float = 1.0  # that `weight` and `pull` include
@@ -115,6 +110,12 @@ class Role:
     @functools.cached_property
     def bids(self) -> bool:
         return self.priced and self.auction
+
+    def too_old(self, age: float) -> bool:
+        """With no coordinator, a line that nobody tells would wait for ever for a first price."""
+        if self.settings.max_age is None or (self.message_rules.direct and age == math.inf):
+            return False
+        return age > self.settings.max_age
 
     def levels(self, time: float) -> InterferenceLevels:
         assert self.interference_levels is not None

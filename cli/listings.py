@@ -4,7 +4,7 @@ from ..agents.methods.rules import UPDATE_RULES
 from ..agents.methods.table import METHODS
 from ..drawing.tabulated import Tabulated
 from ..planning.plan import make_plan
-from ..planning.settings import Settings
+from ..planning.settings import settings_from
 from ..scenarios.cable.population import RANDOM
 from ..scenarios.cable.profiles import builtin_profiles
 from ..scenarios.loading import builtin_scenarios, read_layout
@@ -39,7 +39,7 @@ def methods(problem: Problem) -> Tabulated:
     rows = []
     rules = dict.fromkeys(UPDATE_RULES, METHODS["iasb1"])
     for name, method in (METHODS | rules).items():
-        parties = Parties(make_plan(problem, Settings(method=name)), None)
+        parties = Parties(make_plan(problem, settings_from({"method": name})), None)
         sizes = [0, 0]
         if isinstance(report := parties.hosts[0].report(0, parties.binder.measure(0), 0.0), bytes):
             quotes = parties.coordinator.answer([(0.0, report)], 0.0)[1]

@@ -9,8 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
+from ..flag import Option, options_of
 from ..planning.settings import Settings
-from ..scenarios.reading_options import Option, Reading, options_of
+from ..scenarios.reading_options import Reading
 
 Given = dict[str, Any]  # the values of a group of flags, with None for one that was left out
 

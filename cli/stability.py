@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ..drawing.tabulated import Tabulated
-from ..planning.settings import PLACEMENT, PLUG_INS
+from ..planning.settings import PLACEMENT, PLUG_INS, parsed
 from ..plugins.permission import Permission
 from ..scenarios.errors import InputError
 from ..scenarios.files.spreadsheet import write_csv
@@ -103,7 +103,7 @@ def _of_a_run(
         raise InputError(f"--{others[0].replace('_', '-')}: a run's folder has its problem already")
     problem = changed(result.problem, reading_from(reading))
     stored = {
-        key: permission.vetted(key, value) if key in PLUG_INS else value
+        key: permission.vetted(key, parsed(key, value)) if key in PLUG_INS and value else value
         for key, value in result.settings.items()
         if key not in (*given, *PLACEMENT[1:])
     }

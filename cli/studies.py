@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..planning.settings import settings_from
+from ..plugins.notation import sum_of
 from ..plugins.permission import Permission
 from ..result import run_tables
 from ..result.run_result import Interrupted, Result
@@ -185,7 +186,7 @@ def reference(
         for key in (key for key, value in reading.items() if value is not None):
             raise InputError(f"--{key.replace('_', '-')}: a run's folder has its problem already")
         source = read_run(Path(scenario))
-        stored = source.settings.get("objective")
+        stored = sum_of(source.settings.get("objective", "rate"))
         objective = objective or Permission(plugins or []).vetted("objective", stored)
         goal = solvers.goal_of(source, objective)
     else:

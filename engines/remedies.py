@@ -39,7 +39,7 @@ def tried(plan: Plan, monitor: Monitor, changes: Changes) -> Result | None:
     same = {"gap_every": None, "max_rounds": min(settings.max_rounds, rounds)}
     try:
         start = None if "start" in changes else plan.start
-        other = make_plan(problem, settings.model_copy(update=same | changes), start)
+        other = make_plan(problem, settings.changed(**same | changes), start)
     except InputError:  # the remedy does not go with the other settings
         return None
     monitor.notice(f"Trying the same run with {flags_of(changes)}.")

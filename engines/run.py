@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from ..monitor import Monitor, watching
 from ..observer.recorder import Watch
 from ..planning.plan import Plan, make_plan
-from ..planning.settings import PLACEMENT, PLUG_INS, Settings, settings_from
+from ..planning.settings import PLACEMENT, PLUG_INS, Settings, parsed, settings_from
 from ..planning.starts import checked_start, is_named
 from ..plugins.permission import Permission
 from ..result.run_result import Interrupted, Result, Start
@@ -190,7 +190,9 @@ def stored_settings(
             raise unknown("setting to change", key, (*PLUG_INS, *PLACEMENT))
     given = {key: value for key, value in changes.items() if value is not None}
     vetted = {
-        kind: permission.vetted(kind, stored.get(kind)) for kind in PLUG_INS if kind not in given
+        kind: permission.vetted(kind, parsed(kind, stored[kind]))
+        for kind in PLUG_INS
+        if kind not in given and stored.get(kind) is not None
     }
     moved = {"engine": "ray"} if "address" in given else {}
     return settings_from({**stored, "address": None, **vetted, **moved, **given})

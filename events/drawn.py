@@ -15,7 +15,7 @@ from ..agents.role import is_present
 from ..messaging.parameters import NotNegative, Positive, check_order
 from ..messaging.ticks import TICKS, on_tick
 from ..plugins.from_csv import read_events
-from ..plugins.notation import Summand, instantiate, line_numbers, summands_of
+from ..plugins.notation import Sum, Summand, instantiate, line_numbers
 from ..random_streams import stream
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, unknown, within
@@ -101,25 +101,21 @@ _KINDS: dict[str, Callable[..., _Source]] = {
 _DRAWN, _OF_WEIGHTS = ("demand", "churn"), ("weight", "demand")
 
 
-def written_out(events: str | list[str], beside: Path = Path()) -> str | list[str]:
+def with_files_read(events: Sum, beside: Path = Path()) -> Sum:
     """With the rows of each `events('FILE.csv')` in its place. It is first looked for `beside`."""
 
-    def read(file: str) -> str:
+    def read(file: str) -> list[Summand]:
         return read_events(str(beside / file) if (beside / file).is_file() else file)
 
-    def is_file(summand: Summand) -> bool:
-        return str(summand.source).lower() == "events"
-
-    with within("events"):
-        summands = summands_of(events)
-        if not any(map(is_file, summands)):
-            return events
-        if any(is_file(summand) and summand.where for summand in summands):
+    summands: list[Summand] = []
+    for summand in events:
+        if summand.name == "events" and summand.where:
             raise InputError("a file of events names its lines itself, so it takes no @")
-        return " + ".join(instantiate(read, p) if is_file(p) else p.label for p in summands)
+        summands += instantiate(read, summand) if summand.name == "events" else [summand]
+    return Sum(summands)
 
 
-def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
+def events_of(setting: Sum, lengths_m: Floats, seed: int) -> Events:
     """Each line draws from its own stream for each kind, which no other setting changes.
 
     The line's length is part of that stream's key. A stored run keeps only its seed, so that stays.
@@ -128,9 +124,9 @@ def events_of(setting: Any, lengths_m: Floats, seed: int) -> Events:
     presence, factors = ([list[Any]() for _ in range(lines)] for _ in range(2))
     seen, end = Counter[str](), -1.0
     with within("events"):
-        for summand in summands_of(setting):
-            if (kind := summand.source.lower()) not in _KINDS:
-                raise unknown("event", summand.source, [*_KINDS, "events"])
+        for summand in setting:
+            if (kind := summand.name) not in _KINDS:
+                raise unknown("event", str(summand.source), [*_KINDS, "events"])
             with within(summand.label):
                 if not (summand.where or kind in _DRAWN):
                     raise InputError(f"name the lines, as in {summand.label}@3")

@@ -16,7 +16,7 @@ from ..engines.run import solve
 from ..messaging.messages import can_bid
 from ..monitor import Monitor, watching
 from ..planning.plan import make_plan
-from ..planning.settings import Settings
+from ..planning.settings import settings_from
 from ..plugins.notation import line_numbers
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
@@ -65,7 +65,7 @@ def _checked(problem: Problem, methods: Sequence[str]) -> dict[str, bool]:
         if method == "osb":
             check_size(problem)
         else:
-            needs = make_plan(problem, Settings(method=method)).coordinator.needs
+            needs = make_plan(problem, settings_from({"method": method})).coordinator.needs
             curves[method] = any(map(can_bid, needs))
     return curves
 

@@ -15,8 +15,8 @@ from ..agents.methods.solvers.solver import solver_for
 from ..agents.methods.table import METHODS
 from ..coordinator.board import Coordinator
 from ..engines.run import solve
-from ..planning.roles import roles_for
-from ..planning.settings import Settings
+from ..planning.plan import make_plan
+from ..planning.settings import settings_from
 from ..planning.starts import SCALE_START
 from ..result.run_result import Result
 from ..scenarios.crosstalk import Floats
@@ -86,7 +86,9 @@ class OneLine:
 
     def approximator(self, method: str) -> Callable[[Floats], Approximation]:
         """The method's g around any power, made as in a run: from reports and a quote."""
-        roles = roles_for(self.problem, Settings(method=method))
+        roles = [
+            each.role for each in make_plan(self.problem, settings_from({"method": method})).setups
+        ]
         needs = [[needs for _, needs in role.bands] for role in roles]
 
         def around(power: Floats) -> Approximation:

@@ -21,7 +21,7 @@ from ..objectives.objective import Objective
 from ..objectives.own_utility import OwnUtility
 from ..plugins import guards
 from ..plugins.from_csv import read_graph, read_timetable
-from ..plugins.notation import Summand, instantiate, line_numbers, summands_of
+from ..plugins.notation import Sum, Summand, instantiate, line_numbers
 from ..plugins.user_code import Modules, import_named, own_modules
 from ..scenarios.errors import InputError, unknown, within
 
@@ -49,13 +49,9 @@ class Choice:
     own: bool = False  # a user wrote it
 
 
-def choose(kind: str, setting: Any, lines: int, loaded: Modules | None = None) -> list[Choice]:
+def choose(kind: str, setting: Sum, lines: int, loaded: Modules) -> list[Choice]:
     """Settings that have `loaded` in common also have the globals of a file in common."""
-    with within(kind):
-        summands = summands_of(setting)
-    return [
-        choice_of(kind, summand, lines, {} if loaded is None else loaded) for summand in summands
-    ]
+    return [choice_of(kind, summand, lines, loaded) for summand in setting]
 
 
 def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:
@@ -127,7 +123,7 @@ def choice_of(kind: str, summand: Summand, lines: int, loaded: Modules) -> Choic
 
 
 def _builtin(kind: str, summand: Summand, builtins: Mapping[str, Callable[..., Any]]) -> Any:
-    key = summand.source.lower()
+    key = summand.name
     whole = ("sequential", "free") if kind == "schedule" else ()
     if key in whole:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..agents.methods.rules import UPDATE_RULES
 from ..agents.methods.table import METHODS, Method, find_method
-from ..plugins.notation import Summand, is_by_line, line_numbers, method_summands, number_span
+from ..plugins.notation import Sum, Summand, line_numbers, methods_of, number_span
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.problem import Problem
 from .settings import Settings
@@ -21,17 +21,17 @@ class LineMethods(NamedTuple):
 
 
 def methods_for(problem: Problem, settings: Settings) -> list[LineMethods]:
-    if settings.method is not None:
+    if settings.method:
         with within("method"):
             return _methods(settings.method, problem)
     with within(f"{problem.title}: method"):
-        for summand in method_summands(problem.method or "iasb1"):
-            if ":" in summand.source:
-                raise InputError(
-                    f"'{summand.label}' is code, which a file may not run by itself. "
-                    "If you trust it, give it with --method"
-                )
-        return _methods(problem.method or "iasb1", problem)
+        own = methods_of(problem.method or "iasb1")
+        if code := [summand.label for summand in own if ":" in summand.source]:
+            raise InputError(
+                f"'{code[0]}' is code, which a file may not run by itself. "
+                "If you trust it, give it with --method"
+            )
+        return _methods(own, problem)
 
 
 def _method(source: Any) -> Method | None:
@@ -54,22 +54,14 @@ def _method(source: Any) -> Method | None:
         raise (nearest if is_rule else InputError(str(error))) from None
 
 
-def _methods(setting: Any, problem: Problem) -> list[LineMethods]:
+def _methods(setting: Sum, problem: Problem) -> list[LineMethods]:
     """A later part wins."""
-    if is_by_line(setting):
-        if len(setting) != problem.lines:
-            raise InputError(f"the list has {len(setting)} methods for {problem.lines} lines")
-        placed = [
-            (summand, str(n))
-            for n, each in enumerate(setting, 1)
-            for summand in method_summands(each)
-        ]
-    else:
-        placed = [(summand, summand.where) for summand in method_summands(setting)]
+    if setting[0].listed not in (0, problem.lines):
+        raise InputError(f"the list has {setting[0].listed} methods for {problem.lines} lines")
     table, rules = [METHODS["iasb1"]], dict[int, Summand | None]()
     chosen = np.zeros((problem.lines, problem.tones), dtype=np.int16)
-    for summand, where in placed:
-        numbers, _, band = where.partition(":")
+    for summand in setting:
+        numbers, _, band = summand.where.partition(":")
         lines, method = line_numbers(numbers, problem.lines), _method(summand.source)
         if band and (method is None or any(map(rules.get, lines))):
             raise InputError(f"'{summand.label}': an update rule takes all of a line's tones")

@@ -24,11 +24,10 @@ def neighbourhoods(
     settings: Settings,
     roles: Sequence[Role],
     choices: Sequence[Choice],
-    quoting: bool,
     coded: bool,
     links: Sequence[Choice],
 ) -> list[Neighbourhood]:
-    _check_alone(problem, settings, roles, quoting)
+    _check_alone(problem, settings, roles)
     listening = np.array([role.quoted for role in roles])
     pairs = problem.coupling.coupled & listening & (problem.weight > 0)[:, None]
     flying = sum(
@@ -49,14 +48,12 @@ def neighbourhoods(
     return found
 
 
-def _check_alone(
-    problem: Problem, settings: Settings, roles: Sequence[Role], quoting: bool
-) -> None:
+def _check_alone(problem: Problem, settings: Settings, roles: Sequence[Role]) -> None:
     for asked, what, why in (
         (settings.auction, "--auction", "it compares the bids"),
         (problem.target_bps.any(), "a target", "lines with targets bid in its auction"),
         (any(role.needs_level for role in roles), "max-min", "it sets the rate"),
-        (quoting, "--quoting", "that is its rule for when to quote"),
+        (roles[0].message_rules.says_farewell, "--quoting", "that is its rule for when to quote"),
         (settings.whole_bits, "--whole-bits", "it ranks the bids for bits"),
         (settings.sequential, "--schedule sequential", "that refreshes its board. Use turns"),
         (

@@ -24,7 +24,7 @@ from ..messaging.triggers import Always, Trigger
 from ..messaging.view import Activity, View
 from ..objectives.objective import Objective
 from ..plugins.guards import Guard
-from ..plugins.notation import Summand
+from ..plugins.notation import Summand, sum_of
 from ..plugins.pickling import pickled
 from ..plugins.user_code import Modules
 from ..random_streams import stream
@@ -45,7 +45,7 @@ from .choice import (
     on_route,
     stages_of,
 )
-from .line_methods import methods_for
+from .line_methods import Banded, LineMethods, methods_for
 from .neighbourhoods import neighbourhoods
 from .roles import roles_for
 from .settings import Settings
@@ -63,11 +63,13 @@ class Plugins(NamedTuple):
     quoting: list[Choice]  # one, or none to answer each report
     neighbours: list[Choice]
     objective: list[Choice]
+    methods: list[Banded]  # by line
 
     @property
     def own(self) -> list[Guard]:
         """Those that a user wrote."""
-        return [choice.plugin for kind in self for choice in kind if choice.own]
+        every = (each for kind in self for each in kind if isinstance(each, Choice))
+        return [choice.plugin for choice in every if choice.own]
 
     @property
     def coded(self) -> bool:
@@ -101,7 +103,7 @@ class Plan:
     @property
     def direct(self) -> bool:
         """Whether the lines tell each other, with no coordinator."""
-        return self.settings.neighbours is not None
+        return bool(self.settings.neighbours)
 
     @property
     def bidding(self) -> bool:
@@ -113,10 +115,12 @@ class Plan:
 
     def telling(self, choice: Neighbours) -> "Plan":
         """With that choice of neighbours for every line, if they have any."""
+        if not self.direct:
+            return self
         setups = [
-            dataclasses.replace(each, neighbourhood=known and known._replace(choices=[choice]))
+            dataclasses.replace(each, neighbourhood=each.neighbourhood._replace(choices=[choice]))
             for each in self.setups
-            for known in [each.neighbourhood]
+            if each.neighbourhood
         ]
         return dataclasses.replace(self, setups=setups)
 
@@ -171,12 +175,14 @@ Task = tuple[str, Work, Plan]  # with its key
 
 
 def plugins_of(problem: Problem, settings: Settings, loaded: Modules) -> Plugins:
-    lines, schedules = problem.lines, []
+    lines, schedules, methods = problem.lines, [], methods_for(problem, settings)
     chosen = functools.partial(choose, lines=lines, loaded=loaded)
     if not settings.free:
-        schedules = chosen("schedule", "turns" if settings.sequential else settings.schedule)
+        schedules = chosen(
+            "schedule", sum_of("turns") if settings.sequential else settings.schedule
+        )
         if rest := sorted(set(range(lines)).difference(*(each.lines for each in schedules))):
-            schedules += chosen("schedule", f"poisson@{','.join(str(n + 1) for n in rest)}")
+            schedules += chosen("schedule", sum_of(("poisson", ",".join(str(n + 1) for n in rest))))
     everywhere = list(range(lines))
     links = [Choice(Fixed(settings.delay), everywhere)] if settings.delay else []
     if settings.loss:
@@ -187,20 +193,21 @@ def plugins_of(problem: Problem, settings: Settings, loaded: Modules) -> Plugins
         chosen("step", settings.step),
         chosen("trigger", settings.trigger),
         chosen("codec", settings.codec),
-        _rules(problem, settings, loaded),
+        _rules(methods, loaded),
         _quoting(chosen("quoting", settings.quoting), lines),
         chosen("neighbours", settings.neighbours),
         chosen("objective", settings.objective),
+        [each.bands for each in methods],
     )
 
 
-def _rules(problem: Problem, settings: Settings, loaded: Modules) -> list[Choice]:
+def _rules(methods: Sequence[LineMethods], loaded: Modules) -> list[Choice]:
     members: dict[int, tuple[Summand, list[int]]] = {}
-    for line, (_, rule) in enumerate(methods_for(problem, settings)):
+    for line, (_, rule) in enumerate(methods):
         if rule is not None:
             members.setdefault(id(rule), (rule, []))[1].append(line)
     return [
-        dataclasses.replace(choice_of("method", rule, problem.lines, loaded), lines=lines)
+        dataclasses.replace(choice_of("method", rule, len(methods), loaded), lines=lines)
         for rule, lines in members.values()
     ]
 
@@ -222,18 +229,14 @@ def make_plan(
     objective = objective_of(plugins.objective, problem.lines, settings.keep_surplus)
     start = Start(start) if isinstance(start, np.ndarray) else start
     events = events_of(settings.events, problem.length_m, settings.seed)
-    roles = roles_for(problem, settings, start, bool(plugins.quoting), objective, events)
+    roles = roles_for(
+        problem, settings, plugins.methods, objective, events, start, bool(plugins.quoting)
+    )
     routes: list[Route] = [(line, way) for line in range(problem.lines) for way in DIRECTIONS]
     known: Sequence[Neighbourhood | None] = [None] * problem.lines
-    if settings.neighbours is not None:
+    if settings.neighbours:
         known = near = neighbourhoods(
-            problem,
-            settings,
-            roles,
-            plugins.neighbours,
-            bool(plugins.quoting),
-            plugins.coded,
-            plugins.links,
+            problem, settings, roles, plugins.neighbours, plugins.coded, plugins.links
         )
         routes = [(line, to) for line, each in enumerate(near) for to in each.disturbers.tolist()]
     codecs: list[dict[Route, list[Codec]]] = [{} for _ in roles]

@@ -13,16 +13,15 @@ from ..agents.pulls import Pull
 from ..agents.rate import Rate
 from ..agents.role import MessageRules, Role
 from ..agents.steps import fitted
-from ..events.drawn import Events, events_of
+from ..events.drawn import Events
 from ..messaging.messages import Needs, can_bid
 from ..objectives.objective import Objective
-from ..objectives.weighted_rate import WeightedRate
 from ..result.run_result import Start
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, within
 from ..scenarios.problem import Problem
 from .levels import levels_over_time
-from .line_methods import Banded, methods_for
+from .line_methods import Banded
 from .settings import Settings
 from .starts import LOW_START, SCALE_START, named_start
 
@@ -30,29 +29,27 @@ from .starts import LOW_START, SCALE_START, named_start
 def roles_for(
     problem: Problem,
     settings: Settings,
-    start: Start | None = None,
-    says_farewell: bool = False,
-    objective: Objective | None = None,
-    events: Events | None = None,
+    methods: Sequence[Banded],
+    objective: Objective,
+    events: Events,
+    start: Start | None,
+    says_farewell: bool,
 ) -> list[Role]:
     """`start` takes the place of a start that the settings do not give by name."""
-    methods = [each.bands for each in methods_for(problem, settings)]
     spectra = named_start(problem, settings.start, settings.seed) if start is None else start.power
-    events = events or events_of(settings.events, problem.length_m, settings.seed)
-    objective = objective or WeightedRate()
     with within("objective"):
         objective.check(problem, events.present_at(math.inf))
         if settings.whole_bits and not objective.plain:
             raise InputError("--whole-bits loads bits for the plain weighted rate, and no other")
     selfish = np.array([all(method.selfish for method, _ in banded) for banded in methods])
     pulls = objective.pulls(problem, selfish)
+    references = [_references(problem, line, banded) for line, banded in enumerate(methods)]
     bands = [
         tuple(
-            (method, _needs(method, tones, line, problem, references, pulls))
+            (method, _needs(method, tones, line, problem, references[line], pulls))
             for method, tones in banded
         )
         for line, banded in enumerate(methods)
-        for references in [_references(problem, line, banded)]
     ]
     needs = [needs for line in bands for _, needs in line]
     victims = any(each.victims for each in needs)
@@ -64,9 +61,7 @@ def roles_for(
         reports=any(each.anything for each in needs),
         reports_state=victims,
         says_farewell=says_farewell,
-        max_age=math.inf if settings.max_age is None else settings.max_age,
-        direct=settings.neighbours is not None,
-        polling=settings.polling,
+        direct=bool(settings.neighbours),
     )
     # Weights that move need the auction, or the first lines to climb keep the tones.
     auction = settings.auction or (any(pulls) and not message_rules.direct)
@@ -95,7 +90,7 @@ def roles_for(
             auction=auction,
             presence=events.presence[line],
             factors=events.factors[line],
-            measurement_noise_db=settings.measurement_noise_db,
+            settings=settings.for_a_line(),
         )
         for line in range(problem.lines)
     ]

@@ -4,17 +4,18 @@ import functools
 import math
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from ..events.drawn import written_out
-from ..plugins.notation import describe, describe_method, means, names_free, number_span
-from ..plugins.sources import Copies, copies_of, summands_in
+from ..agents.line_settings import NO_STABILITY, USUAL, LineSettings
+from ..events.drawn import with_files_read
+from ..flag import Flag, options_of
+from ..plugins.notation import Sum, methods_of, names_free, number_span, sum_of
+from ..plugins.sources import Copies, copies_of
 from ..scenarios.errors import InputError, unknown, within
-from ..scenarios.reading_options import Flag, options_of
-from ..scenarios.validation import Table, validated
+from ..scenarios.validation import Table, from_numpy, validated
 
 _HIGHEST_PORT = 65535
 # In a free run all lines are in mid-update at once, so each answers a measurement that is about a
@@ -23,81 +24,76 @@ FREE_STEP = "damping(0.8) + guarded"
 
 
 _OWN = "or your own file.py:name"
-_USUAL = ("run", "study", "stability")
-_NO_STABILITY = ("run", "study")
-_lines = functools.partial(Flag, "The lines", commands=_USUAL)
-_messages = functools.partial(Flag, "Messages", commands=_USUAL)
-_world = functools.partial(Flag, "The world", commands=_NO_STABILITY)
-_stopping = functools.partial(Flag, "Stopping and watching", commands=_NO_STABILITY)
+_lines = functools.partial(Flag, "The lines", commands=USUAL)
+_messages = functools.partial(Flag, "Messages", commands=USUAL)
+_world = functools.partial(Flag, "The world", commands=NO_STABILITY)
+_stopping = functools.partial(Flag, "Stopping and watching", commands=NO_STABILITY)
 _where = functools.partial(Flag, "Where it runs", commands=("run", "resume"))
 
 
-class Settings(Table):
+class Settings(Table, LineSettings, frozen=True):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     # fmt: off
-    method: Annotated[Any, _lines(
+    method: Annotated[Sum, _lines(
         "NAME", f"One of `dsmsim methods`, {_OWN}. For some lines: 'iasb1 + iasb3@2'.",
-        default="the scenario's, or iasb1", plug_in=True)] = None
+        default="the scenario's, or iasb1", plug_in=True)] = Sum()
     auction: Annotated[bool, _lines(
         None, "Lines also bid for whole tones, which often finds better optima.",
-        commands=(*_NO_STABILITY, "region"))] = False
-    objective: Annotated[Any, _lines(
+        commands=(*NO_STABILITY, "region"))] = False
+    objective: Annotated[Sum, _lines(
         "NAME", "What the lines seek: rate(power_cost), fair(alpha), max-min, least-power, or your "
-        "own utility as FILE.py:NAME.", plug_in=True, commands=(*_USUAL, "reference"))] = "rate"
+        "own utility as FILE.py:NAME.", plug_in=True, commands=(*USUAL, "reference"),
+    )] = sum_of("rate")
     keep_surplus: Annotated[bool, _lines(
-        None, "Targets are minimums: a line may keep a surplus.", commands=_NO_STABILITY)] = False
+        None, "Targets are minimums: a line may keep a surplus.", commands=NO_STABILITY)] = False
     whole_bits: Annotated[bool, _lines(
-        None, "End with whole bits on every tone.", commands=_NO_STABILITY)] = False
-    schedule: Annotated[Any, _lines(
+        None, "End with whole bits on every tone.", commands=NO_STABILITY)] = False
+    schedule: Annotated[Sum, _lines(
         "NAME", "When lines update: poisson (totally asynchronous), synchronous (Jacobi), turns "
         "(Gauss-Seidel), sequential, free, shuffled, periodic, greedy, "
-        f"timetable('FILE.csv') {_OWN}.", plug_in=True, several=True)] = "poisson"
+        f"timetable('FILE.csv') {_OWN}.", plug_in=True, several=True)] = sum_of("poisson")
     start: Annotated[Any, _lines("NAME",
         "The first spectra: low, flat, zero, random, or the folder of a run or a reference.",
     )] = "low"
     warm: Annotated[bool, _lines(
         None, "Begin with the prices and weights that belong to the start.",
-        commands=_NO_STABILITY)] = False
-    step: Annotated[Any, _lines(
+        commands=NO_STABILITY)] = False
+    step: Annotated[Sum, _lines(
         "NAME", f"How far a line moves: guarded, full, damping(share), momentum(strength) {_OWN}.",
-        default=f"guarded; in a free run, {FREE_STEP}", plug_in=True, several=True)] = "guarded"
+        default=f"guarded; in a free run, {FREE_STEP}", plug_in=True, several=True,
+    )] = sum_of("guarded")
     inner: Annotated[int, Field(ge=1, le=1000), _lines("N", "Approximations in each update.")] = 1
 
     delay: Annotated[float, Field(ge=0), _messages(
         "ROUNDS", "Rounds that each message takes.")] = 0.0
     loss: Annotated[float, Field(ge=0, le=1), _messages(
         "SHARE", "The chance that a message is lost, 0 to 1.")] = 0.0
-    link: Annotated[Any, _messages(
+    link: Annotated[Sum, _messages(
         "NAME", "What the network does: fixed(delay), uniform(low, high), exponential(mean), "
         "pareto(mean), loss(rate), bursty(rate, burst), duplicate(rate), "
         "bandwidth(bytes_per_round), "
         f"medium(bytes_per_round), outage(start, end) {_OWN}, in rounds.",
-        plug_in=True, several=True)] = None
-    trigger: Annotated[Any, _messages(
+        plug_in=True, several=True)] = Sum()
+    trigger: Annotated[Sum, _messages(
         "NAME", f"When a line sends news: always, every(n), change(threshold, heartbeat) {_OWN}.",
-        plug_in=True, several=True)] = "always"
-    polling: Annotated[bool, _messages(
-        None, "A line without news sends nothing, and so asks for no quote.")] = True
-    codec: Annotated[Any, _messages(
+        plug_in=True, several=True)] = sum_of("always")
+    codec: Annotated[Sum, _messages(
         "NAME", "How vectors are encoded: float64, float32, log(bits), groups(size), "
         f"top(share) {_OWN}.",
-        plug_in=True, several=True)] = "float64"
-    quoting: Annotated[Any, _messages(
+        plug_in=True, several=True)] = sum_of("float64")
+    quoting: Annotated[Sum, _messages(
         "NAME", "When the coordinator quotes: on_request, every(rounds), buffered(reports), "
-        f"barrier, change(threshold, heartbeat) {_OWN}.", plug_in=True)] = "on_request"
-    neighbours: Annotated[Any, _messages(
+        f"barrier, change(threshold, heartbeat) {_OWN}.", plug_in=True)] = sum_of("on_request")
+    neighbours: Annotated[Sum, _messages(
         "NAME", "No coordinator: a line tells its price to all, strongest(k), gossip(k), "
-        f"graph('FILE.csv') {_OWN}.", plug_in=True, several=True)] = None
-    max_age: Annotated[float | None, Field(ge=0, allow_inf_nan=True), _messages(
-        "ROUNDS", "A line whose newest quote is older reports, but keeps its spectrum.",
-        default="no bound")] = None
+        f"graph('FILE.csv') {_OWN}.", plug_in=True, several=True)] = Sum()
 
-    events: Annotated[str | list[str] | None, _world(
+    events: Annotated[Sum, _world(
         "EVENTS", "join(round), leave(round) or weight(round, factor) with their lines, as in "
         "'leave(40)@3'; demand(every, db, start, end), churn(on, off, start, end) or "
         "events('FILE.csv').",
-        several=True)] = None
-    measurement_noise_db: Annotated[float, Field(ge=0, le=30), _world(
-        "DB", "The standard deviation of each measurement's error.")] = 0.0
+        several=True)] = Sum()
     seed: Annotated[int, Field(ge=0, lt=2**63), _world(
         "N", "The seed of all that is random.", commands=("run", "stability", "reference"))] = 0
 
@@ -110,7 +106,7 @@ class Settings(Table):
     gap_every: Annotated[int | None, Field(ge=1), _stopping(
         "N", "Record the gap, and each line's share of it, in every N-th round. It changes nothing "
         "else.", default="50, and once the rates stand still",
-        commands=(*_NO_STABILITY, "replay"))] = None
+        commands=(*NO_STABILITY, "replay"))] = None
 
     engine: Annotated[Literal["local", "ray"], _where(
         "NAME", "local, or ray for one actor a line.",
@@ -134,7 +130,7 @@ class Settings(Table):
 
     @property
     def sequential(self) -> bool:
-        return isinstance(self.schedule, str) and means(self.schedule, "sequential")
+        return self.schedule.means(sum_of("sequential"))
 
     @property
     def port_range(self) -> range | None:
@@ -148,51 +144,47 @@ class Settings(Table):
 
     def copies(self) -> Copies:
         """Of the user's files that they name."""
-        return copies_of(
-            each for kind in PLUG_INS for each in summands_in(kind, getattr(self, kind))
-        )
+        return copies_of(summand for kind in PLUG_INS for summand in getattr(self, kind))
+
+    def changed(self, **changes: Any) -> "Settings":
+        return settings_from(dict(self) | changes)
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON. An object from Python leaves only its name."""
         return {key: recorded(key, value) for key, value in self}
 
 
-_FLAGS = {name: option.flag for name, option in options_of(Settings).items()}
-PLUG_INS = tuple(name for name, flag in _FLAGS.items() if flag.plug_in)
+PLUG_INS = tuple(name for name, option in options_of(Settings).items() if option.flag.plug_in)
 PLACEMENT = tuple(options_of(Settings, "resume"))
-_SUMMED = tuple(name for name in PLUG_INS if name != "method")
+
+
+def parsed(key: str, value: Any, beside: Path = Path()) -> Any:
+    """The one place that reads a setting's text. A file of events is first looked for `beside`."""
+    with within(key):
+        if key == "events":
+            return with_files_read(sum_of(value), beside)
+        if key in PLUG_INS:
+            return methods_of(value) if key == "method" else sum_of(value)
+    return None if key == "max_age" and value == math.inf else from_numpy(value)
 
 
 def recorded(key: str, value: Any) -> Any:
+    """A parsed setting as JSON."""
     if key == "start":
         return os.fspath(value) if isinstance(value, str | os.PathLike) else "array"
-    if key == "method":
-        return describe_method(value)
-    if key == "max_age" and value == math.inf:
-        return None
-    return describe(value) if key in _SUMMED else value
+    return (str(value) or None) if isinstance(value, Sum) else value
 
 
 def settings_from(options: Mapping[str, Any]) -> Settings:
     """Checked settings. An option of None takes its default."""
-    given = {
-        key: value.item() if isinstance(value, np.generic) else value
-        for key, value in options.items()
-        if value is not None or key not in Settings.model_fields
-    }
-    for key in given:
-        if key not in Settings.model_fields:
-            raise unknown("setting", key, Settings.model_fields)
-        listed = key in _SUMMED and isinstance(given[key], list) and given[key]
-        if listed and all(isinstance(summand, str) for summand in listed):
-            given[key] = " + ".join(listed)
+    if stray := [key for key in options if key not in Settings.model_fields]:
+        raise unknown("setting", stray[0], Settings.model_fields)
+    given = {key: parsed(key, value) for key, value in options.items() if value is not None}
     if "address" in given and given.setdefault("engine", "ray") != "ray":
         raise InputError("address: a cluster needs --engine ray")
     if names_free(given.get("schedule")):
-        given.setdefault("step", FREE_STEP)
+        given.setdefault("step", sum_of(FREE_STEP))
     settings = validated(Settings, given)
-    if settings.events:  # so that what is stored needs no file
-        settings = settings.model_copy(update={"events": written_out(settings.events)})
     if settings.port_range and not settings.free:
         raise InputError("ports: only a run with --schedule free opens sockets of its own")
     if settings.free and settings.engine != "ray":
@@ -201,3 +193,8 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
             "On the local engine, 'poisson' is the nearest"
         )
     return settings
+
+
+def not_default(record: Mapping[str, Any]) -> dict[str, Any]:
+    usual = Settings().record()
+    return {key: value for key, value in record.items() if value != usual.get(key)}

@@ -7,6 +7,7 @@ from ..messaging.neighbours import Graph
 from ..messaging.schedules import Timetable
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.files.spreadsheet import decimal_mark, number, read_sheet, squeezed
+from .notation import Summand
 
 _MOST_ROWS = 1_000_000
 _TIME = ("time", "round", "rounds", "timerounds")
@@ -34,10 +35,10 @@ def _timed_rows(file: str, *others: str) -> list[_Row]:
         raise InputError(f"expected the columns {listed}, and at least one row")
     width, words = len(sheet.header), list(map(squeezed, sheet.header))
     valued = words.index("value") if others and "value" in words else None
+    padded = ((at, row + [""] * width) for at, row in sheet.rows)
     rows = [
-        (at, [cells[n] for n in found], "" if valued is None else cells[valued].strip())
-        for at, row in sheet.rows
-        for cells in [row + [""] * width]
+        (at, [row[n] for n in found], "" if valued is None else row[valued].strip())
+        for at, row in padded
     ]
     numbers = [each for _, cells, value in rows for each in (cells[0], value) if each]
     mark = decimal_mark(numbers) or ("." if sheet.delimiter == "," else None)
@@ -66,8 +67,7 @@ def read_timetable(members: list[int], file: str, repeat: bool = True) -> Timeta
     return Timetable(sorted(wakes, key=lambda wake: wake[0]), repeat)
 
 
-def read_events(file: str) -> str:
-    """In the notation of the setting `events`."""
+def read_events(file: str) -> list[Summand]:
     events = []
     with within(file):
         for at, time, line, (event,), value in _timed_rows(file, "event"):
@@ -78,9 +78,10 @@ def read_events(file: str) -> str:
                     raise InputError("a weight needs its factor, in the column value")
                 if not line.isdigit():
                     raise InputError(f"line: {line} is no line's number")
-            given = [str(each).removesuffix(".0") for each in (time, value) if each is not None]
-            events.append(f"{kind}({', '.join(given)})@{line}")
-    return " + ".join(events)
+            args = (time,) if value is None else (time, value)
+            call = ", ".join(str(each).removesuffix(".0") for each in args)
+            events.append(Summand(kind, f"{kind}({call})@{line}", line, args))
+    return events
 
 
 def read_graph(lines: int, file: str) -> Graph:

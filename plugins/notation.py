@@ -26,46 +26,83 @@ class Summand:
     where: str = ""
     args: tuple[Any, ...] = ()
     kwargs: dict[str, Any] = field(default_factory=dict)
+    listed: int = 0  # the length of its list of one method for each line, if it came in one
+
+    @property
+    def name(self) -> str:
+        """Of a built-in."""
+        return str(self.source).lower()
+
+    def at(self, where: object) -> "Summand":
+        label = self.label.removesuffix(f"@{self.where}")
+        return dataclasses.replace(self, label=f"{label}@{where}", where=str(where))
 
 
-def summands_of(setting: Any) -> list[Summand]:
+class Sum(tuple[Summand, ...]):
+    """A setting that has been parsed. It is empty if it was not given."""
+
+    def __str__(self) -> str:
+        return " + ".join(summand.label for summand in self)
+
+    def means(self, other: "Sum") -> bool:
+        """Whether they name the same built-ins, however they are written."""
+        ours, theirs = ([(s.name, s.where, s.args, s.kwargs) for s in one] for one in (self, other))
+        return ours == theirs
+
+
+def sum_of(setting: Any) -> Sum:
     """A setting is text, an object, an (object, where) pair, or a list of those."""
-    if setting is None:
-        return []
+    if isinstance(setting, Sum) or setting is None:
+        return setting or Sum()
     if isinstance(setting, list):
-        return [summand for item in setting for summand in summands_of(item)]
+        return Sum(summand for item in setting for summand in sum_of(item))
     if isinstance(setting, str):
-        return [_parse(text.strip()) for text in _split_at_plus(setting)]
-    paired = isinstance(setting, tuple) and len(setting) == 2 and isinstance(setting[1], str | int)
-    source, where = (setting[0], str(setting[1])) if paired else (setting, "")
-    if isinstance(source, str):
-        return summands_of(f"{source}@{where}")
-    name = getattr(getattr(source, "func", source), "__name__", type(source).__name__)
-    return [Summand(source, f"{FROM_PYTHON}{name}@{where}".removesuffix("@"), where)]
+        return Sum(_parse(text.strip()) for text in _split_at_plus(setting))
+    if isinstance(setting, tuple) and len(setting) == 2 and isinstance(setting[1], str | int):
+        return Sum(summand.at(setting[1]) for summand in sum_of(setting[0]))
+    name = getattr(getattr(setting, "func", setting), "__name__", type(setting).__name__)
+    return Sum([Summand(setting, f"{FROM_PYTHON}{name}")])
 
 
-def describe(setting: Any) -> str | None:
-    return " + ".join(summand.label for summand in summands_of(setting)) or None
+def methods_of(setting: Any) -> Sum:
+    """A method's name takes no parameters, and may have brackets of its own. A plug-in's may.
 
-
-def means(setting: Any, text: str) -> bool:
-    """Whether a setting names the same built-ins as the text, however it is written."""
-    ours, theirs = (
-        [(str(s.source).lower(), s.where, s.args, s.kwargs) for s in summands_of(each)]
-        for each in (setting, text)
+    A list in which no method names its lines has one for each line.
+    """
+    if isinstance(setting, Sum) or setting is None or callable(setting):
+        return sum_of(setting)
+    if isinstance(setting, str):
+        return Sum(_method(text.strip()) for text in _split_at_plus(setting))
+    if not isinstance(setting, list | tuple):
+        return Sum([Summand(setting, str(setting))])
+    if not setting:
+        raise InputError("the list has 0 methods")
+    if len(setting) == 2 and re.fullmatch(r"[\d\s,:-]+", str(setting[1])):
+        return Sum(summand.at(setting[1]) for summand in methods_of(setting[0]))
+    sums = list(map(methods_of, setting))
+    if any(summand.where for each in sums for summand in each):
+        return Sum(summand for each in sums for summand in each)
+    return Sum(
+        dataclasses.replace(summand.at(line), listed=len(sums))
+        for line, each in enumerate(sums, 1)
+        for summand in each
     )
-    return ours == theirs
+
+
+def _method(text: str) -> Summand:
+    name, _, where = text.partition("@")
+    return _parse(text) if ":" in name else Summand(name.strip(), text, where)
+
+
+def names_free(schedule: object) -> bool:
+    return sum_of(schedule).means(sum_of("free"))
 
 
 def table_of(summand: Summand) -> str | None:
     """The file that a timetable or a graph is read from."""
     file = summand.kwargs.get("file", summand.args[0] if summand.args else None)
-    reads = str(summand.source).lower() in ("timetable", "graph")
+    reads = summand.name in ("timetable", "graph")
     return file if reads and isinstance(file, str) else None
-
-
-def names_free(schedule: object) -> bool:
-    return isinstance(schedule, str) and means(schedule, "free")
 
 
 def line_numbers(text: str, lines: int) -> list[int]:
@@ -86,44 +123,6 @@ def number_span(text: str, example: str) -> tuple[int, int]:
     if span is None or int(span[1]) > int(span[2] or span[1]):
         raise InputError(f"expected {example}, got '{text.strip()}'")
     return int(span[1]), int(span[2] or span[1])
-
-
-def method_summands(setting: Any) -> list[Summand]:
-    """A method's name takes no parameters, and may have brackets of its own. A plug-in's may."""
-    if isinstance(setting, tuple) and _is_placed(setting):
-        return [
-            dataclasses.replace(each, label=f"{each.label}@{setting[1]}", where=str(setting[1]))
-            for each in method_summands(setting[0])
-        ]
-    if isinstance(setting, list | tuple):
-        return [summand for each in setting for summand in method_summands(each)]
-    if not isinstance(setting, str):
-        return summands_of([setting])[:1] if callable(setting) else [Summand(setting, str(setting))]
-    summands = []
-    for text in map(str.strip, _split_at_plus(setting)):
-        name, _, where = text.partition("@")
-        summands.append(_parse(text) if ":" in name else Summand(name.strip(), text, where))
-    return summands
-
-
-def _is_placed(method: Any) -> bool:
-    """Whether it names its lines: as text with @, or as a pair such as (rule, "1-3")."""
-    if isinstance(method, tuple) and len(method) == 2:
-        return re.fullmatch(r"[\d\s,:-]+", str(method[1])) is not None
-    return isinstance(method, str) and any(summand.where for summand in method_summands(method))
-
-
-def is_by_line(setting: Any) -> bool:
-    """Whether it lists one method for each line. Otherwise its summands add up."""
-    return isinstance(setting, list | tuple) and not any(map(_is_placed, [setting, *setting]))
-
-
-def describe_method(setting: Any) -> str | list[str] | None:
-    if is_by_line(setting):
-        return [str(describe_method(each)) for each in setting]
-    if setting is None or isinstance(setting, str):
-        return setting
-    return " + ".join(summand.label for summand in method_summands(setting))
 
 
 def _split_at_plus(text: str) -> Iterator[str]:

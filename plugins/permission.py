@@ -1,12 +1,12 @@
 """Data runs no code: a file may name a plug-in, but only the user brings it in."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from ..scenarios.errors import InputError
-from .notation import FROM_PYTHON, Summand, describe, method_summands, summands_of, table_of
+from .notation import FROM_PYTHON, Sum, Summand, table_of
 
 
 def _shared_ending(one: Path, other: Path) -> int:
@@ -31,15 +31,11 @@ class Permission:
         self._beside, self._copies = beside, copies or {}
         self._claims: dict[str, Path] = {}
 
-    def vetted(self, kind: str, setting: Any) -> Any:
-        """The setting, with each path in it replaced by the one that is meant."""
-        if kind == "method" and isinstance(setting, list):
-            return [self.vetted(kind, each) for each in setting]
-        if kind == "method" and setting is not None:
-            return " + ".join(self._label(kind, summand) for summand in method_summands(setting))
-        return describe([self._label(kind, summand) for summand in summands_of(setting)])
+    def vetted(self, kind: str, setting: Sum) -> Sum:
+        """With each path in it replaced by the one that is meant."""
+        return Sum(self._vetted(kind, summand) for summand in setting)
 
-    def _label(self, kind: str, summand: Summand) -> str:
+    def _vetted(self, kind: str, summand: Summand) -> Summand:
         if not isinstance(summand.source, str):
             raise InputError(f"{kind}: expected a name in quotes, got {summand.source!r}")
         place, colon, _ = summand.source.rpartition(":")
@@ -55,7 +51,8 @@ class Permission:
                 f"{kind} '{summand.label}' is code, which a file may not run by itself. "
                 f"If you trust it, add --plugin {meant}"
             )
-        return meant + summand.label[len(place) :]
+        source, label = (meant + text[len(place) :] for text in (summand.source, summand.label))
+        return dataclasses.replace(summand, source=source, label=label)
 
     def _file(self, name: str, place: str) -> str:
         """The allowed file that `place` means, or else the one that would have to be allowed."""
@@ -86,13 +83,14 @@ class Permission:
             raise InputError(f"{name} is ambiguous: {allowed} cannot be both {rival} and {place}")
         return allowed
 
-    def _with_its_table(self, summand: Summand) -> str:
+    def _with_its_table(self, summand: Summand) -> Summand:
         if (file := table_of(summand)) is None:
-            return summand.label
+            return summand
         path = self._beside / file if self._beside else self._copies.get(file)
         if path is None or not path.is_file():
-            return summand.label
-        rest = [*map(repr, summand.args[1:])]
-        rest += [f"{key}={value!r}" for key, value in summand.kwargs.items() if key != "file"]
-        call = ", ".join([repr(str(path)), *rest])
-        return f"{summand.source.lower()}({call})@{summand.where}".removesuffix("@")
+            return summand
+        args = str(path), *summand.args[1:]
+        kwargs = {key: value for key, value in summand.kwargs.items() if key != "file"}
+        call = ", ".join([*map(repr, args), *(f"{key}={each!r}" for key, each in kwargs.items())])
+        label = f"{summand.name}({call})@{summand.where}".removesuffix("@")
+        return dataclasses.replace(summand, label=label, args=args, kwargs=kwargs)

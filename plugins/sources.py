@@ -6,20 +6,15 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .notation import Summand, method_summands, summands_of, table_of
+from .notation import Summand, table_of
 from .user_code import is_installed
 
 
 class Copies(NamedTuple):
     contents: dict[str, bytes]  # by the path of each copy, in which helpers stay beside plug-ins
     named: dict[str, str]  # that path, for each file as a setting names it
-
-
-def summands_in(kind: str, setting: Any) -> list[Summand]:
-    several = kind == "method" and setting is not None
-    return method_summands(setting) if several else summands_of(setting)
 
 
 def copies_of(summands: Iterable[Summand]) -> Copies:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from ..drawing.figure import FORMATS, rendered
 from ..drawing.tabulated import Tabulated
-from ..planning.settings import Settings
+from ..planning.settings import not_default
 from ..result import run_figures, run_tables
 from ..result.run_result import Result
 from ..scenarios.errors import InputError, unknown
@@ -209,12 +209,8 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
 
 
 def _changed_settings(result: Result) -> str:
-    defaults = Settings().record()
-    return ", ".join(
-        textwrap.shorten(f"{key} {value}", _LONGEST_SETTING)
-        for key, value in result.settings.items()
-        if value != defaults.get(key)
-    )
+    changed = not_default(result.settings).items()
+    return ", ".join(textwrap.shorten(f"{key} {each}", _LONGEST_SETTING) for key, each in changed)
 
 
 def _table_of_runs(results: Mapping[str, Result]) -> Tabulated:

@@ -24,6 +24,7 @@ from ..drawing.figure import (
     style,
 )
 from ..events.drawn import events_of
+from ..plugins.notation import sum_of
 from ..scenarios.baselines import baseline_rates
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
@@ -147,7 +148,7 @@ def _rates_by_round(result: Result) -> Figure:
 
 def _events(result: Result) -> Figure:
     problem, history = result.problem, result.history
-    events = events_of(result.settings["events"], problem.length_m, result.settings["seed"])
+    events = events_of(sum_of(result.settings["events"]), problem.length_m, result.settings["seed"])
     strip = float(np.clip(0.5 + 0.1 * problem.lines, 1, 3.5))
     figure = Drawing(figsize=(7.5, 3.4 + strip), layout="constrained")
     rate, marks = figure.subplots(2, sharex=True, height_ratios=[2.4, strip])

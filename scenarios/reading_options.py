@@ -1,46 +1,16 @@
-"""How an option is declared, and the options for reading a scenario.
-
-An option is declared once, on its field. Flags, `--help` and a study's keys all follow from that.
-"""
+"""The options for reading a scenario."""
 
 import os
-import typing
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from ..flag import Flag
 from .validation import Table, from_numpy, validated
 
 AXES = "victim", "disturber", "tone"  # of a channel
 _READING = "run", "study", "stability", "region", "reference", "export"
-
-
-class Flag(NamedTuple):
-    topic: str
-    metavar: str | None
-    help: str
-    commands: tuple[str, ...]  # that take it. A study's file counts as the command "study"
-    default: str | None = None  # in words, unless the field's value says it
-    plug_in: bool = False  # it may name a user's code
-    several: bool = False  # its values add up, and the flag may be repeated
-
-
-class Option(NamedTuple):
-    kind: Any
-    default: Any
-    flag: Flag
-
-
-def options_of(model: Any, command: str | None = None) -> dict[str, Option]:
-    """Those of a model, or those of them that a command takes."""
-    hints = typing.get_type_hints(model, include_extras=True)
-    return {
-        name: Option(hints[name].__origin__, field.default, flag)
-        for name, field in model.model_fields.items()
-        for flag in hints[name].__metadata__
-        if isinstance(flag, Flag) and command in (None, *flag.commands)
-    }
 
 
 def _flag(metavar: str, help: str, default: str | None = None, *also: str) -> Flag:

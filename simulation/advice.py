@@ -17,7 +17,7 @@ from ..agents.weight import beyond_reach
 from ..observer.diagnosis import rounds_needed
 from ..observer.stopping import SHORTEST_WINDOW, short_lines, untold
 from ..planning.plan import Plan
-from ..plugins.notation import means
+from ..plugins.notation import sum_of
 from ..result.run_result import CONFIRMED, Result, fractional_row
 from ..result.solution import problem_at_end
 from ..scenarios.baselines import FLAT, baseline_spectra
@@ -125,7 +125,7 @@ def _causes(result: Result, plan: Plan, snapshots: Sequence[Snapshot]) -> Iterat
             ),
             (unquoted, "never used a quote", "Less loss or delay"),
             (
-                role.quoted and role.message_rules.too_old(snapshot.quote_age or 0),
+                role.quoted and role.too_old(snapshot.quote_age or 0),
                 "kept its spectrum at its last update, since its quote was too old",
                 "A higher --max-age",
             ),
@@ -159,7 +159,7 @@ def _calming(result: Result, plan: Plan, attempt: Attempt) -> Iterator[str]:
         changes
         for changes in _CALMING
         for key, value in changes.items()
-        if not (usual[key] if key in usual else means(getattr(plan.settings, key), value))
+        if not (usual[key] if key in usual else sum_of(value).means(getattr(plan.settings, key)))
     ]
     helped, rounds = 0, 0
     for changes in ways:

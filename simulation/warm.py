@@ -41,7 +41,7 @@ def start_from(source: Result, problem: Problem, settings: Settings) -> Start:
         pairs = zip(targets, source.weights.tolist(), strict=True)
         own = (Multiplier(target, 0.0, 0.0, weight, weight) for target, weight in pairs)
         state = np.array([[getattr(each, key) for key in KEPT] for each in own])
-    chosen = choose("objective", settings.objective, problem.lines)
+    chosen = choose("objective", settings.objective, problem.lines, {})
     same = source.problem.target_bps == problem.target_bps
     same &= source.problem.symbol_rate == problem.symbol_rate
     same &= source.objective_name == objective_of(chosen, problem.lines, False).name
@@ -49,7 +49,8 @@ def start_from(source: Result, problem: Problem, settings: Settings) -> Start:
 
 
 def warm_state(plan: Plan) -> RunState:
-    quiet = plan.with_roles(lambda _: {"auction": False, "measurement_noise_db": 0.0})
+    exact = dataclasses.replace(plan.settings.for_a_line(), measurement_noise_db=0.0)
+    quiet = plan.with_roles(lambda _: {"auction": False, "settings": exact})
     host = host_for([dataclasses.replace(setup, triggers=[]) for setup in quiet.setups])
     coordinator = CoordinatorHost(plan.problem, plan.coordinator._replace(quoting=None))
     power = np.array([snapshot.power for snapshot in snapshots_at(plan, None)])

@@ -100,7 +100,7 @@ class _Line:
                 self._basis = parcel.basis
         informed, age = self.snapshot.informed, on_tick(time - self._made)
         # It waits for a quote with all its victims, or its change could end before any hears.
-        if self._basis >= 0 and not self._role.message_rules.too_old(age):
+        if self._basis >= 0 and not self._role.too_old(age):
             informed = self._basis
             self._claim = proposal = self._linear.reply(line, self._measured, self._price)
             if self._share < 1:

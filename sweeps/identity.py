@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..plugins.sources import copies_of, summands_in
+from ..plugins.notation import Sum
+from ..plugins.sources import copies_of
 from ..scenarios.files.npz import problem_arrays
 from ..scenarios.problem import Problem
 
@@ -75,12 +76,11 @@ def identity_of(problem: Problem) -> Identity:
     return Identity("", Fingerprint()).plus(texts, (a for a in arrays if a.dtype.kind != "U"))
 
 
-def code_of(kind: str, setting: Any) -> list[str]:
+def code_of(summands: Sum) -> list[str]:
     """A digest of each file that the setting names, and the source of each object from Python.
 
     That cannot show all that a plug-in reads. So a sweep that goes on also tries each of them.
     """
-    summands = summands_in(kind, setting)
     files = copies_of(each for each in summands if isinstance(each.source, str)).contents
     objects = [each.source for each in summands if not isinstance(each.source, str)]
     return [*(hashlib.sha256(each).hexdigest() for each in files.values()), *map(_source, objects)]

@@ -10,7 +10,7 @@ import numpy as np
 from annotated_types import MultipleOf
 
 from ..messaging.parameters import NotNegative, PositiveShare
-from ..plugins.notation import instantiate, summands_of
+from ..plugins.notation import instantiate, sum_of
 from ..result.run_result import fractional_row
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import unknown, within
@@ -179,7 +179,7 @@ SUMMARISED = tuple(_SUMMARISED)
 def measure_named(text: str) -> Measure:
     if text in _NAMED:
         return _NAMED[text]._replace(name=text)
-    summand, *others = summands_of(text)
+    summand, *others = sum_of(text)
     if others or summand.where or summand.source not in _CALLED:
         raise unknown("measure", text, [*(f"{name}(…)" for name in _CALLED), *_NAMED])
     with within(text):

@@ -1,6 +1,5 @@
-"""A study: the runs that a grid of scenarios, settings and seeds stands for."""
+"""From a study's file or keywords to its runs and their references."""
 
-import collections
 import dataclasses
 import functools
 import glob
@@ -8,30 +7,29 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..engines.run import start_of
-from ..events.drawn import events_of, written_out
-from ..planning.plan import Plan, Plugins, Work, make_plan, plugins_of
-from ..planning.settings import PLUG_INS, Settings, recorded, settings_from
-from ..plugins.notation import FROM_PYTHON, describe
+from ..events.drawn import events_of
+from ..planning.plan import make_plan, plugins_of
+from ..planning.settings import PLUG_INS, parsed, recorded, settings_from
+from ..plugins.notation import FROM_PYTHON, Sum
 from ..plugins.permission import Permission
-from ..plugins.sources import Copies, copies_of, summands_in
+from ..plugins.sources import copies_of
 from ..plugins.user_code import Modules
-from ..result.run_result import Start
 from ..scenarios.cable.population import RANDOM
 from ..scenarios.errors import InputError, note, within
 from ..scenarios.problem import Problem
 from ..scenarios.reading_options import reading_from
 from ..scenarios.text import read_toml
 from ..scenarios.validation import validated
-from .binders import Recipe, binder_name, recipe_in, run_seed
-from .identity import Fingerprint, Identity, code_of
+from .binders import Recipe, binder_name, recipe_in
+from .cells import Cell, Study
+from .identity import Identity, code_of
 from .measures import measure_named
-from .outcomes import best_outcome, run_outcome
+from .outcomes import best_outcome
 from .study_keys import (
     BEST,
     DRAWS,
@@ -44,86 +42,13 @@ from .study_keys import (
     labels_of,
 )
 
-_USUAL = Settings().record()
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One run."""
-
-    identity: Identity
-    stem: str  # of its file's name, which its seeds share
-    scenario: str
-    point: dict[str, Any]  # its place in the grid, in plain values
-    recipe: Recipe
-    options: dict[str, Any]
-    plugins: Plugins  # loaded once, so that the key is of the code that runs
-    start: Start | None
-    record: dict[str, Any]  # its settings where they are not the default, as JSON
-    plain: bool  # whether its objective is the weighted rate
-    own: frozenset[str]  # the user's plug-ins in it
-    seed: int = 0
-
-    reference: str = ""  # the name of the run that its rate is compared with
-    work: Work = run_outcome
-
-    @property
-    def key(self) -> str:
-        return f"{self.stem}-{self.run_seed}"
-
-    @property
-    def run_seed(self) -> int:
-        return run_seed(self.seed, self.scenario, self.recipe.reading)
-
-    @property
-    def problem(self) -> Problem:
-        return self.recipe.problem()
-
-    def plan(self) -> Plan:
-        settings = settings_from(self.options | {"seed": self.run_seed})
-        return make_plan(self.problem, settings, self.start, self.plugins)
-
-
-@dataclass(frozen=True)
-class Study:
-    title: str
-    axes: dict[str, list[Any]]
-    cells: list[Cell]
-    references: dict[str, Cell]  # by binder; empty if the rate is given
-    reference_bps: float | None  # for all binders
-    given_bps: dict[str, float]  # by binder
-    facts: dict[str, Any]  # what else its folder keeps of it, as JSON
-    copies: Copies
-
-    def in_order(self) -> list[Cell]:
-        """With the references, and those of one binder in a row, so that it is read once."""
-        binders: dict[Recipe, list[Cell]] = {}
-        for cell in (*self.references.values(), *self.cells):
-            binders.setdefault(cell.recipe, []).append(cell)
-        return [cell for cells in binders.values() for cell in cells]
-
-    def known_as(self, stored: Mapping[str, Any]) -> "Study":
-        """With the file names that a folder has for the same runs, from whatever processor."""
-        alike = collections.defaultdict(list)
-        for stem, (digest, numbers) in stored.items():
-            alike[digest].append((stem, Fingerprint(*numbers)))
-
-        def renamed(cell: Cell) -> Cell:
-            digest, numbers = cell.identity
-            stems = (stem for stem, theirs in alike[digest] if numbers.matches(theirs))
-            return dataclasses.replace(cell, stem=next(stems, cell.stem))
-
-        references = {binder: renamed(cell) for binder, cell in self.references.items()}
-        cells = list(map(renamed, self.cells))
-        return dataclasses.replace(self, cells=cells, references=references)
-
 
 def read_study(path: Path, plugins: Sequence[str]) -> Study:
     with within(path):
         grid = validated(StudyKeys, read_toml(path))
         names = [name for each in grid.scenarios for name in _matching(each, path.parent)]
         grid = grid.model_copy(update={"scenarios": names})
-        maker = _Maker(grid, path.parent, Permission(plugins, beside=path.parent).vetted)
+        maker = _Maker(grid, path.parent, Permission(plugins, beside=path.parent))
         return maker.study(path.stem, dict(zip(names, names, strict=True)))
 
 
@@ -137,7 +62,7 @@ def study_of(scenarios: Any, keys: Mapping[str, Any]) -> Study:
         sources = [source for each in scenarios for source in _matching(each, Path())]
         named = [(each.title if isinstance(each, Problem) else str(each), each) for each in sources]
     grid = grid_from_python({**keys, "scenarios": [name for name, _ in named]})
-    return _Maker(grid, Path(), lambda _, setting: setting).study("sweep", dict(named))
+    return _Maker(grid, Path(), None).study("sweep", dict(named))
 
 
 def _matching(scenario: Any, folder: Path) -> list[Any]:
@@ -152,16 +77,16 @@ def _matching(scenario: Any, folder: Path) -> list[Any]:
 
 
 class _Maker:
-    def __init__(self, grid: StudyKeys, folder: Path, vetted: Callable[[str, Any], Any]) -> None:
-        """Its files are looked for in `folder` first."""
+    def __init__(self, grid: StudyKeys, folder: Path, permission: Permission | None) -> None:
+        """Its files are looked for in `folder` first. From Python, code needs no permission."""
         grid.check()
-        self._grid, self._folder, self._vetted = grid, folder, functools.partial(_vetted, vetted)
+        self._grid, self._folder, self._permission = grid, folder, permission
         self._axes = {axis: labels_of(axis, values) for axis, values in grid.every_axis.items()}
         self._recipes: dict[str, Recipe] = {}
         self._references: dict[str, Cell] = {}
         self._given_bps: dict[str, float] = {}
         self._loaded: Modules = {}
-        self._code: dict[tuple[str, Any], tuple[Any, list[str]]] = {}  # each setting, with its code
+        self._code: dict[str, tuple[Sum, list[str]]] = {}  # each plug-in setting, with its code
         self._refused: list[tuple[dict[str, Any], str]] = []
         self._first_names: dict[Identity, str] = {}  # of the scenarios
 
@@ -187,11 +112,10 @@ class _Maker:
             "refused": refused,
             "shared_seeds": False,
         }
-        named = ((kind, setting) for (kind, _), (setting, _) in self._code.items())
-        copies = copies_of(each for pair in named for each in summands_in(*pair))
+        copies = copies_of(summand for setting, _ in self._code.values() for summand in setting)
         for_all = None if isinstance(grid.reference_mbps, dict) else grid.reference_mbps
-        rates = for_all and 1e6 * for_all, self._given_bps
-        return Study(title, axes, cells, self._references, *rates, facts, copies)
+        bps = for_all and 1e6 * for_all
+        return Study(title, axes, cells, self._references, bps, self._given_bps, facts, copies)
 
     def _cells_of(self, scenario: str, source: Any) -> Iterator[Cell]:
         grid = self._grid
@@ -215,6 +139,7 @@ class _Maker:
             ):
                 note(f"{scenario} is the same binder as {first}, and counts once.")
                 return
+            options = self._parsed(options)
             vetted = self._vetted(options)
             try:
                 cell = self._cell(scenario, recipe, point, vetted, options)
@@ -227,14 +152,23 @@ class _Maker:
                     seeded, reference=self._reference_for(seeded, binder, options)
                 )
 
+    def _parsed(self, options: dict[str, Any]) -> dict[str, Any]:
+        return {key: parsed(key, value, self._folder) for key, value in options.items()}
+
+    def _vetted(self, options: dict[str, Any]) -> dict[str, Any]:
+        if self._permission is None:
+            return options
+        kinds = options.keys() & PLUG_INS
+        return options | {kind: self._permission.vetted(kind, options[kind]) for kind in kinds}
+
     def _reference_for(self, cell: Cell, binder: str, options: dict[str, Any]) -> str:
         """Its name. It has the run's objective, and the lines and weights of the run's end."""
         given, ending = self._grid.reference_mbps, dict[str, Any]()
         rate = given.get(cell.scenario) if isinstance(given, dict) else given
-        if cell.options.get("events") and (changes := _at_the_end(cell)):
+        if cell.settings.events and (changes := _at_the_end(cell)):
             ending["events"] = " + ".join(changes.values())
             binder = ", ".join([binder, *changes])
-        if cell.record.get("keep_surplus"):
+        if cell.settings.keep_surplus:
             ending["keep_surplus"], binder = True, f"{binder}, with any surplus"
         if not cell.plain:
             if rate:
@@ -242,7 +176,7 @@ class _Maker:
                     "reference_mbps: it is a weighted rate, so it suits no other objective"
                 )
             ending["objective"] = options["objective"]
-            name = cell.point.get("objective") or describe(ending["objective"])
+            name = cell.point.get("objective") or str(ending["objective"])
             binder += f", objective {name}"
             if VARIANT in cell.point and FROM_PYTHON in str(name):  # which may have namesakes
                 binder += f" of {cell.point[VARIANT]}"
@@ -255,9 +189,9 @@ class _Maker:
     def _reference(self, cell: Cell, options: dict[str, Any]) -> Cell:
         """For the binder and the objective of that run."""
         kind = self._grid.reference
-        options = options if isinstance(kind, str) else options | kind
-        place = cell.point if FROM_PYTHON in str(describe(options.get("objective"))) else {}
+        place = cell.point if FROM_PYTHON in str(options.get("objective")) else {}
         with within("reference"):
+            options = self._parsed(options if isinstance(kind, str) else options | kind)
             found = self._cell(cell.scenario, cell.recipe, place, self._vetted(options), options)
         if not isinstance(kind, str):
             return found
@@ -284,41 +218,36 @@ class _Maker:
         options: dict[str, Any],
     ) -> Cell:
         """`options` name files as the study does, and `vetted` as they are found from here."""
-        problem = recipe.problem()
-        texts = {key: recorded(key, value) for key, value in options.items()}
-        if isinstance(events := options.get("events"), str | list):
-            texts["events"] = vetted["events"] = written_out(events, self._folder)
-        settings = settings_from(vetted)
+        problem, settings = recipe.problem(), settings_from(vetted)
         start = start_of(problem, settings, self._folder)
         plan = make_plan(problem, settings, start, plugins_of(problem, settings, self._loaded))
-        record = {key: each for key, each in settings.record().items() if each != _USUAL[key]}
+        texts = {key: recorded(key, value) for key, value in options.items()}
         own = set()
-        for kind in PLUG_INS:
-            if from_python := FROM_PYTHON in str(
-                texts.get(kind)
-            ):  # two objects may have one source
+        for kind in texts.keys() & PLUG_INS:
+            if FROM_PYTHON in str(texts[kind]):  # two objects may have one source
                 texts[kind] = texts[kind], point.get(kind), point.get(VARIANT)
-            if kind in texts:
-                texts[kind] = texts[kind], self._code_of(kind, vetted[kind], from_python)
+            if (key := repr((kind, texts[kind], str(vetted[kind])))) not in self._code:
+                self._code[key] = vetted[kind], code_of(vetted[kind])
+            texts[kind] = texts[kind], self._code[key][1]
             if any(each.name.startswith(f"{kind} ") for each in plan.plugins.own):
-                own.add(repr(texts.get(kind)))
+                own.add(repr(texts[kind]))
         identity = recipe.identity.plus(texts, [()] if start is None else start.arrays().values())
-        run = vetted, plan.plugins, start, record, plan.objective.plain, frozenset(own)
-        return Cell(identity, _stem(identity), scenario, point, recipe, *run)
-
-    def _code_of(self, kind: str, setting: Any, from_python: bool) -> list[str]:
-        key = kind, id(setting) if from_python else str(setting)
-        if key not in self._code:
-            self._code[key] = setting, code_of(kind, setting)
-        return self._code[key][1]
+        return Cell(
+            identity=identity,
+            stem=_stem(identity),
+            scenario=scenario,
+            point=point,
+            recipe=recipe,
+            settings=settings,
+            plugins=plan.plugins,
+            start=start,
+            plain=plan.objective.plain,
+            own=frozenset(own),
+        )
 
 
 def _stem(identity: Identity) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:20]
-
-
-def _vetted(vet: Callable[[str, Any], Any], options: dict[str, Any]) -> dict[str, Any]:
-    return options | {kind: vet(kind, options[kind]) for kind in PLUG_INS if kind in options}
 
 
 def _refusals(cells: list[Cell], refused: list[tuple[dict[str, Any], str]]) -> list[str]:
@@ -337,7 +266,7 @@ def _refusals(cells: list[Cell], refused: list[tuple[dict[str, Any], str]]) -> l
 
 
 def _check_rounds(cells: list[Cell], measures: list[str]) -> None:
-    fewest = min((_USUAL | cell.record)["max_rounds"] for cell in cells)
+    fewest = min(cell.settings.max_rounds for cell in cells)
     for measure in map(measure_named, measures):
         if measure.last_round > fewest:
             raise InputError(f"measures: {measure.name} looks beyond max_rounds, which is {fewest}")
@@ -345,7 +274,7 @@ def _check_rounds(cells: list[Cell], measures: list[str]) -> None:
 
 def _at_the_end(cell: Cell) -> dict[str, str]:
     """How its events leave the binder: in words, and as events of round 0. Not all lines leave."""
-    events = events_of(cell.options["events"], cell.problem.length_m, cell.run_seed)
+    events = events_of(cell.settings.events, cell.problem.length_m, cell.run_seed)
     stays, factors = events.present_at(math.inf), events.factors_at(math.inf).tolist()
     changes = {}
     if stays.any() and not stays.all():

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
+from ..flag import options_of
 from ..messaging.parameters import Positive
-from ..planning.settings import Settings, recorded
+from ..planning.settings import Settings, parsed, recorded
 from ..scenarios.errors import InputError, unknown, within
-from ..scenarios.reading_options import Reading, options_of
+from ..scenarios.reading_options import Reading
 from ..scenarios.validation import checked, from_numpy, validated
 from .measures import measure_named
 
@@ -76,14 +77,14 @@ class StudyKeys(Reading):
             if not name.strip():
                 raise InputError("variants: each needs a name")
             _check_keys(f"variants: {name}", variant, READING.keys() - DRAWS)
-            for key in variant.keys() & self.grid.keys():
-                raise InputError(f"{key} is in both [grid] and the variant {name}")
-        for key in self.grid.keys() & self.reading.keys():
-            raise InputError(f"{key} is both at the top and in [grid]")
-        for key in self.grid.keys() & self.settings.keys():
-            raise InputError(f"{key} is in both [settings] and [grid]")
-        for key in (self.grid | self.reading).keys() & set(DRAWS if self.draws else ()):
-            raise InputError(f"draws: it sets {key}, so give only one of them")
+            if twice := variant.keys() & self.grid.keys():
+                raise InputError(f"{min(twice)} is in both [grid] and the variant {name}")
+        if twice := self.grid.keys() & self.reading.keys():
+            raise InputError(f"{min(twice)} is both at the top and in [grid]")
+        if twice := self.grid.keys() & self.settings.keys():
+            raise InputError(f"{min(twice)} is in both [settings] and [grid]")
+        if self.draws and (twice := (self.grid | self.reading).keys() & DRAWS):
+            raise InputError(f"draws: it sets {min(twice)}, so give only one of them")
         for name in self.reference_mbps if isinstance(self.reference_mbps, dict) else ():
             if name not in self.scenarios:
                 raise InputError(f"reference_mbps: {unknown('scenario', name, self.scenarios)}")
@@ -133,14 +134,15 @@ class StudyKeys(Reading):
 
 def _check_keys(table: str, keys: Iterable[str], also: Iterable[str] = ()) -> None:
     known = [*options_of(Settings, "study"), *also]
-    for key in (key for key in keys if key not in known):
-        if key in Settings.model_fields:
-            raise InputError(
-                f"{table}: {key}: a study's runs are on the local engine, with the seeds of `seeds`"
-            )
-        if key in READING:
-            raise InputError(f"{table}: {key} is a reading option. Give it at the top or in [grid]")
-        raise InputError(f"{table}: {unknown('setting', key, known)}")
+    if (key := next((key for key in keys if key not in known), None)) is None:
+        return
+    if key in Settings.model_fields:
+        raise InputError(
+            f"{table}: {key}: a study's runs are on the local engine, with the seeds of `seeds`"
+        )
+    if key in READING:
+        raise InputError(f"{table}: {key} is a reading option. Give it at the top or in [grid]")
+    raise InputError(f"{table}: {unknown('setting', key, known)}")
 
 
 def _place(axes: dict[str, list[Any]], axis: str, value: Any) -> int:
@@ -182,7 +184,7 @@ def labels_of(axis: str, values: list[Any]) -> list[Any]:
             return value
         if isinstance(value, list) and all(isinstance(each, str) for each in value):
             return value
-        return str(recorded(axis, value)).replace("python:", "")
+        return str(recorded(axis, parsed(axis, value))).replace("python:", "")
 
     labels = list(map(label, values))
     return [

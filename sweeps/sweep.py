@@ -22,8 +22,9 @@ from ..storage.run_state import FORMAT
 from ..storage.writing import check_vacant, check_writable, staged, write_json, writing
 from ..version import __version__
 from .binders import Shelf
+from .cells import Cell, Study
 from .outcomes import Outcome
-from .study import Cell, Study, study_of
+from .study import study_of
 from .sweep_folder import (
     CELLS,
     INDEX,

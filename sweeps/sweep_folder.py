@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..planning.settings import Settings
+from ..planning.settings import not_default
 from ..scenarios.errors import InputError, decoding, within
 from ..scenarios.files.spreadsheet import write_csv
 from ..storage.run_state import FORMAT
@@ -129,14 +129,12 @@ class _SweepReader:
 
     def _true_settings(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         """Those that all runs had, and what else each variant had, if no axis sets them."""
-        index, usual = self._index, Settings().record()
+        index = self._index
         skipped = {"seed", *index["axes"]}
         own = {}
         for name, asked in (index["variants"] or {None: {}}).items():
             had = self._settings.get(name, {})
-            changed = {
-                key: had[key] for key in had if had[key] != usual.get(key) and key not in skipped
-            }
+            changed = {key: each for key, each in not_default(had).items() if key not in skipped}
             own[name] = changed | {key: value for key, value in asked.items() if key not in had}
         first, *others = own.values()
         common = {

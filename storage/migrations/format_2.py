@@ -9,7 +9,7 @@ import numpy as np
 from ...agents.line_state import Bidding
 from ...agents.role import is_present
 from ...events.drawn import events_of
-from ...plugins.notation import names_free
+from ...plugins.notation import names_free, sum_of
 from ...scenarios.files.npz import Arrays
 from ..run_state import RunState
 from .format_3 import Record
@@ -36,7 +36,7 @@ def history_from(columns: Arrays, summary: dict[str, Any], *_: object) -> Arrays
 def summary_from(summary: dict[str, Any]) -> dict[str, Any]:
     free = names_free(summary["settings"].get("schedule"))
     lengths_m = np.zeros(len(summary["rates_bps"]))  # no event was drawn then
-    events = events_of(summary["settings"].get("events"), lengths_m, 0).presence
+    events = events_of(sum_of(summary["settings"].get("events")), lengths_m, 0).presence
     # Up to format 4, a join came after a leave of the same time, whichever stood first.
     just_before = math.nextafter(summary["rounds"], 0)
     return summary | {

@@ -6,11 +6,11 @@ import dsmsim
 from dsmsim.coordinator.board import Coordinator
 from dsmsim.messaging.messages import Report
 from dsmsim.planning.roles import most_harmed, roles_for
-from dsmsim.planning.settings import Settings
+from dsmsim.planning.settings import Settings, settings_from
 
 
 def board(problem, method="iasb1"):
-    roles = roles_for(problem, Settings(method=method))
+    roles = roles_for(problem, settings_from({"method": method}))
     coordinator = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
     power = problem.flat()
     for role, own, measured in zip(roles, power, interference(problem, power), strict=True):

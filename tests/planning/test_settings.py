@@ -6,8 +6,9 @@ import pytest
 from helpers import ROOT, assert_same_run, random_problem
 
 import dsmsim
+from dsmsim.flag import options_of
 from dsmsim.planning.settings import PLACEMENT, Settings
-from dsmsim.scenarios.reading_options import Reading, options_of
+from dsmsim.scenarios.reading_options import Reading
 from dsmsim.sweeps.study import read_study
 
 

@@ -11,7 +11,7 @@ from dsmsim.agents.methods.solvers.roots import real_roots
 from dsmsim.agents.methods.table import METHODS, Method, find_method
 from dsmsim.coordinator.board import Coordinator
 from dsmsim.planning.roles import roles_for
-from dsmsim.planning.settings import Settings
+from dsmsim.planning.settings import settings_from
 
 SEEDS = st.integers(0, 2**32)
 COMPOSITIONS = st.builds(
@@ -46,7 +46,10 @@ def state(seed, lines=5, tones=12):
 
 def approximation(problem, power, method):
     """Line 1's, from reports and a quote."""
-    roles, measured = roles_for(problem, Settings(method=method)), interference(problem, power)
+    roles, measured = (
+        roles_for(problem, settings_from({"method": method})),
+        interference(problem, power),
+    )
     coordinator = Coordinator(problem, [[role.bands[0][1]] for role in roles])
     for role in roles:
         coordinator.post(
