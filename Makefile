@@ -68,10 +68,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
 
-# Each lower bound of pyproject.toml, as the very version. That Typer needs a Click of its own time.
+# Each lower bound of pyproject.toml, as the very version.
 .venv/oldest/installed: pyproject.toml | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
 	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/bounds.txt --editable . \
-		'click<8.3' hypothesis pandas pytest pytest-timeout pytest-xdist
+		hypothesis pandas pytest pytest-timeout pytest-xdist
 	touch $@

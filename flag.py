@@ -23,9 +23,10 @@ class Option(NamedTuple):
 def options_of(model: Any, command: str | None = None) -> dict[str, Option]:
     """Those of a model, or those of them that a command takes."""
     hints = typing.get_type_hints(model, include_extras=True)
+    own_first = sorted(model.model_fields, key=lambda name: name not in model.__annotations__)
     return {
-        name: Option(hints[name].__origin__, field.default, flag)
-        for name, field in model.model_fields.items()
+        name: Option(hints[name].__origin__, model.model_fields[name].default, flag)
+        for name in own_first
         for flag in hints[name].__metadata__
         if isinstance(flag, Flag) and command in (None, *flag.commands)
     }

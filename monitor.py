@@ -1,5 +1,6 @@
 """How a run shows its progress, and how it is asked to stop."""
 
+import contextlib
 import signal
 import sys
 import threading
@@ -8,12 +9,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
-_QUIET_SECONDS, _REDRAW_SECONDS = 2.0, 0.3
+from tqdm import tqdm
+
+_QUIET_SECONDS = 2  # before a call from Python shows its progress
+_LOG_SECONDS = 5  # between lines of progress, where there is no terminal to redraw
 
 
 class Monitor:
-    """Shows no progress, and gives notices as warnings. The command overrides both."""
+    """Shows no progress, and gives notices as warnings."""
 
     tries_remedies = False  # by repeating a run, which only the command does, and says
 
@@ -57,33 +62,52 @@ class Monitor:
                 signal.signal(number, handler or signal.SIG_DFL)
 
 
-_chosen: ContextVar[Monitor | None] = ContextVar("monitor", default=None)
+class _Logged(tqdm):  # type: ignore[type-arg]
+    def display(self, msg: str | None = None, pos: int | None = None) -> None:
+        if msg is None:  # or it is being wiped
+            print(self, file=sys.stderr, flush=True)
 
 
-def status_line(stage: str, done: float, total: float | None, detail: str) -> str:
-    return ": ".join(filter(None, [stage, f"{done:g} of {total:g}" if total else "", detail]))
+class Progress(Monitor):
+    """One line on stderr for each stage, with the time that is left if its length is known."""
 
-
-class _OneLine(Monitor):
-    """Rewrites one line of stderr, which a notebook does too."""
-
-    def __init__(self) -> None:
+    def __init__(self, quiet_seconds: float = 0) -> None:
         super().__init__()
-        self._next, self.width = time.monotonic() + _QUIET_SECONDS, 0
+        self._from, self._stage = time.monotonic() + quiet_seconds, ""
+        self._bar: tqdm[Any] | None = None
 
     def show(
         self, stage: str, done: float = 0, total: float | None = None, detail: str = ""
     ) -> None:
-        if time.monotonic() >= self._next:
-            self._next = time.monotonic() + _REDRAW_SECONDS
-            text = status_line(stage, done, total, detail).ljust(self.width)
-            self.width = len(text)
-            print(f"\r{text}", end="", file=sys.stderr, flush=True)
+        if time.monotonic() < self._from:
+            return
+        if self._bar is None or stage != self._stage:
+            self.close()
+            counted = ": {n:g} of {total:g}{postfix}, {remaining} left" if total else "{postfix}"
+            kind, seconds = (tqdm, 0.2) if _redraws() else (_Logged, _LOG_SECONDS)
+            self._stage, self._bar = stage, kind(
+                bar_format=stage + counted, initial=done, total=total, postfix=detail,
+                mininterval=seconds, miniters=0, smoothing=0, leave=False,
+            )  # fmt: skip
+        self._bar.set_postfix_str(detail, refresh=False)
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = None
+
+
+def _redraws() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+_chosen: ContextVar[Monitor | None] = ContextVar("monitor", default=None)
 
 
 @contextmanager
 def showing_on(monitor: Monitor) -> Iterator[Monitor]:
-    """Inside, `watching` gives this monitor. The command shows progress in its own way."""
+    """Inside, `watching` gives this monitor. The command has its own."""
     token = _chosen.set(monitor)
     try:
         yield monitor
@@ -96,13 +120,8 @@ def watching() -> Iterator[Monitor]:
     """For a call from Python: progress in a terminal or a notebook, once the call takes long."""
     if (chosen := _chosen.get()) is not None:
         yield chosen
-        return
-    if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+    elif _redraws():
+        with contextlib.closing(Progress(_QUIET_SECONDS)) as monitor:
+            yield monitor
+    else:
         yield Monitor()
-        return
-    monitor = _OneLine()
-    try:
-        yield monitor
-    finally:
-        if monitor.width:
-            print(f"\r{' ' * monitor.width}\r", end="", file=sys.stderr, flush=True)

@@ -43,8 +43,9 @@ def hear_call(role: Role, state: LineState, weight: float, g: Bands, proposal: T
     if not new and own.orders is None:
         return proposal
     price, levels = g.price(g.point), role.levels(state.time)
-    now = state.dual, state.power, state.interference
-    at = Position(role, weight, *now, price, levels, own.bystanders)
+    at = Position(
+        role, weight, state.dual, state.power, state.interference, price, levels, own.bystanders
+    )
     if new and call.phase == Phase.VALUE:
         state.bidding = own._replace(answer=own.answer._replace(offers=at.offers()))
     elif new and call.reserve is not None:

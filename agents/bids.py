@@ -78,10 +78,8 @@ class Position(NamedTuple):
         if not choice.margin_at(self.dual).any():
             return None
         scale = role.typical_dual(self.weight)
-        dual = bisect_dual(choice, role.budget, self.dual, scale, _DUAL_TOLERANCE, _DUAL_TOLERANCE)[
-            0
-        ]
-        margin = choice.margin_at(dual)
+        found = bisect_dual(choice, role.budget, self.dual, scale, _DUAL_TOLERANCE, _DUAL_TOLERANCE)
+        margin = choice.margin_at(found.dual)
         return margin if margin.any() else None
 
     def obeying(self, orders: Orders) -> tuple[Tones, float]:

@@ -83,8 +83,17 @@ class LineState:
         return 0 if self.quote is None else min(self.version - self.quote.heard, _LONGEST_LAG)
 
     def snapshot(self) -> Snapshot:
-        shown = self.power, self.gain, self.dual, self.present, self.quote_age, self.multiplier
-        return Snapshot(*shown, self.bidding.last_orders, 0.0, self.informed, None, self.factor)
+        return Snapshot(
+            power=self.power,
+            gain=self.gain,
+            dual=self.dual,
+            present=self.present,
+            quote_age=self.quote_age,
+            multiplier=self.multiplier,
+            last_orders=self.bidding.last_orders,
+            informed=self.informed,
+            factor=self.factor,
+        )
 
     def recovered(self, snapshot: Snapshot, time: float) -> "LineState":
         """After a failure in a free run: with the spectrum that the line had at `time`."""

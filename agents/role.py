@@ -177,8 +177,8 @@ class Role:
         approximations, solvers = [], []
         for (method, needs), harm in zip(self.bands, harms, strict=True):
             band = needs.tones
-            state = power[band], interference[band], self.mask[band]
-            g = approximate(method, weight, *state, harm, own_noise)
+            mask = self.mask[band]
+            g = approximate(method, weight, power[band], interference[band], mask, harm, own_noise)
             approximations.append(g)
             solvers.append(solver_for(method, g))
         return Bands(approximations, solvers)

@@ -12,7 +12,7 @@ from ..scenarios.loading import builtin_scenarios, load, names_a_folder
 from ..scenarios.reading_options import reading_from
 from ..storage import exports
 from ..storage.run_folder import read_run
-from ..storage.writing import atomic, check_vacant, check_writable
+from ..storage.writing import atomic, claim
 from . import listings
 from . import options as shared
 from .options import option
@@ -77,8 +77,7 @@ def export(
             "The folder already holds rates.csv and spectra.csv"
         )
     problem = result.problem if result else load(source, **reading)
-    check_vacant(file.parent, [file.name], force)
-    check_writable(file.parent)
+    claim(file.parent, [file.name], force)
     with atomic(file) as new:
         if result is not None and file.suffix.lower() == ".mat":
             exports.write_matlab(new, result)
@@ -120,7 +119,7 @@ def inspect(
     if plot.exists() and not force:
         say(f"{plot} exists, and is kept: add --force to draw it again.")
         return
-    check_writable(plot.parent)
+    claim(plot.parent)
     with atomic(plot) as new:
         new.write_bytes(rendered(found.figure, plot.suffix[1:]))
     say(f"Plot: {plot}")

@@ -12,7 +12,6 @@ import typer
 from ..scenarios.errors import InputError, InputNote, RunFailed
 from ..version import __version__
 from . import inputs, runs, stability, studies
-from .help import Command
 from .printing import say
 
 _EXAMPLES: dict[Callable[..., None], str] = {
@@ -35,7 +34,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
-    rich_markup_mode=None,
+    rich_markup_mode="rich",
     pretty_exceptions_enable=False,
     epilog="Example: dsmsim run paper-8",
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -76,7 +75,7 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command, _example in _EXAMPLES.items():
-    app.command(cls=Command, epilog=f"Example: dsmsim {_command.__name__} {_example}")(
+    app.command(epilog=f"Example: dsmsim {_command.__name__} {_example}")(
         _with_exit_codes(_command)
     )
 

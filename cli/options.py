@@ -3,7 +3,7 @@
 import functools
 import inspect
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,18 +11,21 @@ import typer
 
 from ..flag import Option, options_of
 from ..planning.settings import Settings
+from ..scenarios.errors import InputError
 from ..scenarios.reading_options import Reading
 
+_NO_VALUE = " "  # or Typer shows a switch with the value <bool>
 Given = dict[str, Any]  # the values of a group of flags, with None for one that was left out
 
 
 def option(help: str, metavar: str | None = None, default: str | None = None, **more: Any) -> Any:
     """`default` says in words what holds without the flag."""
-    return typer.Option(help=help, metavar=metavar, show_default=default or True, **more)
+    help = f"{help} Default: {default}." if default else help
+    return typer.Option(help=help, metavar=metavar, **more)
 
 
 def switch(name: str, help: str) -> Any:
-    return typer.Option(name, help=help)
+    return typer.Option(name, help=help, metavar=_NO_VALUE)
 
 
 def out(what: str, default: str | None = None, metavar: str = "DIR") -> Any:
@@ -94,20 +97,22 @@ def _parameter(key: str, option: Option, command: str, default: str | None) -> i
     flag, kinds = option.flag, [option.kind, *typing.get_args(option.kind)]
     kinds += [type(value) for each in kinds[1:] for value in typing.get_args(each)]  # of a Literal
     kind: Any = next((each for each in (str, bool, int, float) if each in kinds), str)
-    plain = None if option.default is None or kind is bool else str(option.default)
+    usual = "" if option.default is None or kind is bool else str(option.default)
+    usual = (key != "address" and default) or flag.default or usual.removesuffix(".0")
     name = key.replace("_", "-")
     declared = typer.Option(
         f" /--no-{name}" if option.default is True else f"--{name}",
-        help=flag.help,
-        metavar=flag.metavar,
+        help=f"{flag.help} Default: {usual}." if usual else flag.help,
+        metavar=flag.metavar or _NO_VALUE,
         hidden=command not in flag.commands,
         rich_help_panel=flag.topic,
-        show_default=(key != "address" and default)
-        or flag.default
-        or (plain or "").removesuffix(".0")
-        or False,
     )
     kind = (list[str] if flag.several else kind) | None
     return inspect.Parameter(
         key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, declared]
     )
+
+
+def refuse_for_a_folder(reading: Given, but: Sequence[str] = ()) -> None:
+    if given := [key for key, value in reading.items() if value is not None and key not in but]:
+        raise InputError(f"--{given[0].replace('_', '-')}: a run's folder has its problem already")

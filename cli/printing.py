@@ -1,9 +1,9 @@
 """Results go to stdout. Progress and messages go to stderr."""
 
+import contextlib
 import json
 import re
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -11,16 +11,14 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
+from tqdm import tqdm
 
 from ..drawing.tabulated import Tabulated
-from ..monitor import Monitor, showing_on, status_line
+from ..monitor import Monitor, Progress, showing_on
 from ..result import run_tables
 from ..result.run_result import Result
 from ..storage.run_folder import summary_of
-
-_LOG_SECONDS = 5  # between lines of progress, where there is no terminal to redraw
 
 
 def _printable(text: object) -> str:
@@ -30,7 +28,7 @@ def _printable(text: object) -> str:
 
 
 def say(text: str) -> None:
-    print(_printable(text), file=sys.stderr, flush=True)
+    tqdm.write(_printable(text), file=sys.stderr)  # above any line of progress
 
 
 def print_table(table: Tabulated) -> None:
@@ -61,62 +59,20 @@ def print_result(result: Result, as_json: bool, out: Path | None, page: Path | N
         status = f"Status: {run_tables.outcome(result)}"
         lines = status, run_tables.course(result), run_tables.headline(result)
         print(*filter(None, lines), sep="\n", flush=True)
-    saved = f"Saved in {out}" + f", with the report {page}" * bool(page)
+    saved = f"Saved in {out}, with the report {page}" if page else f"Saved in {out}"
     if last := " ".join(filter(None, [result.advice, saved if out else None])):
         say(last)
 
 
-class _Speaking(Monitor):
+class _Speaking(Progress):
     tries_remedies = True
 
     def _tell(self, text: str) -> None:
         say(text)
 
 
-class _Log(_Speaking):
-    _stage, _next = "", 0.0
-
-    def show(
-        self, stage: str, done: float = 0, total: float | None = None, detail: str = ""
-    ) -> None:
-        if stage != self._stage or time.monotonic() >= self._next:
-            self._stage, self._next = stage, time.monotonic() + _LOG_SECONDS
-            say(status_line(stage, done, total, detail))
-
-
-class _Bar(_Speaking):
-    def __init__(self, progress: Progress) -> None:
-        super().__init__()
-        self._progress, self._stage = progress, "Reading"
-        self._task = progress.add_task(self._stage, total=None)
-
-    def show(
-        self, stage: str, done: float = 0, total: float | None = None, detail: str = ""
-    ) -> None:
-        if stage != self._stage:
-            self._progress.remove_task(self._task)
-            self._stage, self._task = stage, self._progress.add_task(stage, total=total)
-        self._progress.update(
-            self._task, description=status_line(stage, done, total, detail), completed=done
-        )
-
-
 @contextmanager
 def progress() -> Iterator[Monitor]:
     """Also keeps stdout for results: what a plug-in prints goes to stderr."""
-    if not sys.stderr.isatty():
-        with redirect_stdout(sys.stderr), showing_on(_Log()) as monitor:
-            yield monitor
-        return
-    columns = (
-        BarColumn(bar_width=16),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
-    with (
-        Progress(
-            *columns, console=Console(stderr=True), transient=True, refresh_per_second=5
-        ) as bar,
-        showing_on(_Bar(bar)) as monitor,
-    ):
-        yield monitor
+    with redirect_stdout(sys.stderr), contextlib.closing(_Speaking()) as own, showing_on(own):
+        yield own

@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ..engines.replay import replay_run
-from ..engines.run import resume_run, start_run
-from ..monitor import Monitor
+from ..engines import run as engines
+from ..engines.replay import replay as replay_run
 from ..planning.settings import settings_from
 from ..result.run_result import Interrupted, Result
 from ..scenarios.errors import InputError
@@ -36,12 +35,15 @@ def run(
     Plug-ins add up with + and go to single lines with @, as in
     --link 'exponential(2) + loss(0.1)@1-3'.
     """
-    checked = settings_from(settings)
+    settings_from(settings)  # a slip shows before a large scenario is read
     if report and out is None:
         raise InputError("--report is written into the run's folder, so give --out")
     problem = load(scenario, **reading)
     _finish(
-        lambda monitor: start_run(problem, checked, monitor, out, force, trace), out, json, report
+        lambda: engines.run(problem, out=out, force=force, trace=trace, **settings),
+        out,
+        json,
+        report,
     )
 
 
@@ -55,9 +57,7 @@ def resume(
     settings: shared.Given,
 ) -> None:
     """Go on from a run's last checkpoint."""
-    _finish(
-        lambda monitor: resume_run(folder, plugins or [], settings, monitor), folder, json, report
-    )
+    _finish(lambda: engines.resume(folder, plugins=plugins or [], **settings), folder, json, report)
 
 
 @shared.takes()
@@ -75,21 +75,15 @@ def replay(
     settings: shared.Given,
 ) -> None:
     """Repeat a stored run locally, and check that it ends the same."""
-    _finish(
-        lambda monitor: replay_run(
-            folder, out, force, trace, plugins or [], {}, monitor, **settings
-        ),
-        out,
-        json,
-        report=False,
-    )
+    asked: shared.Given = {"out": out, "force": force, "trace": trace, **settings}
+    _finish(lambda: replay_run(folder, plugins=plugins or [], **asked), out, json, report=False)
     say(f"The replay ends on the same bits as {folder}.")
 
 
-def _finish(work: Callable[[Monitor], Result], out: Path | None, json: bool, report: bool) -> None:
+def _finish(work: Callable[[], Result], out: Path | None, json: bool, report: bool) -> None:
     try:
-        with progress() as monitor:
-            result = work(monitor)
+        with progress():
+            result = work()
     except Interrupted as stop:
         print_result(stop.result, json, out)
         raise typer.Exit(130) from None

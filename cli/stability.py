@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from ..drawing.tabulated import Tabulated
 from ..planning.settings import PLACEMENT, PLUG_INS, parsed
 from ..plugins.permission import Permission
-from ..scenarios.errors import InputError
 from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.loading import FOR_ANY_PROBLEM, changed, load, names_a_folder
 from ..scenarios.problem import Problem
@@ -15,7 +14,7 @@ from ..scenarios.reading_options import reading_from
 from ..scenarios.units import unit_for
 from ..stability_analysis import analysis
 from ..storage.run_folder import read_run
-from ..storage.writing import check_vacant, check_writable, staged
+from ..storage.writing import claim, staged
 from . import options as shared
 from .printing import print_json, print_table, progress, say
 
@@ -61,8 +60,7 @@ def stability(
     else:
         problem = load(source, **reading)
     if out is not None:
-        check_vacant(out, _FILES, force)
-        check_writable(out)
+        claim(out, _FILES, force)
     with progress():
         listed: Any = delays.split(",") if delays else None
         found = analysis.stability(problem, delays=listed, margin=margin, **given)
@@ -98,14 +96,12 @@ def _of_a_run(
     folder: Path, given: shared.Given, reading: shared.Given, plugins: list[str]
 ) -> tuple[Problem, shared.Given]:
     result, permission = read_run(folder), Permission(plugins)
-    reading = {key: value for key, value in reading.items() if value is not None}
-    if others := [key for key in reading if key not in FOR_ANY_PROBLEM]:
-        raise InputError(f"--{others[0].replace('_', '-')}: a run's folder has its problem already")
+    shared.refuse_for_a_folder(reading, but=FOR_ANY_PROBLEM)
     problem = changed(result.problem, reading_from(reading))
     stored = {
         key: permission.vetted(key, parsed(key, value)) if key in PLUG_INS and value else value
         for key, value in result.settings.items()
-        if key not in (*given, *PLACEMENT[1:])
+        if key not in given and (key == "engine" or key not in PLACEMENT)
     }
     return problem, stored | {"start": result} | given
 
@@ -118,7 +114,7 @@ def _save(
     if not force and any((out / name).exists() for name in _FILES):
         say(f"{out} holds an earlier plot, which is kept: add --force to replace it.")
         return
-    check_writable(out)
+    claim(out)
     cells = [[None if cell != cell else cell for cell in row] for row in rows]  # without NaN
     with staged(out) as new:
         write_csv(new / "growth.csv", ["delay", "growth", "verdict", "error"], cells)

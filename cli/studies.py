@@ -15,7 +15,7 @@ from ..scenarios.errors import InputError
 from ..scenarios.loading import load, names_a_folder
 from ..scenarios.problem import Problem
 from ..storage.run_folder import read_run
-from ..storage.writing import check_vacant, check_writable
+from ..storage.writing import claim
 from ..sweeps.report import sweep_tables
 from . import options as shared
 from .options import option
@@ -153,7 +153,7 @@ def reference(
         typer.Argument(metavar="SCENARIO", help="A scenario's name or file, or a run's folder."),
     ],
     prove: Annotated[
-        bool, typer.Option("--prove", help="Also find a bound that no spectra can exceed.")
+        bool, shared.switch("--prove", "Also find a bound that no spectra can exceed.")
     ] = False,
     within: Annotated[
         float | None,
@@ -183,8 +183,7 @@ def reference(
         raise InputError("--within: it says how near a proof is to come, so it needs --prove")
     source: Problem | Result
     if names_a_folder(scenario):
-        for key in (key for key, value in reading.items() if value is not None):
-            raise InputError(f"--{key.replace('_', '-')}: a run's folder has its problem already")
+        shared.refuse_for_a_folder(reading)
         source = read_run(Path(scenario))
         stored = sum_of(source.settings.get("objective", "rate"))
         objective = objective or Permission(plugins or []).vetted("objective", stored)
@@ -193,8 +192,7 @@ def reference(
         source = load(scenario, **reading)
         goal = Goal(source, objective=objective)
     if out is not None:
-        check_vacant(out, ["reference.json", "reference.npz"], force)
-        check_writable(out)
+        claim(out, ["reference.json", "reference.npz"], force)
     asked: shared.Given = {"solver": solver, "seed": seed, "objective": objective, "prove": prove}
     stop = None
     try:

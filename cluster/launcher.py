@@ -15,6 +15,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import psutil
 
@@ -72,20 +73,8 @@ def ray_session(address: str | None = None, monitor: Monitor | None = None) -> I
 @contextlib.contextmanager
 def confined(home: Mapping[str, str]) -> Iterator[None]:
     """While Ray's processes start: the settings that keep them from reaching out."""
-    with environment({**CONFINEMENT, **home}), private.loopback_driver():
+    with mock.patch.dict(os.environ, {**CONFINEMENT, **home}), private.loopback_driver():
         yield
-
-
-@contextlib.contextmanager
-def environment(settings: Mapping[str, str]) -> Iterator[None]:
-    before = dict(os.environ)
-    os.environ.update(settings)
-    try:
-        yield
-    finally:
-        for key in os.environ.keys() - before.keys():
-            del os.environ[key]
-        os.environ.update(before)
 
 
 @contextlib.contextmanager
@@ -133,7 +122,7 @@ def _running_ray() -> bool:
     """Whether this machine has a Ray that no dsmsim has embedded."""
     for process in psutil.process_iter(["name"]):
         with contextlib.suppress(psutil.Error):
-            words = process.cmdline() if process.info["name"] in ("raylet", "raylet.exe") else []
+            words = process.cmdline() if process.info["name"] == "raylet" else []
             if words and not any(f"{os.sep}{_EMBEDDED}" in word for word in words):
                 return True
     return False

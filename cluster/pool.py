@@ -1,11 +1,13 @@
 """A run's actors: starting them over the nodes, replacing lost ones, and ending them all."""
 
 import contextlib
+import os
 import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+from unittest import mock
 
 import ray
 
@@ -13,7 +15,7 @@ from ..plugins.guards import PluginError
 from ..scenarios.errors import InputError, RunFailed
 from ..simulation.job import Job
 from .actors import PATIENCE_SECONDS, BinderActor, CoordinatorActor, LineActor
-from .launcher import environment, ray_session
+from .launcher import ray_session
 from .nodes import Node, Stopped, Workers, on_node, sending_code_of
 from .scaling import Size, awaited, check_memory
 from .sockets import Unanswered
@@ -162,7 +164,7 @@ def actors_for(job: Job) -> Iterator[Pool]:
         ray_session(settings.address, job.monitor),
         sending_code_of(plan.plugins.own),
         # Ray would print a traceback for each call that a lost actor leaves unanswered.
-        environment({"RAY_IGNORE_UNHANDLED_ERRORS": "1"}),
+        mock.patch.dict(os.environ, RAY_IGNORE_UNHANDLED_ERRORS="1"),
     ):
         workers = Workers(job.monitor)
         data_bytes = _ARRAYS_IN_PLAY * plan.problem.noise.nbytes

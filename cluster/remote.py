@@ -30,13 +30,8 @@ class Remote:
     def __init__(
         self, pool: Pool, name: str, build: Callable[..., Any], args: tuple[Any, ...], state: Any
     ) -> None:
-        self._pool, self._name, self._build, self._args, self._state = (
-            pool,
-            name,
-            build,
-            args,
-            state,
-        )
+        self._pool, self._name = pool, name
+        self._build, self._args, self._state = build, args, state
         self._calls: list[tuple[str, tuple[Any, ...]]] = []
         self._made = 0
         self._limit = _CALLS_BETWEEN_STATES // (10 if name.startswith("line") else 1)

@@ -55,7 +55,7 @@ class Auctioneer:
         if version <= known:
             return
         bare = answer.offers is None and answer.margin is None
-        state.answers[line] = version, answer if bare else AuctionAnswer(*answer[:-2])
+        state.answers[line] = version, answer if bare else answer._replace(offers=None, margin=None)
         in_time = answer.auction_round == state.auction_round and answer.phase == state.phase
         changed = before is None or before.present != answer.present
         if changed or answer.auction_round > state.auction_round:

@@ -141,4 +141,5 @@ def _is_plain(ticks: list[float]) -> bool:
 
 def _power(tick: float) -> str:
     lead, exponent = f"{tick:.0e}".split("e")
-    return "$" + rf"{lead}{{\times}}" * (lead != "1") + f"10^{{{int(exponent)}}}$"
+    factor = "" if lead == "1" else rf"{lead}{{\times}}"
+    return f"${factor}10^{{{int(exponent)}}}$"

@@ -3,14 +3,14 @@
 import dataclasses
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..messaging.ticks import TICKS
-from ..monitor import Monitor, watching
+from ..monitor import watching
 from ..observer.recorder import Watch
 from ..planning.plan import make_plan
 from ..plugins.notation import names_free
@@ -19,11 +19,11 @@ from ..plugins.sources import Copies
 from ..result.run_result import Result
 from ..scenarios.errors import InputError, RunFailed, within
 from ..simulation.replayed import ReplayedLoop
-from ..storage.checkpoints import claim
+from ..storage.checkpoints import claim_for_a_run
 from ..storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
 from ..storage.run_folder import JOURNAL, read_journal, read_origin, read_run, write_run
 from ..version import __version__
-from .run import checked_watch, one_thread, stored_settings, stored_start
+from .run import check_watching, one_thread, stored_settings, stored_start
 
 _COMPARED = (
     "rounds", "updates", "messages", "bytes", "rates_bps", "weighted_rate_bps", "gap",
@@ -62,26 +62,8 @@ def replay(
     Raises:
         RunFailed: something differs. `out` is written all the same.
     """
-    new = None if out is None else Path(out)
-    with watching() as monitor:
-        return replay_run(
-            Path(folder), new, force, trace, plugins, objects, monitor, gap_every, watch
-        )
-
-
-def replay_run(
-    folder: Path,
-    out: Path | None,
-    force: bool,
-    trace: bool,
-    plugins: Sequence[str],
-    objects: Mapping[str, Any],
-    monitor: Monitor,
-    gap_every: int | None = None,
-    watch: Watch | None = None,
-) -> Result:
-    if trace and out is None:
-        raise InputError("trace: it is written into the new folder, so give --out")
+    folder, out = Path(folder), None if out is None else Path(out)
+    check_watching(watch, trace, out)
     original, rows, origin = read_run(folder), read_journal(folder), read_origin(folder)
     version = original.version
     needs = (
@@ -102,10 +84,10 @@ def replay_run(
         )
     used = settings.copies()
     if out is not None:
-        claim(out, original.problem, force)
+        claim_for_a_run(out, original.problem, force)
     free = names_free(original.settings.get("schedule"))
-    loop = ReplayedLoop(plan, rows, origin, free, checked_watch(watch))
-    with one_thread():
+    loop = ReplayedLoop(plan, rows, origin, free, watch)
+    with one_thread(), watching() as monitor:
         try:
             result = loop.run(original, monitor)
         except LookupError as error:

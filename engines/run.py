@@ -27,7 +27,13 @@ from ..simulation.parties import Parties
 from ..simulation.timed import TimedLoop
 from ..simulation.unsaved import unsaved_notice
 from ..simulation.warm import start_from
-from ..storage.checkpoints import checkpoints_in, claim, has_checkpoint, read_checkpoint
+from ..storage.checkpoints import (
+    Checkpoints,
+    checkpoints_in,
+    claim_for_a_run,
+    has_checkpoint,
+    read_checkpoint,
+)
 from ..storage.run_folder import (
     CHECKPOINT,
     START,
@@ -65,10 +71,15 @@ def run(
         RunFailed: the run could not go on.
         Interrupted: on Ctrl-C, with the result so far.
     """
-    expect_problem(problem)
-    folder = None if out is None else Path(out)
+    asked, folder = settings_from(settings), None if out is None else Path(out)
+    check_watching(watch, trace, folder)
+    plan = make_plan(expect_problem(problem), asked, start_of(problem, asked))
+    if folder is not None:
+        claim_for_a_run(folder, problem, force)
     with watching() as monitor:
-        return start_run(problem, settings_from(settings), monitor, folder, force, trace, watch)
+        if impossible := impossible_targets(plan):
+            monitor.notice(impossible)
+        return _execute(plan, monitor, folder, trace, watch, fresh=True, state=None)
 
 
 def resume(
@@ -85,8 +96,38 @@ def resume(
         changes: engine, address, transport, ports, lines_per_actor or checkpoint_seconds, and any
             plug-in that the run had as a Python object, such as schedule=greedy.
     """
+    check_watching(watch, False, out := Path(folder))
+    if (out / SUMMARY).exists() and not has_checkpoint(out):
+        return read_run(out)
+    problem, asked, state = read_checkpoint(out)
+    with within(out):
+        settings = stored_settings(asked["settings"], Permission(plugins), changes)
+        plan = make_plan(problem, settings, stored_start(problem, settings, out / CHECKPOINT))
+    if state is not None and settings.free != (state.loop.network is None):
+        raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
     with watching() as monitor:
-        return resume_run(Path(folder), plugins, changes, monitor, watch)
+        state = state and _to_go_on_from(state, plan, monitor)
+        trace = bool(asked.get("trace"))
+        return _execute(plan, monitor, out, trace, watch, fresh=False, state=state)
+
+
+def _to_go_on_from(state: RunState, plan: Plan, monitor: Monitor) -> RunState | None:
+    """None if a timed run must begin again to take the same course."""
+    if state.format < FORMAT:  # what came before it went by another version's rules
+        state = state._replace(origin=state._replace(origin=None))
+    if state.format < 3 and not plan.settings.free and any(c.own for c in plan.plugins.codecs):
+        return None  # its messages in flight do not say what the codec gave
+    if notice := unsaved_notice(plan, state.loop.lines, state.loop.coordinator, resuming=True):
+        monitor.notice(notice)
+        return state if plan.settings.free else None
+    return state
+
+
+def check_watching(watch: Watch | None, trace: bool, out: Path | None) -> None:
+    if watch is not None and not callable(watch):
+        raise InputError(f"watch: expected a function of the state, got {type(watch).__name__}")
+    if trace and out is None:
+        raise InputError("trace: it is written into the run's folder, so give --out")
 
 
 def start_of(problem: Problem, settings: Settings, beside: Path | None = None) -> Start | None:
@@ -116,63 +157,7 @@ def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -
 
 
 def solve_plan(plan: Plan, watch: Watch | None = None) -> Result:
-    return _drive(Job(plan, Monitor(), Journal(), watch=watch), keep_journal=False)
-
-
-def checked_watch(watch: Watch | None) -> Watch | None:
-    if watch is not None and not callable(watch):
-        raise InputError(f"watch: expected a function of the state, got {type(watch).__name__}")
-    return watch
-
-
-def start_run(
-    problem: Problem,
-    settings: Settings,
-    monitor: Monitor,
-    out: Path | None,
-    force: bool,
-    trace: bool,
-    watch: Watch | None = None,
-) -> Result:
-    checked_watch(watch)
-    if trace and out is None:
-        raise InputError("trace: it is written into the run's folder, so give --out")
-    plan = make_plan(problem, settings, start_of(problem, settings))
-    if out is not None:
-        claim(out, problem, force)
-    if impossible := impossible_targets(plan):
-        monitor.notice(impossible)
-    return _execute(plan, monitor, out, trace, watch, fresh=True, state=None)
-
-
-def resume_run(
-    out: Path,
-    plugins: Sequence[str],
-    changes: Mapping[str, Any],
-    monitor: Monitor,
-    watch: Watch | None = None,
-) -> Result:
-    if (out / SUMMARY).exists() and not has_checkpoint(out):
-        return read_run(out)
-    problem, asked, state = read_checkpoint(out)
-    with within(out):
-        settings = stored_settings(asked["settings"], Permission(plugins), changes)
-        plan = make_plan(problem, settings, stored_start(problem, settings, out / CHECKPOINT))
-    if state is not None:
-        if plan.settings.free != (state.loop.network is None):
-            raise InputError(f"{out}: a run cannot change between a free and a timed schedule")
-        if state.format < FORMAT:  # what came before it went by another version's rules
-            state = state._replace(origin=state._replace(origin=None))
-        if state.format < 3 and not plan.settings.free and any(c.own for c in plan.plugins.codecs):
-            state = None  # its messages in flight do not say what the codec gave. The bits repeat
-        elif notice := unsaved_notice(
-            plan, state.loop.lines, state.loop.coordinator, resuming=True
-        ):
-            monitor.notice(notice)
-            state = state if plan.settings.free else None
-    return _execute(
-        plan, monitor, out, bool(asked.get("trace")), checked_watch(watch), fresh=False, state=state
-    )
+    return _drive(Job(plan, Monitor(), Journal(), watch=watch))
 
 
 def stored_start(problem: Problem, settings: Settings, folder: Path) -> Start | None:
@@ -207,46 +192,39 @@ def _execute(
     fresh: bool,
     state: RunState | None,
 ) -> Result:
+    asked = {"settings": plan.settings.record(), "trace": trace}
     with monitor.catching_interrupts():
         if out is None:
-            result = _drive(Job(plan, monitor, Journal(), watch=watch), keep_journal=False)
+            result = _drive(Job(plan, monitor, Journal(), watch=watch))
         else:
-            asked = {"settings": plan.settings.record(), "trace": trace}
-            copies = plan.settings.copies()  # now, since a file may be edited while the run lasts
-            with checkpoints_in(
-                out, (plan.problem, asked, plan.start) if fresh else None
-            ) as checkpoints:
+            with checkpoints_in(out, (plan.problem, asked, plan.start) if fresh else None) as kept:
                 if state is None:
-                    checkpoints.journal.rewind(0)
-                job = Job(plan, monitor, checkpoints.journal, checkpoints.save, state, watch)
-                try:
-                    result = _drive(job, keep_journal=True)
-                    monitor.show("Saving")
-                    write_run(
-                        out,
-                        result,
-                        checkpoints.journal_path(),
-                        job.origin,
-                        plan.start,
-                        trace,
-                        copies,
-                    )
-                except InputError as error:
-                    if job.observer.rounds > 0:
-                        raise type(error)(
-                            f"{error}. Once that is mended, `dsmsim resume {out}` goes on"
-                        ) from error.__cause__
-                    if fresh:  # with nothing to lose, the same command may be given again
-                        checkpoints.discard()
-                    raise
-                except RunFailed as error:
-                    raise RunFailed(
-                        f"{error}. `dsmsim resume {out}` goes on from the last checkpoint"
-                    ) from error
-                if result.status != "interrupted":
-                    checkpoints.discard()
+                    kept.journal.rewind(0)
+                job = Job(plan, monitor, kept.journal, kept.save, state, watch)
+                result = _drive_into(out, job, kept, trace, fresh)
     if result.status == "interrupted":
         raise Interrupted(result)
+    return result
+
+
+def _drive_into(out: Path, job: Job, checkpoints: Checkpoints, trace: bool, fresh: bool) -> Result:
+    copies = job.plan.settings.copies()  # now, since a file may be edited while the run lasts
+    try:
+        result, journal = _drive(job), checkpoints.journal_path()
+        job.monitor.show("Saving")
+        write_run(out, result, journal, job.origin, job.plan.start, trace, copies)
+    except InputError as error:
+        if job.observer.rounds > 0:
+            words = f"{error}. Once that is mended, `dsmsim resume {out}` goes on"
+            raise type(error)(words) from error.__cause__
+        if fresh:  # with nothing to lose, the same command may be given again
+            checkpoints.discard()
+        raise
+    except RunFailed as error:
+        words = f"{error}. `dsmsim resume {out}` goes on from the last checkpoint"
+        raise RunFailed(words) from error
+    if result.status != "interrupted":
+        checkpoints.discard()
     return result
 
 
@@ -260,12 +238,12 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-def _drive(job: Job, keep_journal: bool) -> Result:
+def _drive(job: Job) -> Result:
     with one_thread():
         if job.plan.settings.engine == "local":
             TimedLoop(job, Parties(job.plan, job.state)).run()
         else:
-            _drive_on_ray(job, keep_journal)
+            _drive_on_ray(job)
         result = result_of(job.observer, job.seconds, job.monitor)
         attempt = functools.partial(tried, job.plan, job.monitor)
         result = advised(result, job.plan, job.observer.snapshots, attempt)
@@ -276,7 +254,7 @@ def _drive(job: Job, keep_journal: bool) -> Result:
     )
 
 
-def _drive_on_ray(job: Job, keep_journal: bool) -> None:
+def _drive_on_ray(job: Job) -> None:
     # Ray takes a second to import, which a local run need not pay.
     from ..cluster.free_run.driver import FreeLoop
     from ..cluster.nodes import Stopped
@@ -286,7 +264,7 @@ def _drive_on_ray(job: Job, keep_journal: bool) -> None:
     try:
         with actors_for(job) as pool:
             if job.plan.settings.free:
-                FreeLoop(job, pool, keep_journal).run()
+                FreeLoop(job, pool).run()
             else:
                 TimedLoop(job, Parties(job.plan, job.state, functools.partial(Remote, pool))).run()
     except Stopped:

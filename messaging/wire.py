@@ -76,7 +76,8 @@ def pack_quote(quote: Quote, end: End) -> bytes:
     ]
     call, level = quote.call, quote.level
     more = () if call is None and level is None else (level, call and _auction_fields(call))
-    return _pack((FORMAT, _QUOTE + _ARRAYS * end.ends_in_array, *quote[:3], bands, *more))
+    kind = _QUOTE + _ARRAYS * end.ends_in_array
+    return _pack((FORMAT, kind, quote.line, quote.version, quote.heard, bands, *more))
 
 
 def unpack_quote(data: bytes, end: End, band_tones: Sequence[int], basis: float = -np.inf) -> Quote:
@@ -99,7 +100,7 @@ def unpack_quote(data: bytes, end: End, band_tones: Sequence[int], basis: float 
 
 def pack_price(price: Price, end: End) -> bytes:
     data = end.encode(price.price, "price")
-    return _pack((FORMAT, _PRICE + _ARRAYS * end.ends_in_array, *price[:2], data))
+    return _pack((FORMAT, _PRICE + _ARRAYS * end.ends_in_array, price.line, price.version, data))
 
 
 def unpack_price(data: bytes, end: End, tones: int) -> Price:

@@ -1,99 +1,35 @@
-"""Why a run ended as it did, from how its spectra moved over its last stretch.
-
-Powers count in units of power plus interference. A tone's path is the sum of the lengths of its
-steps, and its net move is how far it got. The tones count by how much their line would gain there.
-"""
+"""Why a run ended as it did, from the last third of its history."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..agents.line_state import Snapshot
 from ..planning.plan import Plan
 from ..result.run_result import CONFIRMED, Diagnosis, History
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
-from ..storage.run_state import Stretch
 from .gap import NO_GAP, Assessment
+from .observer import GAP_EVERY
+from .stopping import SHORTEST_WINDOW
 
-_STRETCH_GROWTH, _SHORTEST_STRETCH = 1.3, 5  # so the last two cover a quarter to 40% of a run
 _MOST = 0.75  # of the gap, which the named lines and the named band hold
-_UNMOVED = 1e-4  # lines whose every tone has a shorter path in a whole stretch do not move
-_STILL = 0.12  # of its wanted step. A line that goes no further in a whole stretch is all but still
-_TREMBLING = 0.01  # of its wanted step in a round. So slow a motion to and fro is no oscillation
-_BLIND = 0.01  # lines that expect under this share of the true gap have stopped for want of news
-_STRAIGHT = 0.25  # a net move of this share of the path is a drift, and no oscillation
-_FALLING = 0.6  # a gap falls if the stretch's second half has under this share of the first's
-# An oscillation dies out if its steps' squares are under this share of the stretch before.
-_DYING = 0.7
-_FAIR_STRETCH = 20  # rounds. In fewer, a line that has not moved may only be waiting for news
+_LITTLE = 0.3  # of the true gap. Lines that expect or move less than this will not close it
+_STRAIGHT = 0.25  # a net move of this share of the rates' path is a drift, and no oscillation
+_FALLING = 0.7  # of what the lines expected to gain a third of the run earlier
 _STEADY = 2  # a gap, or its pace, that changes by less than this factor stays the same
-_NEARER = 0.9  # of the gap. A run that keeps more of it over a stretch has made no headway
+_NEARER = 0.9  # of the gap. A run that keeps more of it has made no headway
 _FURTHEST = 10  # times the rounds so far, beyond which a pace foretells nothing
 _NAMED_LINES = 6
-_FIXED = "the spectra no longer change, but they are not a stationary point"
-_IDLE = "the lines that could gain most do not close the gap"
 
 
-class Motion:
-    """Running sums over three stretches, of which the newest begins again as the run grows."""
-
-    def __init__(self, now: list[Snapshot], rounds: int, saved: Sequence[Stretch] | None) -> None:
-        fresh = [Stretch(max(rounds, 0), now, np.zeros((len(now), len(now[0].power))))]
-        self._stretches = [each._replace(path=each.path.copy()) for each in saved or fresh]
-
-    def saved(self) -> list[Stretch]:
-        *older, newer = self._stretches
-        return [*older, newer._replace(path=newer.path.copy())]
-
-    def follow(
-        self, power: Floats, before: Sequence[Snapshot], after: Sequence[Snapshot], rounds: int
-    ) -> None:
-        """Moves `power` on from one snapshot to the next."""
-        newer = self._stretches[-1]
-        for row, path, old, new in zip(power, newer.path, before, after, strict=True):
-            if new is not old:
-                row -= new.power
-                path += np.abs(row, out=row)
-                row[:] = new.power
-        if rounds >= max(_STRETCH_GROWTH * newer.began, newer.began + _SHORTEST_STRETCH):
-            fresh = Stretch(rounds, list(after), np.zeros_like(power))
-            self._stretches = [*self._stretches[-2:], fresh]
-
-    def last_stretch(self) -> Stretch:
-        """The newest two as one, since the very newest may have only just begun."""
-        last = self._stretches[-2:]
-        return last[0]._replace(path=np.sum([each.path for each in last], axis=0))
-
-    def is_dying(self, unit: Floats, weights: Floats, rounds: int) -> bool:
-        """Whether the steps of the last stretch are smaller than those of the one before."""
-        earlier, last = self._stretches[0], self.last_stretch()
-        if earlier.began == last.began:
-            return False
-        steps = earlier.path / (last.began - earlier.began), last.path / (rounds - last.began)
-        unit = unit + steps[1]  # a tone that goes on and off may just be off
-        before, now = (weights @ np.square(each / unit).sum(axis=1) for each in steps)
-        return bool(now < _DYING * before)
-
-
-def diagnose(
-    plan: Plan,
-    status: str,
-    snapshots: Sequence[Snapshot],
-    look: Assessment,
-    history: History,
-    motion: Motion,
-    line_gaps: Callable[[Sequence[Snapshot]], Floats],
-) -> Diagnosis:
+def diagnose(plan: Plan, status: str, look: Assessment, history: History) -> Diagnosis:
     """Its words say only what was seen, but for a count of rounds, which says "if"."""
-    problem, unit = plan.problem, look.power + look.interference
-    wanted = np.abs(np.array(look.replies) - look.power) / unit
-    weight = look.weights[:, None] * wanted**2
-    lines, tones = most_of(look.line_gaps), band_of(problem, weight.sum(axis=0))
-    where = f" Most of the gap lies with {place(problem, lines, tones)}." if lines else ""
-    tol = plan.settings.tol
-    if status == "incomplete" or (status == "unconfirmed" and look.gap > tol):
+    # A tone counts by how far its line would move there.
+    wanted = (np.array(look.replies) - look.power) / (look.power + look.interference)
+    lines, tones = most_of(look.line_gaps), band_of(plan.problem, look.weights @ wanted**2)
+    where = f" Most of the gap lies with {place(plan.problem, lines, tones)}." if lines else ""
+    if status == "incomplete" or (status == "unconfirmed" and look.gap > plan.settings.tol):
         words = f"It is stuck: the spectra no longer change, but some prices are missing.{where}"
         return Diagnosis("stuck", None, None, lines, tones, words)
     if status in (*CONFIRMED, "unconfirmed") or (look.gap <= NO_GAP and look.on_target):
@@ -104,56 +40,55 @@ def diagnose(
             percent = min(100 * (1 - factor), 99)
             words = f"The gap fell by about {percent:.2g}% a round until it closed."
         return Diagnosis("settled", factor, None, lines, tones, words)
-
-    began, start, path = motion.last_stretch()
-    rounds, factor = max(len(history) - 1 - began, 1), _factor(history, began)
-    before = float(line_gaps(start).sum())
-    moved = float((weight * path / unit).sum())
-    net = float((weight * np.abs(look.power - [each.power for each in start]) / unit).sum())
-    speed = moved / rounds / (float((weight * wanted).sum()) or 1.0)
-    straight = net >= _STRAIGHT * moved
-    expected = np.max(history.expected_gap[-max(rounds // 2, 1) :])
-    blind, eager = expected < _BLIND * look.gap, expected > look.gap
-    still = speed * rounds < _STILL or (speed < _TREMBLING and not (straight or eager))
-    lasting = rounds >= _FAIR_STRETCH and before / _STEADY <= look.gap <= before * _STEADY
-    seen = f"Since round {began} the gap went from {before:.1e} to {look.gap:.1e}."
-    dying = motion.is_dying(unit, look.weights, began + rounds)
-    kind, period = "creeping", None
-    if (still or blind) and lasting and look.gap > tol:
-        how = _FIXED if (path < _UNMOVED * unit).all() else _IDLE
-        kind, words = "stuck", f"It is stuck: {how}. {seen}"
-    elif (
-        len(history) <= 2 * _SHORTEST_STRETCH  # too early to tell anything but the climb
-        or began < plan.events.end  # the events may be all that moves the lines to and fro
-        or (straight or still or blind)
-        or _is_falling(history.expected_gap[began:], factor)
-    ):
-        nearer = look.gap < _NEARER * before
-        otherwise = "It drifts, and gets no nearer." if lasting else "It has not converged yet."
-        words = f"{'It is still converging.' if nearer else otherwise} {seen}"
-        if nearer and (more := rounds_needed(history, look.gap, tol, factor)):
-            words += f" If it goes on at this pace, it needs about {more} more rounds."
-        elif dying:
-            words += " The lines' steps are getting smaller."
-        if began < plan.events.end:
-            words += f" Its events went on until round {plan.events.end:g}."
-    else:
-        period, rates = _period(history.rates_bps[began:]), history.weighted_rate_bps[began:]
-        kind = "creeping" if dying else "swinging"
-        words = (
-            f"It oscillates{', with a decaying amplitude' if dying else ''}. {seen} "
-            f"The strongest period of the lines' rates is about {period:.3g} rounds, and the "
-            f"weighted rate moves by {100 * np.ptp(rates) / (rates.mean() or 1):.2g}%."
-        )
+    began = _earlier_gap(history)
+    factor = _factor(history, began or len(history) * 2 // 3)
+    kind, period, words = "creeping", None, "It has not converged yet."
+    if began:
+        kind, period, words = _course(plan, history, began, factor)
+    if (began or 0) < plan.events.end:
+        words += f" Its events went on until round {plan.events.end:g}."
     return Diagnosis(kind, factor, period, lines, tones, words + where)
 
 
-def _is_falling(gaps: Floats, factor: float | None) -> bool:
-    """By the trend of its logarithm, which deep dips can mislead, and by its mean."""
-    if factor is None:
-        return False
-    first, second = (float(np.nansum(half)) for half in np.array_split(gaps[len(gaps) % 2 :], 2))
-    return bool(factor ** (len(gaps) / 2) < _FALLING) and second < _FALLING * first
+def _earlier_gap(history: History) -> int | None:
+    """The round nearest to the last third in which every run records its gap, watched or not."""
+    rounds = np.arange(GAP_EVERY, len(history) - SHORTEST_WINDOW, GAP_EVERY)
+    known = rounds[~np.isnan(history.gap[rounds])].tolist()
+    return min(known, key=lambda round: abs(round - len(history) * 2 / 3), default=None)
+
+
+def _course(
+    plan: Plan, history: History, began: int, factor: float | None
+) -> tuple[str, float | None, str]:
+    """The kind, the period and the words of a run whose gap is open."""
+    before, gap, tol = float(history.gap[began]), float(history.gap[-1]), plan.settings.tol
+    seen = f"Since round {began} the gap went from {before:.1e} to {gap:.1e}."
+    rates, weights = history.rates_bps[began:], plan.problem.weight
+    path = np.abs(np.diff(rates, axis=0)).sum(axis=0) @ weights
+    expected = np.nan_to_num(history.expected_gap)
+    idle = min(expected[began:].max(), path / (rates[-1] @ weights or 1.0)) < _LITTLE * gap
+    steady = before / _STEADY <= gap <= before * _STEADY
+    if idle and steady and gap > tol:
+        words = "It is stuck: the lines that could gain most do not close the gap."
+        return "stuck", None, f"{words} {seen}"
+    straight = np.abs(rates[-1] - rates[0]) @ weights >= _STRAIGHT * path
+    eventful = began < plan.events.end  # which may be all that moves the lines to and fro
+    if idle or straight or eventful or gap < before / _STEADY:
+        if not gap < _NEARER * before:
+            words = "It drifts, and gets no nearer." if steady else "It has not converged yet."
+            return "creeping", None, f"{words} {seen}"
+        words = f"It is still converging. {seen}"
+        if more := rounds_needed(history, gap, tol, factor):
+            words += f" If it goes on at this pace, it needs about {more} more rounds."
+        return "creeping", None, words
+    decays = expected[began:].mean() < _FALLING * expected[began // 2 : began].mean()
+    period, total = _period(rates), history.weighted_rate_bps[began:]
+    words = (
+        f"It oscillates{', with a decaying amplitude' if decays else ''}. {seen} "
+        f"The strongest period of the lines' rates is about {period:.3g} rounds, and the "
+        f"weighted rate moves by {100 * np.ptp(total) / (total.mean() or 1):.2g}%."
+    )
+    return "creeping" if decays else "swinging", period, words
 
 
 def rounds_needed(history: History, gap: float, tol: float, factor: float | None) -> int | None:

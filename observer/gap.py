@@ -67,14 +67,20 @@ class Assessor:
         duals, gains = np.transpose([reply[1:] for reply in replies])
         objective, gain = self.objective.size(problem, weights, nats, power), float(gains.sum())
         gap = 0.0 if gain == 0 else gain / objective if objective else math.inf
-        on_target = _all_on_target(roles, snapshots, nats, self.board.level())
-        rates_bps = nats / problem.nats_per_bps
         shares = gains / objective if objective else np.where(gains > 0, math.inf, 0.0)
-        wanted = [reply.power for reply in replies]
-        bends = weights * list(map(_bend, self.roles, nats.tolist()))
-        scalars = gap, weights, duals, on_target
         return Assessment(
-            power, interference, rates_bps, *scalars, shares, wanted, bends, problem, roles
+            power=power,
+            interference=interference,
+            rates_bps=nats / problem.nats_per_bps,
+            gap=gap,
+            weights=weights,
+            duals=duals,
+            on_target=_all_on_target(roles, snapshots, nats, self.board.level()),
+            line_gaps=shares,
+            replies=[reply.power for reply in replies],
+            bends=weights * list(map(_bend, self.roles, nats.tolist())),
+            problem=problem,
+            roles=roles,
         )
 
     def gap_among_told(self, snapshots: Sequence[Snapshot], power: Floats) -> float:

@@ -11,12 +11,11 @@ from ..planning.plan import Plan
 from ..routine.tally import Count
 from ..scenarios.crosstalk import Floats
 from ..storage.run_state import ObserverState
-from .diagnosis import Motion
 from .gap import Assessment, Assessor
 from .recorder import Recorder, Watch
 from .stopping import stands_still, status_of
 
-_GAP_EVERY = 50  # rounds, for the history
+GAP_EVERY = 50  # rounds, for the history
 _WAIT = 0.03  # of the rounds so far, after a gap that was still open. Each costs a round's work
 
 
@@ -35,7 +34,6 @@ class Observer:
         self._looked_at = state.looked_at
         self.recorder = Recorder(plan, watch, state)
         self.power = np.array([snapshot.power for snapshot in self.snapshots])
-        self.motion = Motion(self.snapshots, self.rounds, state.stretches)
         self._assessment: Assessment | None = None
 
     def state(self) -> ObserverState:
@@ -48,7 +46,6 @@ class Observer:
             gap=self.gap,
             looked_at=self._looked_at,
             line_gaps=dict(self.recorder.line_gaps),
-            stretches=self.motion.saved(),
             values=np.array(self.recorder.values),
             informed=list(self.recorder.informed),
         )
@@ -62,7 +59,7 @@ class Observer:
             self.run_out("max_rounds")
         elif due and stands_still(self.plan, self.recorder):
             self.status, self._looked_at = self._status(), self.rounds
-        elif self.rounds and self.rounds % _GAP_EVERY == 0:
+        elif self.rounds and self.rounds % GAP_EVERY == 0:
             self.look()
 
     def run_out(self, status: str) -> None:
@@ -86,7 +83,9 @@ class Observer:
             self._record(time, snapshots, counts)
 
     def _record(self, time: float, snapshots: Sequence[Snapshot], counts: Sequence[Count]) -> None:
-        self.motion.follow(self.power, self.snapshots, snapshots, self.rounds)
+        for row, old, new in zip(self.power, self.snapshots, snapshots, strict=True):
+            if new is not old:
+                row[:] = new.power
         self.snapshots, self.counts = list(snapshots), list(counts)
         self._assessment = None
         rates_bps = self._problem.quick_rates_bps(self.power)

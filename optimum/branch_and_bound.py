@@ -91,9 +91,11 @@ def _channel(problem: Problem, tones: slice, weights: Floats, costs: Floats) -> 
     fixed = problem.unmanaged[:, None]
     least = problem.flat() * fixed
     most = np.where(fixed, least, np.minimum(problem.mask, problem.budget[:, None]))
-    limits = (np.ascontiguousarray(each.T[tones, None]) for each in (problem.noise, least, most))
+    noise, least, most = (
+        np.ascontiguousarray(each.T[tones, None]) for each in (problem.noise, least, most)
+    )
     crosstalk = np.ascontiguousarray(np.transpose(gains))
-    return Channel._make([crosstalk, *limits, weights, costs, problem.max_snr])
+    return Channel(crosstalk, noise, least, most, weights, costs, problem.max_snr)
 
 
 def _better(channel: Channel, *choices: Floats) -> Floats:
@@ -105,8 +107,12 @@ def _better(channel: Channel, *choices: Floats) -> Floats:
 def _joined(channel: Channel, run: int) -> Channel:
     """For each run of tones, one on which any powers are worth at least as much."""
     firsts = np.arange(0, len(channel.noise), run)
-    lowest = (np.minimum.reduceat(each, firsts) for each in channel[:3])
-    return Channel._make([*lowest, np.maximum.reduceat(channel.most, firsts), *channel[4:]])
+    return channel._replace(
+        crosstalk=np.minimum.reduceat(channel.crosstalk, firsts),
+        noise=np.minimum.reduceat(channel.noise, firsts),
+        least=np.minimum.reduceat(channel.least, firsts),
+        most=np.maximum.reduceat(channel.most, firsts),
+    )
 
 
 def _longest_run(channel: Channel, power: Floats, allowed: float) -> tuple[int, float]:

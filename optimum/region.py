@@ -23,7 +23,7 @@ from ..scenarios.errors import InputError, within
 from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.problem import Problem, expect_problem
 from ..scenarios.validation import checked
-from ..storage.writing import check_vacant, check_writable, staged
+from ..storage.writing import claim, staged
 from .osb import check_size, osb
 
 _WEIGHT_RANGE_DB, _BACK_OFF_DB = 25, 45
@@ -168,11 +168,9 @@ def region(
         expect_problem(problem), _as_text(lines), None if against is None else _as_text(against)
     )
     points = checked("points", points, Annotated[int, Ge(2), Le(1000)])
-    if out is not None:
-        check_vacant(Path(out), ["region.csv", "region.svg", "region.png"], force)
     curves = _checked(problem, methods.split(",") if isinstance(methods, str) else methods)
     if out is not None:
-        check_writable(Path(out))
+        claim(Path(out), ["region.csv", "region.svg", "region.png"], force)
     with watching() as monitor:
         traced = _trace(problem.replace(target_bps=0), sides, curves, points, auction, monitor)
     found = Region(problem, sides, traced)

@@ -31,7 +31,8 @@ class Channel(NamedTuple):
     max_snr: Floats
 
     def on(self, tones: NDArray[np.intp]) -> "Channel":
-        return Channel._make([*(each[tones] for each in self[:4]), *self[4:]])
+        by_tone = "crosstalk", "noise", "least", "most"
+        return self._replace(**{key: getattr(self, key)[tones] for key in by_tone})
 
     def interference(self, power: Floats) -> Floats:
         return power @ self.crosstalk.transpose(0, 2, 1) + self.noise

@@ -12,7 +12,7 @@ from ..monitor import Monitor
 from ..result.run_result import Result
 from ..scenarios.files.spreadsheet import write_csv
 from ..scenarios.loading import load
-from ..storage.writing import check_vacant, check_writable, staged
+from ..storage.writing import claim, staged
 from . import paper_figures
 from .counts import TWELVE, OneLine, count_scenario, the_papers_way
 
@@ -33,8 +33,7 @@ _TABLE_3 = {
 
 
 def reproduce(out: Path, stride: int, force: bool, monitor: Monitor) -> list[Tabulated]:
-    check_vacant(out, ["table-2.csv", "table-3.csv"], force)
-    check_writable(out)
+    claim(out, ["table-2.csv", "table-3.csv"], force)
     counted = []
     with one_thread():
         for number in range(1, 11):
@@ -68,19 +67,7 @@ def reproduce(out: Path, stride: int, force: bool, monitor: Monitor) -> list[Tab
     table_3 = Tabulated(
         "Table III: scenario 8, in Mbit/s",
         ["method", "long_line", "paper_long_line", "short_line", "paper_short_line", "weighted"],
-        [
-            [
-                name,
-                long,
-                published[0],
-                short,
-                published[1],
-                round(result.weighted_rate_bps / 1e6, 3),
-            ]
-            for name, result in near_far.items()
-            for long, short in [(result.rates_bps / 1e6).round(3).tolist()]
-            for published in [PUBLISHED_RATES.get(name, (None, None))]
-        ],
+        [_rates_beside(name, result) for name, result in near_far.items()],
     )
     upstream = the_papers_way(load("paper-5"))
     figures = {
@@ -108,6 +95,12 @@ def reproduce(out: Path, stride: int, force: bool, monitor: Monitor) -> list[Tab
 
 def _beside(ours: float, published: float) -> list[object]:
     return [round(float(ours), 3), published, round(100 * (float(ours) / published - 1), 1)]
+
+
+def _rates_beside(name: str, result: Result) -> list[object]:
+    long, short = (result.rates_bps / 1e6).round(3).tolist()
+    their_long, their_short = PUBLISHED_RATES.get(name, (None, None))
+    return [name, long, their_long, short, their_short, round(result.weighted_rate_bps / 1e6, 3)]
 
 
 def _trap(states: Sequence[Result]) -> tuple[Result, int, int]:

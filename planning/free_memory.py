@@ -38,10 +38,8 @@ def check_room(problem: Problem, study: str, in_flight: float = 0) -> None:
 
 
 def _address_space() -> float:
-    """What `ulimit -v` leaves, on the systems that tell."""
+    """What `ulimit -v` leaves."""
     process = psutil.Process()
-    if not hasattr(process, "rlimit"):
-        return math.inf
     limit = process.rlimit(psutil.RLIMIT_AS)[0]
     return math.inf if limit == psutil.RLIM_INFINITY else limit - process.memory_info().vms
 

@@ -31,7 +31,7 @@ _stopping = functools.partial(Flag, "Stopping and watching", commands=NO_STABILI
 _where = functools.partial(Flag, "Where it runs", commands=("run", "resume"))
 
 
-class Settings(Table, LineSettings, frozen=True):
+class Settings(Table, LineSettings):  # type: ignore[misc]  # a table is frozen too
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     # fmt: off

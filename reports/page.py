@@ -20,7 +20,7 @@ from ..result.run_result import Result
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.units import in_bytes, unit_for
 from ..storage.run_folder import JOURNAL, read_journal, read_run
-from ..storage.writing import check_writable, staged
+from ..storage.writing import claim, staged
 from ..sweeps.report import latex, sweep_tables
 from ..sweeps.report.sweep_figures import of_report
 from ..sweeps.sweep_folder import INDEX, read_sweep
@@ -84,7 +84,7 @@ def _write(sources: Sequence[Any], out: Path, kind: str, mapped: str | None, onl
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"{out}: the report's name must end in .html")
     sections = _sections(_by_name(sources), mapped, only)
-    check_writable(out.parent)
+    claim(out.parent)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )

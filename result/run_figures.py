@@ -156,7 +156,9 @@ def _events(result: Result) -> Figure:
     rate.set(ylabel="Weighted rate (Mbit/s)", title="The weighted rate over time, and the events")
     rate.grid(alpha=0.25)
     found: dict[str, list[tuple[float, int]]] = {name: [] for name in _MARKS}
-    for line, (presence, factors) in enumerate(zip(*events[:2], strict=True), 1):
+    for line, (presence, factors) in enumerate(
+        zip(events.presence, events.factors, strict=True), 1
+    ):
         for time, present in presence:
             found["Joins" if present else "Leaves"].append((time, line))
         for (_, before), (time, factor) in itertools.pairwise([(0.0, 1.0), *factors]):
@@ -264,7 +266,7 @@ def _convergence(results: Mapping[str, Result], column: str, xlabel: str, unit: 
         distance = np.abs(rates / (rates[-1] or 1) - 1)
         rest.semilogy(x, np.where(distance > 1e-7, 100 * distance, np.nan), **style(index))
     rate.set(
-        ylabel=textwrap.fill(objective.capitalize() + f" ({shown.name})" * bool(base), 30),
+        ylabel=textwrap.fill(objective.capitalize() + (f" ({shown.name})" if base else ""), 30),
         title=f"The {objective} against {xlabel.split()[0].lower()}",
         yscale="log" if base == "mW" else "linear",
     )

@@ -38,9 +38,8 @@ def _envelope(route: Route, seed: int, activity: Activity | None) -> Envelope:
     view = View(activity, np.arange(len(activity.updates)), rng) if activity else NoView()
     if isinstance(way, int):
         return Envelope(0.0, 0, line, "prices", rng, view, line, way)
-    return Envelope(
-        0.0, 0, line, way, rng, view, *((line, None) if way == REPORTS else (None, line))
-    )
+    sender, receiver = (line, None) if way == REPORTS else (None, line)
+    return Envelope(0.0, 0, line, way, rng, view, sender, receiver)
 
 
 class Parcel(NamedTuple):
@@ -127,7 +126,7 @@ class Network:
         """Each copy's whole delay once it has passed the stage."""
         if route not in self._links:
             return (0.0,)
-        envelope = Envelope(sent, size, *self._envelopes[route][2:])
+        envelope = self._envelopes[route]._replace(time=sent, size=size)
         return through(self._links[route][stage], envelope, delay)
 
     def send(

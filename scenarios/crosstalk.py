@@ -137,13 +137,12 @@ class Factored:
 
     @functools.cached_property
     def terms(self) -> list[Factor]:
-        return [
-            Factor(
-                senders, pair[:, senders], *(None if (f == 1).all() else f for f in (into, out_of))
-            )
-            for pair, into, out_of in zip(self.pair, self.into, self.out_of, strict=True)
-            for senders in [np.flatnonzero(pair.any(axis=0))]
-        ]
+        terms = []
+        for pair, into, out_of in zip(self.pair, self.into, self.out_of, strict=True):
+            senders = np.flatnonzero(pair.any(axis=0))
+            into, out_of = (None if (each == 1).all() else each for each in (into, out_of))
+            terms.append(Factor(senders, pair[:, senders], into, out_of))
+        return terms
 
     def on_tones(self, tones: NDArray[np.intp]) -> Floats:
         total = np.zeros((len(tones), *self.pair.shape[1:]))

@@ -160,9 +160,9 @@ def load(scenario: str | os.PathLike[str], **options: Any) -> Problem:
         raise unknown("scenario", name, [*builtins, RANDOM])
     chosen = None if profile is None else load_profile(profile)
     with within(name):
-        for key in () if name == RANDOM else OWN_OPTIONS:
-            if getattr(reading, key) is not None:
-                raise InputError(f"{key}: only the built-in scenario {RANDOM} takes it")
+        own = [key for key in OWN_OPTIONS if getattr(reading, key) is not None]
+        if own and name != RANDOM:
+            raise InputError(f"{own[0]}: only the built-in scenario {RANDOM} takes it")
         if drawn and reader in (_npz, _mat):
             raise InputError(f"{next(iter(drawn))}: this file has its own crosstalk")
         if mask and reader in (_npz, _mat):

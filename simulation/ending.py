@@ -29,10 +29,7 @@ def result_of(observer: Observer, seconds: float, monitor: Monitor) -> Result:
     assert status is not None
     look, window = observer.look(), window_of(plan, len(recorder) - 1)
     recorder.set_rates(look.rates_bps, look.power, snapshots)  # to their last digit
-    history = recorder.history()
-    diagnosis = diagnose(
-        plan, status, snapshots, look, history, observer.motion, observer.line_gaps
-    )
+    diagnosis = diagnose(plan, status, look, recorder.history())
     gain = auction_gain(assessor, snapshots, observer.power, observer.rounds, _TRIAL_ROUNDS)
     began = perf_counter()
     final = finish(observer, monitor)

@@ -80,9 +80,15 @@ class Job:
         self.read_clock()
         # A free run's journal begins again wherever it resumes, so its origin need not be kept.
         origin = None if loop.network is None else self.origin
-        progress = self.observer.state(), self.restarts, self.seconds, self.journal.flush()
         return RunState(
-            loop, *progress, origin, dropped=self.dropped, counts_losses=self.counts_losses
+            loop=loop,
+            observer=self.observer.state(),
+            restarts=self.restarts,
+            seconds=self.seconds,
+            journal_bytes=self.journal.flush(),
+            origin=origin,
+            dropped=self.dropped,
+            counts_losses=self.counts_losses,
         )
 
     def checkpoint(self, loop: Callable[[], LoopState], now: bool = False) -> None:

@@ -1,12 +1,14 @@
 """A run in progress on disk: the folder `checkpoint` inside its run folder."""
 
 import contextlib
+import errno
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import filelock
 import numpy as np
 
 from ..result.run_result import Start
@@ -14,7 +16,6 @@ from ..routine.journal import Journal
 from ..scenarios.errors import InputError, decoding, within
 from ..scenarios.files.npz import problem_arrays, write_arrays
 from ..scenarios.problem import Problem
-from .lock import held
 from .run_folder import (
     CHECKPOINT,
     JOURNAL,
@@ -25,7 +26,7 @@ from .run_folder import (
 )
 from .run_state import FORMAT, RunState
 from .state_file import read_state, write_state
-from .writing import atomic, check_vacant, check_writable, read_json, staged, write_json, writing
+from .writing import atomic, claim, read_json, staged, write_json, writing
 
 _SETTINGS, _STATE = "settings.json", "state.msgpack"
 
@@ -48,7 +49,7 @@ class Checkpoints:
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def claim(out: Path, problem: Problem, force: bool) -> None:
+def claim_for_a_run(out: Path, problem: Problem, force: bool) -> None:
     """Refuse a folder that holds another run, cannot be written or has no room."""
     if not force and (out / CHECKPOINT / _SETTINGS).exists():
         raise InputError(
@@ -59,11 +60,10 @@ def claim(out: Path, problem: Problem, force: bool) -> None:
         raise InputError(
             f"{out} holds another run: choose another folder, or add --force to replace it"
         )
-    check_vacant(out, RUN_FILES, force)
     arrays = sum(
         np.asarray(each).nbytes for each in problem_arrays(problem, full_matrix=False).values()
     )
-    check_writable(out, 2 * arrays + 16 * problem.noise.nbytes)
+    claim(out, RUN_FILES, force, 2 * arrays + 16 * problem.noise.nbytes)
 
 
 @contextlib.contextmanager
@@ -75,7 +75,7 @@ def checkpoints_in(
     with contextlib.ExitStack() as stack:
         with writing(out, InputError):
             folder.mkdir(exist_ok=True)
-            stack.enter_context(held(folder, out))
+            stack.enter_context(_lock(folder))
             if fresh is not None:
                 with staged(folder, [_STATE], last=_SETTINGS, error=InputError) as new:
                     write_arrays(new / "problem.npz", problem_arrays(fresh[0], full_matrix=False))
@@ -84,6 +84,22 @@ def checkpoints_in(
                     write_json(new / _SETTINGS, {"format": FORMAT, **fresh[1]})
         with writing(out), (folder / JOURNAL).open("rb+") as journal_file:
             yield Checkpoints(folder, journal_file)
+
+
+def _lock(folder: Path) -> contextlib.AbstractContextManager[object]:
+    """FileLock does without `flock` by itself, but not on NFS that lacks its lock service."""
+    try:
+        try:
+            return filelock.FileLock(folder / "lock").acquire(timeout=0)
+        except OSError as error:
+            if error.errno != errno.ENOLCK:
+                raise
+            return filelock.SoftFileLock(folder / "owner").acquire(timeout=0)
+    except filelock.Timeout as busy:
+        raise InputError(
+            f"{folder.parent} is in use by a run that is still going. If that run has ended on "
+            f"another host, delete {busy.lock_file}"
+        ) from None
 
 
 def read_checkpoint(out: Path) -> tuple[Problem, dict[str, Any], RunState | None]:

@@ -13,14 +13,6 @@ from ..scenarios.crosstalk import Floats
 FORMAT = 6  # of run folders, checkpoints and sweeps. Scenario and array files have their own
 
 
-class Stretch(NamedTuple):
-    """How the spectra have moved since some round."""
-
-    began: int
-    snapshots: list[Snapshot]  # of that round
-    path: Floats  # [line, tone]: the sum of the lengths of all steps
-
-
 class ObserverState(NamedTuple):
     rows: Floats  # the history, row after row
     snapshots: list[Snapshot]
@@ -30,7 +22,6 @@ class ObserverState(NamedTuple):
     gap: float = math.inf
     looked_at: int = 0  # the last round in which the rates stood still, and the gap was open
     line_gaps: dict[int, Floats] | None = None  # by row
-    stretches: list[Stretch] | None = None
     values: Floats | None = None  # the objective's in each row
     informed: list[float] | None = None  # by row, the oldest measurement behind any line's move
 

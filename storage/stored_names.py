@@ -20,14 +20,14 @@ from ..routine.coordinator_host import SavedCoordinator, SavedDispatcher
 from ..routine.line_host import SavedLine, SavedNeighbours
 from ..routine.network import NetworkState, Parcel
 from ..routine.tally import Count
-from .run_state import LoopState, ObserverState, RunState, Stretch
+from .run_state import LoopState, ObserverState, RunState
 
 _TABLE: dict[str, tuple[type, str]] = {
     "RunState": (RunState, "loop observer restarts seconds journal_bytes origin format dropped "
         "counts_losses"),
     "LoopState": (LoopState, "lines coordinator counts network"),
     "ObserverState": (ObserverState, "rows snapshots counts status rounds gap looked_at "
-        "line_gaps stretches values informed"),
+        "line_gaps values informed"),
     "SavedLine": (SavedLine, "line rng plugins streams neighbours"),
     "SavedCoordinator": (SavedCoordinator, "board quoted auction dispatcher measured streams"),
     "NetworkState": (NetworkState, "reports quotes numbers parcels undecided"),
@@ -50,7 +50,6 @@ _TABLE: dict[str, tuple[type, str]] = {
         "patience offers margins answered orders held"),
     "SavedDispatcher": (SavedDispatcher, "state rng rule"),
     "DispatchState": (DispatchState, "news_since_quote reported_at quoted_at prices"),
-    "Stretch": (Stretch, "began snapshots path"),
     "SavedStream": (SavedStream, "sent codecs"),
     "SavedNeighbours": (SavedNeighbours, "told held rng"),
     "Told": (Told, "last times"),

@@ -73,8 +73,14 @@ def read_json(path: Path) -> dict[str, Any]:
         return content
 
 
-def check_writable(folder: Path, needed_bytes: int = 0) -> None:
-    """Make the folder, and find out before any work whether results can go there."""
+def claim(
+    folder: Path, names: Iterable[str] = (), force: bool = False, needed_bytes: int = 0
+) -> None:
+    """Make the folder, and find out before any work whether those files can go there."""
+    if not force and (taken := [name for name in names if (folder / name).exists()]):
+        raise InputError(
+            f"{folder / taken[0]} exists: choose another place, or add --force to replace it"
+        )
     if folder.exists() and not folder.is_dir():
         raise InputError(f"cannot write {folder}: it is a file, not a folder")
     with writing(folder, InputError):
@@ -87,11 +93,3 @@ def check_writable(folder: Path, needed_bytes: int = 0) -> None:
             f"cannot write {folder}: the disk has no space for it, with "
             f"{free / 1e6:.1f} MB free and about {needed_bytes / 1e6:.1f} MB needed"
         )
-
-
-def check_vacant(folder: Path, names: Iterable[str], force: bool) -> None:
-    for name in () if force else names:
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder / name} exists: choose another place, or add --force to replace it"
-            )

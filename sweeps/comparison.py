@@ -21,15 +21,17 @@ class Run(NamedTuple):
 
 
 class Ratio(NamedTuple):
-    """The columns of comparison.csv."""
-
-    ratio: float | None
-    low: float | None
-    high: float | None
+    interval: Interval
     pairs: int
     never: int
     baseline_never: int
     binders: int
+
+    def columns(self) -> Row:
+        """Of comparison.csv."""
+        counts = self._asdict()
+        median, low, high = counts.pop("interval")
+        return {"ratio": median, "low": low, "high": high} | counts
 
 
 @dataclass(frozen=True)
@@ -84,13 +86,13 @@ class Group:
         theirs = [measure.value(baselines[run.row["run"]]) for run in runs]
         ratios = [_ratio(*pair, measure.never) for pair in zip(ours, theirs, strict=True)]
         binders = [run.binder for run in runs]
-        counts = (
-            len(runs),
-            ours.count(measure.never),
-            theirs.count(measure.never),
-            len(set(binders)),
+        return Ratio(
+            interval=self._interval(independent(ratios, binders)),
+            pairs=len(runs),
+            never=ours.count(measure.never),
+            baseline_never=theirs.count(measure.never),
+            binders=len(set(binders)),
         )
-        return Ratio(*self._interval(independent(ratios, binders)), *counts)
 
 
 def _ratio(ours: float, theirs: float, never: float) -> float:

@@ -67,12 +67,9 @@ def _ranks(size: int) -> tuple[int, float, float]:
 
     Six values keep their whole range. Interpolation would cover only 88% of ties or of two modes.
     """
-    import scipy.special  # slow to load, and only a sweep needs it
+    from scipy.stats import mstats  # slow to load, and only a sweep needs it
 
-    covered = (1 - 2 * scipy.special.bdtr(np.arange(size), size, 0.5)).tolist()
-    rank = sum(each >= _CONFIDENCE for each in covered) - 1
     if size == FEWEST:
-        return rank, 0.0, round(covered[rank], 4)
-    beyond = (covered[rank] - _CONFIDENCE) / (covered[rank] - covered[rank + 1])
-    inward = (size - rank - 1) * beyond / (rank + 1 + (size - 2 * rank - 2) * beyond)
-    return rank, inward, _CONFIDENCE
+        return 0, 0.0, round(1 - 2 * 0.5**size, 4)
+    rank, inward = divmod(float(mstats.median_cihs(np.arange(size), 1 - _CONFIDENCE)[0]), 1)
+    return int(rank), inward, _CONFIDENCE

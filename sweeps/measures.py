@@ -93,7 +93,7 @@ _COSTS["bytes"] = ("bytes", "MB", 1e6)
 
 def _cost_to(cost: str, stay: bool, share: PositiveShare) -> Measure:
     column, word, unit = _COSTS[cost]
-    title = f"{word} to {'stay at ' * stay}{100 * share:.10g}%"
+    title = f"{word} to {'stay at ' if stay else ''}{100 * share:.10g}%"
     return Measure(title, lambda run: run.cost_to(column, share, stay), unit, of_converging=True)
 
 

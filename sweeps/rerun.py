@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..engines.run import start_run, stored_settings
+from ..engines import run as engines
+from ..engines.run import stored_settings
 from ..messaging.parameters import Natural
-from ..monitor import watching
 from ..plugins.permission import Permission
 from ..result.run_result import Result
 from ..scenarios.errors import InputError, RunFailed, decoding, within
@@ -56,10 +56,7 @@ def rerun(
                 stored["start"] = read_start(folder / entry["start"])
         permission = Permission(plugins, copies=paths_of(kept, folder))
         settings, problem = stored_settings(stored, permission, objects), recipe.problem()
-    with watching() as monitor:
-        result = start_run(
-            problem, settings, monitor, None if out is None else Path(out), force, trace
-        )
+    result = engines.run(problem, out=out, force=force, trace=trace, **dict(settings))
     stored_run = (folder / CELLS / f"{key}.json").exists()
     if stored_run and (difference := _difference(result, outcome := read_outcome(folder, key))):
         cause = what_differs(outcome.environment, kept, settings.copies()) or UNEXPLAINED

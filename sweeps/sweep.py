@@ -19,7 +19,7 @@ from ..scenarios.validation import checked
 from ..storage.provenance import COPIES, PROVENANCE, write_provenance
 from ..storage.run_folder import CHECKPOINT, SUMMARY
 from ..storage.run_state import FORMAT
-from ..storage.writing import check_vacant, check_writable, staged, write_json, writing
+from ..storage.writing import claim, staged, write_json, writing
 from ..version import __version__
 from .binders import Shelf
 from .cells import Cell, Study
@@ -138,12 +138,13 @@ def sweep(
 
 def _claim(study: Study, out: Path, force: bool) -> None:
     """With `force`, no earlier run is left to be taken for one of this study's."""
-    check_vacant(out, [SUMMARY, CHECKPOINT], force)
+    others = [SUMMARY, CHECKPOINT]
     if not (out / INDEX).exists():
-        check_vacant(out, ["results.csv", "summary.csv"], force)
+        others += ["results.csv", "summary.csv"]
     if not (out / PROVENANCE).exists():
-        check_vacant(out, [COPIES], force)
-    check_writable(out / CELLS)
+        others.append(COPIES)
+    claim(out, others, force)
+    claim(out / CELLS)
     with writing(out):
         for path in (out / CELLS).glob("*-*.json") if force else ():
             path.unlink()

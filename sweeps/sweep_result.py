@@ -107,7 +107,7 @@ class Sweep:
                 settings.setdefault(repr(group.point), []).append(group)
         return [
             {"scenario": group.scenario, **group.point, "measure": name}
-            | self.ratio(group, measure_named(name))._asdict()
+            | self.ratio(group, measure_named(name)).columns()
             for groups in settings.values()
             for name in names
             for group in groups

@@ -3,7 +3,8 @@
 import contextlib
 
 from dsmsim.cluster import private
-from dsmsim.cluster.launcher import confined, environment, scratch_home
+from dsmsim.cluster.launcher import confined, scratch_home
+from dsmsim.storage.provenance import environment
 
 
 @contextlib.contextmanager

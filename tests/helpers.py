@@ -14,9 +14,7 @@ import numpy as np
 import pytest
 
 import dsmsim
-from dsmsim.engines.run import start_run
-from dsmsim.monitor import Monitor
-from dsmsim.planning.settings import settings_from
+from dsmsim.monitor import Monitor, showing_on
 
 ROOT = Path(__file__).parents[1]
 PAPERS_WAY = {"schedule": "sequential", "start": "zero", "step": "full"}
@@ -185,7 +183,8 @@ class Trying(Monitor):
 
 
 def run_with(monitor, problem, out=None, trace=False, watch=None, **settings):
-    return start_run(problem, settings_from(settings), monitor, out, False, trace, watch)
+    with showing_on(monitor):
+        return dsmsim.run(problem, out=out, trace=trace, watch=watch, **settings)
 
 
 def rows_of(path):

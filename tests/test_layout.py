@@ -8,28 +8,29 @@ import pytest
 from helpers import ROOT
 
 import dsmsim
+from dsmsim.objectives.catalogue import OBJECTIVES
 
 # Imports point down this list. Places in one row do not import each other.
 ROWS = [
     "cli",
-    "studies.paper studies.region",
-    "studies.reports",
-    "studies.sweeps",
-    "studies.solvers studies.stability",
-    "engines.replay engines.tasks",
-    "engines.run",
-    "engines.cluster engines.remedies",
-    "engines.simulation",
-    "engines.setup engines.storage",
-    "engines.routine",
-    "engines.plugins engines.result engines.monitor",
-    "engines.display engines.streams",
+    "paper reports",
+    "sweeps",
+    "optimum stability_analysis",
+    "engines",
+    "cluster",
+    "simulation",
+    "final_steps",
+    "observer",
+    "planning storage",
+    "routine result",
+    "objectives events",
+    "plugins drawing",
     "coordinator agents",
     "scenarios messaging",
-    "version",
+    "flag monitor random_streams version",
 ]
 # These import by name, but only users' plug-ins and Ray's private modules.
-MAY_LOOK_UP = ("engines.plugins.user_code", "engines.cluster.private")
+MAY_LOOK_UP = ("plugins.user_code", "cluster.private")
 DEPTH = {place: depth for depth, row in enumerate(ROWS) for place in row.split()}
 FOLDERS = sorted(path.parent for path in ROOT.glob("[a-z]*/**/__init__.py"))
 FILES = [path for folder in FOLDERS for path in folder.glob("*.py") if path.stem != "__init__"]
@@ -76,7 +77,6 @@ def test_the_rooms_of_a_folder_keep_their_order():
         ("scenarios.cable", "scenarios.files"),
         ("scenarios.files", "scenarios.loading"),
         ("agents.methods", "agents.role"),
-        ("engines.simulation.finish", "engines.simulation.outcome"),
     ]:
         imported = [imports_of(path)[0] for path in FILES if dotted(path).startswith(lower)]
         assert imported
@@ -85,6 +85,22 @@ def test_the_rooms_of_a_folder_keep_their_order():
 
 def test_no_folder_is_crowded():
     assert [folder for folder in FOLDERS if len(list(folder.glob("*.py"))) > 14] == []
+
+
+def test_no_two_files_share_a_name():
+    names = collections.Counter(path.stem for path in [*FILES, *ROOT.glob("*.py")])
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_its_own_file_and_the_table_name_an_objectives_class():
+    classes = {kind.__name__ for kind in OBJECTIVES.values()}
+    naming = {
+        dotted(path)
+        for path in FILES
+        for name in imports_of(path)[0]
+        if name.rpartition(".")[2] in classes
+    }
+    assert naming == {"objectives.catalogue"}
 
 
 def test_no_two_classes_share_a_name():
@@ -98,17 +114,16 @@ def test_imports_point_down_and_only_the_cluster_folder_imports_ray(path):
     here, (own, foreign) = place_of(dotted(path)), imports_of(path)
     others = set(map(place_of, own)) - {here}
     assert {place for place in others if DEPTH[place] <= DEPTH[here]} == set()
-    assert here != "agents" or others <= {"messaging"}
-    assert "dsmsim" not in foreign or dotted(path) == "engines.cluster.nodes"  # asks other nodes
+    assert here != "agents" or others <= {"messaging", "flag"}
+    assert "dsmsim" not in foreign or dotted(path) == "cluster.nodes"  # asks other nodes
     assert not hides_an_import(path.read_text(encoding="utf-8")) or dotted(path) in MAY_LOOK_UP
-    assert "ray" not in foreign or here == "engines.cluster"
+    assert "ray" not in foreign or here == "cluster"
 
 
-def test_every_folder_is_packaged_type_checked_and_mirrored_by_tests():
+def test_every_folder_is_packaged_and_mirrored_by_tests():
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]
     names = {f"dsmsim.{dotted(folder)}" for folder in FOLDERS}
     assert set(tools["setuptools"]["packages"]) == names | {"dsmsim"}
-    assert set(tools["mypy"]["packages"]) == {name for name in names if name.count(".") == 1}
     for folder in FOLDERS:
         assert list((ROOT / "tests" / folder.relative_to(ROOT)).rglob("test_*.py")), folder
         unpackaged = [path for path in folder.rglob("*.py") if path.parent not in FOLDERS]
@@ -121,7 +136,7 @@ def test_a_lines_actor_imports_nothing_heavy(tmp_path):
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()
     assert "dsmsim.agents.line" in loaded
-    assert not {"scipy", "matplotlib", "h5py", "typer", "dsmsim.scenarios.text"} & set(loaded)
+    assert not {"scipy", "matplotlib", "h5py", "typer", "pydantic", "tqdm"} & set(loaded)
 
 
 def test_every_public_name_exists():

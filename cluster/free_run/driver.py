@@ -24,14 +24,16 @@ _POLL_SECONDS = 0.05
 
 
 class FreeLoop:
-    def __init__(self, job: Job, pool: Pool, keep_journal: bool) -> None:
+    def __init__(self, job: Job, pool: Pool) -> None:
         settings = job.plan.settings
         self._job, self._pool, self._groups = job, pool, job.plan.groups
         unasked = (
             job.plan.coordinator.quoting is not None
             and job.plan.setups[0].role.message_rules.reports
         )
-        self._pace = Pace(settings.seed, settings.inner, settings.max_rounds, keep_journal, unasked)
+        self._pace = Pace(
+            settings.seed, settings.inner, settings.max_rounds, job.journal.kept, unasked
+        )
         self._states = (
             list(job.state.loop.lines) if job.state else host_for(job.plan.setups).state()
         )

@@ -47,7 +47,10 @@ def flattened(snapshot: Snapshot) -> list[Any]:
     """In terms that msgpack takes."""
     return [
         snapshot.power.astype("<f8", copy=False).tobytes(),
-        *snapshot[1:5],
+        snapshot.gain,
+        snapshot.dual,
+        snapshot.present,
+        snapshot.quote_age,
         snapshot.informed,
         None if snapshot.told is None else snapshot.told.astype("<i4").tobytes(),
         snapshot.multiplier,

@@ -28,7 +28,8 @@ def _by_sockets(job: Job, pool: Pool) -> str | None:
     listeners = [*plan.hubs, *(plan.groups if plan.direct else ())]
     asked = [actors[name].listen.remote(keys, pool.address_of(name), ports) for name in listeners]
     endpoints = dict(zip(listeners, pool.get(asked), strict=True))
-    for name in (name for name in listeners if endpoints[name] is None):
+    if None in endpoints.values():
+        name = next(name for name in listeners if endpoints[name] is None)
         host, among = pool.address_of(name), f" in {plan.settings.ports}" if ports else ""
         needed = sum(pool.address_of(each) == host for each in listeners)
         return f"The actor {name} found no free port{among} at {host}, where the run needs {needed}"

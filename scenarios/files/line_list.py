@@ -154,7 +154,7 @@ def _with_units_row(sheet: Sheet) -> Sheet:
     first = [cell for _, row in sheet.rows[:1] for cell in row]
     # A heading that is merged with the cell under it stands in both.
     units = [
-        squeezed(cell) * (cell not in sheet.header[at : at + 1]) for at, cell in enumerate(first)
+        "" if cell in sheet.header[at : at + 1] else squeezed(cell) for at, cell in enumerate(first)
     ]
     if not any(units) or not all(unit in _UNITS for unit in units):
         return sheet
@@ -177,7 +177,7 @@ def _without_totals(rows: list[tuple[int, list[str]]], file: str) -> list[tuple[
 def read_net(path: Path, symbol_rate: float, encoding: str | None = None) -> Layout:
     """Rows of `start_m,end_m` and an optional target, which is in bits a symbol."""
     lines: list[LineLayout] = []
-    for row_number, row in enumerate(io.StringIO(read_text(path, encoding, strict=False)), 1):
+    for row_number, row in enumerate(io.StringIO(read_text(path, encoding)), 1):
         cells = row.partition("#")[0].strip().rstrip(",").split(",")
         if cells == [""]:
             continue

@@ -20,11 +20,6 @@ from ..errors import InputError, decoding
 from ..limits import MAX_TONES, check_file, check_unpacked
 from .npz import Arrays
 
-try:
-    from scipy.io.matlab import varmats_from_mat
-except ImportError:  # SciPy 1.13 has it under this name alone
-    from scipy.io.matlab._mio5 import varmats_from_mat
-
 _NUMERIC = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
@@ -73,7 +68,7 @@ def _read_classic(path: Path, budget: _Budget) -> Variables:
         if scipy.io.matlab.matfile_version(file)[0] == 0:  # version 4 has plain matrices alone
             pieces = [("", file)]
         else:
-            pieces = varmats_from_mat(file)
+            pieces = scipy.io.matlab.varmats_from_mat(file)
         for _, piece in pieces:
             try:
                 listed = scipy.io.whosmat(piece)

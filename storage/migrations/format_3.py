@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...agents.line_state import Snapshot
-
 Fields = dict[str, Any]
 Record = tuple[str, Fields]  # by its type's name. One with no name is its fields, or None
 
@@ -23,11 +21,6 @@ def _multiplier(given_up: bool) -> Callable[..., Record]:
     return record
 
 
-def _stretch(start: Any, **kept: Any) -> Record:
-    """Only the spectra of its first round were kept."""
-    return "Stretch", kept | {"snapshots": [Snapshot(row, 0.0, 0.0, True, None) for row in start]}
-
-
 RECORDS: dict[str, Callable[..., Record]] = {
     **{name: _without_stiffness(name) for name in ("Report", "Quote", "Price")},
     **dict.fromkeys(["LastPrice", "Waking"], lambda **_: ("", {})),
@@ -36,5 +29,4 @@ RECORDS: dict[str, Callable[..., Record]] = {
     "Fixed": _multiplier(given_up=True),
     "Snapshot": lambda search=None, **kept: ("Snapshot", kept | {"multiplier": search}),
     "Standing": lambda eager, spare, **kept: ("Standing", kept),
-    "Stretch": _stretch,
 }

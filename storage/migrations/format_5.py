@@ -12,16 +12,15 @@ from .format_3 import Record
 _ANSWER, _UNUSED = 9, 3  # its place in a report, and the place in it that messages no longer have
 
 
-def _observer(
-    optimism: float, candidate: Any = None, relapsed: bool = False, **kept: Any
-) -> Record:
+def _observer(**old: Any) -> Record:
     """A run goes on from its last round, and not from one at which it might have stopped."""
-    return "ObserverState", kept
+    dropped = "optimism", "candidate", "relapsed", "stretches"
+    return "ObserverState", {key: value for key, value in old.items() if key not in dropped}
 
 
 RECORDS: dict[str, Callable[..., Record]] = {
     "ObserverState": _observer,
-    "Candidate": lambda **_: ("", {}),
+    **dict.fromkeys(["Candidate", "Stretch"], lambda **_: ("", {})),
     "Standing": lambda unused=None, **kept: ("Standing", kept),
 }
 

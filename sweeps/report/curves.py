@@ -80,7 +80,7 @@ def curve_figures(sweep: Sweep) -> NamedFigures:
     bands, columns = len(names) <= _MOST_BANDS, 1 if len(found) == 1 else 2 + (len(found) % 3 == 0)
     width = COLUMN if columns == 1 else PAGE
     over = over_what(shown_groups(sweep)).partition(",")[0].capitalize()
-    title = over + ", and the middle half" * (bands and over != "One seed")
+    title = f"{over}, and the middle half" if bands and over != "One seed" else over
     headings = [folded(each, width / columns - 0.7, TEXT) for each in found]
     height = math.ceil(len(found) / columns) * (2.1 + 0.14 * max(map(lines_in, headings)))
     for name, quantity in _QUANTITIES.items():
@@ -94,7 +94,7 @@ def curve_figures(sweep: Sweep) -> NamedFigures:
             figure = titled_figure(width, height, title, distinct(names))
             panels = add_panels(figure, len(found), columns)
             for axes, heading, own in zip(panels, headings, lines, strict=True):
-                axes.set_title(heading * (len(found) > 1), size=TEXT)
+                axes.set_title(heading if len(found) > 1 else "", size=TEXT)
                 _labelled(axes, xlabel, quantity.label)
                 _draw_quartiles(axes, own, bands)
             yield f"{name}-{cost}", figure

@@ -89,7 +89,7 @@ def _drawn(sweep: Sweep, mapped: str | None) -> NamedFigures:
 
 def _pages(name: str, items: Sequence[Any], size: int) -> Iterator[tuple[str, Sequence[Any]]]:
     for page, first in enumerate(range(0, len(items), size), 1):
-        yield name + f"-{page}" * (page > 1), items[first : first + size]
+        yield f"{name}-{page}" if page > 1 else name, items[first : first + size]
 
 
 def _ratios(sweep: Sweep, measures: list[Measure]) -> NamedFigures:
@@ -99,7 +99,7 @@ def _ratios(sweep: Sweep, measures: list[Measure]) -> NamedFigures:
         notes = [f"{ours}, {theirs}" if ours or theirs else "" for ours, theirs in counts]
         dots = zip(groups, ratios, notes, strict=True)
         return [
-            (each[:3], text) if sweep_tables.tells(measure, group) else _NO_DOT
+            (each.interval, text) if sweep_tables.tells(measure, group) else _NO_DOT
             for group, each, text in dots
         ]
 
@@ -113,20 +113,18 @@ def _ratios(sweep: Sweep, measures: list[Measure]) -> NamedFigures:
         yield name, _rows(title, notes, names, found, mark=1.0)
 
 
+def _dot(group: Group, measure: Measure) -> tuple[Sequence[float | None], str]:
+    if not sweep_tables.tells(measure, group):
+        return _NO_DOT
+    never = group.never(measure)
+    return group.interval(measure), f"{never}/{len(group.runs)}" if never else ""
+
+
 def _medians(sweep: Sweep, every: list[Group], name: str, measures: list[Measure]) -> NamedFigures:
     named = list(zip(sweep_tables.names_of(sweep, every), every, strict=True))
     for paged, page in _pages(name, named if measures else (), _MOST_ROWS):
         names, groups = zip(*page, strict=True)
-        found: dict[str, Dots] = {
-            measure.title: [
-                (group.interval(measure), f"{never}/{len(group.runs)}" if never else "")
-                if sweep_tables.tells(measure, group)
-                else _NO_DOT
-                for group in groups
-                for never in [group.never(measure)]
-            ]
-            for measure in measures
-        }
+        found = {each.title: [_dot(group, each) for group in groups] for each in measures}
         title = f"{sweep_tables.over_what(groups).capitalize()}."
         yield paged, _rows(title, "At the right are the runs that did not get there.", names, found)
 
@@ -148,7 +146,7 @@ def _rows(
     titles = [folded(each, room, TEXT) for each in found]
     height += 0.14 * max(map(lines_in, titles)) - 0.14
     figure = titled_figure(
-        width, height * math.ceil(len(found) / columns), title + f" {notes}" * noted
+        width, height * math.ceil(len(found) / columns), f"{title} {notes}" if noted else title
     )
     panels = add_panels(figure, len(found), columns)
     for at, (axes, heading, dots) in enumerate(zip(panels, titles, found.values(), strict=True)):
@@ -250,7 +248,7 @@ def _maps(
     for paged, page in _pages(name, list(zip(headings, found.values(), strict=True)), _MOST_PANELS):
         figure = titled_figure(width, height * math.ceil(len(page) / columns), title)
         for axes, (heading, own) in zip(add_panels(figure, len(page), columns), page, strict=True):
-            axes.set_title(heading * (len(found) > 1), size=TEXT)
+            axes.set_title(heading if len(found) > 1 else "", size=TEXT)
             values = np.full((len(up), len(across)), np.nan)
             for group, ratio, text in own:
                 x, y = (
@@ -268,7 +266,7 @@ def _maps(
 
 
 def _map_cell(sweep: Sweep, group: Group, measure: Measure) -> tuple[float, str]:
-    runs, ratio = len(group.runs), sweep.ratio(group, measure).ratio
+    runs, ratio = len(group.runs), sweep.ratio(group, measure).interval.median
     lacking = {"never": group.never(measure), "not converged": runs - group.count("converged")}
     notes = [f"{count}/{runs} {word}" for word, count in lacking.items() if count]
     text = (

@@ -144,7 +144,7 @@ def ratio_cell(sweep: Sweep, group: Group, measure: Measure) -> str:
         )
 
     found = sweep.ratio(group, measure)
-    return _cell(Interval(*found[:3]), text) if found.pairs and tells(measure, group) else "–"
+    return _cell(found.interval, text) if found.pairs and tells(measure, group) else "–"
 
 
 def _converged(group: Group) -> str:
@@ -218,9 +218,9 @@ def settings_of(sweep: Sweep) -> list[str]:
     """What the study ran."""
     scenarios = list(dict.fromkeys(group.scenario for group in sweep.groups))
     seeds = len(sweep.groups[0].runs)
-    on = f"{sweep.binders} binders of " * (sweep.binders > len(scenarios)) + _first_few(
-        scenarios, ", "
-    )
+    on = _first_few(scenarios, ", ")
+    if sweep.binders > len(scenarios):
+        on = f"{sweep.binders} binders of {on}"
     return [
         f"Fixed settings, where not the default: {_listed(sweep.fixed) or 'none'}.",
         f"Each setting ran on {on}, with {f'{seeds} seeds' if seeds > 1 else 'one seed'}.",
@@ -232,8 +232,8 @@ def settings_of(sweep: Sweep) -> list[str]:
 
 
 def _first_few(texts: list[str], separator: str) -> str:
-    more = len(texts) - _MOST_NAMED
-    return separator.join(texts[:_MOST_NAMED]) + f", and {more} more in results.csv" * (more > 0)
+    first, more = separator.join(texts[:_MOST_NAMED]), len(texts) - _MOST_NAMED
+    return f"{first}, and {more} more in results.csv" if more > 0 else first
 
 
 def terms(sweep: Sweep) -> list[str]:
@@ -269,10 +269,10 @@ def terms(sweep: Sweep) -> list[str]:
 def failures(sweep: Sweep) -> list[str]:
     """Each different error once."""
     errors = [*dict.fromkeys(row["error"] for row in sweep.rows if row["error"])]
-    more = [f"{len(errors) - _MOST_NAMED} other errors are in results.csv."] * (
-        len(errors) > _MOST_NAMED
-    )
-    return [f"Failed: {error}" for error in errors[:_MOST_NAMED]] + more
+    words = [f"Failed: {error}" for error in errors[:_MOST_NAMED]]
+    if len(errors) > _MOST_NAMED:
+        words.append(f"{len(errors) - _MOST_NAMED} other errors are in results.csv.")
+    return words
 
 
 def warnings(sweep: Sweep) -> list[str]:

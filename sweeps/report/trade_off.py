@@ -101,4 +101,4 @@ def _point(
 ) -> list[float | None]:
     """Its cost, and its rate in percent with the interval."""
     sent, ratio = group.interval(cost).median, group.ratio(rate, baselines)
-    return [sent and sent / cost.unit, *(each and 100 * each for each in ratio[:3])]
+    return [sent and sent / cost.unit, *(each and 100 * each for each in ratio.interval)]

@@ -6,13 +6,11 @@ import socket
 import pytest
 import ray
 from clusters import loopback_cluster
-from helpers import SEQUENTIAL, assert_same_run, finish, launch, rows_of, wait_until
+from helpers import SEQUENTIAL, assert_same_run, finish, launch, rows_of, run_with, wait_until
 
 import dsmsim
 from dsmsim.cluster.launcher import ray_session
-from dsmsim.engines.run import start_run
 from dsmsim.monitor import Monitor
-from dsmsim.planning.settings import settings_from
 
 pytestmark = pytest.mark.usefixtures("no_ray")
 
@@ -89,13 +87,16 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
     problem = dsmsim.load("paper-5")
     # Short steps keep a free run from converging before the node's workers have died.
     step = "damping(0.1) + guarded" if schedule == "free" else "guarded"
-    settings = settings_from(
-        {"address": cluster.address, "schedule": schedule, "lines_per_actor": 3, "step": step}
-    )
+    settings = {
+        "address": cluster.address,
+        "schedule": schedule,
+        "lines_per_actor": 3,
+        "step": step,
+    }
     # We connect first, since Ray 2.49 puts a driver on any node at its address, a doomed one too.
     with ray_session(cluster.address):
         doomed = [cluster.add_node()]
-        result = start_run(problem, settings, NodeKiller(), None, force=False, trace=False)
+        result = run_with(NodeKiller(), problem, **settings)
     assert (result.status, result.nodes, result.restarts) == ("converged", 4, 1)
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
     if schedule == "poisson":

@@ -22,9 +22,7 @@ from helpers import (
 )
 
 import dsmsim
-from dsmsim.engines.run import start_run
 from dsmsim.monitor import Monitor
-from dsmsim.planning.settings import settings_from
 
 pytestmark = pytest.mark.usefixtures("ray_here")
 EXAMPLES = ROOT / "examples"
@@ -104,20 +102,18 @@ def test_a_free_run_converges_and_replays_to_the_same_bits(tmp_path, settings):
 @pytest.mark.parametrize("transport", ["sockets", "ray"])
 def test_a_free_run_outlives_a_line_the_coordinator_and_the_binder(tmp_path, transport):
     killer = Killer({5: "line-1", 70: "coordinator", 140: "binder"})
-    settings = settings_from(
-        {
-            "engine": "ray",
-            "schedule": "free",
-            "lines_per_actor": 3,
-            "tol": 1e-13,
-            "transport": transport,
-            "step": "damping(0.1) + guarded",
-            "link": unhurried,
-            "max_rounds": 400,
-        }
-    )
+    settings = {
+        "engine": "ray",
+        "schedule": "free",
+        "lines_per_actor": 3,
+        "tol": 1e-13,
+        "transport": transport,
+        "step": "damping(0.1) + guarded",
+        "link": unhurried,
+        "max_rounds": 400,
+    }
     with pytest.warns(UserWarning, match="Lost line-1.* Recovering"):
-        result = start_run(dsmsim.load("paper-5"), settings, killer, tmp_path, False, False)
+        result = run_with(killer, dsmsim.load("paper-5"), tmp_path, **settings)
     assert (killer.victims, result.restarts) == ({}, 3)
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
     assert_same_run(dsmsim.replay(tmp_path), result)
@@ -153,9 +149,7 @@ def test_a_timed_run_outlives_them_with_the_same_bits():
     problem = dsmsim.load("paper-8")
     settings = {"delay": 1, "loss": 0.1, "step": "momentum + guarded", "tol": 0, "max_rounds": 130}
     killer = Killer({15: "line-2", 110: "coordinator", 120: "binder"})
-    result = start_run(
-        problem, settings_from(settings | {"engine": "ray"}), killer, None, force=False, trace=False
-    )
+    result = run_with(killer, problem, engine="ray", **settings)
     assert result.restarts == 3
     assert_same_run(result, dsmsim.run(problem, **settings))
 

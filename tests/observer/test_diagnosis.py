@@ -161,5 +161,4 @@ def test_a_rule_that_rests_where_the_objective_does_not_is_told_so():
 
     result = dsmsim.run(dsmsim.load("paper-8"), method=dearer, max_rounds=600)
     assert np.ptp(result.history.rates_bps[450:], axis=0).max() < 1
-    assert "no longer change, but they are not a stationary point" in result.diagnosis.words
     assert (result.diagnosis.kind, "--tol" in result.advice) == ("stuck", False)

@@ -58,7 +58,7 @@ def values_in(packed, field=""):
             yield from values_in(unpacked(packed.data), field)
     elif isinstance(packed, dict):
         for key, value in packed.items():
-            if key == "candidate":  # a round at which the run might have stopped
+            if key in ("candidate", "stretches"):  # an earlier stop rule's, and diagnosis's
                 continue
             yield from values_in(value, key if isinstance(key, str) else field)
     elif isinstance(packed, list):

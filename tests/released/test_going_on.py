@@ -1,7 +1,6 @@
 """What each release stored reports, exports, replays and goes on."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ from helpers import Stopper, assert_feasible, assert_same_run, long_except, swee
 from released.write import RELEASES, RUNS
 
 import dsmsim
-from dsmsim.engines.run import resume_run
+from dsmsim.monitor import showing_on
 from dsmsim.sweeps.sweep_folder import read_sweep
 
 every_format = pytest.mark.parametrize("format", RELEASES)
@@ -101,7 +100,8 @@ def test_a_checkpoint_that_was_cut_short_again_goes_on_as_if_it_had_not_been(sto
     once = dsmsim.resume("rough-cut", plugins=["rule.py"])
     later = int(dsmsim.read_run("twice").rounds) + 5
     with pytest.raises(dsmsim.Interrupted):
-        resume_run(Path("twice"), ["rule.py"], {}, Stopper(later))
+        with showing_on(Stopper(later)):
+            dsmsim.resume("twice", plugins=["rule.py"])
     assert_same_run(dsmsim.resume("twice", plugins=["rule.py"]), once)
 
 

@@ -125,9 +125,8 @@ def write_folders(format):
     import numpy as np
 
     import dsmsim
-    from dsmsim.engines.run import start_run
-    from dsmsim.monitor import Monitor
-    from dsmsim.planning.settings import settings_from
+    from dsmsim.engines.monitor import Monitor
+    from dsmsim.engines.run import settings_from, start_run
 
     class Interrupter(Monitor):
         def show(self, stage, done=0, total=None, detail=""):

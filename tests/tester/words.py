@@ -81,16 +81,9 @@ def _stuck(run):
     return run.result.gap >= then / 2 and run.result.rounds - run.since >= 19
 
 
-@fact("It is stuck: the spectra no longer change, but they are not a stationary point")
-def _fixed(run):
-    spectra = [state.power for state in run.states[run.since :]]
-    unit = spectra[-1] + model.interference(run.case.problem, spectra[-1])
-    return (np.ptp(spectra, axis=0) < 1e-4 * unit).all() and run.result.gap > run.tol
-
-
 @fact("It (is still converging|drifts, and gets no nearer|has not converged yet)")
 def _slow(run, how):
-    nearer = run.result.gap < 0.9 * run.states[run.since].line_gaps.sum()
+    nearer = bool(run.since) and run.result.gap < 0.9 * run.states[run.since].line_gaps.sum()
     return run.result.status in ("max_rounds", "schedule_ended") and nearer == ("still" in how)
 
 
@@ -100,17 +93,17 @@ def _oscillates(run):
     return ((moves > 0).any(axis=0) & (moves < 0).any(axis=0)).any()
 
 
-@fact("(?:It oscillates, with a decaying amplitude|The lines' steps are getting smaller)")
+@fact("It oscillates, with a decaying amplitude")
 def _dying(run):
     spectra = np.array([state.power for state in run.states])
     steps = np.abs(np.diff(spectra, axis=0))
-    earlier = steps[max(min(run.since - 5, int(run.since / 1.4)), 0) : run.since]
+    earlier = steps[run.since // 2 : run.since]
     return (steps[run.since :].mean(axis=0) < earlier.max(axis=0)).any()
 
 
 @fact("Its events went on until round #")
 def _eventful(run, end):
-    return near(end, run.case.end, 1e-5) and float(end) > run.since
+    return near(end, run.case.end, 1e-5) and float(end) > (run.since or 0)
 
 
 @fact("Since round # the gap went from # to #")

@@ -27,7 +27,7 @@ def read(text: str, profile: Profile) -> Found:
     said = one_capture(entries, lists)
     for key in ("hlog", "qln"):
         names = [f"{key.upper()} {way} Array", *([f"{key.upper()} Array"] if way == "DS" else [])]
-        for name in [name for name in names if said.get(name)][:1]:
+        if name := next(filter(said.get, names), None):
             with within(name):
                 cells = said[name].rstrip(", ").split(",")
                 values = np.array([number(cell.strip(), ".") for cell in cells]) / 10
