@@ -13,12 +13,12 @@ import numpy as np
 
 from ..messaging.auction import CROWD_LEVELS, HURDLE, ORDERS, QUOTA, Order, Orders
 from ..messaging.messages import Tones
+from .methods.approximation import SCALE_START
 from .methods.solvers.dual import bisect_dual
 from .role import InterferenceLevels, Role
 from .steps import fitted
 
 _DUAL_TOLERANCE = 0.01  # a bid need meet the budget no closer, since a water-filling follows it
-_SCALE_SILENCE = 1e-10  # of the mask: SCALE would never come back from zero
 
 
 class Position(NamedTuple):
@@ -85,7 +85,7 @@ class Position(NamedTuple):
     def obeying(self, orders: Orders) -> tuple[Tones, float]:
         """Its best spectrum under the orders, and the dual."""
         role = self.role
-        silence = _SCALE_SILENCE * any(method.scale for method, _ in role.bands)
+        silence = SCALE_START * any(method.scale for method, _ in role.bands)
         filling = role.rate.filling(self.weight, *_by_order(orders, self._terms))
         power, dual = filling.fill(role.budget, self.dual, role.typical_dual(self.weight))
         floor = silence * role.mask * (orders == Order.SILENT)

@@ -22,6 +22,7 @@ import numpy as np
 
 from ..messaging.auction import Curve
 from ..messaging.messages import Tones
+from .methods.rules import SMOOTHING
 from .multiplier import FIRST_SCALE, RELUCTANCE, Multiplier
 
 _STEEPNESS = 4.0  # ρ. With twice as much, lines on a few tones overreact to each other
@@ -32,7 +33,6 @@ _SOON, _WIDE_MARGIN, _EASING, _GENTLEST = 100, 0.005, 0.85, 0.4
 _REOPENING = 1.05  # by which its scale widens in each update, once a line has long been short
 _PACE = 0.12  # the share of the way to the weight that μ goes in an update, if quotes are fresh
 _HURRY = 50  # updates on one side of the target that double the pace. A small miss would else last
-_SMOOTHING = 0.1  # of the running mean of the lag
 _PATIENCE, _SPREAD, _GOLDEN = 25, 0.2, (math.sqrt(5) - 1) / 2  # see `Target.patience`
 _NEARER = 0.8  # of its shortfall: a line that has come so far begins its wait again
 _NEAR_LEVEL = 0.001  # the share by which a line that is on the level may miss it
@@ -137,7 +137,7 @@ class _Tracking(Pull):
 
     def _stepped(self, own: Multiplier, pull: float, side: int, lag: int) -> Multiplier:
         """`side` is 1 if the line is short, and -1 if it is over."""
-        mean_lag = own.lag + _SMOOTHING * (lag - own.lag)
+        mean_lag = own.lag + SMOOTHING * (lag - own.lag)
         streak = side * (max(side * own.streak, 0.0) + 1 / (1 + mean_lag))
         pace = min(_PACE * (1 + abs(streak) / _HURRY) / (1 + mean_lag), 1.0)
         value = min(max(own.value * math.exp(pace * pull), own.lowest), own.highest)

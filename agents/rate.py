@@ -46,12 +46,7 @@ class Rate:
 
     def sensitivity(self, weight: float, power: Tones, interference: Tones) -> Tones:
         """The weighted rate that a mW of interference costs."""
-        heard = self.heard(power, interference)
-        sensitivity = power + heard
-        sensitivity *= heard
-        np.divide(power, sensitivity, out=sensitivity)
-        sensitivity *= weight
-        return sensitivity
+        return sensitivity(weight, power, self.heard(power, interference))
 
     def filling(
         self, weight: float, interference: Tones, price: Tones, mask: Tones
@@ -66,3 +61,11 @@ class Rate:
         """That problem for the true rate."""
         highest = np.minimum(mask, interference / self.own_noise) if self.own_noise else mask
         return WaterFilling(weight, interference, price, highest)
+
+
+def sensitivity(weight: float | Tones, power: Tones, heard: Tones) -> Tones:
+    found = power + heard
+    found *= heard
+    np.divide(power, found, out=found)
+    found *= weight
+    return found

@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..messaging.messages import Harm, Needs, Report, Term, Tones
-from ..scenarios.crosstalk import Floats, Lines, unbuffered
+from ..scenarios.crosstalk import CACHED_ENTRIES, Floats, Lines, unbuffered
 from ..scenarios.problem import Problem
-
-_BLOCK = 2**16  # entries of [victim, tone] worked on at once, so that they stay in the cache
 
 
 class Victims:
@@ -87,7 +85,7 @@ class Victims:
         counted = np.ones(self._problem.lines)
         counted[list(skipped)] = 0
         total = np.zeros(band.stop - band.start)
-        rows = max(_BLOCK // len(total), 1)
+        rows = max(CACHED_ENTRIES // len(total), 1)
         for first in range(0, self._problem.lines, rows):
             victims = slice(first, first + rows)
             tones = slice(band.start, min(band.stop, max(self._reach[victims])))

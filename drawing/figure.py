@@ -17,6 +17,7 @@ from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem
 
 FORMATS = ("svg", "png")
+MOST_LINE_NAMES = 60  # on an axis
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 

@@ -3,12 +3,10 @@
 from ..monitor import Monitor
 from ..planning.plan import Plan, make_plan
 from ..result.run_result import Result
-from ..routine.journal import Journal
 from ..scenarios.errors import InputError
 from ..simulation.advice import Changes, flags_of
 from ..simulation.ending import result_of
 from ..simulation.job import Job
-from ..simulation.parties import Parties
 from ..simulation.timed import TimedLoop
 
 # A trial takes a few seconds at most. Its work is counted in tones, and so is an update's overhead.
@@ -43,6 +41,6 @@ def tried(plan: Plan, monitor: Monitor, changes: Changes) -> Result | None:
     except InputError:  # the remedy does not go with the other settings
         return None
     monitor.notice(f"Trying the same run with {flags_of(changes)}.")
-    job = Job(other, _Trying(monitor), Journal())
-    TimedLoop(job, Parties(other, job.state)).run()
+    job = Job(other, _Trying(monitor))
+    TimedLoop(job).run()
     return None if monitor.stopping else result_of(job.observer, job.seconds, job.monitor)

@@ -20,7 +20,7 @@ from ..result.run_result import Result
 from ..scenarios.errors import InputError, RunFailed, within
 from ..simulation.replayed import ReplayedLoop
 from ..storage.checkpoints import claim_for_a_run
-from ..storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
+from ..storage.provenance import LAST_BITS, UNEXPLAINED, paths_of, read_provenance, what_differs
 from ..storage.run_folder import JOURNAL, read_journal, read_origin, read_run, write_run
 from ..version import __version__
 from .run import check_watching, one_thread, stored_settings, stored_start
@@ -39,7 +39,6 @@ _KEPT = (
     "transport",
     "confirmation_rounds",
 )
-_ROUNDING = 1e-12  # a logarithm's last bit may differ between processors where no spectrum does
 
 
 def replay(
@@ -121,12 +120,12 @@ def _difference(result: Result, original: Result) -> str | None:
         stored = getattr(original.history, key)
         if stored.shape == column.shape:  # the original may not have computed every figure
             column = np.where(np.isnan(stored), stored, column)
-        if not _same(column, stored, 2 / TICKS if key.endswith("_age") else _ROUNDING):
+        if not _same(column, stored, 2 / TICKS if key.endswith("_age") else LAST_BITS):
             return f"the history differs in {key}"
     return None
 
 
-def _same(ours: Any, stored: Any, within: float = _ROUNDING) -> bool:
+def _same(ours: Any, stored: Any, within: float = LAST_BITS) -> bool:
     if np.asarray(ours).dtype.kind != "f" or np.shape(ours) != np.shape(stored):
         return np.array_equal(ours, stored)
-    return np.allclose(ours, stored, rtol=_ROUNDING, atol=within, equal_nan=True)
+    return np.allclose(ours, stored, rtol=LAST_BITS, atol=within, equal_nan=True)

@@ -16,14 +16,12 @@ from ..planning.settings import PLACEMENT, PLUG_INS, Settings, parsed, settings_
 from ..planning.starts import checked_start, is_named
 from ..plugins.permission import Permission
 from ..result.run_result import Interrupted, Result, Start
-from ..routine.journal import Journal
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError, RunFailed, unknown, within
 from ..scenarios.problem import Problem, expect_problem
 from ..simulation.advice import advised, impossible_targets
 from ..simulation.ending import result_of
 from ..simulation.job import Job
-from ..simulation.parties import Parties
 from ..simulation.timed import TimedLoop
 from ..simulation.unsaved import unsaved_notice
 from ..simulation.warm import start_from
@@ -157,7 +155,7 @@ def solve(problem: Problem, spectra: Floats | None = None, /, **settings: Any) -
 
 
 def solve_plan(plan: Plan, watch: Watch | None = None) -> Result:
-    return _drive(Job(plan, Monitor(), Journal(), watch=watch))
+    return _drive(Job(plan, Monitor(), watch=watch))
 
 
 def stored_start(problem: Problem, settings: Settings, folder: Path) -> Start | None:
@@ -195,7 +193,7 @@ def _execute(
     asked = {"settings": plan.settings.record(), "trace": trace}
     with monitor.catching_interrupts():
         if out is None:
-            result = _drive(Job(plan, monitor, Journal(), watch=watch))
+            result = _drive(Job(plan, monitor, watch=watch))
         else:
             with checkpoints_in(out, (plan.problem, asked, plan.start) if fresh else None) as kept:
                 if state is None:
@@ -241,7 +239,7 @@ def one_thread() -> Any:
 def _drive(job: Job) -> Result:
     with one_thread():
         if job.plan.settings.engine == "local":
-            TimedLoop(job, Parties(job.plan, job.state)).run()
+            TimedLoop(job).run()
         else:
             _drive_on_ray(job)
         result = result_of(job.observer, job.seconds, job.monitor)
@@ -266,7 +264,7 @@ def _drive_on_ray(job: Job) -> None:
             if job.plan.settings.free:
                 FreeLoop(job, pool).run()
             else:
-                TimedLoop(job, Parties(job.plan, job.state, functools.partial(Remote, pool))).run()
+                TimedLoop(job, functools.partial(Remote, pool)).run()
     except Stopped:
         if job.state is not None:
             raise KeyboardInterrupt from None  # nothing new to keep, and the checkpoint stands

@@ -28,7 +28,7 @@ from ..monitor import Monitor
 from ..observer.gap import Assessment, Assessor
 from ..random_streams import stream
 from ..routine.tally import Count
-from ..scenarios.crosstalk import Floats
+from ..scenarios.crosstalk import HELD_ENTRIES, Floats
 from ..scenarios.problem import Problem
 from .bit_loader import BitBid, Bits, Chosen, Loader, Score, snr_for
 
@@ -36,7 +36,6 @@ _ATTEMPTS_BY_BITS = 10_000  # further attempts, times the bits in the binder
 _MOST_ATTEMPTS = 100
 _DEEPEST = 3  # the most bits that lines give up on a tone, for another attempt
 _SHARES = 0.1, 0.7  # of the tones on which they do
-_BLOCK = 2**21  # entries of the matrices that are solved together
 
 
 class Loaded(NamedTuple):
@@ -176,7 +175,7 @@ def held_interference(
     `near` is an interference of the right size, by which the systems are scaled.
     """
     lines, found = problem.lines, []
-    for block in np.array_split(tones, len(tones) * lines**2 // _BLOCK + 1):
+    for block in np.array_split(tones, len(tones) * lines**2 // HELD_ENTRIES + 1):
         gains, scale = problem.coupling.on_tones(block), near[:, block].T
         base = problem.noise[:, block].T + np.vecdot(gains, fixed[:, block].T[:, None])
         gains *= -(snr[:, block].T * scale)[:, None]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenarios.crosstalk import Floats
+from ..scenarios.crosstalk import HELD_ENTRIES, Floats
 from ..scenarios.problem import Problem
 from .relaxation import Channel, Nodes, Relaxed, climbed, relaxed, root
 
@@ -20,7 +20,6 @@ Indices = NDArray[np.int64]
 _BATCH = 25_000  # nodes times lines at a time, whose arrays then stay in the cache
 _BATCH_WORK = 1500  # what a batch costs besides its nodes
 _MOST_WAITING = 8_000_000  # nodes times lines, of 32 bytes each
-_BLOCK = 2_000_000  # tones times lines², whose crosstalk is held at a time
 _SAMPLE = 16  # one tone in so many goes first, to show soon if the work will not do
 _FIRST_CUT, _NEXT_CUT = math.exp(-1), math.exp(-2.5)  # an SINR, and a factor of it
 _CLIMBS = 4
@@ -62,7 +61,7 @@ def search(
     gives a local ascent from it, and a rough bound. Raises OutOfWork as soon as the tones so far
     show that the work will not do.
     """
-    width = max(_BLOCK // problem.lines**2 // _RUNS[0], 1) * _RUNS[0]
+    width = max(HELD_ENTRIES // problem.lines**2 // _RUNS[0], 1) * _RUNS[0]
     blocks = [slice(first, first + width) for first in range(0, problem.tones, width)]
     power, total, bound, given, done = start.copy(), 0.0, 0.0, work.left, 0.0
     for tones in blocks:

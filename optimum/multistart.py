@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.methods.solvers.water_filling import WaterFilling
+from ..agents.rate import sensitivity
 from ..engines.run import one_thread
 from ..monitor import Monitor
-from ..scenarios.crosstalk import Floats
+from ..scenarios.crosstalk import Floats, mixed_by
 from ..scenarios.problem import Problem
 from ..scenarios.units import NATS_A_BIT
 from .balance import balance, worth
@@ -75,22 +77,17 @@ def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iter
 
 
 def _descend_at(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> Floats:
-    """IASB1's update at fixed duals, for all lines at once and with guarded steps."""
-    flat, weight = problem.flat(), weights[:, None]
-    floor, fixed = 1e-6 * flat, problem.unmanaged
-    own_noise, cost = 1 / problem.max_snr[:, None], np.empty_like(power)
-    capped = problem.max_bits.any()
+    """The lines' own report and reply at fixed duals, for all at once and with guarded steps."""
+    flat, weight, fixed = problem.flat(), weights[:, None], problem.unmanaged[:, None]
+    own_noise, capped = 1 / problem.max_snr[:, None], problem.max_bits.any()
     for _ in range(_ITERATIONS):
-        power = np.where(fixed[:, None], flat, power) if fixed.any() else power
+        power = np.where(fixed, flat, power)
         interference = problem.interference(power)
-        heard = interference + own_noise * power if capped else interference
-        sensitivity = weight * power / (heard * (heard + power))
-        for lines, tones, price in problem.coupling.transposed.blocks(sensitivity):
-            cost[lines, tones] = price + np.maximum(duals[lines, None], 1e-200)
-        ceiling = np.minimum(problem.mask, 4 * np.maximum(power, floor))
-        if capped:  # the same reply as a line's, in `WaterFilling`
-            interference /= 1 + own_noise
-            cost += np.sqrt(cost * (cost + 4 * weight * own_noise / interference))
-            cost /= 2
-        power = np.clip(weight / cost - interference, 0.0, ceiling)
-    return np.where(fixed[:, None], flat, power)
+        heard = interference + own_noise * power
+        cost = mixed_by(problem.coupling.transposed, sensitivity(weight, power, heard))
+        cost += duals[:, None]
+        offset = interference / (1 + own_noise)
+        span = offset * problem.max_snr[:, None] if capped else None
+        ceiling = np.minimum(problem.mask, 4 * np.maximum(power, 1e-6 * flat))
+        power = WaterFilling(weight, offset, cost, ceiling, span, signed=False).respond(0.0)
+    return np.where(fixed, flat, power)

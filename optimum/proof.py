@@ -17,6 +17,7 @@ from ..scenarios.units import NATS_A_BIT
 from .balance import Mix, worth
 from .branch_and_bound import OutOfWork, Searched, Work, search
 from .goal import Goal, Way
+from .relaxation import ROUNDING
 
 NAME = "branch and bound"
 USEFUL = 0.25  # a bound that is further than this from the best solution says next to nothing
@@ -26,7 +27,6 @@ _FIRST_SLACK, _STAGE = 0.128, 4  # a share of the objective, and by what a stage
 _WORTH_A_TRY = 1.5  # the least factor between a slack that was too much work and one that was not
 _MOST_SEARCHES, _MOST_PROGRAMMES, _MOST_DESCENTS = 14, 30, 3
 _POINT_WORK = 40  # of a point of the linear programme, for each line
-_ROUNDING = 1e-9  # of a bound's terms, by which it is raised
 
 
 class _Prices(NamedTuple):
@@ -104,10 +104,10 @@ class Proof:
 
     def _search(self, share: float) -> Searched:
         problem, dual, (weights, duals, _, size) = self._problem, self._dual, self._prices
-        slack = share * max(size, _ROUNDING * weights.max())
+        slack = share * max(size, ROUNDING * weights.max())
         found = self._tones(weights, duals + dual.cost, self._start, slack)
         budgets, targets = duals @ problem.budget, weights @ dual.targets
-        most = found.bound + budgets + _ROUNDING * (abs(found.bound) + budgets + targets)
+        most = found.bound + budgets + ROUNDING * (abs(found.bound) + budgets + targets)
         # Spectra that met the targets would pass that, even after paying for their whole budgets.
         self.impossible |= bool(most + dual.cost * problem.budget.sum() < targets)
         bound = self._goal.objective.bound(dual, weights, dual.rest(weights, float(most)))

@@ -15,7 +15,7 @@ from ..scenarios.crosstalk import Floats
 
 _TIGHTENINGS = 2
 _PASSES = 8  # of SCALE's step, from the parent's powers. A hundred save only a fifth of the nodes
-_ROUNDING = 1e-9  # a node that is empty by less than this share may not be
+ROUNDING = 1e-9  # the share by which every bound is raised, and an empty node may not be empty
 _LEAST_SHARE = 1e-9  # of a capped line's multiplier, which could never come back from zero
 
 
@@ -73,12 +73,12 @@ def relaxed(channel: Channel, nodes: Nodes) -> Relaxed:
     """A line whose interval starts at 0 is credited with the rate at its end, and sends nothing."""
     low, weights = nodes.low, channel.weights
     least, most, high = _tightened(channel, nodes)
-    empty = ((least > most * (1 + _ROUNDING)) | (low > high * (1 + _ROUNDING))).any(axis=-1)
+    empty = ((least > most * (1 + ROUNDING)) | (low > high * (1 + ROUNDING))).any(axis=-1)
     sends, high = low > 0, np.maximum(high, low)
     most = np.where(sends, np.maximum(most, least), least)
 
     ends, rates = (np.log(low), np.log(high)), (np.log1p(low), np.log1p(high))
-    slopes = np.where(sends, (rates[1] - rates[0]) / np.maximum(ends[1] - ends[0], _ROUNDING), 0.0)
+    slopes = np.where(sends, (rates[1] - rates[0]) / np.maximum(ends[1] - ends[0], ROUNDING), 0.0)
     offsets = np.maximum(rates[0] - slopes * ends[0], rates[1] - slopes * ends[1])
 
     full = weights * slopes

@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..agents.methods.approximation import Approximation
+from ..agents.methods.approximation import SCALE_START, Approximation
 from ..agents.methods.solvers.solver import solver_for
 from ..agents.methods.table import METHODS
 from ..coordinator.board import Coordinator
 from ..engines.run import solve
 from ..planning.plan import make_plan
 from ..planning.settings import settings_from
-from ..planning.starts import SCALE_START
 from ..result.run_result import Result
 from ..scenarios.crosstalk import Floats
 from ..scenarios.problem import Problem

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..agents.rate import sensitivity
 from ..agents.role import Role
 from ..agents.teller import Neighbourhood
 from ..messaging.links import mean_delay
@@ -37,13 +38,12 @@ def neighbourhoods(
     )
     _check_size(problem, settings, int(pairs.sum()), flying * settings.inner, coded)
     flat = problem.flat()
-    measured = problem.interference(flat)
-    sensitivity = problem.weight[:, None] * flat / (measured * (measured + flat))
+    costs = sensitivity(problem.weight[:, None], flat, problem.interference(flat))
     found = []
     for line, row in enumerate(pairs):
         disturbers, strength = np.flatnonzero(row), np.zeros(problem.lines)
         gains = problem.coupling.transposed.gains(line, disturbers.tolist(), slice(None))
-        strength[disturbers] = (gains * flat[disturbers]) @ sensitivity[line]
+        strength[disturbers] = (gains * flat[disturbers]) @ costs[line]
         found.append(Neighbourhood(disturbers, gains, strength, for_line(choices, line) or [All()]))
     return found
 

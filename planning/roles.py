@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.methods.approximation import SCALE_START
 from ..agents.methods.table import Method, VictimCount
 from ..agents.multiplier import KEPT, Multiplier
 from ..agents.pulls import Pull
@@ -23,7 +24,7 @@ from ..scenarios.problem import Problem
 from .levels import levels_over_time
 from .line_methods import Banded
 from .settings import Settings
-from .starts import LOW_START, SCALE_START, named_start
+from .starts import LOW_START, named_start
 
 
 def roles_for(

@@ -11,7 +11,6 @@ from ..scenarios.errors import InputError
 from ..scenarios.problem import Problem
 
 LOW_START = 1e-3  # of the flat spectrum
-SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero
 _SHARES_OF_FLAT = {"flat": 1.0, "low": LOW_START, "zero": 0.0}
 _ROUNDING = 1e-6  # a start this share over its limits is cut back, not refused
 

@@ -23,13 +23,13 @@ from ..storage.run_folder import JOURNAL, read_journal, read_run
 from ..storage.writing import claim, staged
 from ..sweeps.report import latex, sweep_tables
 from ..sweeps.report.sweep_figures import of_report
+from ..sweeps.report.sweep_tables import LONGEST_NAME
 from ..sweeps.sweep_folder import INDEX, read_sweep
 from ..sweeps.sweep_result import Sweep
 from ..version import __version__
 from .timeline import timeline
 
 _KINDS = (*FORMATS, "pdf")
-_LONGEST_SETTING = 200  # letters. Events from a file can be thousands
 
 
 class Section(NamedTuple):
@@ -210,7 +210,7 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
 
 def _changed_settings(result: Result) -> str:
     changed = not_default(result.settings).items()
-    return ", ".join(textwrap.shorten(f"{key} {each}", _LONGEST_SETTING) for key, each in changed)
+    return ", ".join(textwrap.shorten(f"{key} {each}", LONGEST_NAME) for key, each in changed)
 
 
 def _table_of_runs(results: Mapping[str, Result]) -> Tabulated:

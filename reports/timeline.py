@@ -7,13 +7,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..drawing.figure import blank, legend, line_names
+from ..drawing.figure import MOST_LINE_NAMES, blank, legend, line_names
 from ..scenarios.problem import Problem
 from ..storage.trace import Flight, first_rounds
 
 _WAKES = 40  # about so many are drawn, unless a round trip takes longer
 _LONGEST = 25  # rounds
-_NAMED_LANES = 60
 
 
 def timeline(problem: Problem, rows: NDArray[np.void], direct: bool = False) -> Figure | None:
@@ -48,7 +47,7 @@ def timeline(problem: Problem, rows: NDArray[np.void], direct: bool = False) -> 
         lost = [(each.sent, 0.25 if is_quote else each.line + 0.75) for each in own if each.lost]
         if lost:
             axes.plot(*np.transpose(lost), "x", color=colour, markersize=6, label=f"{name} lost")
-    if problem.lines <= _NAMED_LANES:
+    if problem.lines <= MOST_LINE_NAMES:
         lanes = ["Coordinator", *(f"Line {name}" for name in line_names(problem))]
         axes.set_yticks(range(len(lanes)), lanes, fontsize=9 if problem.lines < 20 else 7)
     axes.set(xlim=(start - 0.02 * (end - start), end), ylim=(problem.lines + 0.5, direct - 0.5))

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ..drawing.figure import (
+    MOST_LINE_NAMES,
     Drawing,
     Figures,
     alone,
@@ -32,7 +33,6 @@ from ..scenarios.units import WEIGHTED_RATE, unit_for
 from .run_result import Result
 
 _FEW_LINES = 10  # up to here each line is a curve; beyond, a row of a map
-_NAMED_LINES = 60
 _MARKS = {"Weight rises": "C1^", "Weight falls": "C0v", "Leaves": "kx", "Joins": "C2o"}
 _MANY_MARKS = 500  # more would make a heavy page as vectors
 # A damped step never takes a power to zero. A tone counts as off if it has under this share of its
@@ -102,7 +102,7 @@ def worth_showing(figures: dict[str, Figure], results: Collection[Result]) -> di
 
 def _by_line(problem: Problem, xlabel: str, title: str) -> tuple[Figure, Axes]:
     figure, axes = blank(xlabel, "Line", title, float(np.clip(1.4 + 0.125 * problem.lines, 2.6, 8)))
-    if problem.lines <= _NAMED_LINES:
+    if problem.lines <= MOST_LINE_NAMES:
         axes.set_yticks(
             range(1, problem.lines + 1),
             line_names(problem),

@@ -100,6 +100,14 @@ class Routine:
         self._network, self._clock, self._tally = network, clock, tally
         self._note = journal.note if journal.kept else None  # making entries takes time
 
+    def wake(self, lines: Sequence[int], inner: int, sequential: bool) -> list[Snapshot]:
+        """A whole update of a timed schedule, with its inner iterations."""
+        for left in reversed(range(inner)):
+            if sequential:
+                self.refresh(lines[0])
+            snapshots = self.update(lines, ends_update=not left)
+        return snapshots
+
     def update(self, lines: Sequence[int], ends_update: bool = True) -> list[Snapshot]:
         """One pass for lines that wake together. An update with inner iterations has several."""
         for line in lines:

@@ -15,7 +15,8 @@ Floats = NDArray[np.float64]
 Lines = slice | list[int]
 Block = tuple[slice, slice, Floats]  # lines, tones, and the values there
 
-_BLOCK = 2**16  # entries
+CACHED_ENTRIES = 2**16  # that are worked on at once, so that they stay in the cache
+HELD_ENTRIES = 2_000_000  # of the full matrix, that a solver holds at once
 _LONG_DOT = 32  # lines
 _LARGEST_COPY = 2**29  # bytes
 
@@ -67,7 +68,7 @@ class Dense:
     def blocks(self, vectors: Floats) -> Iterator[Block]:
         """What the lines receive when each sends its row of `vectors`, a cacheful at a time."""
         lines, tones = vectors.shape
-        height = max(_BLOCK // tones, 1)
+        height = max(CACHED_ENTRIES // tones, 1)
         columns = None if self.by_tone is None else np.ascontiguousarray(vectors.T)
         for first in range(0, lines, height):
             victims = slice(first, first + height)
@@ -118,7 +119,7 @@ class Factored:
 
     def blocks(self, vectors: Floats) -> Iterator[Block]:
         lines, tones = vectors.shape
-        width = max(_BLOCK // lines, 64)
+        width = max(CACHED_ENTRIES // lines, 64)
         for first in range(0, tones, width):
             band = slice(first, first + width)
             received = None
@@ -160,3 +161,12 @@ class Factored:
 
 
 Crosstalk = Dense | Factored
+
+
+@unbuffered()
+def mixed_by(crosstalk: Crosstalk, vectors: Floats) -> Floats:
+    """What each line receives when each sends its row."""
+    received = np.empty(vectors.shape)
+    for lines, tones, values in crosstalk.blocks(vectors):
+        received[lines, tones] = values
+    return received

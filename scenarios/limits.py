@@ -8,6 +8,7 @@ from .errors import InputError
 FORMAT = 1
 MAX_LINES = 2000
 MAX_TONES = 16384
+MAX_BITS = 60  # on a tone
 MAX_ROWS = 20_000  # of a table of lines or tones, with any titles and notes
 MAX_TEXT_BYTES = 16 * 2**20
 MAX_TOML_BYTES = 4 * 2**20  # twice what the most lines need, and parsed within seconds

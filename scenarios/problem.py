@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .crosstalk import Block, Crosstalk, Dense, Factored, Floats, unbuffered
+from .crosstalk import Block, Crosstalk, Dense, Factored, Floats, mixed_by, unbuffered
 from .errors import InputError, unknown
-from .limits import check_counts
+from .limits import MAX_BITS, check_counts
 from .units import NATS_A_BIT
 
 # Inside these bounds no product or square that a method forms leaves the range of float64.
@@ -121,8 +121,10 @@ class Problem:
     def _check_together(self) -> None:
         if not self.weight.any():
             raise InputError("weight: every line has weight 0, so there is nothing to maximise")
-        if self.max_bits.max() > 60:
-            raise InputError(f"max_bits: {self.max_bits.max():g} is more than the limit of 60")
+        if self.max_bits.max() > MAX_BITS:
+            raise InputError(
+                f"max_bits: {self.max_bits.max():g} is more than the limit of {MAX_BITS}"
+            )
         if (tiny := self.max_bits[(self.max_bits > 0) & (self.max_bits < _FEWEST_BITS)]).size:
             raise InputError(
                 f"max_bits: {tiny[0]:g} is less than the limit of {_FEWEST_BITS:g}. 0 means no cap"
@@ -187,12 +189,10 @@ class Problem:
         flat: Floats = mask * scale[:, None]
         return flat
 
-    @unbuffered()
     def interference(self, power: Floats) -> Floats:
         """Crosstalk plus noise under the given spectra: [line, tone]."""
-        interference = self.noise.copy()
-        for lines, tones, received in self.coupling.blocks(power):
-            interference[lines, tones] += received
+        interference = mixed_by(self.coupling, np.asarray(power, dtype=np.float64))
+        interference += self.noise
         return interference
 
     def bits(self, power: Floats) -> Floats:

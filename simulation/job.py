@@ -24,7 +24,7 @@ class Job:
         self,
         plan: Plan,
         monitor: Monitor,
-        journal: Journal,
+        journal: Journal | None = None,
         save: Callable[[RunState], None] | None = None,
         state: RunState | None = None,
         watch: Watch | None = None,
@@ -33,7 +33,8 @@ class Job:
         self.origin = state.origin if state else None
         if state is None and plan.settings.warm:
             state = self.origin = warm_state(plan)
-        self.plan, self.monitor, self.journal, self.state = plan, monitor, journal, state
+        self.plan, self.monitor, self.state = plan, monitor, state
+        self.journal = journal or Journal()
         self.observer = Observer(plan, snapshots_at(plan, state), state and state.observer, watch)
         self.counts_losses = state.counts_losses if state else True
         self.restarts = state.restarts if state else 0

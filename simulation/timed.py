@@ -16,13 +16,14 @@ from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError
 from ..storage.run_state import LoopState, RunState
 from .job import Job
-from .parties import Parties, snapshots_at, snapshots_of
+from .parties import Parties, Place, here, snapshots_at, snapshots_of
 
 Wakes = Iterator[tuple[float, list[int]]]
 
 
 class TimedLoop:
-    def __init__(self, job: Job, parties: Parties) -> None:
+    def __init__(self, job: Job, place: Place = here) -> None:
+        parties = Parties(job.plan, job.state, place)
         plan, settings, saved = job.plan, job.plan.settings, job.state and job.state.loop
         self._job, self._parties, self._clock = job, parties, Clock()
         self._inner, self._sequential = settings.inner, settings.sequential
@@ -74,10 +75,7 @@ class TimedLoop:
         self._clock.now = time
         if self._job.journal.kept:
             self._job.journal.note(log.Woke(time, lines[0]))
-        for left in reversed(range(self._inner)):
-            if self._sequential:
-                self._routine.refresh(lines[0])
-            snapshots = self._routine.update(lines, ends_update=not left)
+        snapshots = self._routine.wake(lines, self._inner, self._sequential)
         for line, snapshot in zip(lines, snapshots, strict=True):
             self._snapshots[line] = snapshot
             self._activity.record(time, line, snapshot.gain, snapshot.quote_age)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..observer.gap import Assessment
 from ..random_streams import stream
-from ..scenarios.crosstalk import Crosstalk, Floats, unbuffered
+from ..scenarios.crosstalk import Floats, mixed_by
 from ..scenarios.problem import Problem
 
 _MOST_ITERATIONS = 150  # of the power iteration. Each gives a true bound, and later ones a tighter
@@ -60,8 +60,8 @@ class Linearised:
             return 0.0
         coupling, size, best = self.problem.coupling, self.unit * self.free, np.inf
         for _ in range(_MOST_ITERATIONS):
-            interference = _mixed(coupling, size)
-            wanted = _mixed(coupling.transposed, self.beta * size + self.alpha * interference)
+            interference = mixed_by(coupling, size)
+            wanted = mixed_by(coupling.transposed, self.beta * size + self.alpha * interference)
             wanted *= self.c
             wanted += self.free * interference
             mapped = wanted + self.sigma * (wanted.sum(axis=1, keepdims=True) - 2 * wanted)
@@ -104,20 +104,12 @@ class Linearised:
             return kept
 
         change = root * within_budgets(vector)
-        interference = _mixed(self.problem.coupling, change) + self._own_noise * change
+        interference = mixed_by(self.problem.coupling, change) + self._own_noise * change
         # A utility lowers the weight of a line whose rate rises.
         rises = ((change - self._snr * interference) / self.unit).sum(axis=1, keepdims=True)
         falls = self._bends * rises / self.unit
         sensitivity = self.beta * change - self.alpha * interference - falls * self._snr
         price = (
-            _mixed(self.problem.coupling.transposed, sensitivity) + self._own_noise * sensitivity
+            mixed_by(self.problem.coupling.transposed, sensitivity) + self._own_noise * sensitivity
         )
         return -within_budgets(root * (self.beta * interference + price + falls)) - vector
-
-
-@unbuffered()
-def _mixed(crosstalk: Crosstalk, vectors: Floats) -> Floats:
-    received = np.empty_like(vectors)
-    for lines, tones, values in crosstalk.blocks(vectors):
-        received[lines, tones] = values
-    return received

@@ -160,10 +160,7 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
         if trail.is_long_enough() or sizes[-1] > _RANGE or gone:
             return trail.growth()
         clock.now = time
-        for left in reversed(range(settings.inner)):
-            if settings.sequential:
-                routine.refresh(woken[0])
-            snapshots = routine.update(woken, ends_update=not left)
+        snapshots = routine.wake(woken, settings.inner, settings.sequential)
         for line, snapshot in zip(woken, snapshots, strict=True):
             activity.record(time, line, 0.0, snapshot.quote_age)
     raise InputError(f"schedule: it ends in round {len(sizes)}, too soon to measure a growth")

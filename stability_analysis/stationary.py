@@ -8,15 +8,14 @@ from ..agents.line_state import LineState
 from ..monitor import Monitor
 from ..observer.gap import Assessment, Assessor
 from ..observer.recorder import State
+from ..observer.stopping import USUAL_TOL
 from ..planning.plan import Plan, make_plan
 from ..planning.settings import settings_from
 from ..result.run_result import CONFIRMED
-from ..routine.journal import Journal
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import RunFailed
 from ..scenarios.problem import Problem
 from ..simulation.job import Job
-from ..simulation.parties import Parties
 from ..simulation.timed import TimedLoop
 from .linear import Linearised
 from .warm_run import run_from
@@ -24,7 +23,7 @@ from .warm_run import run_from
 # These decide where the lines end.
 _SHAPING = ("method", "objective", "neighbours", "codec", "start", "seed")
 _STEPS = ("guarded", "damping(0.5) + guarded", "damping(0.15) + guarded")
-_GAP, _ROUNDS = 1e-5, 5000
+_ROUNDS = 5000
 FINE_GAP = 1e-15  # a point with no more is taken as it is. At 1e-12, a slow tone can be 1% off
 # Further toward it: the most rounds, or fewer as lines times tones times rounds allow.
 _FINE_ROUNDS, _FINE_WORK = 20_000, 2e7
@@ -81,12 +80,12 @@ def _by(
             problem, settings_from(settings | {"tol": tol, "max_rounds": rounds}), given
         )
 
-    plan, taken = plan_for(_GAP, rounds), 0
+    plan, taken = plan_for(USUAL_TOL, rounds), 0
     by_gap = not (plan.plugins.rules or plan.plugins.coded or plan.direct)
     point = StationaryPoint(_assessed(plan))
-    if not by_gap or point.look.gap > _GAP:
+    if not by_gap or point.look.gap > USUAL_TOL:
         point, taken, status = _run(plan)
-        if status not in CONFIRMED and point.look.gap > _GAP:
+        if status not in CONFIRMED and point.look.gap > USUAL_TOL:
             return point, point.jitter < (_TREMBLING if plan.plugins.coded else _STILL)
     if point.look.gap > FINE_GAP:
         # At a run's tolerance single tones are still on their way, and would pass for unstable.
@@ -113,7 +112,7 @@ def _stays(plan: Plan, shaping: dict[str, Any], point: StationaryPoint) -> bool:
         return len(gaps) > _WINDOW
 
     run_from(make_plan(plan.problem, settings_from(shaping), point.power), point.power, enough)
-    return bool(max(gaps) <= _GAP)
+    return bool(max(gaps) <= USUAL_TOL)
 
 
 def _run(plan: Plan) -> tuple[StationaryPoint, int, str | None]:
@@ -127,8 +126,8 @@ def _run(plan: Plan) -> tuple[StationaryPoint, int, str | None]:
         steps.append(float((np.abs(state.power - before) / unit).max()))
         before, monitor.stopping = state.power, max(steps[-_WINDOW:]) < _STILL
 
-    job = Job(plan, monitor, Journal(), watch=watch)
-    TimedLoop(job, Parties(plan, None)).run()
+    job = Job(plan, monitor, watch=watch)
+    TimedLoop(job).run()
     observer = job.observer
     return (
         StationaryPoint(observer.look(), float(np.median(steps[-_WINDOW:]))),

@@ -15,6 +15,7 @@ from .run_state import FORMAT
 from .writing import read_json, write_json
 
 PROVENANCE, COPIES = "provenance.json", "copies"
+LAST_BITS = 1e-12  # the share by which a rate may differ between processors where no spectrum does
 UNEXPLAINED = (
     "The versions, the kind of processor and the plug-ins' files are the run's own, so the folder "
     "may have been edited, or a plug-in may depend on something else"

@@ -13,14 +13,13 @@ from ..plugins.permission import Permission
 from ..result.run_result import Result
 from ..scenarios.errors import InputError, RunFailed, decoding, within
 from ..scenarios.validation import checked
-from ..storage.provenance import UNEXPLAINED, paths_of, read_provenance, what_differs
+from ..storage.provenance import LAST_BITS, UNEXPLAINED, paths_of, read_provenance, what_differs
 from ..storage.run_folder import read_start
 from .binders import recipe_in
 from .outcomes import Outcome
 from .sweep_folder import CELLS, read_index, read_outcome
 
 _COMPARED = "status", "rounds", "messages", "bytes", "weighted_rate_bps"
-_ROUNDING = 1e-12  # of a rate, whose logarithms may differ in their last bit
 
 
 def rerun(
@@ -82,7 +81,7 @@ def _difference(result: Result, outcome: Outcome) -> str | None:
     for key in () if outcome.failed else _COMPARED:
         ours, theirs = getattr(result, key), getattr(outcome, key)
         if ours != theirs and (
-            key == "status" or not math.isclose(ours, theirs, rel_tol=_ROUNDING)
+            key == "status" or not math.isclose(ours, theirs, rel_tol=LAST_BITS)
         ):
             return f"its {key} was {theirs}, and is {ours} now"
     return None

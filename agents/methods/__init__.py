@@ -2,7 +2,3 @@
 
 It may import `messaging` and `steps.py`.
 """
-
-from .table import METHODS, Method, find_method
-
-__all__ = ["METHODS", "Method", "find_method"]

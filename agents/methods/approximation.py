@@ -8,6 +8,7 @@ from ...messaging.messages import Harm, Term, Tones
 from .solvers.water_filling import WaterFilling, own_logarithms
 from .table import Method
 
+SCALE_START = 1e-10  # of the mask, since SCALE never leaves zero
 _NO_WEIGHT = 1e-120  # stands for an own weight of zero or less, and makes a tone linear
 
 # Any smaller β is a bound too. A larger one would cancel against the price and lose g's digits.

@@ -17,7 +17,7 @@ _MEMORY = 2.5  # lags, over which its velocity is averaged
 _JUMP = 8  # a tone that moves by this factor in one update has no velocity
 _AGEING = 0.45  # a price follows the line's own interference by this power. Near 1 it diverges
 _FADE = 100  # lags, after which it fades into IASB1. So no oscillation of its own lasts for ever
-_SMOOTHING = 0.1  # of the running means of the lag and of the time between updates
+SMOOTHING = 0.1  # of the running means of the lag and of the time between updates
 
 
 class LineView(NamedTuple):
@@ -99,8 +99,8 @@ class LookingAhead:
         self._before, passed = (line.time, power), line.time - time
         if passed <= 0:
             return
-        self._lag += _SMOOTHING * (line.quote_lag + 1 - self._lag)
-        self._interval += _SMOOTHING * (passed - self._interval)
+        self._lag += SMOOTHING * (line.quote_lag + 1 - self._lag)
+        self._interval += SMOOTHING * (passed - self._interval)
         steady = (power < line.mask) & (power < _JUMP * before) & (before < _JUMP * power)
         step = np.log(np.divide(power, before, out=np.ones(len(power)), where=steady))
         share = -math.expm1(-passed / (_MEMORY * self._lag * self._interval))

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ..crosstalk import Floats
 from ..errors import InputError
+from ..limits import MAX_BITS
 from .pair import GAUGES, Cable
 from .profiles import Profile
 
 _LONGEST_GAP = 16  # tones without a measurement that are filled in from their neighbours
 _FLOOR_DB = -60  # under this, a modem's Hlog shows its own noise more than the cable
-_NO_CAP = 60  # bits
 _FEWEST_TONES, _FITTED_TONES = 8, 256
 _MUCH_MORE = 0.07  # of the rate. Water-filling alone gains a few percent
 _NO_CABLE_DB = 8.0  # rms. Bridged taps leave a fit within about 5
@@ -28,7 +28,7 @@ class Measurement(NamedTuple):
     qln_dbm_hz: Floats
     snr_db: Floats
     attainable_bps: float | None  # by the modem's own word
-    max_bits: float = _NO_CAP  # that the modem's standard allows, for a profile with no cap
+    max_bits: float = MAX_BITS  # that the modem's standard allows, for a profile with no cap
 
 
 class Fit(NamedTuple):
@@ -81,7 +81,9 @@ def rate_by_profile(measurement: Measurement, profile: Profile) -> float:
     hlog, qln = on_tones(measurement, tones)
     used = ~np.isnan(hlog)
     noise = profile.tone_mw(qln + profile.gap_db - hlog)[used]
-    top = np.minimum(profile.mask_mw(tones)[used], noise * (2 ** (profile.max_bits or _NO_CAP) - 1))
+    top = np.minimum(
+        profile.mask_mw(tones)[used], noise * (2 ** (profile.max_bits or MAX_BITS) - 1)
+    )
     low, high = 0.0, 10 ** (profile.budget_dbm / 10) + noise.min()
     for _ in range(60):
         level = (low + high) / 2

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..crosstalk import Floats
 from ..errors import unknown, within
-from ..limits import check_counts
+from ..limits import MAX_BITS, check_counts
 from ..text import read_toml
 from ..validation import Table, validated
 
@@ -40,7 +40,7 @@ Mask = Annotated[
 ]
 BudgetDbm = Annotated[float, Field(ge=-100, le=60)]
 NoiseDbmHz = Annotated[float, Field(ge=-250, le=0)]
-MaxBits = Annotated[float, Field(ge=0, le=60)]
+MaxBits = Annotated[float, Field(ge=0, le=MAX_BITS)]
 
 
 class BackOff(Table):

@@ -10,7 +10,7 @@ from typing import Any
 from ..cable.layout import Layout, LineLayout
 from ..cable.profiles import Profile, builtin_profiles
 from ..errors import InputError, note, unknown, within
-from ..limits import check_counts
+from ..limits import MAX_BITS, check_counts
 from ..text import read_text
 from ..validation import validated
 from .spreadsheet import Sheet, decimal_mark, filled, number, ranked_sheet, read_sheet, squeezed
@@ -74,7 +74,7 @@ _LARGEST = {
     "start_m": 1e5,
     "budget_dbm": 100,
     "mask_dbm_hz": 300,
-    "max_bits": 60,
+    "max_bits": MAX_BITS,
     "awg": 100,
 }
 

@@ -28,7 +28,7 @@ from ..study_keys import DRAWS, VARIANT
 from ..sweep_result import Sweep
 from .sweep_tables import distinct, has_a_median, over_what, shown_groups, tells
 
-_MOST_PANELS = 6
+MOST_PLOTS = 6  # of one kind
 _MOST_BANDS = 4  # more would hide each other
 _POINTS = 200
 _MARKS = 6  # on a curve
@@ -57,7 +57,7 @@ def _series(sweep: Sweep, groups: list[Group]) -> dict[str, Series]:
     for group in groups:
         name = sweep.setting({axis: group.point[axis] for axis in curved})
         found.setdefault(sweep.name(group, but=curved), {})[name] = group
-    fits = len(found) <= _MOST_PANELS and len(_names(found)) <= MOST_CURVES
+    fits = len(found) <= MOST_PLOTS and len(_names(found)) <= MOST_CURVES
     return dict(zip(distinct(found), found.values(), strict=True)) if fits else {}
 
 

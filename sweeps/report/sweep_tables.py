@@ -20,7 +20,7 @@ COLUMNS = 100  # of the terminal
 _LABEL_COLUMNS, _GUTTER = 36, 3
 _USUAL_MEASURES = "rounds_to_99", "rounds_to_converge", "bytes_to_converge"
 _MOST_NAMED = 6  # references or errors. results.csv has them all
-_LONGEST_NAME = 160  # letters. Events from a file can be thousands
+LONGEST_NAME = 160  # letters. Events from a file can be thousands
 
 
 def shown_groups(sweep: Sweep) -> list[Group]:
@@ -70,7 +70,7 @@ def distinct(names: Iterable[str]) -> list[str]:
     plain = [
         " ".join("".join(c if c.isprintable() else " " for c in each).split()) for each in names
     ]
-    short = [f"{each[:_LONGEST_NAME]}…" if each[_LONGEST_NAME:] else each for each in plain]
+    short = [f"{each[:LONGEST_NAME]}…" if each[LONGEST_NAME:] else each for each in plain]
     counts = collections.Counter(short)
     return [f"{each} #{at}" if counts[each] > 1 else each for at, each in enumerate(short, 1)]
 

@@ -19,10 +19,10 @@ from ..comparison import Group, baselines_of
 from ..measures import Measure, Row
 from ..study_keys import READING, VARIANT
 from ..sweep_result import Sweep
+from .curves import MOST_PLOTS
 from .sweep_tables import distinct, names_of, over_what, ratio_title, shown_groups
 
 _PARAMETER = re.compile(r"(?<![\w.])(\d+\.?\d*(?:e[-+]?\d+)?)")  # not the 32 of float32
-_MOST_PAGES = 6
 _WORLD = (*READING, "events", "objective")  # the axes along which rates cannot be compared
 
 
@@ -38,7 +38,7 @@ def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> NamedFigures:
         pages.setdefault(repr((group.scenario, world)), []).append(group)
     if not (rate and cost):
         return
-    if len(pages) > _MOST_PAGES:
+    if len(pages) > MOST_PLOTS:
         yield "trade-off", None
         return
     for page, groups in enumerate(pages.values(), 1):

@@ -99,9 +99,8 @@ def test_a_checkpoint_that_was_cut_short_again_goes_on_as_if_it_had_not_been(sto
     shutil.copytree("rough-cut", "twice")
     once = dsmsim.resume("rough-cut", plugins=["rule.py"])
     later = int(dsmsim.read_run("twice").rounds) + 5
-    with pytest.raises(dsmsim.Interrupted):
-        with showing_on(Stopper(later)):
-            dsmsim.resume("twice", plugins=["rule.py"])
+    with pytest.raises(dsmsim.Interrupted), showing_on(Stopper(later)):
+        dsmsim.resume("twice", plugins=["rule.py"])
     assert_same_run(dsmsim.resume("twice", plugins=["rule.py"]), once)
 
 

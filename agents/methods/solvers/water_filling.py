@@ -11,10 +11,10 @@ _TOLERANCE = 1e-10
 FREE = 1e-200  # stands for a cost of zero or less, and sends a tone to its mask
 
 
-@functools.cache
-def _filled(value: float, tones: int) -> Tones:
+@functools.lru_cache(maxsize=32)
+def _filled(value: float, shape: tuple[int, ...]) -> Tones:
     """NumPy compares and sums faster with such an array than without."""
-    return np.full(tones, value)
+    return np.full(shape, value)
 
 
 def own_logarithms(interference: Tones, own_noise: float) -> tuple[Tones, Tones | None]:
@@ -60,12 +60,12 @@ class WaterFilling:
             self._level = np.sqrt(root, out=root) + self._cost
             np.divide(2 * self.weight, self._level, out=self._level)
         self._wanted = self._level - self.interference
-        self._power: Tones = np.maximum(self._wanted, _filled(0.0, self.mask.size))
+        self._power: Tones = np.maximum(self._wanted, _filled(0.0, self.mask.shape))
         return np.minimum(self._power, self.mask, out=self._power)
 
     def level_and_slope(self) -> tuple[float, float]:
         level = self._level * (self._power == self._wanted)
-        ones = _filled(1.0, level.size)
+        ones = _filled(1.0, level.shape)
         total = float(level.dot(ones))
         if self.span is not None:
             level *= 1 - level / (2 * level + self.span)
