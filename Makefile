@@ -22,7 +22,7 @@ test-quick: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadgroup -m 'not long'
 
 test-long: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist load -m long
+	$(BIN)/pytest -n 2 --dist loadgroup -m long
 
 # Needs root, for network namespaces. Nothing inside them has a route out.
 test-hosts: .venv/installed-test

@@ -1,4 +1,6 @@
-"""A liar. Try: dsmsim run paper-7 --codec 'examples/overstating.py:Overstating@1:reports'"""
+"""A liar. The gap is taken at the true prices, so it never closes.
+
+Try: dsmsim run paper-7 --max-rounds 300 --codec 'examples/overstating.py:Overstating@1:reports'"""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""Grids of runs: the study, its folder, its measures and their intervals."""
+"""Grids of runs: the study, its folder, its statistics and their report."""

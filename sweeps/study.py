@@ -28,8 +28,8 @@ from ..scenarios.validation import validated
 from .binders import Recipe, binder_name, recipe_in
 from .cells import Cell, Study
 from .identity import Identity, code_of
-from .measures import measure_named
 from .outcomes import best_outcome
+from .statistics.measures import measure_named
 from .study_keys import (
     BEST,
     DRAWS,

@@ -14,7 +14,7 @@ from ..planning.settings import Settings, parsed, recorded
 from ..scenarios.errors import InputError, unknown, within
 from ..scenarios.reading_options import Reading
 from ..scenarios.validation import checked, from_numpy, validated
-from .measures import measure_named
+from .statistics.measures import measure_named
 
 MAX_CELLS = 100_000
 BEST, PROVED, OWN, _NONE = "best", "proved", "own", "none"

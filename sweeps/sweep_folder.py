@@ -11,9 +11,9 @@ from ..scenarios.errors import InputError, decoding, within
 from ..scenarios.files.spreadsheet import write_csv
 from ..storage.run_state import FORMAT
 from ..storage.writing import atomic, read_json, staged, write_json
-from .comparison import Group, Run, baselines_of
-from .measures import Row, measures_of
 from .outcomes import NO_CURVES, Outcome
+from .statistics.comparison import Group, Run, baselines_of
+from .statistics.measures import Row, measures_of
 from .study_keys import BEST, DRAWS, OWN, VARIANT
 from .sweep_migration import index_from, outcome_from
 from .sweep_result import ALL, Sweep

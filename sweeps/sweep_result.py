@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..scenarios.errors import unknown
-from .comparison import Group, Ratio
-from .intervals import FEWEST, confidence_of
-from .measures import SUMMARISED, Measure, Row, measure_named
 from .outcomes import Outcome
+from .statistics.comparison import Group, Ratio
+from .statistics.intervals import FEWEST, confidence_of
+from .statistics.measures import SUMMARISED, Measure, Row, measure_named
 from .study_keys import DRAWS, VARIANT
 
 if TYPE_CHECKING:

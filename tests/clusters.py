@@ -1,10 +1,11 @@
 """Clusters of several nodes on this machine. They start under the launcher's own confinement."""
 
 import contextlib
+import os
+from unittest import mock
 
 from dsmsim.cluster import private
 from dsmsim.cluster.launcher import confined, scratch_home
-from dsmsim.storage.provenance import environment
 
 
 @contextlib.contextmanager
@@ -53,7 +54,7 @@ class LoopbackCluster:
 
     def add_node(self, settings=None, **resources):
         head = {"temp_dir": self._home["HOME"], "include_dashboard": False}
-        with confined(self._home), environment(settings or {}):
+        with confined(self._home), mock.patch.dict(os.environ, settings or {}):
             if not self._cluster.head_node:
                 private.forget_token()
             return self._cluster.add_node(**resources, **({} if self._cluster.head_node else head))
@@ -62,5 +63,5 @@ class LoopbackCluster:
         self._cluster.remove_node(node, allow_graceful=False)
 
     def shutdown(self):
-        with environment(self._home):
+        with mock.patch.dict(os.environ, self._home):
             self._cluster.shutdown()

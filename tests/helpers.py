@@ -15,6 +15,8 @@ import pytest
 
 import dsmsim
 from dsmsim.monitor import Monitor, showing_on
+from dsmsim.planning.plan import make_plan
+from dsmsim.planning.settings import settings_from
 
 ROOT = Path(__file__).parents[1]
 PAPERS_WAY = {"schedule": "sequential", "start": "zero", "step": "full"}
@@ -228,3 +230,11 @@ def sweep_here(*scenarios, **keys):
 def run_of(row, problem, **settings):
     """The run of a sweep's row, made by hand."""
     return dsmsim.run(problem, seed=int(row["run_seed"]), **settings)
+
+
+def plan_of(problem, **settings):
+    return make_plan(problem, settings_from(settings))
+
+
+def roles_of(problem, **settings):
+    return [setup.role for setup in plan_of(problem, **settings).setups]

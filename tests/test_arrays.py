@@ -20,7 +20,9 @@ def arrays_in(value):
         for item in value:
             yield from arrays_in(item)
     if dataclasses.is_dataclass(value) or hasattr(value, "ways"):
-        yield from arrays_in([item for key, item in vars(value).items() if key[0] != "_"])
+        own = [item for key, item in vars(value).items() if key[0] != "_"]
+        shared = hasattr(value, "solver") and not hasattr(value, "ways")  # its reference's problem
+        yield from arrays_in([item for item in own if not (shared and item is value.problem)])
 
 
 def spoil(value):

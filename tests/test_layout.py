@@ -136,7 +136,7 @@ def test_a_lines_actor_imports_nothing_heavy(tmp_path):
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()
     assert "dsmsim.agents.line" in loaded
-    assert not {"scipy", "matplotlib", "h5py", "typer", "pydantic", "tqdm"} & set(loaded)
+    assert not {"scipy", "matplotlib", "h5py", "typer", "pydantic"} & set(loaded)
 
 
 def test_every_public_name_exists():

@@ -20,10 +20,10 @@ from ...drawing.columns import (
     titled_figure,
 )
 from ...scenarios.crosstalk import Floats
-from ..comparison import Group
-from ..intervals import Interval
-from ..measures import Measure
 from ..outcomes import Curves
+from ..statistics.comparison import Group
+from ..statistics.intervals import Interval
+from ..statistics.measures import Measure
 from ..study_keys import DRAWS, VARIANT
 from ..sweep_result import Sweep
 from .sweep_tables import distinct, has_a_median, over_what, shown_groups, tells

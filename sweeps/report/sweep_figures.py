@@ -26,8 +26,8 @@ from ...drawing.columns import (
 )
 from ...drawing.figure import Figures
 from ...scenarios.errors import InputError, note, unknown
-from ..comparison import Group
-from ..measures import Measure, measure_named
+from ..statistics.comparison import Group
+from ..statistics.measures import Measure, measure_named
 from ..study_keys import DRAWS
 from ..sweep_result import Sweep
 from . import sweep_tables

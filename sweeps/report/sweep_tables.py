@@ -11,9 +11,9 @@ import numpy as np
 
 from ...drawing.tabulated import Tabulated, as_html, as_text
 from ...scenarios.cable.population import RANDOM
-from ..comparison import Group
-from ..intervals import FEWEST, Interval
-from ..measures import Measure, measure_named
+from ..statistics.comparison import Group
+from ..statistics.intervals import FEWEST, Interval
+from ..statistics.measures import Measure, measure_named
 from ..sweep_result import Sweep
 
 COLUMNS = 100  # of the terminal

@@ -15,8 +15,8 @@ from ...drawing.columns import (
     look_of,
     titled_figure,
 )
-from ..comparison import Group, baselines_of
-from ..measures import Measure, Row
+from ..statistics.comparison import Group, baselines_of
+from ..statistics.measures import Measure, Row
 from ..study_keys import READING, VARIANT
 from ..sweep_result import Sweep
 from .curves import MOST_PLOTS

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from helpers import PAPERS_WAY, assert_feasible, objective, random_problem
+from helpers import PAPERS_WAY, assert_feasible, objective, random_problem, roles_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,12 +13,10 @@ from dsmsim.agents.methods.solvers.solver import CLOSED_FORM, FIXED_POINT, GRID
 from dsmsim.agents.methods.table import METHODS
 from dsmsim.agents.steps import Damping, Full, Guarded, Limits, Momentum
 from dsmsim.messaging.messages import Harm, Quote
-from dsmsim.planning.roles import roles_for
-from dsmsim.planning.settings import Settings
 
 
 def line_of(problem, method="iasb1"):
-    role = roles_for(problem, Settings(method=method, start="flat"))[0]
+    role = roles_of(problem, method=method, start="flat")[0]
     return Line(role, [Full()], [], np.random.default_rng(0))
 
 

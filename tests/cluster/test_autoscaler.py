@@ -12,7 +12,7 @@ from dsmsim.cluster.nodes import Node
 from dsmsim.cluster.scaling import Size
 
 FREE = "--schedule", "free", "--json"
-ADSL = "run", "random", "--profile", "adsl-ds", *FREE, "--lines"
+ADSL = "run", "random", "--profile", "adsl-ds", "--tone-step", 8, *FREE, "--lines"
 
 
 @contextlib.contextmanager
@@ -33,42 +33,34 @@ def end_of(ran):
     return summary["status"], summary["nodes"], summary["restarts"]
 
 
+def assert_too_many_lines_get_a_packing_that_fits(command):
+    refused = command(*ADSL, 34)
+    pattern = (
+        r"dsmsim: the cluster did not grow enough.* 2.0 GB is free.* (--lines-per-actor) (\d+)"
+    )
+    assert (refused.returncode, bool(advice := re.search(pattern, refused.stderr))) == (2, True)
+    assert end_of(command(*ADSL, 34, *advice.groups())) == ("converged", 2, 0)
+
+
 @pytest.mark.long
 @pytest.mark.timeout(600)
 def test_the_cluster_grows_with_the_runs_and_no_further(no_ray, tmp_path):
-    """At 63 MB an actor, 8, 17 and 52 of them take one, two and four workers."""
-    with commands_on(tmp_path, version=2, most_workers=8) as command:
+    """At 63 MB an actor, 8 and 17 of them take one and two workers, and 36 would take three."""
+    with commands_on(tmp_path, version=2, most_workers=2, wait_seconds=3600) as command:
         assert end_of(command(*ADSL, 6)) == ("converged", 1, 0)
         assert end_of(command(*ADSL, 15)) == ("converged", 2, 0)
-        assert end_of(command("run", "binder-50", *FREE)) == ("converged", 4, 0)
+        assert_too_many_lines_get_a_packing_that_fits(command)
 
 
 @pytest.mark.long
-def test_the_first_autoscaler_grows_for_a_run_and_takes_no_node_from_it(no_ray, tmp_path):
-    with commands_on(tmp_path, version=1, most_workers=8, idle_seconds=3) as command:
-        assert end_of(command(*ADSL, 15, "--step", "damping(0.2)")) == ("converged", 2, 0)
-
-
-@pytest.mark.long
-def test_a_sweep_gets_its_nodes(no_ray, tmp_path):
-    (tmp_path / "study.toml").write_text('scenarios = ["paper-8"]\nseeds = 6\n')
-    with commands_on(tmp_path, version=2, most_workers=2) as command:
+@pytest.mark.timeout(600)
+def test_the_first_autoscaler_grows_for_a_sweep_and_a_run_and_takes_no_node_away(no_ray, tmp_path):
+    (tmp_path / "study.toml").write_text('scenarios = ["paper-8"]\nseeds = 2\n')
+    with commands_on(tmp_path, 1, most_workers=2, idle_seconds=3, wait_seconds=20) as command:
         assert command("sweep", "study.toml", "--out", "out").returncode == 0
-    assert [row["status"] for row in rows_of(tmp_path / "out/results.csv")] == ["converged"] * 6
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(("version", "wait_seconds"), [(1, 20), (2, 3600)])
-def test_a_cluster_that_can_never_hold_the_run_names_a_packing_that_fits(
-    no_ray, tmp_path, version, wait_seconds
-):
-    with commands_on(tmp_path, version, 1, idle_seconds=5, wait_seconds=wait_seconds) as command:
-        refused = command(*ADSL, 15)
-        pattern = (
-            r"dsmsim: the cluster did not grow enough.* 1.0 GB is free.* (--lines-per-actor) (\d+)"
-        )
-        assert (refused.returncode, bool(advice := re.search(pattern, refused.stderr))) == (2, True)
-        assert end_of(command(*ADSL, 15, *advice.groups())) == ("converged", 1, 0)
+        assert end_of(command(*ADSL, 15, "--step", "damping(0.2)")) == ("converged", 2, 0)
+        assert "did not grow enough" in command(*ADSL, 34).stderr
+    assert [row["status"] for row in rows_of(tmp_path / "out/results.csv")] == ["converged"] * 2
 
 
 @pytest.mark.parametrize("seed", range(20))

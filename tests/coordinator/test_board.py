@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
-from helpers import interference, nats, random_problem
+from helpers import interference, nats, random_problem, roles_of
 
 import dsmsim
 from dsmsim.coordinator.board import Coordinator
 from dsmsim.messaging.messages import Report
-from dsmsim.planning.roles import most_harmed, roles_for
-from dsmsim.planning.settings import Settings, settings_from
+from dsmsim.planning.roles import most_harmed
 
 
 def board(problem, method="iasb1"):
-    roles = roles_for(problem, settings_from({"method": method}))
+    roles = roles_of(problem, method=method)
     coordinator = Coordinator(problem, [[needs for _, needs in role.bands] for role in roles])
     power = problem.flat()
     for role, own, measured in zip(roles, power, interference(problem, power), strict=True):
@@ -67,8 +66,7 @@ def test_a_quote_carries_only_what_its_lines_method_needs(method, content):
 def test_a_line_that_is_a_reference_takes_the_spare_and_missing_ones_drop_out():
     def bounded(scenario):
         return [
-            role.bands[0][1].bounded
-            for role in roles_for(dsmsim.load(scenario), Settings(method="iasb5"))
+            role.bands[0][1].bounded for role in roles_of(dsmsim.load(scenario), method="iasb5")
         ]
 
     assert bounded("paper-9") == [(2, 1), (0, 2), (0, 1), (0, 1)]

@@ -12,13 +12,14 @@ from helpers import assert_same_run, long_except, random_problem, rows_of, run_o
 import dsmsim
 from dsmsim.events.drawn import events_of
 from dsmsim.planning.plan import make_plan
-from dsmsim.planning.settings import Settings
+from dsmsim.planning.settings import settings_from
+from dsmsim.plugins.notation import sum_of
 
 MILD = random_problem(3, lines=3, tones=6, coupling=0.05)  # it has one stationary point
 
 
 def test_demand_comes_at_random_times_and_is_normal_in_db():
-    events = events_of("demand(every=2, db=5, start=10, end=3010)", np.zeros(2), seed=1)
+    events = events_of(sum_of("demand(every=2, db=5, start=10, end=3010)"), np.zeros(2), seed=1)
     for own in events.factors:
         times, factors = np.transpose(own)
         assert 10 < times.min() < times.max() < 3010
@@ -28,7 +29,7 @@ def test_demand_comes_at_random_times_and_is_normal_in_db():
 
 
 def test_churn_has_those_spans_and_brings_all_lines_back():
-    events = events_of("churn(on=4, off=1, start=10, end=3010)@1-20", np.zeros(21), seed=1)
+    events = events_of(sum_of("churn(on=4, off=1, start=10, end=3010)@1-20"), np.zeros(21), seed=1)
     spans = np.diff([time for time, _ in events.presence[0]])[:-1]
     assert scipy.stats.kstest(spans[::2], "expon", (0, 1)).pvalue > 0.01
     assert scipy.stats.kstest(spans[1::2], "expon", (0, 4)).pvalue > 0.01
@@ -38,9 +39,11 @@ def test_churn_has_those_spans_and_brings_all_lines_back():
 
 
 def test_a_line_meets_the_same_demand_whatever_other_events_and_lines_there_are():
-    alone = events_of("demand", np.zeros(2), seed=4).factors
-    assert events_of("churn + demand + leave(5)@3", np.zeros(5), seed=4).factors[:2] == alone
-    assert events_of("demand", np.zeros(2), seed=5).factors != alone
+    alone = events_of(sum_of("demand"), np.zeros(2), seed=4).factors
+    assert (
+        events_of(sum_of("churn + demand + leave(5)@3"), np.zeros(5), seed=4).factors[:2] == alone
+    )
+    assert events_of(sum_of("demand"), np.zeros(2), seed=5).factors != alone
 
 
 def test_each_random_binder_of_a_study_meets_its_own_events():
@@ -56,8 +59,8 @@ def test_each_random_binder_of_a_study_meets_its_own_events():
 @pytest.mark.parametrize(
     ("events", "cause"),
     [
-        ("weight(5)@1", "factor"), ("weight(5, 0)@1", "factor must be"),
-        ("weight(5, 2)", r"as in weight\(5, 2\)@3"), ("demand(every=0)", "every must be"),
+        ("weight(5)@1", "factor"), ("weight(5, 0)@1", "factor: should"),
+        ("weight(5, 2)", r"as in weight\(5, 2\)@3"), ("demand(every=0)", "every: should"),
         ("demand(start=700)", "end must be"), ("churn(1e-9, 1e-9)", "limit of 1000000"),
         ("churn(end=20000)", "round 20000 never comes"), ("demnd", "demand"),
     ],
@@ -106,7 +109,10 @@ def test_each_seed_of_a_study_has_the_reference_of_its_own_last_weights():
 
 
 def test_thousands_of_events_with_the_auction_need_little_memory():
-    problem, settings = dsmsim.load("binder-50"), Settings(auction=True, events="churn(8, 2)")
+    problem, settings = (
+        dsmsim.load("binder-50"),
+        settings_from({"auction": True, "events": "churn(8, 2)"}),
+    )
     tracemalloc.start()
     plan = make_plan(problem, settings)
     peak = tracemalloc.get_traced_memory()[1]

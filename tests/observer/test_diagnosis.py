@@ -101,14 +101,22 @@ def test_a_stuck_run_names_the_cause(settings, cause):
     assert (result.diagnosis.kind, cause in result.advice) == ("stuck", True)
 
 
-def test_an_oscillation_that_dies_out_is_not_said_to_go_on_for_ever():
-    problem, late = binders.small(222, 3, 7), {"seed": 202, "delay": 4}
+@pytest.mark.parametrize(
+    ("binder_seed", "seed", "words"), [(222, 202, "still converging"), (200, 182, "decaying")]
+)
+def test_an_oscillation_that_dies_out_is_not_said_to_go_on_for_ever(binder_seed, seed, words):
+    problem, late = binders.small(binder_seed, 3, 7), {"seed": seed, "delay": 4}
     early = dsmsim.run(problem, max_rounds=150, **late)
-    assert (early.diagnosis.kind, "decaying amplitude" in early.diagnosis.words) == (
-        "creeping",
-        True,
-    )
+    assert (early.diagnosis.kind, words in early.diagnosis.words) == ("creeping", True)
     assert dsmsim.run(problem, **late).status == "converged"
+
+
+@pytest.mark.parametrize("every", [1, 7])
+def test_the_diagnosis_does_not_depend_on_which_gaps_were_recorded(every):
+    late = {"delay": 4, "step": "damping(0.1)", "max_rounds": 130}
+    plain, watched = (dsmsim.run(PROBLEM, gap_every=each, **late) for each in (None, every))
+    assert "Since round 100" in plain.diagnosis.words
+    assert watched.diagnosis == plain.diagnosis
 
 
 def test_only_the_command_repeats_a_run_and_it_says_so(cli, monkeypatch):

@@ -20,7 +20,6 @@ from tester.draw import draw
 
 import dsmsim
 from dsmsim.observer.stopping import is_renewed_twice, is_rising, within_band
-from dsmsim.optimum.reference import goal_of
 from dsmsim.result.run_tables import headline
 from dsmsim.scenarios.baselines import baseline_spectra
 
@@ -312,8 +311,5 @@ def test_a_run_and_its_reference_have_one_baseline_when_a_line_has_left():
     result = dsmsim.run(problem, events="leave(20)@1")
     on = np.arange(problem.lines)[:, None] > 0
     expected = problem.weight @ problem.rates_bps(problem.back_off * on)
-    for each, found in (
-        (problem, result),
-        (goal_of(result).problem, dsmsim.reference(result, solver="multi-start")),
-    ):
-        assert f"{expected / 1e6:.3f} with deployed back-off" in headline(each, found)
+    for found in (result, dsmsim.reference(result, solver="multi-start")):
+        assert f"{expected / 1e6:.3f} with deployed back-off" in headline(found)

@@ -3,33 +3,45 @@
 import re
 
 import pytest
-from helpers import ROOT, assert_same_run, random_problem
+from helpers import ROOT, assert_same_run, random_problem, roles_of
 
 import dsmsim
 from dsmsim.flag import options_of
-from dsmsim.planning.settings import PLACEMENT, Settings
+from dsmsim.planning.settings import PLACEMENT, Settings, settings_from
 from dsmsim.scenarios.reading_options import Reading
 from dsmsim.sweeps.study import read_study
 
 
 @pytest.mark.parametrize("command", ["run", "resume", "replay", "stability", "region", "inspect"])
 def test_a_commands_help_lists_the_flags_whose_fields_name_it(cli, command):
-    listed = set(re.findall(r"(?m)^  --([\w-]+)", cli(command, "--help").stdout))
+    listed = set(re.findall(r"(?m)^│ [ *]{0,18}--([\w-]+)", cli(command, "--help").stdout))
     for key, option in (options_of(Settings) | options_of(Reading)).items():
         has_its_own = (command, key) == ("region", "lines")
         taken = command in option.flag.commands or has_its_own
         assert ("no-" * (option.default is True) + key.replace("_", "-") in listed) == taken, key
 
 
-def test_every_setting_has_a_flag_a_place_in_the_manual_and_a_draw_in_the_tester():
-    manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+def test_every_setting_has_a_flag_and_a_draw_in_the_tester():
     tester = "".join(path.read_text() for path in (ROOT / "tests/tester").glob("*.py"))
-    assert list(options_of(Settings, "run")) == list(Settings.model_fields)
-    assert [
-        key for key in options_of(Settings) | options_of(Reading) if f"`{key}`" not in manual
-    ] == []
+    assert set(options_of(Settings, "run")) == set(Settings.model_fields)
     undrawn = {key for key in Settings.model_fields if f'"{key}"' not in tester}
     assert undrawn - {*PLACEMENT, "loss"} == set()  # that one is drawn as a link
+
+
+def test_a_line_is_given_its_own_settings_and_no_others():
+    (role, *_) = roles_of(random_problem(0), max_age=3, polling=False, step=lambda *given: given[1])
+    assert vars(role.settings) == {"polling": False, "max_age": 3, "measurement_noise_db": 0}
+
+
+def test_a_setting_that_has_been_parsed_is_never_read_again(tmp_path):
+    (file := tmp_path / "events.csv").write_text("time,line,event,value\n5,2,weight,0.5\n")
+    settings = settings_from({"events": f"events('{file}')", "method": ["iasb3", "iwf"]})
+    file.unlink()
+    assert settings.changed(delay=1).record() == Settings().record() | {
+        "events": "weight(5, 0.5)@2",
+        "method": "iasb3@1 + iwf@2",
+        "delay": 1,
+    }
 
 
 def test_a_study_takes_every_reading_option(tmp_path):

@@ -68,7 +68,7 @@ class Forgetful:
         ({"schedule": "sequential@1"}, "give it alone"),
         ({"schedule": "nowhere.py:idea"}, "nowhere.py: no such file"),
         ({"schedule": f"{ROOT}/examples/coin.py:coins"}, "did you mean 'coin'"),
-        ({"link": "loss(2)"}, "rate must be a number of at least 0 and at most 1"),
+        ({"link": "loss(2)"}, "rate: should be less than or equal to 1"),
         ({"link": "bursty(rate=0.1, brust=2)"}, "did you mean 'burst'"),
         ({"link": "fixed"}, "missing a required argument: 'delay'"),
         ({"link": "fixed(1"}, "unbalanced"),

@@ -77,7 +77,7 @@ RESHAPED = {
     1: "floor journal_bytes nudge pace price quotes reports rows settled share shares "
     "stopping trough",
     2: "data last_rate price rows spare spent step stiffness waited widest woke_with",
-    3: "data last_miss last_rate optimism power spare spent start step stiffness widest",
+    3: "data last_miss last_rate optimism power spare spent step stiffness widest",
     4: "data optimism",
     5: "data optimism",
 }

@@ -11,6 +11,7 @@ from dsmsim.agents.line import Line
 from dsmsim.coordinator.board import Coordinator
 from dsmsim.messaging.links import through
 from dsmsim.planning.choice import choose
+from dsmsim.plugins.notation import sum_of
 from dsmsim.routine.binder import Binder
 
 CALM = 40  # the round at which the faults stop
@@ -45,7 +46,7 @@ SETTINGS = st.fixed_dictionaries(
 
 class UntilCalm:
     def __init__(self, faults):
-        self.choices = choose("link", faults, 4)
+        self.choices = choose("link", sum_of(faults), 4, {})
 
     def __call__(self, message):
         chain = [

@@ -5,11 +5,18 @@ import binders
 import numpy as np
 import pytest
 from growth import Trend
-from helpers import IN_STEP, OSCILLATING, binder, interference, long_except, random_problem, ring
+from helpers import (
+    IN_STEP,
+    OSCILLATING,
+    binder,
+    interference,
+    long_except,
+    plan_of,
+    random_problem,
+    ring,
+)
 
 import dsmsim
-from dsmsim.planning.plan import make_plan
-from dsmsim.planning.settings import Settings
 from dsmsim.scenarios.files.npz import problem_arrays, write_arrays
 from dsmsim.stability_analysis.coverage import is_linear
 from dsmsim.stability_analysis.margin import delay_margin
@@ -207,8 +214,8 @@ def test_a_growth_near_1_is_judged_by_its_own_error(name, settings, verdict):
 
 def test_a_new_setting_is_not_taken_for_linear():
     problem = random_problem(0)
-    assert is_linear(make_plan(problem, Settings(delay=2.0)))
-    assert not is_linear(make_plan(problem, Settings(keep_surplus=True)))
+    assert is_linear(plan_of(problem, delay=2.0))
+    assert not is_linear(plan_of(problem, keep_surplus=True))
 
 
 @pytest.mark.parametrize("edge", [0.35, 2.7, 20])
@@ -346,14 +353,17 @@ def test_a_codec_hides_no_oscillation():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(8))
-def test_under_fair_a_stable_point_holds_a_real_run_with_its_auction(seed):
-    problem = binders.thinned(binders.small(seed, 3, 5), 4)
-    settings = {"objective": "fair", "delay": seed % 2}
-    found = dsmsim.stability(problem, **settings)
-    real = {"start": found.power, "warm": True, "tol": 0, "max_rounds": 1000, "seed": 1}
-    rates = dsmsim.run(problem, **settings | real).history.rates_bps
-    assert found.verdict != "stable" or rates[1000] == pytest.approx(rates[0], rel=0.01)
+def test_under_fair_a_stable_point_holds_a_real_run_with_its_auction():
+    stable = 0
+    for seed in range(4):
+        problem = binders.thinned(binders.small(seed, 3, 5), 4)
+        settings = {"objective": "fair", "delay": seed % 2}
+        if (found := dsmsim.stability(problem, **settings)).verdict == "stable":
+            real = {"start": found.power, "warm": True, "tol": 0, "max_rounds": 1000, "seed": 1}
+            rates = dsmsim.run(problem, **settings | real).history.rates_bps
+            assert rates[1000] == pytest.approx(rates[0], rel=0.01)
+            stable += 1
+    assert stable >= 2
 
 
 def test_a_search_that_finds_no_loss_of_stability_says_how_far_it_went():

@@ -5,8 +5,10 @@ import json
 import os
 import resource
 import signal
-import socket
+import subprocess
+import sys
 
+import filelock
 import numpy as np
 import pytest
 from helpers import ROOT, assert_same_run, finish, launch, random_problem, wait_until
@@ -207,9 +209,10 @@ def test_a_disk_without_locks_takes_a_run_and_still_keeps_a_second_out(tmp_path,
 
     monkeypatch.setattr(fcntl, "flock", refused)
     interrupted(tmp_path, tol=0, max_rounds=30)
-    owner = tmp_path / "checkpoint/owner"
-    owner.write_text(f"{socket.gethostname()} {os.getpid()}")
-    with pytest.raises(dsmsim.InputError, match="still going"):
+    marker = tmp_path / "checkpoint" / ("lock" if code == errno.ENOSYS else "owner")
+    with filelock.SoftFileLock(marker), pytest.raises(dsmsim.InputError, match="still going"):
         dsmsim.resume(tmp_path, schedule=restless)
-    owner.write_text(f"{socket.gethostname()} {2**22 + 1}")  # no process has such an id
+    killed = "import filelock, os, sys\nwith filelock.SoftFileLock(sys.argv[1]): os._exit(0)"
+    subprocess.run([sys.executable, "-c", killed, marker], check=True, timeout=60)
+    assert marker.exists()
     assert dsmsim.resume(tmp_path, schedule=restless).rounds == 30

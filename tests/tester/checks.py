@@ -47,8 +47,8 @@ from dsmsim.planning.plan import make_plan
 from dsmsim.planning.settings import settings_from
 from dsmsim.result.run_tables import course, headline
 from dsmsim.routine.binder import Binder
-from dsmsim.sweeps.measures import measures_of
 from dsmsim.sweeps.outcomes import Outcome, outcome_of
+from dsmsim.sweeps.statistics.measures import measures_of
 
 ONWARD = 45  # rounds for which a run goes on past its stop
 
@@ -158,7 +158,7 @@ def _check_headline(case, result):
     assert result.objective_value == pytest.approx(model.value(case, result.power), rel=1e-9)
     measure = functools.partial(*((objective, problem) if plain else (model.value, case)))
     flat = measure(model.flat(case))
-    if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(case.problem, result)):
+    if said := re.search(r"with flat spectra \(([-+][\d.]+)%", headline(result)):
         gain = 100 * (measure(result.power) / flat - 1)
         assert abs(float(said[1]) - gain) <= 0.051, "the gain over flat spectra is not true"
     assert said or flat <= 0 or model.seeks(case) == "root"

@@ -13,6 +13,7 @@ from dsmsim import Problem, load
 from dsmsim.agents.methods.table import METHODS
 from dsmsim.events.drawn import events_of
 from dsmsim.messaging import links
+from dsmsim.plugins.notation import sum_of
 
 FOR_THE_RATE = (221, 1893)  # tests keep these seeds for what they do under the weighted rate
 CALM = 15  # the round at which the faults of a calming case stop
@@ -199,7 +200,7 @@ def _add_change(rng, case):
     ]
     if added := [each for choice in choices if rng.random() < 0.12 for each in choice]:
         settings["events"] = [*(settings["events"] or []), *(text for text, _ in added)]
-        drawn = events_of(settings["events"], case.problem.length_m, settings["seed"])
+        drawn = events_of(sum_of(settings["events"]), case.problem.length_m, settings["seed"])
         case.events, case.factors = (
             [(at, line, value) for line, own in enumerate(kind) for at, value in own]
             for kind in (drawn.presence, drawn.factors)

@@ -12,7 +12,16 @@ import psutil
 import pytest
 import ray
 import zmq
-from helpers import Stopper, actors, assert_same_run, random_problem, rows_of, run_with, wait_until
+from helpers import (
+    Stopper,
+    actors,
+    assert_same_run,
+    plan_of,
+    random_problem,
+    rows_of,
+    run_with,
+    wait_until,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -21,8 +30,6 @@ from dsmsim.cluster import sockets
 from dsmsim.cluster.free_run.hubs import FreeBinder, FreeCoordinator
 from dsmsim.cluster.free_run.peers import Peers
 from dsmsim.monitor import Monitor
-from dsmsim.planning.plan import make_plan
-from dsmsim.planning.settings import Settings
 from dsmsim.routine.network import Parcel
 from dsmsim.routine.tally import Count
 from dsmsim.simulation.parties import snapshots_at
@@ -170,7 +177,7 @@ FRAMES = st.binary(min_size=1) | st.lists(VALUES, min_size=3, max_size=4).map(ms
 @given(FRAMES)
 def test_a_malformed_frame_changes_nothing_in_a_hub(frame):
     problem = random_problem(0)
-    plan = make_plan(problem, Settings(start="flat"))
+    plan = plan_of(problem, start="flat")
     binder = FreeBinder(problem, range(10), snapshots_at(plan, None), [Count()] * 3)
     for hub in (binder, FreeCoordinator(problem, plan.coordinator)):
         with contextlib.suppress(sockets.Malformed):

@@ -48,7 +48,6 @@ FORMS = {
     ).encode(),
     "a total": (CLEAN + "Total:,1828.8,,1\n").encode(),
     "a total without a word": (CLEAN + ",1828.8,,1\n").encode(),
-    "a stray byte": CLEAN.encode().replace("é".encode(), b"\xe9"),
     "kilometres": (
         "name,length_km,start_km,weight\nMüller,1.2192,0,0.75\nCafé,0.6096,0.3048,0.25\n"
     ).encode(),
@@ -107,7 +106,6 @@ def test_other_numbers_decide_what_a_mark_means(tmp_path, text, lengths):
         ("name,length_m\nСевер,450\n".encode("cp1251"), "--encoding"),
         ("name,length_m\n北通り、一丁目,450\n".encode("cp932"), "--encoding"),
         ("name,length_m\n黎佰岗藏,450\n".encode("gbk"), "--encoding"),
-        ("name,length_m\nŁódź,450\n".encode("cp1250"), "--encoding"),
         ("name,length_m\na,450\nname,length_m\nb,600\n", "rows 1 and 3 are both headers"),
         ("length_m,target\n450,2 MBps\n", "not a number"),
         ("length_m,length_ft\n1,2\n", "both give length_m"),
@@ -238,3 +236,11 @@ def test_a_target_that_gfast_could_carry_either_way_stays_in_doubt(tmp_path):
     (tmp_path / "lines.csv").write_text("length_m;target_mbps\n50;1.100\n")
     with pytest.raises(dsmsim.InputError, match="ambiguous"):
         dsmsim.load(tmp_path / "lines.csv", profile="gfast-212-ds")
+
+
+@pytest.mark.parametrize(
+    "name", ["Łódź".encode("cp1250"), "Müller Caf".encode() + b"\xe9"], ids=["cp1250", "mixed"]
+)
+def test_text_that_passes_for_windows_1252_keeps_its_numbers(tmp_path, name):
+    (tmp_path / "a.csv").write_bytes(b"name;length_m\n" + name + b";450,5\n")
+    assert dsmsim.load(tmp_path / "a.csv", profile="adsl-ds").length_m.tolist() == [450.5]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import interference, nats
+from helpers import interference, nats, roles_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,8 +10,6 @@ from dsmsim.agents.methods.solvers.closed_form import ClosedForm
 from dsmsim.agents.methods.solvers.roots import real_roots
 from dsmsim.agents.methods.table import METHODS, Method, find_method
 from dsmsim.coordinator.board import Coordinator
-from dsmsim.planning.roles import roles_for
-from dsmsim.planning.settings import settings_from
 
 SEEDS = st.integers(0, 2**32)
 COMPOSITIONS = st.builds(
@@ -47,7 +45,7 @@ def state(seed, lines=5, tones=12):
 def approximation(problem, power, method):
     """Line 1's, from reports and a quote."""
     roles, measured = (
-        roles_for(problem, settings_from({"method": method})),
+        roles_of(problem, method=method),
         interference(problem, power),
     )
     coordinator = Coordinator(problem, [[role.bands[0][1]] for role in roles])

@@ -18,9 +18,9 @@ from helpers import (
 )
 
 import dsmsim
-from dsmsim.sweeps.comparison import Group, Run
-from dsmsim.sweeps.intervals import independent, interval_of
-from dsmsim.sweeps.measures import measure_named
+from dsmsim.sweeps.statistics.comparison import Group, Run
+from dsmsim.sweeps.statistics.intervals import independent, interval_of
+from dsmsim.sweeps.statistics.measures import measure_named
 from dsmsim.sweeps.sweep_result import ALL
 
 TRIALS = 2000  # so that chance moves a coverage by about 0.5%
@@ -95,7 +95,7 @@ def ratio_of(ours, theirs, binders):
     rows = [{"run": n, "rounds_to_converge": each} for n, each in enumerate(ours)]
     group = Group("", {}, [Run(*each, None, [], False) for each in zip(rows, binders, strict=True)])
     baselines = {n: {"rounds_to_converge": each} for n, each in enumerate(theirs)}
-    return group.ratio(measure_named("rounds_to_converge"), baselines)
+    return tuple(group.ratio(measure_named("rounds_to_converge"), baselines).columns().values())
 
 
 def test_a_half_and_a_double_on_one_binder_cancel():
@@ -213,7 +213,7 @@ def test_runs_that_were_not_confirmed_are_not_said_never_to_converge():
         ({"draws": 3, "crosstalk_seed": 1}, "only one of them"),
         ({"lines": 3}, "only the built-in scenario random"),
         ({"measures": ["round_to(0.9)"]}, "did you mean 'rounds_to"),
-        ({"measures": ["rounds_to(90)"]}, "such as 0.9"),
+        ({"measures": ["rounds_to(90)"]}, "share: should be less than or equal to 1"),
         ({"measures": ["mean_rate(60, 10)"]}, "after 60"),
         ({"measures": ["rate_at_round(20001)"]}, "beyond max_rounds"),
     ],

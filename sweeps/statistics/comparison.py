@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..outcomes import Curves
 from .intervals import Interval, independent, interval_of
 from .measures import Measure, Row
-from .outcomes import Curves
 
 KINDS = ("settled", "creeping", "swinging", "stuck")
 

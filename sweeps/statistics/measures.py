@@ -9,13 +9,13 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from annotated_types import MultipleOf
 
-from ..messaging.parameters import NotNegative, PositiveShare
-from ..plugins.notation import instantiate, sum_of
-from ..result.run_result import fractional_row
-from ..scenarios.crosstalk import Floats
-from ..scenarios.errors import unknown, within
-from ..scenarios.units import in_bytes
-from .outcomes import Outcome
+from ...messaging.parameters import NotNegative, PositiveShare
+from ...plugins.notation import instantiate, sum_of
+from ...result.run_result import fractional_row
+from ...scenarios.crosstalk import Floats
+from ...scenarios.errors import unknown, within
+from ...scenarios.units import in_bytes
+from ..outcomes import Outcome
 
 Row = dict[str, Any]
 _Round = Annotated[NotNegative, MultipleOf(1)]
