@@ -30,7 +30,7 @@ class Multiplier(NamedTuple):
     since: float | None = None  # the round of the last join or leave that it has allowed for
     given_up: bool = False
     lag: float = 0.0
-    streak: float = 0.0  # updates for which it has been short of its target
+    streak: float = 0.0  # updates for which it has been short, or if negative over its margin
     margin: float = _FIRST_MARGIN
     scale: float = FIRST_SCALE
     was_over: bool = False  # its rate has passed the margin since it was last short

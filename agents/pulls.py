@@ -30,8 +30,9 @@ _STEEPNESS = 4.0  # ρ. With twice as much, lines on a few tones overreact to ea
 # already so wide. Each such crossing eases ρ by this factor, down to this share. Under that share,
 # the pull would no longer make a line's problem concave.
 _SOON, _WIDE_MARGIN, _EASING, _GENTLEST = 100, 0.005, 0.85, 0.4
-_LONG, _REOPENING = 50, 1.05  # short for so many updates, a line widens its scale by this in each
+_REOPENING = 1.05  # by which its scale widens in each update, once a line has long been short
 _PACE = 0.12  # the share of the way to the weight that μ goes in an update, if quotes are fresh
+_HURRY = 50  # updates on one side of the target that double the pace. A small miss would else last
 _PATIENCE, _SPREAD, _GOLDEN = 25, 0.2, (math.sqrt(5) - 1) / 2  # see `Target.patience`
 _NEARER = 0.8  # of its shortfall: a line that has come so far begins its wait again
 _NEAR_LEVEL = 0.001  # the share by which a line that is on the level may miss it
@@ -134,10 +135,14 @@ class _Tracking(Pull):
         most = math.inf if own.weight <= own.lowest else max(room, 0.0)
         return Curve(min(room, 0.0), most, own.weight * own.target * own.scale)
 
-    def _stepped(self, own: Multiplier, pull: float, lag: int) -> Multiplier:
+    def _stepped(self, own: Multiplier, pull: float, side: int, lag: int) -> Multiplier:
+        """`side` is 1 if the line is short, and -1 if it is over."""
         mean_lag = own.lag + SMOOTHING * (lag - own.lag)
-        value = own.value * math.exp(_PACE / (1 + mean_lag) * pull)
-        return own._replace(value=min(max(value, own.lowest), own.highest), lag=mean_lag)
+        streak = side * (max(side * own.streak, 0.0) + 1 / (1 + mean_lag))
+        pace = min(_PACE * (1 + abs(streak) / _HURRY) / (1 + mean_lag), 1.0)
+        value = min(max(own.value * math.exp(pace * pull), own.lowest), own.highest)
+        shortfall = own.shortfall if value == own.highest else 0.0
+        return own._replace(value=value, lag=mean_lag, streak=streak, shortfall=shortfall)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,18 +180,14 @@ class Target(_Tracking):
         """μ rests within the margin."""
         short, over = rate < own.target, _is_over(own, rate)
         pull = self.at(own, rate) if over or rate < self.aim(own) else 0.0
-        moved = self._stepped(own, pull * own.ease**2, lag)
-        moved = moved._replace(
-            streak=own.streak + 1 / (1 + moved.lag) if short else 0.0,
-            shortfall=own.shortfall if moved.value == own.highest else 0.0,
-            was_over=over or (own.was_over and not short),
-            calm=own.calm + 1,
+        moved = self._stepped(own, pull * own.ease**2, short - over, lag)._replace(
+            was_over=over or (own.was_over and not short), calm=own.calm + 1
         )
         if short and own.was_over:
             moved = _crossed(moved)
         # If no line gives way, all weights rise together, and only a trade of tones helps. Where
         # one does, such trades would make the rate jump.
-        if moved.streak > _LONG and not self.yields:
+        if moved.streak > _HURRY and not self.yields:
             moved = moved._replace(scale=min(own.scale * _REOPENING, FIRST_SCALE))
         return self._waited(moved, rate) if short and moved.value == own.highest else moved
 
@@ -230,7 +231,7 @@ class Level(_Tracking):
         return own._replace(target=self.weight * level) if level else None
 
     def followed(self, own: Multiplier, rate: float, lag: int) -> Multiplier:
-        return self._stepped(own, self.at(own, rate), lag)
+        return self._stepped(own, self.at(own, rate), 1 if rate < own.target else -1, lag)
 
     def is_met(self, own: Multiplier, rate: float) -> bool:
         close = rate <= own.target * (1 + _NEAR_LEVEL) or own.weight <= own.lowest
