@@ -82,6 +82,7 @@ def test_a_line_that_overstates_its_sensitivity_gains_at_the_others_cost(cli, tm
         ("change", 600),
     ],
 )
+@pytest.mark.long
 def test_each_example_study_is_valid(name, runs):
     from dsmsim.sweeps.study import read_study
 

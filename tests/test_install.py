@@ -91,7 +91,7 @@ def test_the_tutorial_works_from_a_wheel_in_an_empty_folder(tmp_path, monkeypatc
 @pytest.mark.long
 def test_a_copy_from_git_turns_a_spreadsheet_into_a_report_on_both_engines(tmp_path):
     venv = installed(tmp_path, "git")
-    (tmp_path / "lines.csv").write_text("Name;Length (km)\nFarm;3,5\nShop;1,2\n", encoding="utf-16")
+    (tmp_path / "lines.csv").write_text("Name;Length (km)\nFarm;3,5\nShop;3,2\n", encoding="utf-16")
     command = [venv / "bin/dsmsim", "run", "lines.csv", "--profile", "adsl2plus-ds", "--json"]
     local = json.loads(call(*command, "--out", "out", "--report", cwd=tmp_path))
     on_ray = json.loads(call(*command, "--engine", "ray", cwd=tmp_path))

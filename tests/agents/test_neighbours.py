@@ -41,6 +41,7 @@ def test_a_link_sees_the_pair_and_a_users_rule_sees_when_each_was_told():
     assert [receiver for sender, receiver in pairs if sender == 1][:6] == [0, 2, 3, 0, 2, 3]
 
 
+@pytest.mark.long
 def test_both_engines_give_the_same_bits(ray_here):
     settings = {"neighbours": "gossip(2)", "loss": 0.2, "codec": "top(0.5)", "max_rounds": 20}
     assert_same_run(

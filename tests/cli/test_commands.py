@@ -109,6 +109,7 @@ def test_run_has_a_flag_for_every_setting():
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as Python does for a user
+@pytest.mark.long
 def test_a_converged_runs_summary_is_four_lines_with_its_advice_and_report(cli):
     ran = cli("run", "paper-5", "--out", "out", "--report")
     status, course, rate = ran.stdout.partition("\n\n")[2].splitlines()

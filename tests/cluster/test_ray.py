@@ -58,6 +58,7 @@ def test_both_engines_give_the_same_bits_with_delay_and_loss(name):
         },
     ],
 )
+@pytest.mark.long
 def test_so_they_do_with_other_methods_and_users_plugins(settings):
     problem = random_problem(0, max_bits=6, target_bps=[5e4, 0, 0])
     settings = settings | {"max_rounds": 20, "lines_per_actor": 3}
@@ -135,6 +136,7 @@ def test_the_seconds_of_a_free_run_leave_out_its_start():
     assert 0 < result.seconds < time.perf_counter() - monitor.started
 
 
+@pytest.mark.long
 def test_an_actor_lost_in_the_last_round_is_counted_and_told(tmp_path):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": 3, "step": "damping(0.1)"}
     killer = Killer({5: "binder"})

@@ -80,6 +80,7 @@ def test_a_file_gives_weights_with_decimal_commas_and_needs_their_values(tmp_pat
 
 
 @pytest.mark.parametrize("objective", ["rate", "rate(power_cost=1e-4)", "fair", "max-min"])
+@pytest.mark.long
 def test_a_run_ends_as_if_it_had_been_given_its_last_weights(objective, tmp_path):
     events = "weight(20, 9)@1 + weight(40, 0.5)@1 + weight(30, 1.5)@3"
     result = dsmsim.run(MILD, events=events, objective=objective, out=tmp_path)

@@ -139,6 +139,7 @@ def test_lines_at_rest_on_incomplete_prices_have_no_closed_gap_and_no_codec_to_b
 
 @pytest.mark.parametrize("settings", [{}, {"codec": "top(0.02)"}])
 @pytest.mark.parametrize("bits", long_except([0], [0, 8]))
+@pytest.mark.long
 def test_a_run_that_is_only_cut_short_is_not_stuck(settings, bits):
     problem = dsmsim.load("paper-8", max_bits=bits)
     whole = dsmsim.run(problem, **settings)

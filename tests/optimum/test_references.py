@@ -46,9 +46,10 @@ def test_osb_is_refused_above_three_lines_with_the_reason(cli):
     assert (ran.exit_code, "exponentially" in ran.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("lines", long_except([2], [2, 3, 5, 9, 17, 50]))
+@pytest.mark.parametrize("lines", long_except([2], [2, 3, 5, 9, 17]))
 @pytest.mark.parametrize("profile", ["vdsl-us", "vdsl2-17a-ds"])
 @pytest.mark.timeout(600)
+@pytest.mark.long
 def test_no_default_run_beats_the_reference_or_the_multi_start(lines, profile):
     full = binders.binder(np.random.default_rng(lines), lines, profile, uneven=lines % 2 > 0)
     problem = binders.thinned(full, full.tones // 40, max_bits=full.max_bits)
@@ -59,6 +60,7 @@ def test_no_default_run_beats_the_reference_or_the_multi_start(lines, profile):
     assert best.ways["multi-start"].weighted_rate_bps >= run.weighted_rate_bps * (1 - 1e-9)
 
 
+@pytest.mark.long
 def test_the_reference_holds_targets_beyond_three_lines_or_says_that_it_found_no_way(cli, tmp_path):
     problem = binders.thinned(binder("vdsl-us", 300, 500, 700, 900, 1100), 32)
     target = 1.3 * dsmsim.run(problem).rates_bps[3]

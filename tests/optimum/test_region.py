@@ -3,6 +3,7 @@ import pytest
 from helpers import rows_of
 
 
+@pytest.mark.long
 def test_the_region_shows_iwf_and_flat_spectra_inside_iasb3s_curve(cli, tmp_path):
     assert cli("region", "paper-8", "--methods", "iasb3,osb", "--out", "out").exit_code == 0
     rows = rows_of(tmp_path / "out/region.csv")

@@ -160,6 +160,7 @@ def test_a_function_from_python_resumes_both_as_the_run_left_it_and_as_new(hidin
 
 
 @pytest.mark.parametrize("hiding", ["a global", "a class"], indirect=True)
+@pytest.mark.long
 def test_such_state_outlives_a_lost_actor(ray_here, hiding):
     settings = SETTINGS | {"step": f"{hiding}:rule", "engine": "ray", "lines_per_actor": 2}
     result = run_with(Killer({15: "line-1"}), PROBLEM, **settings)

@@ -20,6 +20,7 @@ TIMED, FREE = (
 
 
 @pytest.mark.parametrize("format", long_except([5], RELEASES))
+@pytest.mark.long
 def test_a_run_and_a_sweep_report_and_export(stored, format, cli):
     assert cli("report", "free-resumed", "sweep").exit_code == 0
     assert "step rule.py:Cooling" in (stored / "report.html").read_text()
@@ -83,12 +84,14 @@ def test_a_journal_is_replayed_up_to_its_stored_round(stored, format):
 
 
 @pytest.mark.parametrize("format", [1, 2, 3])
+@pytest.mark.long
 def test_a_replay_whose_figures_differ_names_the_version(stored, format):
     with pytest.raises(dsmsim.RunFailed, match=rf"dsmsim 0\.{format}\.0, and its replay needs"):
         dsmsim.replay("target")
 
 
 @every_format
+@pytest.mark.long
 def test_a_report_names_the_version_that_ran_it(stored, format):
     page = dsmsim.report("rough").read_text()
     assert f"from dsmsim 0.{format}.0, and this is {dsmsim.__version__}. CHANGELOG.md" in page

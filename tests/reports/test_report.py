@@ -95,6 +95,7 @@ def test_several_runs_are_compared_whatever_they_hold(browser, cli, tmp_path):
     assert len(drawn(browser)) == len(list((tmp_path / "report-figures").glob("*.png"))) == 10
 
 
+@pytest.mark.long
 def test_a_report_leads_with_the_binder_and_the_targets_and_leaves_out_what_is_all_zero(
     cli, tmp_path
 ):

@@ -17,6 +17,7 @@ def blend(current, proposal, limits, share):
     return (1 - share) * current + share * proposal
 
 
+@pytest.mark.long
 def test_a_sweep_takes_problems_and_functions_and_needs_no_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     steps = [functools.partial(blend, share=share) for share in (0.2, 0.7)]

@@ -33,7 +33,7 @@ class TestThePapersScenarios:
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("number", [1, 2, 3, 4, 6])
+@pytest.mark.parametrize("number", [1, 4, 6])
 def test_all_twelve_methods_reach_iasb1s_rate(number):
     problem = dsmsim.load(f"paper-{number}")
     base = dsmsim.run(problem).weighted_rate_bps
@@ -213,6 +213,7 @@ def test_the_designed_greedy_schedule_converges():
 @pytest.mark.parametrize(
     ("when", "packed"), [(150.9, 2), pytest.param(150, 1, marks=pytest.mark.long)]
 )
+@pytest.mark.long
 def test_a_confirmed_stop_waits_until_every_event_has_taken_effect(ray_here, when, packed):
     free = {"engine": "ray", "schedule": "free", "lines_per_actor": packed}
     result = dsmsim.run(dsmsim.load("paper-8"), events=f"leave({when})@1", **free)

@@ -44,6 +44,7 @@ def test_the_growth_and_the_bound_are_the_known_ones(name):
     assert_known(dsmsim.stability(problem, schedule="synchronous", delays=[0, 1, 3]), *KNOWN[name])
 
 
+@pytest.mark.long
 def test_two_equal_lines_stop_on_a_saddle():
     twins = binder("vdsl-us", 300, 300)
     found = dsmsim.stability(twins, start="flat", schedule="synchronous", delays=[0, 1, 3])
@@ -156,6 +157,7 @@ IDEAS = [
     "idea", long_except(IDEAS[1::4], IDEAS), ids=lambda idea: str(idea).partition(" at 0x")[0]
 )
 @pytest.mark.parametrize("bits", long_except([5], [0, 5]))
+@pytest.mark.long
 def test_any_idea_is_stable_where_its_real_run_converges_on_that_point(idea, bits):
     problem = random_problem(2, coupling=0.05, max_bits=bits)
     found = dsmsim.stability(problem, **idea)
@@ -172,6 +174,7 @@ def test_a_drift_within_the_rounding_after_the_return_is_not_fitted_as_growth(se
     assert (found.verdict, found.growth < 0.95) == ("stable", True)
 
 
+@pytest.mark.long
 def test_selfish_lines_on_a_ring_grow_by_the_gain_round_it():
     """Each reply is -g times its neighbour's change, which a synchronous round multiplies up."""
     for gain in (0.8, 1.2):
@@ -190,6 +193,7 @@ def test_where_no_stationary_point_is_found_it_says_what_to_try():
 
 @pytest.mark.parametrize("idea", [{}, {"method": plain_rule}])
 @pytest.mark.parametrize("cut", [{"loss": 1}, {"delay": 3, "max_age": 1}])
+@pytest.mark.long
 def test_a_point_that_no_price_reaches_gets_no_verdict(idea, cut):
     with pytest.raises(dsmsim.InputError, match="did not move on fresh prices"):
         dsmsim.stability(random_problem(0), **idea | cut)
@@ -205,6 +209,7 @@ def test_a_point_that_no_price_reaches_gets_no_verdict(idea, cut):
         pytest.param(OSCILLATING, IN_STEP | {"delay": 16}, "unstable", marks=pytest.mark.long),
     ],
 )
+@pytest.mark.long
 def test_a_growth_near_1_is_judged_by_its_own_error(name, settings, verdict):
     found = dsmsim.stability(
         dsmsim.load(name) if isinstance(name, str) else binder(*name), **settings
@@ -280,6 +285,7 @@ def overshooting(current, proposal, limits):
 
 
 @pytest.mark.parametrize("seed", long_except([0, 7], range(8)))
+@pytest.mark.long
 def test_rounds_in_which_no_line_wakes_are_no_decay(seed):
     problem = dsmsim.load("paper-8")
     found = dsmsim.stability(problem, step=overshooting, seed=seed)
@@ -288,6 +294,7 @@ def test_rounds_in_which_no_line_wakes_are_no_decay(seed):
 
 
 @pytest.mark.parametrize(("share", "verdict"), [(1e-4, "marginal"), (0.01, "stable")])
+@pytest.mark.long
 def test_a_lone_line_that_takes_tiny_steps_has_their_growth(share, verdict):
     """Each round leaves 1 - share of its distance from the water-filling."""
     problem = random_problem(0, lines=1, max_bits=15)
@@ -295,6 +302,7 @@ def test_a_lone_line_that_takes_tiny_steps_has_their_growth(share, verdict):
     assert (found.verdict, 1 - found.growth) == (verdict, pytest.approx(share, rel=0.01))
 
 
+@pytest.mark.long
 def test_lines_that_stay_where_they_are_put_have_no_verdict_and_no_margin(cli, tmp_path):
     (tmp_path / "idle.py").write_text("def idle(current, proposal, limits):\n    return current\n")
     ran = cli("stability", "paper-8", "--step", "idle.py:idle", "--margin", "--json")
@@ -338,6 +346,7 @@ def test_a_delay_that_would_take_hours_is_refused_with_the_limit(cli, asked):
     assert (ran.exit_code, "limit of 10000" in ran.stderr) == (2, True)
 
 
+@pytest.mark.long
 def test_a_codecs_own_steps_are_no_departure_and_give_no_fit(cli):
     line = "random --profile adsl-ds --lines 6 --remote 0.33 --tone-step 4 --codec log(8)"
     flags = line.split()
@@ -346,6 +355,7 @@ def test_a_codecs_own_steps_are_no_departure_and_give_no_fit(cli):
     assert (said.startswith("Verdict: stable"), "±" in said) == (True, False)
 
 
+@pytest.mark.long
 def test_a_codec_hides_no_oscillation():
     problem = binders.thinned(binder(*OSCILLATING), 16)
     assert dsmsim.run(problem, codec="log(12)", max_rounds=500, **IN_STEP).gap > 1e-3
@@ -366,6 +376,7 @@ def test_under_fair_a_stable_point_holds_a_real_run_with_its_auction():
     assert stable >= 2
 
 
+@pytest.mark.long
 def test_a_search_that_finds_no_loss_of_stability_says_how_far_it_went():
     found = dsmsim.stability(random_problem(0, coupling=0.01), margin=True, schedule="turns")
     assert (found.delay_margin, "Stable up to 32 rounds" in str(found)) == (math.inf, True)

@@ -40,6 +40,7 @@ def swept(study, out, force=False):
     return [float(row["weighted_rate_bps"]) for row in rows_of(out / "results.csv")]
 
 
+@pytest.mark.long
 def test_namesakes_each_run_their_own_code_and_helpers(ray_here, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     decoy = write(tmp_path / "v1", 0.9)

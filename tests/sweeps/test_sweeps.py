@@ -25,6 +25,7 @@ step = ["guarded", "rule.py:rule"]
 """
 
 
+@pytest.mark.long
 def test_a_sweep_counts_failures_and_runs_that_never_get_there(cli, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     (tmp_path / "rule.py").write_text(

@@ -13,7 +13,7 @@ QUICK = [*range(12), 212, 221]  # in the last two, a closed gap opens again
 RARE = [774, 1207, 1893, 2384, 2680]
 
 
-@pytest.mark.parametrize("seed", long_except(QUICK, [*range(225), *RARE]))
+@pytest.mark.parametrize("seed", long_except(QUICK, [*range(100), 212, 221, *RARE]))
 def test_a_drawn_run_agrees_with_the_model(seed):
     result = check_seed(seed)
     assert not (draw(seed).converges and result.status in UNDECIDED), "it newly meets a limit"

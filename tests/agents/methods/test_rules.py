@@ -55,6 +55,7 @@ def test_wmmse_follows_an_independent_one_round_by_round(seed):
     ("network", "share"),
     [({}, 0.7), pytest.param(binders.BAD_NETWORK, 0.65, marks=pytest.mark.long)],
 )
+@pytest.mark.long
 def test_looking_ahead_saves_rounds_and_no_rate(network, share):
     pairs = [
         [
@@ -68,6 +69,7 @@ def test_looking_ahead_saves_rounds_and_no_rate(network, share):
     assert statistics.mean(b.weighted_rate_bps / a.weighted_rate_bps for a, b in pairs) >= 0.995
 
 
+@pytest.mark.long
 def test_a_rule_from_a_file_goes_to_its_lines_to_actors_and_into_a_replay(ray_here, tmp_path):
     file, problem = ROOT / "examples/cautious.py", random_problem(0)
     settings = {"method": f"iasb3 + {file}:cautious(until=9)@2-3", "delay": 1, "max_rounds": 20}

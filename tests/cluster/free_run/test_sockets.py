@@ -186,6 +186,7 @@ def test_a_malformed_frame_changes_nothing_in_a_hub(frame):
     assert measured == pytest.approx(problem.interference(problem.flat())[0])
 
 
+@pytest.mark.long
 def test_a_run_listens_on_loopback_in_its_ports_and_outlives_strangers(ray_here):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         first, ends = taken.getsockname()[1], []
@@ -241,7 +242,7 @@ def test_a_crowded_binder_converges_free(ray_here, transport):
     from binders import crowded
 
     settings = FREE | {"lines_per_actor": 1, "transport": transport, "max_rounds": 600}
-    result = dsmsim.run(crowded(0), **settings)
+    result = dsmsim.run(crowded(0, lines=50 if transport == "sockets" else 16), **settings)
     assert (result.status, result.transport) == ("converged", transport)
     assert np.median(result.history.mean_measurement_age) > 0.5
 

@@ -150,6 +150,7 @@ def test_the_figures_and_the_latex_table_show_the_runs_own_values(tmp_path):
     assert r"{[$\beta$] $<$b$>$=1+1" in table
 
 
+@pytest.mark.long
 def test_a_report_of_many_binders_leads_with_its_settings_and_leaves_out_never(cli, tmp_path):
     (tmp_path / "study.toml").write_text(
         'scenarios = ["paper-8"]\ncrosstalk = "typical"\ntone_step = 32\nreference_mbps = 99\n'
@@ -204,6 +205,7 @@ def test_figures_of_too_many_variants_are_named_and_can_be_had_for_some(cli, tmp
     assert "did you mean 'Every 2, damped'" in cli("report", "s", "--only", "Every 2 damped").stderr
 
 
+@pytest.mark.long
 def test_a_map_shows_paired_ratios_and_a_tiny_one_is_all_but_white():
     grid = {"codec": ["float64", "log(10)"], "delay": [0, 1]}
     sweep = sweep_here("random", grid=grid, draws=7, measures=["final_rate"], **SMALL)

@@ -54,6 +54,7 @@ def test_too_few_binders_or_seeds_have_no_interval():
     assert interval_of(independent(values[:5], [0] * 5)) == (np.median(values[:5]), None, None)
 
 
+@pytest.mark.long
 def test_seeds_that_change_nothing_leave_the_interval_as_it_is():
     study = {"draws": 8, "lines": 2, "tone_step": 64, "reference": "own"}
     study |= {"settings": {"schedule": "turns"}, "grid": {"delay": [0, 2]}}
@@ -77,6 +78,7 @@ def test_six_values_keep_their_whole_range():
     assert interval_of([1, 2, 4, 4, 8, 9]) == (4, 1, 9)
 
 
+@pytest.mark.long
 def test_real_sweeps_cover_the_median_of_their_population():
     """With one seed for all binders, about half of these would miss it."""
     assert intervals.covered([intervals.study(number) for number in range(16)]) >= 14
@@ -223,6 +225,7 @@ def test_a_slip_in_a_comparison_shows_at_once(keys, cause):
         sweep_here("paper-8", grid={"delay": [0, 1]}, **keys)
 
 
+@pytest.mark.long
 def test_variants_are_compared_with_the_baseline_at_each_point_of_the_grid():
     variants = {
         "Mine": {"step": "damping(0.5)", "loss": "none"},
