@@ -14,12 +14,13 @@ from helpers import (
     assert_same_run,
     binder,
     iasb1_gap,
+    plan_of,
     run_with,
 )
 from tester.draw import draw
 
 import dsmsim
-from dsmsim.observer.stopping import is_renewed_twice, is_rising, within_band
+from dsmsim.observer.stopping import is_renewed_twice, is_rising, stands_still, within_band
 from dsmsim.result.run_tables import headline
 from dsmsim.scenarios.baselines import baseline_spectra
 
@@ -99,6 +100,23 @@ def test_the_band(rates, tol, within):
 )
 def test_the_window_holds_two_renewals_of_all_prices(lag, renewed):
     assert is_renewed_twice(np.arange(61) - lag, range(40, 61)) == renewed
+
+
+@pytest.mark.parametrize(
+    ("lag", "growth", "drift", "still"),
+    [(0, 0.9, 0, True), (15, 0.9, 0, False), (0, 1.1, 0, False), (0, 0.9, 0.001, False)],
+    ids=["settled", "old prices", "a rising gap", "drifting rates"],
+)
+def test_a_run_stands_still_only_if_all_three_hold(lag, growth, drift, still):
+    rounds = np.arange(61.0)
+
+    class Rows(list):
+        informed = (rounds - lag).tolist()
+
+        def since(self, row):
+            return 1e-9 * growth ** rounds[row:], 1 + drift * rounds[row:, None]
+
+    assert stands_still(plan_of(dsmsim.load("paper-8")), Rows(rounds)) == still
 
 
 def test_a_confirmed_stop_under_a_cap_lasts():
