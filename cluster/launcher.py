@@ -28,7 +28,7 @@ CONFINEMENT = {
     "RAY_USAGE_STATS_REPORT_URL": "off",  # nor the ping that says they are off
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on loopback alone
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # no new environment for each worker under `uv run`
-    "RAY_AUTH_MODE": "token",  # before Ray 2.59, a token alone keeps no other user out
+    "RAY_AUTH_MODE": "token",  # also for a user who has switched it off
 }
 _EMBEDDED = "dsm-"  # starts the name of an embedded Ray's folder
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
@@ -45,29 +45,39 @@ def ray_session(address: str | None = None, monitor: Monitor | None = None) -> I
     address = address or os.environ.get("RAY_ADDRESS")
     import ray
 
-    if ray.is_initialized():
-        yield
-        return
+    monitor = monitor or Monitor()
     with contextlib.ExitStack() as stack:
-        stack.enter_context(private.without_notices())
-        with _own_signals():
-            if address and address != "local":
-                stack.callback(ray.shutdown)
-                _connect(address)
-            else:
-                if monitor and address != "local" and _running_ray():
-                    monitor.notice(
-                        "Another Ray is running on this machine, and dsmsim starts its own beside "
-                        "it. To use that one, add --address auto."
-                    )
-                home = stack.enter_context(scratch_home(_EMBEDDED))
-                stack.callback(_stop_embedded)
-                with confined(home):
-                    private.forget_token()
-                    own = {"num_cpus": _allowed_cpus(), "_temp_dir": home["HOME"], **_QUIET}
-                    ray.init("local", include_dashboard=False, **own)
-                stack.enter_context(_reaped_after_a_kill(home["HOME"]))
+        if not ray.is_initialized():
+            stack.enter_context(private.without_notices())
+            with _own_signals():
+                if address and address != "local":
+                    stack.callback(ray.shutdown)
+                    _connect(address)
+                else:
+                    if address != "local" and _running_ray():
+                        monitor.notice(
+                            "Another Ray is running on this machine, and dsmsim starts its own "
+                            "beside it. To use that one, add --address auto."
+                        )
+                    _embed(stack)
+        if private.has_no_token():
+            monitor.notice(
+                "This Ray has no token, so whoever can reach it can run code on it. To give it "
+                "one, start it with RAY_AUTH_MODE=token."
+            )
         yield
+
+
+def _embed(stack: contextlib.ExitStack) -> None:
+    import ray
+
+    home = stack.enter_context(scratch_home(_EMBEDDED))
+    stack.callback(_stop_embedded)
+    with confined(home):
+        private.forget_token()
+        own = {"num_cpus": _allowed_cpus(), "_temp_dir": home["HOME"], **_QUIET}
+        ray.init("local", include_dashboard=False, **own)
+    stack.enter_context(_reaped_after_a_kill(home["HOME"]))
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ What is only a nicety is then done without. What keeps an embedded Ray on this m
 import contextlib
 import importlib
 import json
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -59,6 +60,12 @@ def forget_token() -> None:
     with contextlib.suppress(AttributeError):
         _find("_raylet", "Config").initialize("")
         _find("_raylet", "AuthenticationTokenLoader").instance().reset_cache()
+
+
+def has_no_token() -> bool:
+    """Of the Ray that this process has joined, which it can do only in that Ray's own mode."""
+    enabled = _find("_private.authentication.authentication_utils", "is_token_auth_enabled")
+    return not enabled() if enabled else os.environ.get("RAY_AUTH_MODE") == "disabled"
 
 
 def container_cpus() -> int | None:

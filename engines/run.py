@@ -247,8 +247,9 @@ def _drive(job: Job) -> Result:
         result = advised(result, job.plan, job.observer.snapshots, attempt)
     if not job.counts_losses:
         result = dataclasses.replace(result, lost_messages=None, lost_bytes=None)
+    transport = job.plan.settings.transport if job.plan.settings.free else None
     return dataclasses.replace(
-        result, restarts=job.restarts, dropped=job.dropped, nodes=job.nodes, transport=job.transport
+        result, restarts=job.restarts, dropped=job.dropped, nodes=job.nodes, transport=transport
     )
 
 

@@ -116,7 +116,8 @@ class Settings(Table, LineSettings):  # type: ignore[misc]  # a table is frozen 
         "HOST:PORT", "An existing Ray cluster.", default="RAY_ADDRESS, or else an embedded Ray",
         commands=("run", "resume", "sweep"))] = None
     transport: Annotated[Literal["sockets", "ray"], _where(
-        "NAME", "How a free run's lines reach the binder and the coordinator: sockets or ray.",
+        "NAME", "How a free run's lines reach the binder and the coordinator: sockets, which "
+        "are encrypted, or ray.",
     )] = "sockets"
     ports: Annotated[str | None, _where(
         "FIRST-LAST", "Where those sockets may listen.", default="any")] = None

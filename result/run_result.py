@@ -79,7 +79,7 @@ class Result(Solution):
     auction_gain: float | None = None  # unknown in a folder of format 1
     tones_won: NDArray[np.int8] | None = None
     whole_bits: NDArray[np.int8] | None = None
-    transport: str | None = None  # that a free run came to use
+    transport: str | None = None  # of a free run
     confirmation_rounds: int | None = None  # the window, over which it stood still
     diagnosis: Diagnosis | None = None  # unknown in a folder before format 3
     told: NDArray[np.int32] | None = None  # with no coordinator, the prices sent: [from, to]

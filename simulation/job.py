@@ -40,7 +40,6 @@ class Job:
         self.restarts = state.restarts if state else 0
         self.dropped = state.dropped if state else 0
         self.nodes = 1
-        self.transport: str | None = None
         self.seconds = state.seconds if state else 0.0
         self._save = save
         self.start_clock()

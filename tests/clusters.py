@@ -9,9 +9,9 @@ from dsmsim.cluster.launcher import confined, scratch_home
 
 
 @contextlib.contextmanager
-def loopback_cluster(nodes):
+def loopback_cluster(nodes, token=True):
     with scratch_home() as home:
-        cluster = LoopbackCluster(home)
+        cluster = LoopbackCluster(home, token)
         try:
             for _ in range(nodes):
                 cluster.add_node()
@@ -42,10 +42,10 @@ def host_node(address, token, **parameters):
 
 
 class LoopbackCluster:
-    def __init__(self, home):
+    def __init__(self, home, token=True):
         from ray.cluster_utils import Cluster
 
-        self._home, self._cluster = home, Cluster(shutdown_at_exit=True)
+        self._home, self._cluster = home, Cluster(shutdown_at_exit=True, enable_token_auth=token)
         self.token = home["RAY_AUTH_TOKEN"]  # another process needs it to connect
 
     @property

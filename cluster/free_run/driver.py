@@ -82,7 +82,7 @@ class FreeLoop:
                 pool.host(name, FreeLines, plan.setups[span], links, self._pace, counts, states)
             )
         pool.get(hosting)
-        connect(job, pool)
+        connect(plan, pool)
         if not self._solving:
             self._solving = True
             job.start_clock()

@@ -9,7 +9,7 @@ from clusters import loopback_cluster
 from helpers import SEQUENTIAL, assert_same_run, finish, launch, rows_of, run_with, wait_until
 
 import dsmsim
-from dsmsim.cluster.launcher import ray_session
+from dsmsim.cluster.launcher import CONFINEMENT, ray_session
 from dsmsim.monitor import Monitor
 
 pytestmark = pytest.mark.usefixtures("no_ray")
@@ -93,10 +93,8 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
         "lines_per_actor": 3,
         "step": step,
     }
-    # We connect first, since Ray 2.49 puts a driver on any node at its address, a doomed one too.
-    with ray_session(cluster.address):
-        doomed = [cluster.add_node()]
-        result = run_with(NodeKiller(), problem, **settings)
+    doomed = [cluster.add_node()]
+    result = run_with(NodeKiller(), problem, **settings)
     assert (result.status, result.nodes, result.restarts) == ("converged", 4, 1)
     assert result.weighted_rate_bps / 1e6 >= 0.99 * SEQUENTIAL[4]
     if schedule == "poisson":
@@ -110,7 +108,7 @@ def test_a_run_outlives_a_whole_node(cluster, schedule):
 @pytest.mark.long
 def test_a_node_with_another_dsmsim_or_none_is_named(cluster, tmp_path, source, message):
     (tmp_path / "dsmsim.py").write_text(source)
-    with ray_session(cluster.address):  # first, or Ray 2.49 may put the driver on the doomed node
+    with ray_session(cluster.address):
         node = cluster.add_node({"PYTHONPATH": str(tmp_path)})
         try:
             with pytest.raises(dsmsim.InputError, match=rf"node 127\.0\.0\.1 .* {message}"):
@@ -126,3 +124,13 @@ def test_a_sweep_runs_on_the_cluster(cluster, cli, tmp_path):
     ran = cli("sweep", "study.toml", "--out", "out", "--address", cluster.address)
     assert ran.exit_code == 0, ran.stderr
     assert [row["status"] for row in rows_of(tmp_path / "out/results.csv")] == ["converged"] * 3
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("mode", "notices"), [("disabled", 1), ("token", 0)])
+def test_a_cluster_without_a_token_is_named_once(mode, notices, monkeypatch):
+    monkeypatch.setitem(CONFINEMENT, "RAY_AUTH_MODE", mode)
+    with loopback_cluster(1, token=mode == "token") as cluster:
+        own = {"RAY_AUTH_MODE": mode, "RAY_AUTH_TOKEN": cluster.token}
+        ran = finish(launch("run", "paper-8", "--address", cluster.address, env=own))
+    assert (ran.returncode, ran.stderr.count("This Ray has no token")) == (0, notices)

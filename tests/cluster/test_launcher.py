@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import psutil
@@ -53,14 +54,15 @@ def test_an_embedded_ray_is_confined_and_leaves_nothing_behind():
 
 @pytest.mark.long
 def test_an_embedded_ray_admits_nobody_without_its_token(monkeypatch):
-    """`make test-tokens` runs this on a Ray that has tokens, but does not ask for them unbidden."""
-    pytest.importorskip("ray._private.authentication", reason="this Ray has no tokens")
     monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
     knock = (
         "import sys, ray\n"
         "print(ray._raylet.GcsClient(address=sys.argv[1]).internal_kv_get(b'key', None, 5))"
     )
-    with ray_session():
+    with (
+        warnings.catch_warnings(action="error", category=UserWarning),
+        ray_session(address="local"),
+    ):
         ray.experimental.internal_kv._internal_kv_put(b"key", b"inside")
         token = ray.get(ray.remote(lambda: os.environ["RAY_AUTH_TOKEN"]).remote())
         command = [sys.executable, "-c", knock, ray.get_runtime_context().gcs_address]
@@ -130,7 +132,7 @@ def test_a_missing_nicety_is_done_without(monkeypatch):
     from dsmsim.cluster import private
 
     monkeypatch.delattr("ray._private.worker._worker_logs_enabled")
-    monkeypatch.delattr("ray._raylet.AuthenticationTokenLoader", raising=False)
+    monkeypatch.delattr("ray._raylet.AuthenticationTokenLoader")
     monkeypatch.delattr("ray._private.worker._global_node")
     with private.without_notices():
         private.forget_token()

@@ -108,21 +108,23 @@ def test_a_sweep_uses_every_worker(tmp_path):
     assert sorted(path.name[3:] for path in tmp_path.glob("at-*")) == WORKERS
 
 
-def test_behind_a_firewall_a_run_goes_on_by_ray_and_its_open_ports_serve():
+def test_behind_a_firewall_a_run_is_refused_and_both_flags_that_it_names_serve():
     rules = "add table bridge wall; add chain bridge wall across "
     rules += "{ type filter hook forward priority 0; }"
     subprocess.run(
         ["nft", f"{rules}; add rule bridge wall across tcp dport 9100-9109 drop"], check=True
     )
     try:
-        shut, free = (
-            finish(launch("run", "paper-8", *FREE, "--ports", ports, env=TOKEN))
-            for ports in ("9100-9109", "9110-9119")
+        shut, by_ray, by_open_ports = (
+            finish(launch("run", "paper-8", *FREE, "--ports", *flags.split(), env=TOKEN))
+            for flags in ("9100-9109", "9100-9109 --transport ray", "9110-9119")
         )
     finally:
         subprocess.run(["nft", "delete table bridge wall"], check=True)
-    assert ["do not get through" in ran.stderr for ran in (shut, free)] == [True, False]
-    for ran, transport in ((shut, "ray"), (free, "sockets")):
+    assert (shut.returncode, shut.stdout) == (2, "")
+    for words in ("do not get through", "--ports", "--transport ray"):
+        assert words in shut.stderr
+    for ran, transport in ((by_ray, "ray"), (by_open_ports, "sockets")):
         summary = json.loads(ran.stdout)
         assert (summary["status"], summary["transport"]) == ("converged", transport)
 

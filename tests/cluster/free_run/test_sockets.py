@@ -207,12 +207,15 @@ def test_a_run_listens_on_loopback_in_its_ports_and_outlives_strangers(ray_here)
 
 
 @pytest.mark.long
-def test_without_a_free_port_the_run_goes_on_by_ray_and_says_so(ray_here, cli):
+def test_without_a_free_port_the_run_is_refused_and_its_advice_serves(ray_here, cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         flags = f"--engine ray --schedule free --lines-per-actor 2 --ports {port}-{port} --out out"
-        ran = cli("run", "paper-8", *flags.split())
-    assert f"no free port in {port}-{port}" in ran.stderr
+        refused = cli("run", "paper-8", *flags.split())
+        assert (refused.exit_code, refused.stdout) == (2, "")
+        for words in (f"no free port in {port}-{port}", "--ports", "--transport ray"):
+            assert words in refused.stderr
+        ran = cli("run", "paper-8", *flags.split(), "--transport", "ray")
     assert "converged" in ran.stdout
     assert "messages by Ray's calls" in ran.stdout
     assert dsmsim.read_run("out").transport == "ray"
