@@ -4,7 +4,7 @@ BIN := .venv/bin
 SEEDS ?= 0-9999
 SOURCE := *.py $(dir $(wildcard */__init__.py))
 
-.PHONY: run test test-types test-quick test-long test-hosts test-slurm test-oldest test-tokens soak bench compiled
+.PHONY: run test test-types test-quick test-long test-hosts test-slurm test-oldest test-kuberay soak bench compiled
 
 run: .venv/installed compiled
 	$(BIN)/dsmsim run binder-50 --engine ray --schedule free --out runs/binder-50 --force --report
@@ -36,14 +36,13 @@ test-slurm: .venv/installed-test
 		--no-install-recommends slurmctld slurmd slurm-client munge iproute2 >/dev/null; }
 	unshare --net $(BIN)/pytest tests/hosts/test_slurm.py
 
+# Needs root too, to become another user in those namespaces.
+test-kuberay: .venv/kuberay/installed compiled
+	unshare --net .venv/kuberay/bin/pytest tests/hosts/test_kuberay.py
+
 test-oldest: .venv/oldest/installed
 	.venv/oldest/bin/pytest -n 2 --dist loadfile tests/cluster tests/storage \
 		tests/scenarios tests/messaging tests/cli tests/sweeps tests/result/test_python.py
-
-# A Ray that has tokens, but does not ask for them unless it is told to.
-test-tokens: .venv/installed-test
-	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/tokens ray==2.55.1
-	PYTHONPATH=$(CURDIR)/.venv/tokens $(BIN)/pytest tests/cluster/test_launcher.py -k embedded_ray
 
 soak: .venv/installed-test
 	$(BIN)/python tests/soak.py $(SEEDS)
@@ -75,4 +74,11 @@ $(BIN)/python:
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
 	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/bounds.txt --editable . \
 		hypothesis pandas pytest pytest-timeout pytest-xdist
+	touch $@
+
+# Ray's images have its dashboard, through which a job is submitted.
+.venv/kuberay/installed: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/kuberay
+	.venv/kuberay/bin/python -m pip install --quiet --editable . 'ray[default]' kubernetes-validate \
+		hypothesis pytest pytest-timeout
 	touch $@

@@ -1,6 +1,16 @@
 """A bridge between test hosts, in a network namespace that has no route out."""
 
+import contextlib
 import subprocess
+
+
+@contextlib.contextmanager
+def daemon(*command, **options):
+    with subprocess.Popen(command, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def ip(words):

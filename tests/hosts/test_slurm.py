@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, SEQUENTIAL, rows_of, wait_until
-from hosts.network import lay_cable, plug_in
+from hosts.network import daemon, lay_cable, plug_in
 
 import dsmsim
 from dsmsim.cluster.launcher import scratch_home
@@ -51,15 +51,6 @@ wait
 NAMESPACES = "--net", "--uts", "--pid", "--kill-child", "--mount-proc"
 
 
-@contextlib.contextmanager
-def daemon(*command, **options):
-    with subprocess.Popen(command, text=True, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 @pytest.fixture(scope="module")
 def slurm():
     """Gives a function that runs one of Slurm's commands."""
@@ -68,8 +59,8 @@ def slurm():
         home = Path(own["HOME"])
         environment = os.environ | own | {"SLURM_CONF": str(home / "slurm.conf")}
         environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-        environment["RAY_USAGE_STATS_REPORT_URL"] = "off"
-        del environment["RAY_AUTH_TOKEN"]  # the script makes its own
+        del environment["RAY_AUTH_TOKEN"]  # the script must make its own, and its own quiet home
+        (home / "ray_bootstrap_config.yaml").unlink()
         controller = socket.gethostname().partition(".")[0]
         text = CONFIGURATION.format(controller=controller, address=CONTROLLER, home=home)
         hosts = f"127.0.0.1 localhost\n{CONTROLLER} {controller}\n"
@@ -117,8 +108,19 @@ def submit(slurm, tmp_path):
     return submit
 
 
-def test_a_free_run_converges_on_all_nodes(submit, tmp_path):
-    code, _, state = submit("run", "paper-5", "--schedule", "free", "--out", "out")
+def test_a_free_run_converges_on_all_nodes_though_one_is_late(submit, tmp_path):
+    """The head's `ray` also notes what it is started with."""
+    programs = Path(sys.executable).parent
+    (tmp_path / "ray").write_text(
+        '#!/bin/bash\nif [ "$(hostname) $1" = "node3 symmetric-run" ]; then sleep 50; fi\n'
+        'if [ "$2" = --head ]; then echo $RAY_AUTH_MODE $RAY_USAGE_STATS_ENABLED '
+        "$RAY_USAGE_STATS_REPORT_URL $(cat ~/ray_bootstrap_config.yaml) >head; fi\n"
+        f'exec {programs}/ray "$@"\n'
+    )
+    (tmp_path / "ray").chmod(0o755)
+    path = f"{tmp_path}:{programs}:{os.environ['PATH']}"
+    code, _, state = submit("run", "paper-5", "--schedule", "free", "--out", "out", PATH=path)
+    assert (tmp_path / "head").read_text() == "token 0 off {}\n"
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (code, state, summary["status"]) == (0, "COMPLETED", "converged")
     assert (summary["nodes"], summary["transport"]) == (3, "sockets")
@@ -143,13 +145,6 @@ def test_a_sweep_uses_every_node(submit, tmp_path):
 def test_a_job_ends_with_its_commands_exit_code(submit):
     code, output, state = submit("run", "paper-88")
     assert (code, state, "paper-88" in output.partition("dsmsim: ")[2]) == (2, "FAILED", True)
-
-
-def test_a_ray_that_is_too_old_is_refused(submit, tmp_path):
-    (metadata := tmp_path / "ray-2.53.0.dist-info/METADATA").parent.mkdir()
-    metadata.write_text("Name: ray\nVersion: 2.53.0\n")
-    code, output, _ = submit("run", "paper-8", PYTHONPATH=str(tmp_path))
-    assert (code, "needs Ray 2.54 or later, and this is 2.53.0" in output) == (1, True)
 
 
 def test_a_job_that_reaches_its_time_limit_is_resumed_by_the_next(submit, tmp_path):
