@@ -3,19 +3,9 @@
 import numpy as np
 
 _OWNERS = (
-    "line",
-    "reports",
-    "quotes",
-    "schedule",
-    "quoting",
-    "start",
-    "whole bits",
-    "codec",
-    "pair",
-    "neighbours",
-    "demand",
-    "churn",
-)
+    "line", "reports", "quotes", "schedule", "quoting", "start", "whole bits", "codec", "pair",
+    "neighbours", "demand", "churn",
+)  # fmt: skip
 
 
 def stream(seed: int, owner: str, *index: int) -> np.random.Generator:

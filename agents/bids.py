@@ -66,9 +66,8 @@ class Position(NamedTuple):
         rows = [(self.dual + self.bystanders) * self.power - self.weight * now]
         for order in range(Order.ALONE, ORDERS):
             interference, price, mask = self._terms(order)
-            power = self.role.rate.filling(self.weight, interference, price, mask).respond(
-                self.dual
-            )
+            filling = self.role.rate.filling(self.weight, interference, price, mask)
+            power = filling.respond(self.dual)
             rows.append(self.gain_from(now, power, interference, price, self.dual))
         return np.concatenate(rows)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ class Limits(NamedTuple):
     quote_lag: int = 0  # its reports that its newest quote does not yet reflect, at most 20
 
 
-class StepRule(Protocol):
-    def __call__(self, current: Tones, proposal: Tones, limits: Limits, /) -> Tones: ...
+StepRule = Callable[[Tones, Tones, Limits], Tones]
 
 
 def fitted(power: Tones, mask: Tones, budget: float) -> Tones:

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ..scenarios.cable.population import RANDOM
 from ..scenarios.errors import InputError, unknown
 from ..scenarios.files.npz import problem_arrays, write_arrays
@@ -15,15 +13,12 @@ from ..storage.run_folder import read_run
 from ..storage.writing import atomic, claim
 from . import listings
 from . import options as shared
-from .options import option
+from .options import argument, option, switch
 from .printing import print_json, print_table, say
 
 
 def scenarios(
-    name: Annotated[
-        str | None,
-        typer.Argument(metavar="NAME", help="Print this scenario's TOML, to save and edit."),
-    ] = None,
+    name: Annotated[str | None, argument("NAME", "Print this one's TOML, to edit.")] = None,
 ) -> None:
     """List the built-in scenarios and profiles, or print a scenario."""
     if name is None:
@@ -51,27 +46,16 @@ def methods(
 @shared.takes()
 def export(
     source: shared.ScenarioOrRun,
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE", help=".npz for the problem's arrays, in mW; .mat for a run's results."
-        ),
-    ],
-    factors: Annotated[
-        bool,
-        shared.switch(
-            "--factors", "Keep a large binder's crosstalk as factors, not as the full matrix."
-        ),
-    ] = False,
+    file: Annotated[Path, argument("FILE", ".npz for a problem, in mW; .mat for a run's results.")],
+    factors: Annotated[bool, switch("--factors", "Keep a large crosstalk as its factors.")] = False,
     force: shared.Force = False,
     *,
     reading: shared.Given,
 ) -> None:
     """Write a problem as .npz, or a run's results as .mat."""
     result = read_run(source) if names_a_folder(source) else None
-    if file.suffix.lower() not in (".npz", ".mat") or (
-        file.suffix.lower() == ".mat" and result is None
-    ):
+    kind = file.suffix.lower()
+    if kind not in ((".npz", ".mat") if result else (".npz",)):
         raise InputError(
             f"{file}: a scenario goes to a .npz file, and a run's folder to .npz or .mat. "
             "The folder already holds rates.csv and spectra.csv"
@@ -79,7 +63,7 @@ def export(
     problem = result.problem if result else load(source, **reading)
     claim(file.parent, [file.name], force)
     with atomic(file) as new:
-        if result is not None and file.suffix.lower() == ".mat":
+        if result is not None and kind == ".mat":
             exports.write_matlab(new, result)
         else:
             try:
@@ -91,13 +75,9 @@ def export(
 
 @shared.takes()
 def inspect(
-    file: Annotated[
-        Path,
-        typer.Argument(metavar="FILE", help="A modem's measurements of one line, tone by tone."),
-    ],
+    file: Annotated[Path, argument("FILE", "A modem's measurements of one line, tone by tone.")],
     out: Annotated[
-        Path | None,
-        shared.out("The plot, as .png or .svg.", "FILE's name with .png, here", "FILE"),
+        Path | None, option("The plot, as .png or .svg.", "FILE", "FILE's name with .png, here")
     ] = None,
     force: shared.Force = False,
     json: shared.Json = False,

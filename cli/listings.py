@@ -22,15 +22,11 @@ def scenarios() -> Tabulated:
 
 
 def profiles() -> Tabulated:
-    rows = [
-        [
-            name,
-            ", ".join(f"{first}–{last}" for first, last in each.bands),
-            f"{each.budget_dbm:g}",
-            f"{each.max_bits:g}" if each.max_bits else "none",
-        ]
-        for name, each in builtin_profiles().items()
-    ]
+    rows = []
+    for name, each in builtin_profiles().items():
+        tones = ", ".join(f"{first}–{last}" for first, last in each.bands)
+        cap = f"{each.max_bits:g}" if each.max_bits else "none"
+        rows.append([name, tones, f"{each.budget_dbm:g}", cap])
     return Tabulated("", ["Profile", "Tones", "Budget (dBm)", "Bit cap"], rows)
 
 
@@ -44,13 +40,7 @@ def methods(problem: Problem) -> Tabulated:
         if isinstance(report := parties.hosts[0].report(0, parties.binder.measure(0), 0.0), bytes):
             quotes = parties.coordinator.answer([(0.0, report)], 0.0)[1]
             sizes = [len(report), sum(len(data) for _, _, data, _ in quotes)]
-        rows.append(
-            [
-                name,
-                "rule" if name in rules else method.composition,
-                method.degree,
-                *(f"{size / 1e3:.1f}" for size in sizes),
-            ]
-        )
+        composition = "rule" if name in rules else method.composition
+        rows.append([name, composition, method.degree, *(f"{size / 1e3:.1f}" for size in sizes)])
     title = f"Message sizes on {problem.title}: {problem.lines} lines, {problem.tones} tones"
     return Tabulated(title, ["Method", "Composition", "Degree", "Report (kB)", "Quote (kB)"], rows)

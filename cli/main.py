@@ -75,9 +75,8 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command, _example in _EXAMPLES.items():
-    app.command(epilog=f"Example: dsmsim {_command.__name__} {_example}")(
-        _with_exit_codes(_command)
-    )
+    _register = app.command(epilog=f"Example: dsmsim {_command.__name__} {_example}")
+    _register(_with_exit_codes(_command))
 
 
 def main() -> None:

@@ -28,32 +28,23 @@ def switch(name: str, help: str) -> Any:
     return typer.Option(name, help=help, metavar=_NO_VALUE)
 
 
-def out(what: str, default: str | None = None, metavar: str = "DIR") -> Any:
-    return option(what, metavar, default)
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help)
 
 
 Scenario = Annotated[
-    str,
-    typer.Argument(
-        metavar="SCENARIO",
-        help="A built-in's name, or a .toml, .csv, .xlsx, .npz, .mat or .net file.",
-    ),
+    str, argument("SCENARIO", "A built-in, or a .toml, .csv, .xlsx, .npz, .mat or .net file.")
 ]
-ScenarioOrRun = Annotated[
-    str, typer.Argument(metavar="SCENARIO|DIR", help="A scenario, or the folder of a run.")
-]
-RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")]
+ScenarioOrRun = Annotated[str, argument("SCENARIO|DIR", "A scenario, or the folder of a run.")]
+RunFolder = Annotated[Path, argument("DIR", "The --out folder of a run.")]
+Out = Annotated[Path | None, option("A folder for the results.", "DIR", "nothing is saved")]
 Force = Annotated[bool, switch("--force", "Replace results that are already there.")]
 Json = Annotated[bool, switch("--json", "Print the summary as JSON instead of a table.")]
 Trace = Annotated[bool, switch("--trace", "Also write every event to trace.csv in the folder.")]
 Report = Annotated[bool, switch("--report", "Also write report.html in the folder.")]
 Plugins = Annotated[
     list[str] | None,
-    typer.Option(
-        "--plugin",
-        metavar="FILE.py",
-        help="A file or module of plug-ins that may be imported. Repeat for more.",
-    ),
+    typer.Option("--plugin", metavar="FILE.py", help="Allow this file or module. Repeat for more."),
 ]
 
 

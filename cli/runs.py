@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
@@ -19,9 +18,7 @@ from .printing import print_result, progress, say
 @shared.takes()
 def run(
     scenario: shared.Scenario,
-    out: Annotated[
-        Path | None, shared.out("A folder for results and checkpoints.", "nothing is saved")
-    ] = None,
+    out: shared.Out = None,
     force: shared.Force = False,
     report: shared.Report = False,
     trace: shared.Trace = False,
@@ -39,12 +36,8 @@ def run(
     if report and out is None:
         raise InputError("--report is written into the run's folder, so give --out")
     problem = load(scenario, **reading)
-    _finish(
-        lambda: engines.run(problem, out=out, force=force, trace=trace, **settings),
-        out,
-        json,
-        report,
-    )
+    asked: shared.Given = {"out": out, "force": force, "trace": trace, **settings}
+    _finish(lambda: engines.run(problem, **asked), out, json, report)
 
 
 @shared.takes("the run's")
@@ -63,10 +56,7 @@ def resume(
 @shared.takes()
 def replay(
     folder: shared.RunFolder,
-    out: Annotated[
-        Path | None,
-        shared.out("A folder for the repeated run.", "nothing is saved", "DIR2"),
-    ] = None,
+    out: shared.Out = None,
     plugins: shared.Plugins = None,
     force: shared.Force = False,
     trace: shared.Trace = False,

@@ -16,6 +16,7 @@ from ..stability_analysis import analysis
 from ..storage.run_folder import read_run
 from ..storage.writing import claim, staged
 from . import options as shared
+from .options import option, switch
 from .printing import print_json, print_table, progress, say
 
 _FILES = ("growth.csv", "growth.svg", "growth.png")
@@ -28,20 +29,11 @@ _FACTS = (
 @shared.takes(unlisted=True)
 def stability(
     source: shared.ScenarioOrRun,
-    delays: Annotated[
-        str | None, shared.option("Also find the growth at each of these delays.", "0,1,3")
-    ] = None,
-    margin: Annotated[
-        bool,
-        shared.switch(
-            "--margin", "Find the longest delay up to which the stationary point is stable."
-        ),
-    ] = False,
+    delays: Annotated[str | None, option("Also find the growth at these delays.", "0,1,3")] = None,
+    margin: Annotated[bool, switch("--margin", "Find the delay up to which it is stable.")] = False,
     out: Annotated[
         Path | None,
-        shared.out(
-            "A folder for growth.csv, .svg and .png.", "stability, with --delays or --margin"
-        ),
+        option("A folder for growth.csv, .svg and .png.", "DIR", "stability, if there is a curve"),
     ] = None,
     plugins: shared.Plugins = None,
     force: shared.Force = False,
@@ -69,10 +61,8 @@ def stability(
         for delay, growth in found.delays.items()
     ]
     if json:
-        print_json(
-            {key: _plain(getattr(found, key)) for key in _FACTS}
-            | {"delays": [[delay, _plain(growth)] for delay, growth, *_ in rows]}
-        )
+        facts = {key: _plain(getattr(found, key)) for key in _FACTS}
+        print_json(facts | {"delays": [[delay, _plain(growth)] for delay, growth, *_ in rows]})
     else:
         rate = unit_for(found.weighted_rate_bps).text(found.weighted_rate_bps)
         print(f"Verdict: {found.verdict}, at a stationary point of {rate}.\n{found}")

@@ -4,8 +4,6 @@ import textwrap
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ..planning.settings import settings_from
 from ..plugins.notation import sum_of
 from ..plugins.permission import Permission
@@ -18,25 +16,18 @@ from ..storage.run_folder import read_run
 from ..storage.writing import claim
 from ..sweeps.report import sweep_tables
 from . import options as shared
-from .options import option
+from .options import argument, option, switch
 from .printing import print_json, print_result, print_table, progress, say
 
 
 @shared.takes()
 def sweep(
-    study: Annotated[
-        Path,
-        typer.Argument(metavar="STUDY.toml", help="The grid of scenarios, settings and seeds."),
-    ],
-    out: Annotated[
-        Path, shared.out("A folder for the results. An interrupted sweep goes on in it.")
-    ],
+    study: Annotated[Path, argument("STUDY.toml", "The grid of scenarios, settings and seeds.")],
+    out: Annotated[Path, option("A folder for the results, in which a sweep can go on.", "DIR")],
     plugins: shared.Plugins = None,
     workers: Annotated[
         int | None,
-        option(
-            "The most runs at once. With 1, no Ray is started.", "N", min=1, default="every CPU"
-        ),
+        option("The most runs at once. With 1, no Ray is started.", "N", "every CPU", min=1),
     ] = None,
     force: shared.Force = False,
     with_report: shared.Report = False,
@@ -63,11 +54,9 @@ def sweep(
 
 
 def rerun(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a sweep.")],
-    run: Annotated[int, typer.Argument(metavar="N", help="From the column `run` of results.csv.")],
-    out: Annotated[
-        Path | None, shared.out("A folder for the run.", "nothing is saved", "DIR2")
-    ] = None,
+    folder: Annotated[Path, argument("DIR", "The --out folder of a sweep.")],
+    run: Annotated[int, argument("N", "From the column `run` of results.csv.")],
+    out: shared.Out = None,
     plugins: shared.Plugins = None,
     force: shared.Force = False,
     trace: shared.Trace = False,
@@ -82,23 +71,16 @@ def rerun(
 
 
 def report(
-    folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Folders of runs or sweeps.")
-    ],
+    folders: Annotated[list[Path], argument("DIR...", "Folders of runs or sweeps.")],
     out: Annotated[
-        Path | None,
-        shared.out("The report.", "DIR/report.html; for several, report.html", "FILE.html"),
+        Path | None, option("The report.", "FILE.html", "DIR/report.html; for several, report.html")
     ] = None,
-    figures: Annotated[
-        str, option("The format of the figures saved beside it: svg, png or pdf.", "FORMAT")
-    ] = "svg",
+    figures: Annotated[str, option("Of the figures beside it: svg, png or pdf.", "FORMAT")] = "svg",
     map: Annotated[
-        str | None,
-        option("Two settings of a sweep to draw a map over.", "A,B", default="the first two"),
+        str | None, option("Two settings of a sweep to draw a map over.", "A,B", "the first two")
     ] = None,
     only: Annotated[
-        str | None,
-        option("The variants of a sweep to show, or values of its grid.", "A,B", default="all"),
+        str | None, option("The variants of a sweep to show, or values of its grid.", "A,B", "all")
     ] = None,
 ) -> None:
     """Draw runs or sweeps into one HTML file that works offline."""
@@ -113,11 +95,9 @@ def report(
 @shared.takes()
 def region(
     scenario: shared.Scenario,
-    out: Annotated[Path, shared.out("A folder for region.csv, .svg and .png.")] = Path("region"),
+    out: Annotated[Path, option("A folder for region.csv, .svg and .png.", "DIR")] = Path("region"),
     lines: Annotated[str, option("The first line or group, such as 1-3,7.", "LINES")] = "1",
-    against: Annotated[
-        str | None, option("The second.", "LINES", default="all other lines")
-    ] = None,
+    against: Annotated[str | None, option("The second.", "LINES", "all other lines")] = None,
     methods: Annotated[
         str, option("Methods, and osb for up to three lines. IWF is always drawn.", "A,B")
     ] = "iasb1,iasb3",
@@ -132,41 +112,23 @@ def region(
 
     problem = load(scenario, **reading)
     with progress():
-        found = region(
-            problem,
-            lines=lines,
-            against=against,
-            methods=methods,
-            points=points,
-            **settings,
-            out=out,
-            force=force,
-        )
+        settings |= {"lines": lines, "against": against, "methods": methods, "points": points}
+        found = region(problem, out=out, force=force, **settings)
     print_table(table_of(found))
     say(f"Figure: {out / 'region.svg'}")
 
 
 @shared.takes()
 def reference(
-    scenario: Annotated[
-        str,
-        typer.Argument(metavar="SCENARIO", help="A scenario's name or file, or a run's folder."),
-    ],
-    prove: Annotated[
-        bool, shared.switch("--prove", "Also find a bound that no spectra can exceed.")
-    ] = False,
+    scenario: shared.ScenarioOrRun,
+    prove: Annotated[bool, switch("--prove", "Also find a bound that no spectra exceed.")] = False,
     within: Annotated[
-        float | None,
-        option("How near the proof is to come, as a share.", "SHARE", default="0.005"),
+        float | None, option("How near the proof is to come, as a share.", "SHARE", "0.005")
     ] = None,
     solver: Annotated[
-        str | None,
-        option("osb or multi-start, alone.", "NAME", default="the best of all ways"),
+        str | None, option("osb or multi-start, alone.", "NAME", "the best of all ways")
     ] = None,
-    out: Annotated[
-        Path | None,
-        shared.out("A folder for reference.json and reference.npz.", default="nothing is saved"),
-    ] = None,
+    out: shared.Out = None,
     plugins: shared.Plugins = None,
     force: shared.Force = False,
     json: shared.Json = False,
@@ -218,10 +180,8 @@ def reference(
 
 
 def paper(
-    out: Annotated[Path, shared.out("A folder for the tables and figures.")],
-    stride: Annotated[
-        int, option("Count on every N-th tone only, for a quick look.", "N", min=1, max=100)
-    ] = 1,
+    out: Annotated[Path, option("A folder for the tables and figures.", "DIR")],
+    stride: Annotated[int, option("Count on every N-th tone only.", "N", min=1, max=100)] = 1,
     force: shared.Force = False,
 ) -> None:
     """Reproduce the results of Tsiaflakis and Glineur's paper."""

@@ -34,10 +34,8 @@ class Node(NamedTuple):
 
 def on_node(node_id: str) -> dict[str, Any]:
     """Ray's options for a task or an actor there. One that reserved a CPU would wait for it."""
-    return {
-        "num_cpus": 0,
-        "scheduling_strategy": NodeAffinitySchedulingStrategy(node_id, soft=False),
-    }
+    there = NodeAffinitySchedulingStrategy(node_id, soft=False)
+    return {"num_cpus": 0, "scheduling_strategy": there}
 
 
 class Workers:
@@ -53,17 +51,12 @@ class Workers:
         found = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
         self._check([node for node in found if node["NodeID"] not in self._free_bytes])
         hosts = [node["NodeManagerAddress"] for node in found]
-        nodes = [
-            # Nodes on one host share its memory.
-            Node(
-                node["NodeID"],
-                host,
-                min(free / hosts.count(host), node["Resources"].get("memory", math.inf)),
-                node["Resources"]["CPU"],
-            )
-            for node, host in zip(found, hosts, strict=True)
-            if (free := self._free_bytes.get(node["NodeID"])) is not None
-        ]
+        nodes = []
+        for node, host in zip(found, hosts, strict=True):
+            if (free := self._free_bytes.get(node["NodeID"])) is not None:
+                # Nodes on one host share its memory.
+                room = min(free / hosts.count(host), node["Resources"].get("memory", math.inf))
+                nodes.append(Node(node["NodeID"], host, room, node["Resources"]["CPU"]))
         return sorted(nodes, key=lambda node: node.id != own)
 
     def _check(self, nodes: Sequence[dict[str, Any]]) -> None:

@@ -35,11 +35,8 @@ class Pool:
     def __init__(self, job: Job, workers: Workers, size: Size) -> None:
         self._job, self._workers, self._size = job, workers, size
         self._run = uuid.uuid4().hex[:8]
-        self._classes: dict[str, Any] = {
-            "binder": ray.remote(BinderActor),
-            "coordinator": ray.remote(CoordinatorActor),
-            "line": ray.remote(LineActor),
-        }
+        kinds = {"binder": BinderActor, "coordinator": CoordinatorActor, "line": LineActor}
+        self._classes: dict[str, Any] = {name: ray.remote(kind) for name, kind in kinds.items()}
         self.actors: dict[str, Any] = {}
         self._homes: dict[str, Node] = {}
         self._started = 0

@@ -35,11 +35,9 @@ class Size(NamedTuple):
     def shortage(self, nodes: Sequence[Node]) -> str:
         room = sum(node.room for node in nodes)
         fitting = int((_FILLED * room - self.data_bytes) // _ACTOR_BYTES) - _HUBS
-        remedy = (
-            f"pack them with --lines-per-actor {math.ceil(self.lines / fitting)}"
-            if fitting > 0
-            else "not even --lines-per-actor can make them fit, so use --engine local"
-        )
+        remedy = "not even --lines-per-actor can make them fit, so use --engine local"
+        if fitting > 0:
+            remedy = f"pack them with --lines-per-actor {math.ceil(self.lines / fitting)}"
         return (
             f"{self.actors} actors need about {(room + self.missing_bytes(nodes)) / 1e9:.1f} GB of "
             f"memory, and {room / 1e9:.1f} GB is free: {remedy}"

@@ -23,10 +23,7 @@ _OUT_OF_MEMORY = "Ray ended it for lack of memory, also when it ran alone"
 
 
 def on_workers(
-    tasks: Iterable[Task],
-    address: str | None,
-    workers: int | None,
-    monitor: Monitor,
+    tasks: Iterable[Task], address: str | None, workers: int | None, monitor: Monitor
 ) -> Generator[tuple[str, Any], None, None]:
     """Each task's key as it finishes, with its answer, or with a text if its worker was lost."""
     monitor.show("Starting Ray")

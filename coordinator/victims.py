@@ -64,12 +64,8 @@ class Victims:
                 price = price - charged
         if len(needs.exact) == self._problem.lines - 1:
             price = None  # the terms cover every victim
-        return Harm(
-            None if price is None else np.maximum(price, 0.0),
-            tuple(added),
-            tuple(subtracted),
-            None if hidden is None else np.maximum(hidden, 0.0),
-        )
+        price, hidden = (x if x is None else np.maximum(x, 0.0) for x in (price, hidden))
+        return Harm(price, tuple(added), tuple(subtracted), hidden)
 
     def _seen_from(self, line: int, victims: Lines, tones: slice) -> tuple[Floats, Floats]:
         """The line's gain into each victim, and the victim's interference without the line."""

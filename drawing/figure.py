@@ -66,13 +66,8 @@ def style(index: int) -> dict[str, Any]:
 
 def legend(figure: Figure, axes: Axes, below: bool = False) -> None:
     place: Any = "outside lower center" if below else "outside right upper"
-    figure.legend(
-        *axes.get_legend_handles_labels(),
-        loc=place,
-        frameon=False,
-        fontsize="small",
-        ncols=1 + below,
-    )
+    handles, names = axes.get_legend_handles_labels()
+    figure.legend(handles, names, loc=place, frameon=False, fontsize="small", ncols=1 + below)
 
 
 def over_frequency(problem: Problem, values: Floats) -> tuple[Floats, Floats]:
@@ -106,12 +101,8 @@ def without_glyph_warnings() -> Iterator[None]:
 
 def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     data = io.BytesIO()
-    with (
-        matplotlib.rc_context(
-            {"svg.fonttype": "none", "svg.hashsalt": "dsmsim", "pdf.fonttype": 42}
-        ),
-        without_glyph_warnings(),
-    ):
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "dsmsim", "pdf.fonttype": 42}
+    with matplotlib.rc_context(style), without_glyph_warnings():
         figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return data.getvalue()
 

@@ -31,14 +31,9 @@ _COMPARED = (
     "weight_factors",
 )  # fmt: skip
 _KEPT = (
-    "advice",
-    "restarts",
-    "dropped",
-    "lost_messages",
-    "lost_bytes",
-    "transport",
+    "advice", "restarts", "dropped", "lost_messages", "lost_bytes", "transport",
     "confirmation_rounds",
-)
+)  # fmt: skip
 
 
 def replay(
@@ -65,11 +60,8 @@ def replay(
     check_watching(watch, trace, out)
     original, rows, origin = read_run(folder), read_journal(folder), read_origin(folder)
     version = original.version
-    needs = (
-        f"It was run by dsmsim {version}, and its replay needs that version"
-        if version != __version__
-        else ""
-    )
+    other_version = f"It was run by dsmsim {version}, and its replay needs that version"
+    needs = "" if version == __version__ else other_version
     environment, kept = read_provenance(folder)
     with within(folder):
         asked = original.settings | ({} if gap_every is None else {"gap_every": gap_every})

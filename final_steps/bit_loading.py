@@ -55,18 +55,12 @@ def load_bits(
     held = held_bps(problem, snapshots)
     for role, snapshot in zip(look.roles, snapshots, strict=True):
         line = role.line
-        loaders.append(
-            Loader(
-                role if snapshot.present else dataclasses.replace(role, weight=0.0),
-                look.power[line],
-                look.interference[line],
-                assessor.board.price(line) * any(needs.price for _, needs in role.bands),
-                float(look.duals[line]),
-                float(look.weights[line]),
-                math.ceil(held[line] / problem.symbol_rate),
-                stream(seed, "whole bits", line),
-            )
-        )
+        role = role if snapshot.present else dataclasses.replace(role, weight=0.0)
+        price = assessor.board.price(line) * any(needs.price for _, needs in role.bands)
+        dual, weight = float(look.duals[line]), float(look.weights[line])
+        target, rng = math.ceil(held[line] / problem.symbol_rate), stream(seed, "whole bits", line)
+        power, interference = look.power[line], look.interference[line]
+        loaders.append(Loader(role, power, interference, price, dual, weight, target, rng))
     return _BitLoading(problem, loaders, monitor).run(stream(seed, "whole bits", problem.lines))
 
 
@@ -102,11 +96,9 @@ class _BitLoading:
         while self._step():
             pass
         self._count(scores := [line.score() for line in lines])
-        return Loaded(
-            np.array([line.table() for line in lines]),
-            np.array([line.power for line in lines]),
-            Score(*map(math.fsum, zip(*scores, strict=True))),
-        )
+        bits, power = [line.table() for line in lines], [line.power for line in lines]
+        total = Score(*map(math.fsum, zip(*scores, strict=True)))
+        return Loaded(np.array(bits), np.array(power), total)
 
     def _step(self) -> bool:
         """Says whether any line has bid."""

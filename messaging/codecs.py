@@ -149,10 +149,8 @@ class Top:
         numbers = np.zeros(tones) if self._numbers is None else self._numbers
         newer, heard = sent & (numbers < number), np.zeros(tones)
         heard[sent] = values
-        self._values, self._numbers = (
-            np.where(newer, heard, known),
-            np.where(newer, number, numbers),
-        )
+        self._values = np.where(newer, heard, known)
+        self._numbers = np.where(newer, number, numbers)
         return self._values
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple, Protocol
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Gt
@@ -27,8 +27,7 @@ class Envelope(NamedTuple):
 DIRECTIONS = ("reports", "quotes")
 
 
-class Link(Protocol):
-    def __call__(self, message: Envelope, /) -> Sequence[float]: ...
+Link = Callable[[Envelope], Sequence[float]]
 
 
 def is_shared(link: Link) -> bool:
@@ -133,9 +132,8 @@ class Bursty:
         else:
             chance_of_bad = self.rate / (1 - self.rate) / self.burst
         self._bad = message.rng.random() < chance_of_bad
-        return (
-            [] if message.rng.random() < (self.bad_loss if self._bad else self.good_loss) else [0.0]
-        )
+        chance = self.bad_loss if self._bad else self.good_loss
+        return [] if message.rng.random() < chance else [0.0]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,7 @@ class Victim(NamedTuple):
     last_told: Tones  # the round; minus infinity if never
 
 
-class Neighbours(Protocol):
-    def __call__(self, victim: Victim, /) -> Iterable[int]: ...
+Neighbours = Callable[[Victim], Iterable[int]]
 
 
 class All:

@@ -5,7 +5,7 @@ A rule is called at round 0, whenever reports arrive, and when it has asked to b
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,8 +38,7 @@ class Board(NamedTuple):
     wake_in: Callable[[float], None]  # calls the rule in so many rounds, unless it is due sooner
 
 
-class QuotingRule(Protocol):
-    def __call__(self, board: Board, /) -> Iterable[int]: ...
+QuotingRule = Callable[[Board], Iterable[int]]
 
 
 def mean_change(now: Tones, before: Tones) -> float:
@@ -133,10 +132,8 @@ class Poll:
         if self._pace is None or self._heard is None:
             self._pace, self._heard = np.zeros(board.lines), np.full(board.lines, -np.inf)
         if (new := (board.news_age == 0) & (self._heard < board.time)).any():
-            before, self._prices = (
-                self._prices,
-                np.array(list(map(board.price, range(board.lines)))),
-            )
+            before = self._prices
+            self._prices = np.array(list(map(board.price, range(board.lines))))
             moved = 0.0 if before is None else mean_change(self._prices, before)
             self._pace[new] += (moved / (board.time - self._heard[new]) - self._pace[new]) / 2
             self._heard[new] = board.time

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Protocol
+from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -19,8 +19,7 @@ Wake = tuple[float, int | Sequence[int]]
 _Rate = Annotated[Positive, Le(100)]
 
 
-class Schedule(Protocol):
-    def __call__(self, view: View, /) -> Iterable[Wake]: ...
+Schedule = Callable[[View], Iterable[Wake]]
 
 
 @dataclass(frozen=True)

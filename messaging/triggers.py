@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ class News(NamedTuple):
     requested: bool  # the coordinator has asked for news
 
 
-class Trigger(Protocol):
-    def __call__(self, news: News, /) -> bool: ...
+Trigger = Callable[[News], bool]
 
 
 class Always:

@@ -70,9 +70,8 @@ class View:
         gain = self.last_gain
         known = np.isfinite(gain)
         floor = 0.1 * gain[known].sum() / self.lines + 1e-300
-        waited = (
-            self._activity.total - np.take(self._activity.woke_after, self._members)
-        ) / self.lines
+        woke_after = np.take(self._activity.woke_after, self._members)
+        waited = (self._activity.total - woke_after) / self.lines
         expected: Floats = np.multiply(gain + floor, waited, out=gain, where=known)
         return expected
 

@@ -41,9 +41,8 @@ def stands_still(plan: Plan, recorder: Recorder) -> bool:
         return False
     expected_gaps, rates_bps = recorder.since(window.start)
     spans = rates_bps[[0, -1]], rates_bps  # its ends alone tell as a rule, and cost nothing
-    return all(within_band(each, plan.settings.tol) for each in spans) and not is_rising(
-        expected_gaps
-    )
+    settled = all(within_band(each, plan.settings.tol) for each in spans)
+    return settled and not is_rising(expected_gaps)
 
 
 def is_renewed_twice(informed: Sequence[float], window: range) -> bool:

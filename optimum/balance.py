@@ -82,25 +82,19 @@ class Mix:
         bounded = np.flatnonzero(dual.targets + own.uses.any(axis=1))
         uses = np.hstack([own.uses, -np.eye(problem.lines)[:, held]])[bounded]
         scale = problem.tones / np.maximum(problem.budget, 1e-30)
-        limits = np.block(
-            [
-                [self._power * scale[:, None], np.zeros((problem.lines, uses.shape[1]))],
-                [-self._bits[bounded], uses],
-            ]
-        )
+        budgets = [self._power * scale[:, None], np.zeros((problem.lines, uses.shape[1]))]
+        limits = np.block([budgets, [-self._bits[bounded], uses]])
         gains = dual.linear @ self._bits - dual.cost * self._power.sum(axis=0)
         penalty = _SHORTFALL_COST * np.median(own.gains) if own.gains.size else _SHORTFALL_COST
         most = np.concatenate([np.full(points, np.inf), own.most, np.full(len(held), np.inf)])
+        targets = dual.targets[bounded] * (1 + _SPARE)
+        on_tones = np.ones(points), (self._tone, np.arange(points))
         solve = functools.partial(
             scipy.optimize.linprog,
             np.concatenate([-gains, -own.gains, np.full(len(held), penalty)]),
             A_ub=scipy.sparse.csr_array(limits),
-            b_ub=np.append(
-                np.full(problem.lines, problem.tones), -dual.targets[bounded] * (1 + _SPARE)
-            ),
-            A_eq=scipy.sparse.csr_array(
-                (np.ones(points), (self._tone, np.arange(points))), (problem.tones, len(most))
-            ),
+            b_ub=np.append(np.full(problem.lines, problem.tones), -targets),
+            A_eq=scipy.sparse.csr_array(on_tones, (problem.tones, len(most))),
             b_eq=np.ones(problem.tones),
             bounds=np.column_stack([np.zeros_like(most), most]),
         )

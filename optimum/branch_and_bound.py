@@ -207,11 +207,8 @@ class _Tree:
         batch.nodes[~coarse, 3] = np.sqrt(batch.nodes[~coarse, 3] * shares[~coarse])
         split = np.flatnonzero(coarse)
         line = errors[split].argmax(axis=1)
-        low, high, slope = (
-            batch.nodes[split, 0, line],
-            batch.nodes[split, 1, line],
-            slopes[split, line],
-        )
+        low, high = batch.nodes[split, 0, line], batch.nodes[split, 1, line]
+        slope = slopes[split, line]
         # The chord errs most where the rate has the same slope.
         cut = np.where(low > 0, slope / (1 - slope), np.minimum(high * _NEXT_CUT, _FIRST_CUT))
         cut = np.where((low < cut) & (cut < high), cut, np.sqrt(low * high))

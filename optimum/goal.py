@@ -113,11 +113,9 @@ class Goal:
         if self.bids:  # with the settings that such weights are tuned for
             plan = self.plan(power, max_rounds=600)
             if weights is not None:
-                plan = plan.with_roles(
-                    lambda role: {
-                        "first_multiplier": role.pull and role.pull.starting_at(weights[role.line])
-                    }
-                )
+                roles = [setup.role for setup in plan.setups]
+                firsts = [role.pull and role.pull.starting_at(weights[role.line]) for role in roles]
+                plan = plan.with_roles(lambda role: {"first_multiplier": firsts[role.line]})
             return solve_plan(plan)
         # Fresh prices cost N passes an update, which is too slow for a large binder. Without them,
         # full steps on the first quotes would throw the start away.

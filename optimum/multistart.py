@@ -69,11 +69,8 @@ def _starts(problem: Problem, current: Floats, rng: np.random.Generator) -> Iter
         yield flat * chosen
         yield current * ~chosen
     for _ in range(_RANDOM_STARTS):
-        yield (
-            flat
-            * 10 ** rng.uniform(-5, 0, (problem.lines, 1))
-            * (rng.random((problem.lines, 1)) < 0.7)
-        )
+        levels = 10 ** rng.uniform(-5, 0, (problem.lines, 1))
+        yield flat * levels * (rng.random((problem.lines, 1)) < 0.7)
 
 
 def _descend_at(problem: Problem, power: Floats, weights: Floats, duals: Floats) -> Floats:

@@ -27,8 +27,8 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def osb(problem: Problem, monitor: Monitor | None = None, **objective: Any) -> Way:
-    """Lines with a target are held at it, and the others get the most that is left."""
+def osb(problem: Problem, seed: int = 0, monitor: Monitor | None = None, **objective: Any) -> Way:
+    """Lines with a target are held at it, and the others get the rest. It needs no seed."""
     check_size(problem)
     goal, search = Goal(problem, **objective), _Exhaustive(problem, monitor or Monitor())
     mix = balance(goal, search, [problem.flat()], _SEARCHES)

@@ -46,11 +46,7 @@ class CentralSolver(NamedTuple):
 
 
 SOLVERS = {
-    "osb": CentralSolver(
-        lambda problem, _, monitor, **objective: osb(problem, monitor, **objective),
-        MAX_LINES,
-        holds_targets=True,
-    ),
+    "osb": CentralSolver(osb, MAX_LINES, holds_targets=True),
     "multi-start": CentralSolver(multistart),
 }
 
@@ -244,13 +240,9 @@ def summary(found: Reference) -> dict[str, Any]:
     }
     named = ("objective_name", "objective_unit", "targets_possible", "verdict")
     facts = {key: getattr(found, key) for key in named} | {"bound": finite(found.bound)}
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "scenario": found.problem.title,
-        **ways,
-        **facts,
-    }
+    return (
+        {"format": FORMAT, "version": __version__, "scenario": found.problem.title} | ways | facts
+    )
 
 
 def save_reference(out: Path, found: Reference) -> None:

@@ -41,11 +41,8 @@ def groups(problem: Problem, first: str, second: str | None) -> tuple[list[int],
     with within("--lines"):
         one = line_numbers(first, problem.lines)
     with within("--against"):
-        other = (
-            line_numbers(second, problem.lines)
-            if second
-            else sorted(set(range(problem.lines)) - set(one))
-        )
+        rest = sorted(set(range(problem.lines)) - set(one))
+        other = line_numbers(second, problem.lines) if second else rest
     if not other or set(one) & set(other):
         raise InputError(
             "a region needs two groups with no line in both, as in --lines 1-3 --against 4-6"
@@ -88,21 +85,16 @@ def _trace(
     for method in curves:
         for place in np.linspace(-1, 1, points):
             monitor.show("Tracing the region", len(found) - 1, len(curves) * points, method)
-            if (
-                method == "iwf"
-            ):  # it ignores weights, so one side gives way by backing off its power
+            if method == "iwf":  # it ignores weights, so one side backs off its power
                 bias_db = _BACK_OFF_DB * place
                 budget, side = problem.budget.copy(), sides[1] if bias_db > 0 else sides[0]
                 budget[side] = problem.flat()[side].sum(axis=1) * 10 ** (-abs(bias_db) / 10)
                 varied = problem.replace(budget=budget)
             else:
-                bias_db = (
-                    _WEIGHT_RANGE_DB * place * (0.3 + 0.7 * place**2)
-                )  # most points near the knee
+                bias_db = _WEIGHT_RANGE_DB * place * (0.3 + 0.7 * place**2)  # most near the knee
                 weight, ratio = problem.weight.copy(), 10 ** (bias_db / 10)
-                weight[sides[0]], weight[sides[1]] = (
-                    2 * problem.weight.mean() * np.array([ratio, 1]) / (1 + ratio)
-                )
+                both = 2 * problem.weight.mean() * np.array([ratio, 1]) / (1 + ratio)
+                weight[sides[0]], weight[sides[1]] = both
                 varied = problem.replace(weight=weight)
             if method == "osb":
                 found.append(point(method, bias_db, osb(varied).rates_bps, "converged"))
@@ -194,16 +186,10 @@ def _figure(problem: Problem, sides: tuple[list[int], list[int]], found: Sequenc
     figure, axes = blank(names[0], names[1], label(problem.title), 5)
     for index, method in enumerate(dict.fromkeys(point.method for point in found[1:])):
         curve = [(point.first_mbps, point.second_mbps) for point in found if point.method == method]
-        axes.plot(
-            *zip(*curve, strict=True),
-            marker="os^vD"[index % 5],
-            markersize=4,
-            linewidth=1,
-            label=label(method.upper()),
-        )
-    if open_points := [
-        (point.first_mbps, point.second_mbps) for point in found[1:] if point.status != "converged"
-    ]:
+        look: Any = {"marker": "os^vD"[index % 5], "markersize": 4, "linewidth": 1}
+        axes.plot(*zip(*curve, strict=True), label=label(method.upper()), **look)
+    open_points = [(p.first_mbps, p.second_mbps) for p in found[1:] if p.status != "converged"]
+    if open_points:
         axes.plot(*zip(*open_points, strict=True), "rx", label="Not converged")
     axes.plot(found[0].first_mbps, found[0].second_mbps, "k*", markersize=11, label="Flat spectra")
     axes.set_xlim(left=0)

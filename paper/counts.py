@@ -85,9 +85,8 @@ class OneLine:
 
     def approximator(self, method: str) -> Callable[[Floats], Approximation]:
         """The method's g around any power, made as in a run: from reports and a quote."""
-        roles = [
-            each.role for each in make_plan(self.problem, settings_from({"method": method})).setups
-        ]
+        plan = make_plan(self.problem, settings_from({"method": method}))
+        roles = [each.role for each in plan.setups]
         needs = [[needs for _, needs in role.bands] for role in roles]
 
         def around(power: Floats) -> Approximation:
@@ -97,18 +96,15 @@ class OneLine:
                 measured = self._without[role.line] + self._gains[role.line] * power
                 coordinator.post(role.report(1, role.weight, own, own, measured))
             role, quote = roles[self.line], coordinator.quote(self.line)
-            return role.approximation(
-                role.weight, power, self._without[self.line], quote
-            ).approximations[0]
+            g = role.approximation(role.weight, power, self._without[self.line], quote)
+            return g.approximations[0]
 
         return around
 
     def near(self, power: Floats, other: Floats) -> NDArray[np.bool_]:
         floor = _ZERO * self.mask
-        near: NDArray[np.bool_] = (
-            np.abs(10 * np.log10(np.maximum(power, floor) / np.maximum(other, floor)))
-            <= _ACCURACY_DB
-        )
+        apart_db = 10 * np.log10(np.maximum(power, floor) / np.maximum(other, floor))
+        near: NDArray[np.bool_] = np.abs(apart_db) <= _ACCURACY_DB
         return near
 
     def minimum(self, method: str, g: Approximation) -> Floats:
@@ -141,11 +137,10 @@ class OneLine:
         counts, going = np.zeros(len(power), np.int64), np.ones(len(power), bool)
         for _ in range(_MOST_APPROXIMATIONS):
             g, before = around(power), power
-            power, spent = (
-                self.fixed_point(g)
-                if fixed_point
-                else (self.minimum(method, g), np.ones_like(counts))
-            )
+            if fixed_point:
+                power, spent = self.fixed_point(g)
+            else:
+                power, spent = self.minimum(method, g), np.ones_like(counts)
             counts += going * spent
             going &= ~self.near(power, optimum)
             if not (going & (power != before)).any():

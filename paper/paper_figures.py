@@ -1,5 +1,7 @@
 """The paper's figures, from our own numbers."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -22,13 +24,8 @@ def cdf(counts: Counts, what: str, title: str) -> Figure:
     figure, axes = blank(f"Number of {what}", "Share of cases that need at most so many", title)
     steps = np.arange(1, 21)
     for index, (method, row) in enumerate(zip(TWELVE, counts, strict=True)):
-        axes.plot(
-            steps,
-            (row[:, None] <= steps).mean(axis=0),
-            marker=".",
-            label=method.upper(),
-            **style(index),
-        )
+        shares = (row[:, None] <= steps).mean(axis=0)
+        axes.plot(steps, shares, marker=".", label=method.upper(), **style(index))
     axes.set_xscale("log")
     axes.minorticks_off()
     ticks = [1, 2, 3, 4, 5, 7, 10, 15, 20]
@@ -39,22 +36,13 @@ def cdf(counts: Counts, what: str, title: str) -> Figure:
 
 def spectra(results: dict[str, Result]) -> Figure:
     figure, axes = blank("Frequency (MHz)", "Power (dBm/Hz)", "Scenario 8")
-    for (method, result), dashes, width in zip(
-        results.items(), ("-", "--"), (3.5, 1.5), strict=True
-    ):
+    looks = ("-", 3.5), ("--", 1.5)
+    for (method, result), (dashes, width) in zip(results.items(), looks, strict=True):
         edges, psd = over_frequency(result.problem, result.psd_dbm_hz)
         for line, row in enumerate(psd):
             name = f"{method}, {result.problem.length_m[line]:g} m line"
-            axes.stairs(
-                row,
-                edges,
-                baseline=None,
-                color=f"C{line}",
-                linestyle=dashes,
-                linewidth=width,
-                alpha=0.4 if width > 2 else 1,
-                label=name,
-            )
+            look: Any = {"linestyle": dashes, "linewidth": width, "alpha": 0.4 if width > 2 else 1}
+            axes.stairs(row, edges, baseline=None, color=f"C{line}", label=name, **look)
     legend(figure, axes)
     return figure
 
@@ -66,14 +54,11 @@ def one_tone(state: Result, line: int, tone: int) -> Figure:
     dbm_hz = 10 * np.log10(power[:, 0] / state.problem.tone_spacing_hz)
     title = f"{state.problem.title}, line {line + 1}, tone {state.problem.tone_index[tone]}"
     figure, axes = blank("The line's power (dBm/Hz)", "Weighted bits of all lines", title)
-    true, at_mask = (
-        -one.objective(power)[:, 0] / NATS_A_BIT,
-        -one.objective(one.mask)[0] / NATS_A_BIT,
-    )
+    true = -one.objective(power)[:, 0] / NATS_A_BIT
+    at_mask = -one.objective(one.mask)[0] / NATS_A_BIT
     axes.plot(dbm_hz, true, color="black", linewidth=5, alpha=0.25, label="True objective")
-    for index, method in enumerate(
-        ("ca-dsb", "scale", "iasb1", "iasb2", "iasb3", "iasb4", "iasb5")
-    ):
+    methods = "ca-dsb", "scale", "iasb1", "iasb2", "iasb3", "iasb4", "iasb5"
+    for index, method in enumerate(methods):
         bits = at_mask - one.approximator(method)(one.mask).change(power)[:, 0] / NATS_A_BIT
         axes.plot(
             dbm_hz, bits, label=method.upper(), color=f"C{index}", linestyle=("-", "--")[index % 2]
@@ -86,37 +71,21 @@ def one_tone(state: Result, line: int, tone: int) -> Figure:
 
 
 def cost_against_tightness(means: Floats) -> Figure:
-    figure, axes = blank(
-        "Mean number of approximations (by rank)",
-        "Degree of the polynomial on each tone",
-        "Arrows lead to tighter approximations",
-        4.5,
-    )
+    across, up = "Mean number of approximations (by rank)", "Degree of the polynomial on each tone"
+    figure, axes = blank(across, up, "Arrows lead to tighter approximations", 4.5)
     degrees = ["1", "2", "3", "N"]
     order = np.argsort(-means, kind="stable")
     place = {
         TWELVE[index]: (rank, degrees.index(METHODS[TWELVE[index]].degree))
         for rank, index in enumerate(order)
     }
-    arrow = {
-        "arrowstyle": "->",
-        "color": "0.55",
-        "shrinkA": 16,
-        "shrinkB": 16,
-        "connectionstyle": "arc3,rad=0.2",
-    }
+    shape = {"arrowstyle": "->", "connectionstyle": "arc3,rad=0.2"}
+    arrow = {"color": "0.55", "shrinkA": 16, "shrinkB": 16, **shape}
     for looser, tighter in _TIGHTER:
         axes.annotate("", place[tighter], place[looser], arrowprops=arrow)
     for method, (x, y) in place.items():
-        axes.text(
-            x,
-            y,
-            method.upper(),
-            ha="center",
-            va="center",
-            fontsize="x-small",
-            bbox={"boxstyle": "round", "facecolor": "#dbe9f6"},
-        )
+        box = {"boxstyle": "round", "facecolor": "#dbe9f6"}
+        axes.text(x, y, method.upper(), ha="center", va="center", fontsize="x-small", bbox=box)
     axes.set_xticks(range(len(order)), [f"{mean:.2f}" for mean in means[order]])
     axes.set_yticks(range(4), degrees)
     axes.set(xlim=(-0.7, len(order) - 0.3), ylim=(-0.5, 3.5))

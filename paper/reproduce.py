@@ -42,27 +42,14 @@ def reproduce(out: Path, stride: int, force: bool, monitor: Monitor) -> list[Tab
     monitor.show("Table III and figures")
     approximations = np.concatenate([each.approximations for each in counted], axis=1)
     updates = np.concatenate([each.fixed_point_updates for each in counted], axis=1)
-    table_2 = Tabulated(
-        f"Table II: means over {approximations.shape[1]} of {sum(each.cases for each in counted)} "
-        "cases",
-        [
-            "method",
-            "approximations",
-            "paper",
-            "difference_percent",
-            "fixed_point_updates",
-            "paper_fixed_point",
-            "fixed_point_difference_percent",
-        ],
-        [
-            [
-                method.upper(),
-                *_beside(first.mean(), PUBLISHED_COUNTS[method][0]),
-                *_beside(second.mean(), PUBLISHED_COUNTS[method][1]),
-            ]
-            for method, first, second in zip(TWELVE, approximations, updates, strict=True)
-        ],
-    )
+    rows = []
+    for method, first, second in zip(TWELVE, approximations, updates, strict=True):
+        ours, theirs = (first.mean(), second.mean()), PUBLISHED_COUNTS[method]
+        rows.append([method.upper(), *_beside(ours[0], theirs[0]), *_beside(ours[1], theirs[1])])
+    header = ["method", "approximations", "paper", "difference_percent"]
+    header += ["fixed_point_updates", "paper_fixed_point", "fixed_point_difference_percent"]
+    cases = f"{approximations.shape[1]} of {sum(each.cases for each in counted)} cases"
+    table_2 = Tabulated(f"Table II: means over {cases}", header, rows)
     near_far = {name: the_papers_way(load("paper-8"), method) for name, method in _TABLE_3.items()}
     table_3 = Tabulated(
         "Table III: scenario 8, in Mbit/s",
@@ -70,19 +57,13 @@ def reproduce(out: Path, stride: int, force: bool, monitor: Monitor) -> list[Tab
         [_rates_beside(name, result) for name, result in near_far.items()],
     )
     upstream = the_papers_way(load("paper-5"))
+    cdf, seventh = paper_figures.cdf, counted[6].approximations
+    published = {name: near_far[name] for name in PUBLISHED_RATES}
     figures = {
-        "cdf-approximations": paper_figures.cdf(
-            approximations, "approximations", "All ten scenarios"
-        ),
-        "cdf-approximations-scenario-7": paper_figures.cdf(
-            counted[6].approximations, "approximations", "Scenario 7"
-        ),
-        "cdf-fixed-point-updates": paper_figures.cdf(
-            updates, "fixed-point updates", "All ten scenarios"
-        ),
-        "spectra-scenario-8": paper_figures.spectra(
-            {name: near_far[name] for name in PUBLISHED_RATES}
-        ),
+        "cdf-approximations": cdf(approximations, "approximations", "All ten scenarios"),
+        "cdf-approximations-scenario-7": cdf(seventh, "approximations", "Scenario 7"),
+        "cdf-fixed-point-updates": cdf(updates, "fixed-point updates", "All ten scenarios"),
+        "spectra-scenario-8": paper_figures.spectra(published),
         "one-tone": paper_figures.one_tone(*_trap([upstream, near_far["IASB1"]])),
         "cost-against-tightness": paper_figures.cost_against_tightness(approximations.mean(axis=1)),
     }

@@ -56,11 +56,7 @@ def choose(kind: str, setting: Sum, lines: int, loaded: Modules) -> list[Choice]
 
 
 def for_line(choices: Sequence[Choice], line: int, direction: str = DIRECTIONS[0]) -> list[Any]:
-    return [
-        choice.plugin
-        for choice in choices
-        if line in choice.lines and direction in choice.directions
-    ]
+    return [each.plugin for each in choices if line in each.lines and direction in each.directions]
 
 
 def stages_of(links: Sequence[Link]) -> list[list[Link]]:
@@ -152,11 +148,8 @@ def _users_own(kind: str, summand: Summand, name: str, loaded: Modules) -> guard
     except Exception as error:
         raise guards.PluginError(f"{name} {guards.raised(error)}") from error
     if not usable:
-        shape = (
-            f"a function of ({', '.join(arguments)})"
-            if arguments
-            else "a class with encode and decode"
-        )
+        function = f"a function of ({', '.join(arguments)})"
+        shape = function if arguments else "a class with encode and decode"
         raise guards.PluginError(f"{name} must be {shape}, not {type(plugin).__name__}")
     if arguments:
         try:

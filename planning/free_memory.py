@@ -21,9 +21,8 @@ _SECOND_GROUPS = ["memory.max", "memory.high"], "anon|shmem"
 
 def check_room(problem: Problem, study: str, in_flight: float = 0) -> None:
     """For what takes thousands of rounds. `in_flight` is the messages of a line at one time."""
-    if (products := problem.lines * problem.noise.size) > _MOST_PRODUCTS and not os.environ.get(
-        "DSMSIM_ANY_SIZE"
-    ):
+    products = problem.lines * problem.noise.size
+    if products > _MOST_PRODUCTS and not os.environ.get("DSMSIM_ANY_SIZE"):
         raise InputError(
             f"{study} on {problem.lines} lines and {problem.tones} tones can take hours: "
             f"lines² × tones is {products:.1e}, more than the limit of {_MOST_PRODUCTS:.1e}. Use "

@@ -38,9 +38,8 @@ def _method(source: Any) -> Method | None:
     """None for an update rule."""
     if isinstance(source, Method):
         return source
-    if callable(source) or (
-        isinstance(source, str) and (":" in source or source.lower() in UPDATE_RULES)
-    ):
+    is_rule = isinstance(source, str) and (":" in source or source.lower() in UPDATE_RULES)
+    if is_rule or callable(source):
         return None
     if not isinstance(source, str):
         raise InputError(
@@ -69,21 +68,17 @@ def _methods(setting: Sum, problem: Problem) -> list[LineMethods]:
         table.append(method or table[0])
         chosen[np.ix_(np.array(lines), _tones_in(band, problem))] = table.index(table[-1])
     edges = [[0, *(np.flatnonzero(np.diff(row)) + 1).tolist(), problem.tones] for row in chosen]
-    return [
-        LineMethods(
-            [(table[row[first]], slice(first, end)) for first, end in itertools.pairwise(cuts)],
-            rules.get(line),
-        )
-        for line, (row, cuts) in enumerate(zip(chosen, edges, strict=True))
-    ]
+    found = []
+    for line, (row, cuts) in enumerate(zip(chosen, edges, strict=True)):
+        bands = [(table[row[first]], slice(first, end)) for first, end in itertools.pairwise(cuts)]
+        found.append(LineMethods(bands, rules.get(line)))
+    return found
 
 
 def _tones_in(band: str, problem: Problem) -> Any:
     first, last = number_span(band, "tones such as 100-200") if band else (0, 10**9)
     inside = np.flatnonzero((problem.tone_index >= first) & (problem.tone_index <= last))
     if not inside.size:
-        raise InputError(
-            f"no tone lies in {band}: they run from {problem.tone_index[0]} to "
-            f"{problem.tone_index[-1]}"
-        )
+        first, last = problem.tone_index[[0, -1]]
+        raise InputError(f"no tone lies in {band}: they run from {first} to {last}")
     return inside

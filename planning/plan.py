@@ -257,9 +257,8 @@ def make_plan(
         )
         for role in roles
     ]
-    if settings.sequential and (
-        plugins.links or plugins.quoting or any(s.triggers for s in setups)
-    ):
+    imperfect = plugins.links or plugins.quoting or any(setup.triggers for setup in setups)
+    if settings.sequential and imperfect:
         raise InputError(
             "schedule: 'sequential' is the paper's ideal of fresh prices, so it takes no delay, "
             "loss, link, trigger or quoting rule. 'turns' has the same order and takes them all"

@@ -98,11 +98,10 @@ def roles_for(
     if not (auction or any(pulls)):
         return roles
     firsts = [None] * len(roles) if start is None else _first_multipliers(problem, roles, start)
+    levels = levels_over_time(problem, roles, events)
     return [
-        dataclasses.replace(role, first_multiplier=first, interference_levels=levels)
-        for role, first, levels in zip(
-            roles, firsts, levels_over_time(problem, roles, events), strict=True
-        )
+        dataclasses.replace(role, first_multiplier=first, interference_levels=own)
+        for role, first, own in zip(roles, firsts, levels, strict=True)
     ]
 
 

@@ -60,10 +60,8 @@ def read_timetable(members: list[int], file: str, repeat: bool = True) -> Timeta
     with within(file):
         for at, time, line, *_ in _timed_rows(file):
             if float(line) - 1 not in members:
-                raise InputError(
-                    f"row {at}: no line {line} among those from {members[0] + 1} to "
-                    f"{members[-1] + 1}"
-                )
+                among = f"{members[0] + 1} to {members[-1] + 1}"
+                raise InputError(f"row {at}: no line {line} among those from {among}")
             wakes.append((time, members.index(int(line) - 1)))
     return Timetable(sorted(wakes, key=lambda wake: wake[0]), repeat)
 

@@ -41,11 +41,8 @@ class PluginError(InputError):
 
 def raised(error: BaseException) -> str:
     """An exception from a user's code, and where it came from, in one line."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((*_PACKAGE_FOLDERS, "<frozen"))
-    ]
+    every, ours = traceback.extract_tb(error.__traceback__), (*_PACKAGE_FOLDERS, "<frozen")
+    frames = [frame for frame in every if not frame.filename.startswith(ours)]
     # The last frame in the file that was called, and not one in a library that it calls in turn.
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
@@ -67,11 +64,9 @@ class Guard:
 
     def _fault(self, cause: str) -> PluginError:
         """For a wrong answer, which has no traceback. It names where the plug-in is defined."""
-        function = (
-            self.plugin
-            if inspect.isroutine(self.plugin)
-            else inspect.getattr_static(self.plugin, "__call__", None)
-        )
+        function = self.plugin
+        if not inspect.isroutine(function):
+            function = inspect.getattr_static(function, "__call__", None)
         code = getattr(function, "__code__", None)
         own = code is not None and not code.co_filename.startswith(_PACKAGE_FOLDERS)
         place = (
@@ -93,11 +88,8 @@ class Guard:
     def _vector(self, values: Any, tones: int) -> Tones:
         vector = np.asarray(values) if isinstance(values, np.ndarray | list | tuple) else None
         if vector is None or vector.dtype.kind not in "biuf" or vector.shape != (tones,):
-            found = (
-                type(values).__name__
-                if vector is None
-                else f"{vector.dtype} of shape {vector.shape}"
-            )
+            found = type(values).__name__
+            found = found if vector is None else f"{vector.dtype} of shape {vector.shape}"
             raise self._fault(f"returned {found}, not an array of {tones} numbers")
         if not (np.isfinite(vector) & (vector >= 0)).all():
             raise self._fault("returned a value that is negative, infinite or NaN")
@@ -108,10 +100,8 @@ class Guard:
         if (over := power > line.mask * (1 + _ROUNDING)).any():
             raise self._fault(f"put line {line.line + 1} over its mask on {over.sum()} tones")
         if power.sum() > line.budget * (1 + _ROUNDING):
-            raise self._fault(
-                f"put line {line.line + 1} over its budget: {power.sum():.6g} of "
-                f"{line.budget:.6g} mW"
-            )
+            sent = f"{power.sum():.6g} of {line.budget:.6g} mW"
+            raise self._fault(f"put line {line.line + 1} over its budget: {sent}")
         return fitted(power, line.mask, line.budget)
 
 
@@ -167,9 +157,8 @@ class GuardedSchedule(Guard):
 class GuardedLink(Guard):
     def __call__(self, message: Envelope) -> list[float]:
         fate = self._call(message)
-        if not isinstance(fate, list | tuple | np.ndarray) or (
-            isinstance(fate, np.ndarray) and fate.ndim != 1
-        ):
+        is_flat = isinstance(fate, np.ndarray) and fate.ndim == 1
+        if not (is_flat or isinstance(fate, list | tuple)):
             raise self._fault(f"returned {fate!r}, not a list of delays")
         delays: list[float] = self._try(lambda: [float(delay) for delay in fate])
         if any(delay < 0 for delay in delays):

@@ -65,17 +65,14 @@ class Permission:
                     return str(path)
         # A file that has moved keeps its name, and its folders tell it from its namesakes.
         alike = {path: _shared_ending(path, Path(place)) for path in allowed}
-        found = [path for path in allowed if path == Path(place).resolve()] or [
-            path for path in allowed if 0 < alike[path] == max(alike.values())
-        ]
+        found = [path for path in allowed if path == Path(place).resolve()]
+        found = found or [path for path in allowed if 0 < alike[path] == max(alike.values())]
         if len(found) > 1:
             options = " or ".join(allowed[path] for path in found)
             raise InputError(f"{name} is ambiguous: it may mean {options}")
-        return (
-            self._claimed(name, allowed[found[0]], Path(place))
-            if found
-            else str(self._copies.get(place, place))
-        )
+        if found:
+            return self._claimed(name, allowed[found[0]], Path(place))
+        return str(self._copies.get(place, place))
 
     def _claimed(self, name: str, allowed: str, place: Path) -> str:
         rival = self._claims.setdefault(allowed, place)

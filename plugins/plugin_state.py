@@ -58,9 +58,8 @@ def digest_of(plugin: object) -> str:
     if not isinstance(plugin, Guard):
         return ""
     try:
-        return hashlib.sha256(
-            pickled((plugin.plugin, plugin.args, plugin.kwargs), [plugin])
-        ).hexdigest()
+        data = pickled((plugin.plugin, plugin.args, plugin.kwargs), [plugin])
+        return hashlib.sha256(data).hexdigest()
     except Exception:  # it holds a lock or an open file
         return UNKNOWN
 

@@ -32,11 +32,8 @@ def import_named(name: str, loaded: Modules) -> Any:
     except (Exception, SystemExit) as error:
         raise PluginError(f"{place} {raised(error)}") from error
     if not hasattr(module, attribute):
-        own = [
-            key
-            for key, value in vars(module).items()
-            if getattr(value, "__module__", "") == module.__name__
-        ]
+        homes = {key: getattr(value, "__module__", "") for key, value in vars(module).items()}
+        own = [key for key, home in homes.items() if home == module.__name__]
         raise unknown(f"name in {place}:", attribute, own or ["nothing, for it defines none"])
     return getattr(module, attribute)
 
@@ -81,9 +78,8 @@ def is_installed(name: str) -> bool:
     place = space.get("__file__") or next(iter(space.get("__path__") or ()), None)
     if not isinstance(place, str):
         return name != "__main__"
-    return (not place.endswith(".py") and "__path__" not in space) or bool(
-        {"site-packages", "dist-packages"} & set(Path(place).parts)
-    )
+    compiled = not place.endswith(".py") and "__path__" not in space
+    return compiled or bool({"site-packages", "dist-packages"} & set(Path(place).parts))
 
 
 def own_modules(plugin: Any) -> list[str]:

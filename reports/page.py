@@ -63,9 +63,8 @@ def report(
     listed = [
         one for each in sources for one in (each if isinstance(each, list | tuple) else [each])
     ]
-    if not listed or not all(
-        isinstance(each, str | os.PathLike | Result | Sweep) for each in listed
-    ):
+    kinds = str, os.PathLike, Result, Sweep
+    if not listed or not all(isinstance(each, kinds) for each in listed):
         raise InputError("expected the folder of a run or a sweep, a result or a sweep")
     found = [Path(each) if isinstance(each, str | os.PathLike) else each for each in listed]
     home = found[0] if len(found) == 1 and isinstance(found[0], Path) else Path()
@@ -120,9 +119,7 @@ def _by_name(sources: Sequence[Any]) -> dict[str, Any]:
 def _opened(source: Path | Result | Sweep) -> Result | Sweep:
     if not isinstance(source, Path):
         return source
-    if not (source / INDEX).exists():
-        return read_run(source)
-    return read_sweep(source)
+    return read_sweep(source) if (source / INDEX).exists() else read_run(source)
 
 
 def _sections(sources: dict[str, Any], mapped: str | None, only: Any) -> list[Section]:
@@ -155,16 +152,11 @@ def _names(only: str | Sequence[str], sweep: Sweep) -> list[str]:
 
 def _of_a_sweep(sweep: Sweep, mapped: str | None) -> Section:
     figures, crowded = of_report(sweep, mapped)
-    words = (
-        sweep_tables.settings_of(sweep) + sweep_tables.terms(sweep) + sweep_tables.warnings(sweep)
-    )
-    return Section(
-        f"Sweep {sweep.title}",
-        [*words, *crowded, *_by_another_version(sweep.version)],
-        sweep_tables.of_study(sweep),
-        figures,
-        latex=latex.files_of(sweep),
-    )
+    words = [*sweep_tables.settings_of(sweep), *sweep_tables.terms(sweep)]
+    words += sweep_tables.warnings(sweep)
+    words += [*crowded, *_by_another_version(sweep.version)]
+    tables = sweep_tables.of_study(sweep)
+    return Section(f"Sweep {sweep.title}", words, tables, figures, latex=latex.files_of(sweep))
 
 
 def _by_another_version(version: str) -> Iterator[str]:
@@ -191,25 +183,13 @@ def _of_a_run(name: str, result: Result, source: Any, alone: bool) -> list[Secti
         result.advice,
         f"Settings: {_changed_settings(result) or 'the defaults'}.",
     ]
+    title = problem.title if alone else f"{name}: {problem.title}"
+    words = [run_tables.binder(problem), headline, run_tables.who_loses(result)]
+    table = run_tables.of_lines(result)._replace(title="Each line")
+    found, course = (run_figures.worth_showing(each, [result]) for each in (found, course))
     return [
-        Section(
-            problem.title if alone else f"{name}: {problem.title}",
-            [
-                run_tables.binder(problem),
-                headline,
-                run_tables.who_loses(result),
-                *_by_another_version(result.version),
-            ],
-            [run_tables.of_lines(result)._replace(title="Each line")],
-            run_figures.worth_showing(found, [result]),
-        ),
-        Section(
-            "Convergence and messages",
-            list(filter(None, ending)),
-            [],
-            run_figures.worth_showing(course, [result]),
-            subordinate=True,
-        ),
+        Section(title, [*words, *_by_another_version(result.version)], [table], found),
+        Section("Convergence and messages", [*filter(None, ending)], [], course, subordinate=True),
     ]
 
 
@@ -219,32 +199,17 @@ def _changed_settings(result: Result) -> str:
 
 
 def _table_of_runs(results: Mapping[str, Result]) -> Tabulated:
-    unit = unit_for(max(result.weighted_rate_bps for result in results.values()))
-    header = [
-        "Run",
-        "Scenario",
-        "Settings, where not the default",
-        "Status",
-        f"Weighted rate ({unit.name})",
-        "Gap",
-        "Rounds",
-        "Sent",
-    ]
-    rows = [
-        [
-            name,
-            result.problem.title,
-            _changed_settings(result),
-            result.status,
-            unit.digits(result.weighted_rate_bps),
-            f"{result.gap:.1e}",
-            f"{result.rounds:g}",
-            in_bytes(result.bytes),
-        ]
-        for name, result in results.items()
-    ]
-    if any(result.baselines for result in results.values()):
-        header.insert(4, "Objective")
-        for row, result in zip(rows, results.values(), strict=True):
-            row.insert(4, result.value_in_words)
-    return Tabulated("", header, rows)
+    runs = results.values()
+    unit, own = unit_for(max(r.weighted_rate_bps for r in runs)), any(r.baselines for r in runs)
+    columns = {
+        "Run": list(results),
+        "Scenario": [run.problem.title for run in runs],
+        "Settings, where not the default": list(map(_changed_settings, runs)),
+        "Status": [run.status for run in runs],
+        **({"Objective": [run.value_in_words for run in runs]} if own else {}),
+        f"Weighted rate ({unit.name})": [unit.digits(run.weighted_rate_bps) for run in runs],
+        "Gap": [f"{run.gap:.1e}" for run in runs],
+        "Rounds": [f"{run.rounds:g}" for run in runs],
+        "Sent": [in_bytes(run.bytes) for run in runs],
+    }
+    return Tabulated("", list(columns), list(zip(*columns.values(), strict=True)))

@@ -29,14 +29,8 @@ def timeline(problem: Problem, rows: NDArray[np.void], direct: bool = False) -> 
     if not wakes:
         return None
     start = math.floor(wakes[0][0])
-    answered = min(
-        (
-            each.arrived
-            for each in flights
-            if each.kind in ("quote", "price") and each.arrived is not None
-        ),
-        default=start,
-    )
+    answers = [each.arrived for each in flights if each.kind in ("quote", "price")]
+    answered = min((time for time in answers if time is not None), default=start)
     end = start + min(max(min(_WAKES / problem.lines, 8), answered - start + 2), _LONGEST)
     height = float(np.clip(2.2 + 0.22 * problem.lines, 3, 8))
     figure, axes = blank("Rounds", "", "The first wakes and messages", height)

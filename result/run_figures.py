@@ -103,11 +103,8 @@ def worth_showing(figures: dict[str, Figure], results: Collection[Result]) -> di
 def _by_line(problem: Problem, xlabel: str, title: str) -> tuple[Figure, Axes]:
     figure, axes = blank(xlabel, "Line", title, float(np.clip(1.4 + 0.125 * problem.lines, 2.6, 8)))
     if problem.lines <= MOST_LINE_NAMES:
-        axes.set_yticks(
-            range(1, problem.lines + 1),
-            line_names(problem),
-            fontsize=9 if problem.lines < 20 else 7,
-        )
+        size = 9 if problem.lines < 20 else 7
+        axes.set_yticks(range(1, problem.lines + 1), line_names(problem), fontsize=size)
     axes.set_ylim(problem.lines + 0.5, 0.5)
     axes.grid(visible=False, axis="y")
     return figure, axes
@@ -170,9 +167,8 @@ def _events(result: Result) -> Figure:
     rate.set(ylabel="Weighted rate (Mbit/s)", title="The weighted rate over time, and the events")
     rate.grid(alpha=0.25)
     found: dict[str, list[tuple[float, int]]] = {name: [] for name in _MARKS}
-    for line, (presence, factors) in enumerate(
-        zip(events.presence, events.factors, strict=True), 1
-    ):
+    by_line = zip(events.presence, events.factors, strict=True)
+    for line, (presence, factors) in enumerate(by_line, 1):
         for time, present in presence:
             found["Joins" if present else "Leaves"].append((time, line))
         for (_, before), (time, factor) in itertools.pairwise([(0.0, 1.0), *factors]):
@@ -221,14 +217,9 @@ def _by_tone(problem: Problem, values: Floats, unit: str, title: str, depth: flo
     if problem.lines <= _FEW_LINES:
         figure, axes = blank("Frequency (MHz)", unit, title)
         for index, (name, row) in enumerate(zip(line_names(problem), spread, strict=True)):
-            axes.plot(
-                (edges[1:] + edges[:-1]) / 2,
-                row,
-                label=name,
-                marker="." if problem.tones < 40 or alone(row) else "",
-                markevery=None if problem.tones < 40 else alone(row),
-                **style(index),
-            )
+            marked = list(range(len(row))) if problem.tones < 40 else alone(row)
+            look: Any = {"marker": "." if marked else "", "markevery": marked, **style(index)}
+            axes.plot((edges[1:] + edges[:-1]) / 2, row, label=name, **look)
         axes.set_ylim(lowest - 1, shown.max() + 1)
         legend(figure, axes)
     else:
@@ -297,12 +288,8 @@ def _ages(results: Mapping[str, Result], kind: str, ylabel: str, several: bool) 
     figure, axes = blank("Rounds", f"Age {ylabel} (rounds)", title)
     for index, (name, result) in enumerate(results.items()):
         history = result.history
-        axes.plot(
-            history.round,
-            getattr(history, f"mean_{kind}_age"),
-            label=label(name) if several else "Mean over the lines",
-            **style(index),
-        )
+        shown = label(name) if several else "Mean over the lines"
+        axes.plot(history.round, getattr(history, f"mean_{kind}_age"), label=shown, **style(index))
         if not several:
             oldest = getattr(history, f"max_{kind}_age")
             axes.fill_between(history.round, oldest, alpha=0.2, label="Oldest")

@@ -19,7 +19,7 @@ _MOST_LOSERS = 8  # that a sentence names
 def of_lines(found: Solution) -> Tabulated:
     problem, baselines = found.problem, baseline_rates(found.problem, found.present)
     rates, power, flat = found.rates_bps, found.power, baselines[FLAT]
-    unit = unit_for(max(rates.max(), flat.max()))
+    unit, short = unit_for(max(rates.max(), flat.max())), short_of(problem.target_bps, rates)
     columns = {
         "Line": [str(line) for line in range(1, problem.lines + 1)],
         "Name": problem.names,
@@ -30,12 +30,7 @@ def of_lines(found: Solution) -> Tabulated:
         "Change": [] if _in_whole_bits(found) else list(map(_change, rates, flat)),
         f"Back-off ({unit.name})": [unit.digits(rate) for rate in baselines.get(BACK_OFF, ())],
         f"Target ({unit.name})": [unit.digits(rate) if rate else "" for rate in problem.target_bps],
-        "Met": [
-            ("no" if short else "yes") if target else ""
-            for target, short in zip(
-                problem.target_bps, short_of(problem.target_bps, rates), strict=True
-            )
-        ],
+        "Met": np.where(problem.target_bps > 0, np.where(short, "no", "yes"), "").tolist(),
         "Power (dBm)": [
             f"{10 * math.log10(total):.1f}" if total else "off" for total in power.sum(axis=1)
         ],
@@ -137,8 +132,7 @@ def outcome(result: Result) -> str:
     by = {None: "", "sockets": " by sockets", "ray": " by Ray's calls"}[result.transport]
     return (
         f"{result.status} after {result.rounds:g} rounds and {result.seconds:.2f} s: gap "
-        f"{result.gap:.1e}, "
-        f"{result.messages} messages{by}, {in_bytes(result.bytes)}{more}."
+        f"{result.gap:.1e}, {result.messages} messages{by}, {in_bytes(result.bytes)}{more}."
     )
 
 

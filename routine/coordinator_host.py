@@ -56,10 +56,8 @@ class CoordinatorHost:
         self, problem: Problem, setup: CoordinatorSetup, saved: SavedCoordinator | None = None
     ) -> None:
         self._coordinator = Coordinator(problem, setup.needs)
-        self._ends, self._tones = (
-            Ends(setup.codecs, setup.seed, saved and saved.streams),
-            problem.tones,
-        )
+        self._ends = Ends(setup.codecs, setup.seed, saved and saved.streams)
+        self._tones = problem.tones
         self._reports = [end for (_, way), end in self._ends.items() if way == REPORTS]
         self._quoted = [any(band.anything for band in line) for line in setup.needs]
         self._at_end = setup.at_end

@@ -41,12 +41,8 @@ class LineSetup:
     def plugins(self) -> list[object]:
         """Those that may keep state, but for the codecs."""
         choices = self.neighbourhood.choices if self.neighbourhood else ()
-        return [
-            *self.steps,
-            *self.triggers,
-            *([self.rule] if self.rule is not None else []),
-            *choices,
-        ]
+        rules = [] if self.rule is None else [self.rule]
+        return [*self.steps, *self.triggers, *rules, *choices]
 
 
 class SavedNeighbours(NamedTuple):

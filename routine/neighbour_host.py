@@ -54,14 +54,12 @@ class NeighbourHost(LineHost):
         return snapshot._replace(told=teller.told.times, informed=informed)
 
     def state(self) -> list[SavedLine]:
-        return [
-            saved._replace(
-                neighbours=SavedNeighbours(
-                    teller.told, dict(inbox.held), json.dumps(teller.rng.bit_generator.state)
-                )
-            )
-            for saved, (teller, inbox) in zip(super().state(), self._posts.values(), strict=True)
-        ]
+        lines = []
+        for saved, (teller, inbox) in zip(super().state(), self._posts.values(), strict=True):
+            rng = json.dumps(teller.rng.bit_generator.state)
+            near = SavedNeighbours(teller.told, dict(inbox.held), rng)
+            lines.append(saved._replace(neighbours=near))
+        return lines
 
 
 def host_for(setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = None) -> LineHost:
@@ -71,15 +69,11 @@ def host_for(setups: Sequence[LineSetup], saved: Sequence[SavedLine] | None = No
 def after_a_failure(saved: SavedLine, snapshot: Snapshot, time: float) -> SavedLine:
     """In a free run, which goes on from the snapshot. Its streams begin afresh, since the other
     end may have gone back to an earlier state."""
-    neighbours = saved.neighbours and saved.neighbours._replace(
-        told=saved.neighbours.told._replace(
-            times=0 * saved.neighbours.told.times if snapshot.told is None else snapshot.told
-        ),
-        held={
-            line: Held(price._replace(version=0), sent)
-            for line, (price, sent) in saved.neighbours.held.items()
-        },
-    )
+    if neighbours := saved.neighbours:
+        told, held, rng = neighbours
+        times = 0 * told.times if snapshot.told is None else snapshot.told
+        held = {line: Held(price._replace(version=0), sent) for line, (price, sent) in held.items()}
+        neighbours = SavedNeighbours(told._replace(times=times), held, rng)
     return saved._replace(
         line=saved.line.recovered(snapshot, time), streams=None, neighbours=neighbours
     )

@@ -139,10 +139,8 @@ class Network:
         if route in self._links or time > self._horizon:
             return number, self._pass(route, Parcel(time, 0, line, number, time, data, 0, 0, basis))
         self._parcels += 1  # the usual case: nothing befalls it
-        heapq.heappush(
-            self._queues[route],
-            Parcel(time, self._parcels, line, number, time, data, -1, 0.0, basis),
-        )
+        parcel = Parcel(time, self._parcels, line, number, time, data, -1, 0.0, basis)
+        heapq.heappush(self._queues[route], parcel)
         return number, 1
 
     def _pass(self, route: Route, parcel: Parcel) -> int:
@@ -184,11 +182,9 @@ class Network:
                 arrived.append(parcel)
                 continue
             _, _, line, number, sent, _, stage, delay, _, way = parcel
-            route = (
-                route_of(line, way)
-                if receiver is None
-                else (line, QUOTES if receiver == line else receiver)
-            )
+            route = route_of(line, way)
+            if receiver is not None:
+                route = line, QUOTES if receiver == line else receiver
             copies = self._pass(route, parcel)
             self._relayed(Relayed(sent, line, delay, number, stage, way_of(route), copies))
         return arrived

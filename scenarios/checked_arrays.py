@@ -71,13 +71,14 @@ def checked_coupling(crosstalk: ArrayLike | Crosstalk) -> tuple[Crosstalk, int, 
             raise InputError(f"crosstalk_into: expected [term, line, tone], got shape {shape}")
         terms, lines, tones = shape
         check_counts(lines, tones)
-        factored = Factored(
-            checked_array(
-                "crosstalk_pair", crosstalk.pair, term=terms, victim=lines, disturber=lines
-            ),
-            checked_array("crosstalk_into", crosstalk.into, term=terms, line=lines, tone=tones),
-            checked_array("crosstalk_out_of", crosstalk.out_of, term=terms, line=lines, tone=tones),
+        pair = checked_array(
+            "crosstalk_pair", crosstalk.pair, term=terms, victim=lines, disturber=lines
         )
+        into = checked_array("crosstalk_into", crosstalk.into, term=terms, line=lines, tone=tones)
+        out = checked_array(
+            "crosstalk_out_of", crosstalk.out_of, term=terms, line=lines, tone=tones
+        )
+        factored = Factored(pair, into, out)
         _check_diagonal(np.diagonal(factored.pair, axis1=1, axis2=2))
         return factored, lines, tones
     matrix = _numbers("crosstalk", crosstalk.matrix if isinstance(crosstalk, Dense) else crosstalk)

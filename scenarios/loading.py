@@ -66,9 +66,8 @@ def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading
     if reading.of_the_crosstalk:
         layout = validated(Layout, layout.model_dump(exclude_unset=True) | reading.of_the_crosstalk)
     # The seed of `random` is its draw anyway.
-    if reading.crosstalk_seed not in (None, reading.draw) and not (
-        layout.crosstalk_spread_db or layout.crosstalk == "typical"
-    ):
+    is_drawn = layout.crosstalk_spread_db or layout.crosstalk == "typical"
+    if reading.crosstalk_seed not in (None, reading.draw) and not is_drawn:
         raise InputError("crosstalk_seed: nothing is drawn unless the crosstalk is typical")
     vectored = reading.vectored is not None or any(line.vector_group for line in layout.line)
     if reading.cancellation_db and not vectored:
@@ -76,9 +75,8 @@ def _built(layout: Layout, path: Path, profile: Profile | None, reading: Reading
     if reading.mask is not None:
         if not any(line.measured for line in layout.line):
             raise InputError("mask: no line of this scenario names a modem's file in `measured`")
-        chosen = {"mask": reading.mask} | (
-            {"mask_dbm_hz": None} if reading.mask == "measured" else {}
-        )
+        unmasked = {"mask_dbm_hz": None} if reading.mask == "measured" else {}
+        chosen = {"mask": reading.mask, **unmasked}
         lines = [line.model_copy(update=chosen) if line.measured else line for line in layout.line]
         layout = layout.model_copy(update={"line": lines})
     layout, measurements = _with_measurements(layout, profile, path.parent, reading)
@@ -119,10 +117,8 @@ def _net(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 
 def _npz(path: Path, profile: Profile | None, reading: Reading) -> Problem:
     arrays = read_arrays(path)
-    if (
-        not {"crosstalk", "crosstalk_pair", "noise", "mask", "budget"} & arrays.keys()
-        or reading.variable
-    ):
+    is_problem = {"crosstalk", "crosstalk_pair", "noise", "mask", "budget"} & arrays.keys()
+    if not is_problem or reading.variable:
         return _channel(arrays, path, profile, reading)
     if profile is not None:
         raise InputError("this problem has its own masks, budgets and noise: leave out --profile")
@@ -137,10 +133,7 @@ def _mat(path: Path, profile: Profile | None, reading: Reading) -> Problem:
 
 _READERS: dict[str, Callable[[Path, Profile | None, Reading], Problem]] = {
     ".toml": _toml,
-    ".csv": _list,
-    ".tsv": _list,
-    ".txt": _list,
-    ".xlsx": _list,
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx"), _list),
     ".npz": _npz,
     ".mat": _mat,
     ".net": _net,

@@ -20,11 +20,8 @@ class Mixer(Protocol):
 def mixer(crosstalk: Crosstalk) -> Mixer:
     if isinstance(crosstalk, Factored):
         return _FactoredMixer(crosstalk)
-    return (
-        _DenseMixer(crosstalk.matrix)
-        if crosstalk.by_tone is None
-        else _ByToneMixer(crosstalk.by_tone)
-    )
+    by_tone = crosstalk.by_tone
+    return _DenseMixer(crosstalk.matrix) if by_tone is None else _ByToneMixer(by_tone)
 
 
 class _DenseMixer:

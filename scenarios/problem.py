@@ -105,14 +105,15 @@ class Problem:
             one_for_all = np.isscalar(values) or getattr(values, "shape", None) == ()
             return checked_array(key, np.full(lines, values) if one_for_all else values, line=lines)
 
+        weight = np.full(lines, 1 / lines) if weight is None else weight
+        if back_off is not None:
+            back_off = checked_array("back_off", back_off, line=lines, tone=tones)
         problem = cls(
             coupling=coupling,
             noise=checked_array("noise", noise, positive=True, line=lines, tone=tones),
             mask=checked_array("mask", mask, line=lines, tone=tones),
             budget=checked_array("budget", budget, line=lines),
-            weight=checked_array(
-                "weight", np.full(lines, 1 / lines) if weight is None else weight, line=lines
-            ),
+            weight=checked_array("weight", weight, line=lines),
             symbol_rate=float(checked_array("symbol_rate", symbol_rate, positive=True)),
             tone_spacing_hz=float(checked_array("tone_spacing_hz", tone_spacing_hz, positive=True)),
             tone_index=checked_tones(tone_index, tones),
@@ -129,9 +130,7 @@ class Problem:
             keep_surplus=bool(checked_array("keep_surplus", keep_surplus)),
             described_as=checked_texts("described_as", described_as, 2),
             tone_width=float(checked_array("tone_width", tone_width, positive=True)),
-            back_off=None
-            if back_off is None
-            else checked_array("back_off", back_off, line=lines, tone=tones),
+            back_off=back_off,
         )
         problem._check_together()
         return problem

@@ -27,10 +27,8 @@ class Table(pydantic.BaseModel):
 
 def as_number(value: Any) -> Any:
     """Text that TOML would read as a number if it had no quotes, or else the value itself."""
-    if not (
-        isinstance(value, str)
-        and re.fullmatch(r"[+-]?\d{1,30}(\.\d+)?([eE][+-]?\d+)?", value.strip())
-    ):
+    number = r"[+-]?\d{1,30}(\.\d+)?([eE][+-]?\d+)?"
+    if not (isinstance(value, str) and re.fullmatch(number, value.strip())):
         return value
     return int(value) if value.strip().lstrip("+-").isdigit() else float(value)
 

@@ -18,7 +18,7 @@ from ..routine import journal as log
 from ..routine.ages import MeasurementAges
 from ..routine.network import QUOTES, REPORTS, MadeQuote, NetworkState, Parcel, Route
 from ..routine.tally import Count, Tally
-from ..routine.update import Clock, Routine
+from ..routine.update import Clock
 from ..storage.run_state import RunState
 from .ending import result_of
 from .parties import Parties, snapshots_at
@@ -94,16 +94,7 @@ class ReplayedLoop:
         self._unsent: defaultdict[int, deque[MadeQuote]] = defaultdict(deque)
         self._ages = MeasurementAges(plan.problem.lines)
         parties = Parties(plan.telling(lambda victim: self._network.receivers(victim)), origin)
-        self._routine = Routine(
-            parties.hosts,
-            parties.binder,
-            parties.coordinator,
-            self._network,
-            self._clock,
-            self._tally,
-            log.Journal(),
-            bool(plan.plugins.quoting),
-        )
+        self._routine = parties.routine(self._network, self._clock, self._tally, log.Journal())
 
     def run(self, original: Result, monitor: Monitor) -> Result:
         """The original says in which rounds to compute the gap, and how the run was judged."""

@@ -11,7 +11,7 @@ from ..messaging.view import Activity
 from ..routine import journal as log
 from ..routine.network import QUOTES, REPORTS, Network, Route, route_of
 from ..routine.tally import Tally
-from ..routine.update import Clock, Routine
+from ..routine.update import Clock
 from ..scenarios.crosstalk import Floats
 from ..scenarios.errors import InputError
 from ..storage.run_state import LoopState, RunState
@@ -31,25 +31,9 @@ class TimedLoop:
         self._activity = Activity(plan.problem.lines, self._line_gaps)
         self._foreseen: dict[int, Floats] = {}  # by the number of updates so far
         self._tally = Tally(saved.counts if saved else job.observer.counts)
-        self._network = Network(
-            plan.links,
-            settings.seed,
-            settings.max_rounds,
-            job.journal.note,
-            self._tally.lost,
-            saved.network if saved else None,
-            self._activity,
-        )
-        self._routine = Routine(
-            parties.hosts,
-            parties.binder,
-            parties.coordinator,
-            self._network,
-            self._clock,
-            self._tally,
-            job.journal,
-            bool(plan.plugins.quoting),
-        )
+        known = plan.links, settings.seed, settings.max_rounds, job.journal.note, self._tally.lost
+        self._network = Network(*known, saved.network if saved else None, self._activity)
+        self._routine = parties.routine(self._network, self._clock, self._tally, job.journal)
 
     def run(self) -> None:
         job, observer = self._job, self._job.observer
@@ -92,12 +76,8 @@ class TimedLoop:
 
     def _state(self) -> LoopState:
         parties = self._parties
-        return LoopState(
-            parties.saved_lines(),
-            parties.coordinator.state(),
-            self._tally.counts(),
-            self._network.state(),
-        )
+        lines, coordinator = parties.saved_lines(), parties.coordinator.state()
+        return LoopState(lines, coordinator, self._tally.counts(), self._network.state())
 
     def _caught_up(self, wakes: Wakes, state: RunState) -> Wakes:
         """A generator cannot be saved, so schedules and links go through the journal once more."""

@@ -21,11 +21,9 @@ def unsaved_notice(
         names |= {f"{what} of {getattr(plugin, 'name', 'a plug-in')}" for what in lost}
     if not names:
         return ""
-    outcome = (
-        "In a resumed run that part starts afresh"
-        if plan.settings.free
-        else "To take the same course, a resumed run starts again from round 0"
-    )
+    outcome = "To take the same course, a resumed run starts again from round 0"
+    if plan.settings.free:
+        outcome = "In a resumed run that part starts afresh"
     return (
         f"A checkpoint cannot save {', '.join(sorted(names))}. {outcome}. It can save an "
         "object's attributes if they are numbers, text, arrays or Python's containers of those."

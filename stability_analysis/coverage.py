@@ -29,37 +29,34 @@ def check_size(problem: Problem, delay: float) -> None:
 
 def check_answerable(plan: Plan) -> None:
     settings = plan.settings
-    for asked, what, way in (
+    for asked, what in (
         (
             plan.problem.target_bps.any(),
-            "targets",
-            "give those lines a run's final weights in their place",
+            "targets: give those lines a run's final weights in their place",
         ),
         (
             any(setup.role.needs_level for setup in plan.setups),
-            "max-min",
-            "give the lines a run's final weights in its place, or use fair with a high alpha",
+            "max-min: give the lines a run's final weights instead, or use fair with a high alpha",
         ),
         (
             settings.auction,
-            "the auction",
-            "leave out --auction, and give its run's folder as --start",
+            "the auction: leave out --auction, and give its run's folder as --start",
         ),
-        (settings.whole_bits, "whole bits", "leave out --whole-bits"),
+        (settings.whole_bits, "whole bits: leave out --whole-bits"),
         (
             settings.events,
-            "lines that join or leave, or weights that change",
-            "list only the lines that stay, with their last weights and no --events",
+            "lines that join or leave, or weights that change: list only the lines that stay, with "
+            "their last weights and no --events",
         ),
-        (settings.measurement_noise_db, "noisy measurements", "use --measurement-noise-db 0"),
+        (settings.measurement_noise_db, "noisy measurements: use --measurement-noise-db 0"),
         (
             settings.free,
-            "a free run, which has no schedule to follow",
-            "use --schedule poisson, or --schedule synchronous --delay 1 for its worst case",
+            "a free run, which has no schedule to follow: use --schedule poisson, or --schedule "
+            "synchronous --delay 1 for its worst case",
         ),
     ):
         if asked:
-            raise InputError(f"stability does not cover {what}: {way}")
+            raise InputError(f"stability does not cover {what}")
 
 
 def is_linear(plan: Plan) -> bool:

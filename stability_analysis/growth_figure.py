@@ -23,11 +23,7 @@ def growth_figure(found: Stability) -> Figures:
         )
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 1 - (high - low) / 4), max(high, 1 + (high - low) / 4))
-    beside: dict[str, Any] = {
-        "rotation": 90,
-        "color": "0.4",
-        "transform": axes.get_yaxis_transform(),
-    }
+    beside: Any = {"rotation": 90, "color": "0.4", "transform": axes.get_yaxis_transform()}
     axes.text(1.01, 1, "  unstable", va="bottom", **beside)
     axes.text(1.01, 1, "stable  ", va="top", **beside)
     legend(figure, axes, below=True)

@@ -28,9 +28,8 @@ class Linearised:
         weight, self.unit = look.weights[:, None], power + interference
         self._bends, self._snr = look.bends[:, None], power / interference
         deciding = (~problem.unmanaged & (problem.weight > 0) & (problem.budget > 0))[:, None]
-        inside = (replies > _AT_A_LIMIT * interference) & (
-            replies < problem.mask * (1 - _AT_A_LIMIT)
-        )
+        inside = replies > _AT_A_LIMIT * interference
+        inside &= replies < problem.mask * (1 - _AT_A_LIMIT)
         self.free = deciding & inside
         self.beta = weight / self.unit**2
         self.alpha = weight / interference**2 - self.beta
@@ -66,10 +65,8 @@ class Linearised:
             wanted += self.free * interference
             mapped = wanted + self.sigma * (wanted.sum(axis=1, keepdims=True) - 2 * wanted)
             ratio = float((mapped[self.free] / size[self.free]).max())
-            best, mean = (
-                min(best, ratio),
-                float((mapped / self.unit).sum() / (size / self.unit).sum()),
-            )
+            best = min(best, ratio)
+            mean = float((mapped / self.unit).sum() / (size / self.unit).sum())
             if ratio - mean <= _TIGHT * ratio:
                 break
             # A part of the old entries stays, so that none vanishes and none oscillates for ever.

@@ -7,7 +7,7 @@ since adding up prices is linear already. Messages have their true sizes.
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..agents.line_state import Snapshot
 from ..agents.steps import Damping
 from ..messaging.codecs import Float64
 from ..messaging.messages import Report
-from ..messaging.quoting import Board
+from ..messaging.quoting import QuotingRule
 from ..messaging.ticks import on_tick
 from ..messaging.triggers import Every
 from ..messaging.view import Activity
@@ -56,15 +56,9 @@ class _BlindActivity(Activity):
         self.note_times(time, line, quote_age)
 
 
-class _BlindQuoting(NamedTuple):
-    rule: Any
-
-    def __call__(self, board: Board) -> Any:
-        return self.rule(
-            board._replace(
-                price_change=_refuse, price=_refuse, sensitivity=_refuse, request=_refuse
-            )
-        )
+def _blind(rule: QuotingRule) -> QuotingRule:
+    hidden: Any = dict.fromkeys(["price_change", "price", "sensitivity", "request"], _refuse)
+    return lambda board: rule(board._replace(**hidden))
 
 
 class _Binder:
@@ -141,28 +135,19 @@ def _simulated(plan: Plan, linear: Linearised, monitor: Monitor) -> Growth:
     change = linear.perturbation(stream(settings.seed, "start", 1))
     lines = [_Line(linear, *each) for each in zip(plan.setups, change, strict=True)]
     activity, clock, setup = _BlindActivity(problem.lines, _refuse), Clock(), plan.coordinator
-    setup = setup._replace(quoting=setup.quoting and _BlindQuoting(copy.deepcopy(setup.quoting)))
-    routine = Routine(
-        dict(enumerate(lines)),
-        _Binder(linear, change),
-        CoordinatorHost(problem, setup),
-        Network(
-            plan.links, settings.seed, math.inf, lambda _: None, lambda *_: None, activity=activity
-        ),
-        clock,
-        Tally([Count()] * problem.lines),
-        Journal(),
-        bool(plan.plugins.quoting),
-    )
+    setup = setup._replace(quoting=setup.quoting and _blind(copy.deepcopy(setup.quoting)))
+    parties = dict(enumerate(lines)), _Binder(linear, change), CoordinatorHost(problem, setup)
+    tally, journal = Tally([Count()] * problem.lines), Journal()
+    network = Network(plan.links, settings.seed, math.inf, journal.note, tally.lost, None, activity)
+    routine = Routine(*parties, network, clock, tally, journal, bool(plan.plugins.quoting))
 
     trail = Trail(plan)
     sizes = trail.sizes
     for time, woken in plan.wakes(activity):
         while time >= len(sizes):
             squares = np.square(np.array([line.power for line in lines]) / linear.unit)
-            trail.add(
-                len(sizes), math.sqrt(squares.sum()), squares, [line.snapshot for line in lines]
-            )
+            snapshots = [line.snapshot for line in lines]
+            trail.add(len(sizes), math.sqrt(squares.sum()), squares, snapshots)
             monitor.show("Following a perturbation", detail=f"round {len(sizes) - 1}")
         gone = trail.renewals > 1 and max(sizes[-2 * trail.renewal :]) < 1 / _RANGE
         if trail.is_long_enough() or sizes[-1] > _RANGE or gone:

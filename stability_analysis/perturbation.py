@@ -70,11 +70,8 @@ def verdict_from(distances: Sequence[float], fall: float = _CLEARLY, step: float
     first = distances[0]
     last, third, second, _ = _peaks_backward(distances)
     near = last <= first / fall and last <= max(_NOTICEABLY * min(second, third), _BLUR)
-    if (
-        near
-        or last <= _FEW_STEPS * step
-        or (last < first / _NOTICEABLY and last < third < second < first)
-    ):
+    returning = last < first / _NOTICEABLY and last < third < second < first
+    if near or returning or last <= _FEW_STEPS * step:
         return "stable"
     left = last > _CLEARLY * max(first, step) and last > third / _NOTICEABLY
     return "unstable" if left else "marginal"

@@ -129,8 +129,5 @@ def _run(plan: Plan) -> tuple[StationaryPoint, int, str | None]:
     job = Job(plan, monitor, watch=watch)
     TimedLoop(job).run()
     observer = job.observer
-    return (
-        StationaryPoint(observer.look(), float(np.median(steps[-_WINDOW:]))),
-        observer.rounds,
-        observer.status,
-    )
+    point = StationaryPoint(observer.look(), float(np.median(steps[-_WINDOW:])))
+    return point, observer.rounds, observer.status

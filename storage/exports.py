@@ -46,12 +46,8 @@ def write_spectra(path: Path, result: Result) -> None:
         f"line_{n}_{unit}" for n in range(1, problem.lines + 1) for unit in ("dbm_hz", "bits")
     ]
     values = np.stack([result.psd_dbm_hz, result.bits], axis=1).reshape(-1, problem.tones).T
-    rows = zip(
-        problem.tone_index.tolist(),
-        problem.frequency_hz.tolist(),
-        _cells(values.round(6)),
-        strict=True,
-    )
+    tones, frequencies = problem.tone_index.tolist(), problem.frequency_hz.tolist()
+    rows = zip(tones, frequencies, _cells(values.round(6)), strict=True)
     write_csv(path, ["tone", "frequency_hz", *header], ([tone, hz, *row] for tone, hz, row in rows))
 
 

@@ -51,11 +51,8 @@ def read_provenance(folder: Path) -> tuple[dict[str, str], Copies]:
     with within(folder / PROVENANCE), decoding("record of versions"):
         # Python leaves its caches there when a copy is used.
         files = [each for each in (folder / COPIES).rglob("*") if each.suffix != ".pyc"]
-        contents = {
-            each.relative_to(folder / COPIES).as_posix(): each.read_bytes()
-            for each in files
-            if each.is_file()
-        }
+        home = folder / COPIES
+        contents = {f.relative_to(home).as_posix(): f.read_bytes() for f in files if f.is_file()}
         named = {name: copy for name, copy in facts["copies"].items() if copy in contents}
         return dict(facts["environment"]), Copies(contents, named)
 

@@ -35,9 +35,8 @@ RUN_FILES = (
     SUMMARY, "spectra.npz", "problem.npz", "history.npz", JOURNAL, _ORIGIN, START,
     "rates.csv", "spectra.csv", "trace.csv", "report.html", "report-figures", PROVENANCE, COPIES,
 )  # fmt: skip
-_PER_LINE = dict.fromkeys(("rates_bps", "weights", "duals", "weight_factors"), float) | {
-    "present": bool
-}
+_FLOATS_PER_LINE = "rates_bps", "weights", "duals", "weight_factors"
+_PER_LINE = dict.fromkeys(_FLOATS_PER_LINE, float) | {"present": bool}
 _JSON_TYPES: dict[Any, Any] = {
     float: int | float,
     float | None: int | float | None,
@@ -87,12 +86,8 @@ def write_run(
         exports.write_rates(new / "rates.csv", result)
         exports.write_spectra(new / "spectra.csv", result)
         if trace:
-            write_trace(
-                new / "trace.csv",
-                np.fromfile(journal, ROW),
-                result.problem.lines,
-                names_free(result.settings.get("schedule")),
-            )
+            free = names_free(result.settings.get("schedule"))
+            write_trace(new / "trace.csv", np.fromfile(journal, ROW), result.problem.lines, free)
         write_json(new / SUMMARY, summary_of(result))
 
 
@@ -134,21 +129,16 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
     folder = Path(folder)
     if not (folder / SUMMARY).exists():
         unfinished = f"holds an unfinished run: go on with `dsmsim resume {folder}`"
-        cause = (
-            unfinished
-            if (folder / CHECKPOINT).exists()
-            else f"not a run folder, since it has no {SUMMARY}"
-        )
+        other = f"not a run folder, since it has no {SUMMARY}"
+        cause = unfinished if (folder / CHECKPOINT).exists() else other
         raise InputError(f"{folder}: {cause if folder.exists() else 'no such folder'}")
     summary = read_json(folder / SUMMARY)
     problem = read_problem(folder / "problem.npz")
     with within(folder / "spectra.npz"), decoding("file of spectra"):
         arrays = read_arrays(folder / "spectra.npz")
         power, tables = arrays["power"], {key: arrays[key] for key in _BY_TONE if key in arrays}
-        if (
-            any(table.shape != problem.mask.shape for table in tables.values())
-            or not ((power >= 0) & (power <= problem.mask * (1 + 1e-9))).all()
-        ):
+        fitting = all(table.shape == problem.mask.shape for table in tables.values())
+        if not (fitting and ((power >= 0) & (power <= problem.mask * (1 + 1e-9))).all()):
             raise InputError("power does not fit the problem's lines, tones and masks")
         if not _has_final_steps(problem, tables):
             tables["stationary_power"] = power.copy()
@@ -163,11 +153,7 @@ def read_run(folder: str | os.PathLike[str]) -> Result:
         if len(rows) != 1 or history.rates_bps.shape != (len(history) or 1, problem.lines):
             raise InputError("its columns do not fit each other or the problem")
     with within(folder / SUMMARY), decoding("summary"):
-        fields = {
-            field.name: field.type
-            for field in dataclasses.fields(Result)
-            if field.name not in _ELSEWHERE
-        }
+        fields = {f.name: f.type for f in dataclasses.fields(Result) if f.name not in _ELSEWHERE}
         # JSON has no infinity, so the objective's value is the history's.
         summary = upgrade.summary(summary) | {"objective_value": float(history.objective_value[-1])}
         values = {key: summary[key] for key in fields}

@@ -95,9 +95,10 @@ class Shelf:
         key = source, *map(reading.get, ("profile", "sheet", "encoding"))
         if key not in self._is_self_contained:
             with warnings.catch_warnings(action="ignore", category=InputNote):
-                self._is_self_contained[key] = not is_file(source) or is_self_contained(
+                alone = not is_file(source) or is_self_contained(
                     Path(source), reading_from(reading)
                 )
+                self._is_self_contained[key] = alone
         return self._is_self_contained[key]
 
     def _copy(self, source: str) -> str:

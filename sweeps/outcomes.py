@@ -135,11 +135,8 @@ def recorded_gap(state: State) -> float:
 
 def outcome_of(plan: Plan, result: Result) -> Outcome:
     """The result has `recorded_gap` in its `watched`."""
-    problem, history, stays = (
-        problem_at_end(result),
-        result.history,
-        plan.events.present_at(math.inf),
-    )
+    problem, history = problem_at_end(result), result.history
+    stays = plan.events.present_at(math.inf)
     gaps = np.array(result.watched)
     gaps[len(history) + fractional_row(result.whole_bits is not None) :] = result.gap
     scores = np.nan_to_num(plan.objective.score(problem, history.objective_value, stays))

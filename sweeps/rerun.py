@@ -80,8 +80,7 @@ def _difference(result: Result, outcome: Outcome) -> str | None:
     """A run that failed in the sweep has nothing to differ from."""
     for key in () if outcome.failed else _COMPARED:
         ours, theirs = getattr(result, key), getattr(outcome, key)
-        if ours != theirs and (
-            key == "status" or not math.isclose(ours, theirs, rel_tol=LAST_BITS)
-        ):
+        near = ours == theirs or (key != "status" and math.isclose(ours, theirs, rel_tol=LAST_BITS))
+        if not near:
             return f"its {key} was {theirs}, and is {ours} now"
     return None

@@ -163,10 +163,8 @@ class _Maker:
                 self._recipes[binder] = self._recipe(source, reading)
             recipe = self._recipes[binder]
             identity = recipe.identity  # a file that cannot be read is no refused setting
-            if (
-                not number
-                and (first := self._first_names.setdefault(identity, scenario)) != scenario
-            ):
+            first = scenario if number else self._first_names.setdefault(identity, scenario)
+            if first != scenario:
                 note(f"{scenario} is the same binder as {first}, and counts once.")
                 return
             options = self._parsed(options)

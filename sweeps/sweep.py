@@ -130,13 +130,8 @@ def sweep(
         reading: the options of `load`, for every scenario.
     """
     workers = checked("workers", workers, Natural | None)
-    keys: dict[str, Any] = {
-        "grid": grid,
-        "settings": settings,
-        "seeds": seeds,
-        "reference": reference,
-        "parameters": parameters,
-    }
+    keys: dict[str, Any] = {"grid": grid, "settings": settings, "seeds": seeds}
+    keys |= {"reference": reference, "parameters": parameters}
     keys |= {"reference_mbps": reference_mbps, "baseline": baseline, "draws": draws}
     study = study_of(scenarios, keys | {"variants": variants, "measures": measures} | reading)
     with contextlib.ExitStack() as stack:

@@ -79,9 +79,8 @@ class _SweepReader:
                 self._add(cell, outcome, reference or dataclasses.replace(outcome, status=OWN))
         firsts = {axis: values[0] for axis, values in index["axes"].items() if axis not in DRAWS}
         # A ratio is to the baseline at the same values of the parameters, if anything else varies.
-        firsts = {
-            axis: each for axis, each in firsts.items() if axis not in index["parameters"]
-        } or firsts
+        others = {axis: each for axis, each in firsts.items() if axis not in index["parameters"]}
+        firsts = others or firsts
         groups, baseline = list(self._groups.values()), index["baseline"] or firsts
         fixed, variants = self._true_settings()
         return Sweep(
@@ -142,12 +141,9 @@ class _SweepReader:
         index, moments = self._index, cell["moments"].items()
         own = {name: outcome.own.get(key) for name, key in index["own_measures"].items()}
         row = {"scenario": scenario, **point, "seed": cell["seed"], "run_seed": cell["run_seed"]}
-        row |= measures_of(
-            dataclasses.replace(outcome, own=own),
-            reference,
-            index["measures"],
-            {float(time): self._moments[name].score for time, name in moments},
-        )
+        scores = {float(time): self._moments[name].score for time, name in moments}
+        named = dataclasses.replace(outcome, own=own)
+        row |= measures_of(named, reference, index["measures"], scores)
         row["run"] = cell["run"]
         binder = repr((scenario, point.get(self._draw)))
         ran_out = outcome.status in ("max_rounds", "unconfirmed")
@@ -171,16 +167,9 @@ class _SweepReader:
                 key: value for key, value in asked.items() if key not in had or names_in(value)
             }
         first, *others = own.values()
-        common = {
-            key: value
-            for key, value in first.items()
-            if all(each.get(key) == value for each in others)
-        }
-        single = {
-            axis: each[0]
-            for axis, each in index["axes"].items()
-            if len(each) == 1 and axis != VARIANT
-        }
+        common = {key: v for key, v in first.items() if all(each.get(key) == v for each in others)}
+        axes = index["axes"].items()
+        single = {axis: each[0] for axis, each in axes if len(each) == 1 and axis != VARIANT}
         return index["reading"] | single | common, {
             name: {key: value for key, value in own[name].items() if key not in common}
             for name in index["variants"]
@@ -195,11 +184,8 @@ class _SweepReader:
             if each.status not in ("converged", "given", BEST):
                 ends.setdefault(each.status, []).append(name)
         for status, names in ends.items():
-            way = (
-                "Lower the targets"
-                if self._index[BEST]
-                else "Give it other settings in [reference]"
-            )
+            other = "Give it other settings in [reference]"
+            way = "Lower the targets" if self._index[BEST] else other
             yield (
                 f"The reference run of {named(*names)} ended as {status}, so the shares of its "
                 f"rate are in doubt. {way}, or give reference_mbps."

@@ -46,16 +46,13 @@ def outcome_from(old: dict[str, Any]) -> dict[str, Any]:
     curves["rate_bps"] = curves.get("carried_bps", rates)
     curves["after_events"] = curves.get("final_binder", [True] * len(rates))
     value, score = old.get("objective_value", old.get("weighted_rate_bps")), curves["score"][-1]
-    return (
-        old
-        | made_by
-        | {
-            "score": score,
-            "rate_bps": rates[-1] if plain else old["weighted_rate_bps"],
-            "targets_met": curves["targets_met"][-1] and old["status"] != "targets_unmet",
-            "objective_value": value,
-            "bound_score": old.get("bound") if plain or score == value else None,
-            "diagnosis": (old.get("diagnosis") or {}).get("kind"),
-            "curves": curves,
-        }
-    )
+    return old | {
+        **made_by,
+        "score": score,
+        "rate_bps": rates[-1] if plain else old["weighted_rate_bps"],
+        "targets_met": curves["targets_met"][-1] and old["status"] != "targets_unmet",
+        "objective_value": value,
+        "bound_score": old.get("bound") if plain or score == value else None,
+        "diagnosis": (old.get("diagnosis") or {}).get("kind"),
+        "curves": curves,
+    }

@@ -90,11 +90,7 @@ class Sweep:
             axis: [value for value in values if str(value) in names and axis in known] or values
             for axis, values in self.axes.items()
         }
-        groups = [
-            group
-            for group in self.groups
-            if all(value in axes[axis] for axis, value in group.point.items())
-        ]
+        groups = [g for g in self.groups if all(g.point[axis] in axes[axis] for axis in g.point)]
         kept = {*axes.get(VARIANT, ()), self.baseline.get(VARIANT)}
         variants = {name: own for name, own in self.variants.items() if name in kept}
         return dataclasses.replace(self, groups=groups, variants=variants)

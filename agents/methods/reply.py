@@ -104,13 +104,8 @@ def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
         for _ in range(_FIXED_POINT_UPDATES if iterate else 1):
             filling, before = g.improved(power), power
             power, dual = filling.fill(budget, dual, scale)
-            if (
-                not iterate
-                or (
-                    np.abs(power - before)
-                    <= _FIXED_POINT_TOLERANCE * (filling.interference + power)
-                ).all()
-            ):
+            allowed = _FIXED_POINT_TOLERANCE * (filling.interference + power)
+            if not iterate or (np.abs(power - before) <= allowed).all():
                 break
         return Reply(power, dual, g.gain(power))
 

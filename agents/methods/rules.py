@@ -4,7 +4,7 @@ import collections
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,8 +38,7 @@ class LineView(NamedTuple):
     own_noise: float = 0.0  # under a cap on bits, the share of its power that it hears as noise
 
 
-class UpdateRule(Protocol):
-    def __call__(self, line: LineView, /) -> Tones: ...
+UpdateRule = Callable[[LineView], Tones]
 
 
 class Wmmse:

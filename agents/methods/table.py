@@ -94,10 +94,8 @@ class Method:
         for name, method in METHODS.items():
             if method == self:
                 return name
-            if (
-                dataclasses.replace(method, solver="fixed-point") == self
-                and method.solver != "grid"
-            ):
+            fixed_point = dataclasses.replace(method, solver="fixed-point")
+            if fixed_point == self and method.solver != "grid":
                 return f"{name}-fp"
         return self.composition
 

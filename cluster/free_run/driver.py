@@ -27,10 +27,8 @@ class FreeLoop:
     def __init__(self, job: Job, pool: Pool) -> None:
         settings = job.plan.settings
         self._job, self._pool, self._groups = job, pool, job.plan.groups
-        unasked = (
-            job.plan.coordinator.quoting is not None
-            and job.plan.setups[0].role.message_rules.reports
-        )
+        reports = job.plan.setups[0].role.message_rules.reports
+        unasked = reports and job.plan.coordinator.quoting is not None
         self._pace = Pace(
             settings.seed, settings.inner, settings.max_rounds, job.journal.kept, unasked
         )
@@ -66,11 +64,8 @@ class FreeLoop:
         job, pool, plan = self._job, self._pool, self._job.plan
         origin, counts = job.origin, job.observer.counts
         rounds = range(job.observer.rounds, plan.settings.max_rounds)
-        hosting = [
-            pool.host(
-                "binder", FreeBinder, plan.problem, rounds, snapshots_at(plan, origin), counts
-            ),
-        ]
+        binder = plan.problem, rounds, snapshots_at(plan, origin), counts
+        hosting = [pool.host("binder", FreeBinder, *binder)]
         if not plan.direct:
             board = plan.problem, plan.coordinator, origin and origin.loop.coordinator
             hosting.append(pool.host("coordinator", FreeCoordinator, *board))
@@ -114,10 +109,8 @@ class FreeLoop:
             for name in map(oldest.__getitem__, done):
                 if not self._collect(name):
                     self._work[name].append(self._queue_work(name))
-            if any(
-                queue and time.monotonic() - self._heard[name] > PATIENCE_SECONDS
-                for name, queue in self._work.items()
-            ):
+            busy = [self._heard[name] for name, queue in self._work.items() if queue]
+            if busy and time.monotonic() - min(busy) > PATIENCE_SECONDS:
                 raise ActorLost
             job.checkpoint(self._state)
         job.read_clock()
@@ -156,9 +149,8 @@ class FreeLoop:
                 ray.get(ping, timeout=0.01)
                 if name in self._groups and self._work:
                     lines = self._groups[name]
-                    self._states[lines.start : lines.stop] = pool.get(
-                        pool.actors[name].call.remote("state")
-                    )
+                    states = pool.get(pool.actors[name].call.remote("state"))
+                    self._states[lines.start : lines.stop] = states
             except (ray.exceptions.RayError, ActorLost):
                 lost.append(name)
         for answer in itertools.chain(*self._work.values()):

@@ -152,16 +152,8 @@ class FreeLines:
             if setups[0].neighbourhood
             else _FreeNetwork(pace.unasked, *known)
         )
-        self._routine = Routine(
-            dict.fromkeys(lines, self._host),
-            hubs,
-            hubs,
-            network,
-            clock,
-            tally,
-            self._journal,
-            pace.unasked,
-        )
+        hosts, journal = dict.fromkeys(lines, self._host), self._journal
+        self._routine = Routine(hosts, hubs, hubs, network, clock, tally, journal, pace.unasked)
         self._turns = [(line, left == 0) for line in lines for left in reversed(range(pace.inner))]
         self._turn = 0
         self._stopped = False

@@ -91,12 +91,8 @@ class PeerNetwork(Network):
 
     def reports_due(self, now: float) -> Iterator[tuple[float, list[Parcel]]]:
         """There are no reports. This is the moment to exchange prices with the other actors."""
-        due = [
-            (line, parcel)
-            for line in self._others
-            if self._quotes[line]
-            for parcel in self.quotes_due(line, now)
-        ]
+        waiting = [line for line in self._others if self._quotes[line]]
+        due = [(line, parcel) for line in waiting for parcel in self.quotes_due(line, now)]
         self.peers.send(self._journal.stamp, due)
         for stamp, line, parcel in self.peers.arrived():
             if line in self._own:

@@ -49,9 +49,8 @@ def build(
         with within(f"line {at + 1}: {lines[at].measured}"):
             hlog, qln = on_tones(measurement, tones)
             if lines[at].keeps_to(measurement, profiles[at]):
-                sent = np.nan_to_num(first.tone_mw(sent_dbm_hz(measurement, tones))) * (
-                    mask[at] > 0
-                )
+                sent = np.nan_to_num(first.tone_mw(sent_dbm_hz(measurement, tones)))
+                sent *= mask[at] > 0
                 if not sent.any():
                     raise InputError(
                         "its mask cannot be measured, since it has no SNR on these tones"
@@ -65,9 +64,8 @@ def build(
         mask[at, ~known] = 0
     for row, line in zip(noise, lines, strict=True):
         for extra in line.extra_noise:
-            row[(tones >= extra.tones[0]) & (tones <= extra.tones[1])] += first.tone_mw(
-                extra.dbm_hz
-            )
+            inside = (tones >= extra.tones[0]) & (tones <= extra.tones[1])
+            row[inside] += first.tone_mw(extra.dbm_hz)
     gap = np.array([[10 ** (each.gap_db / 10)] for each in profiles])
     scale = gap / np.maximum(gain, DEAD_GAIN)
     noise *= scale
@@ -102,9 +100,8 @@ def build(
     if any(groups := layout.vector_groups()):  # only now, since QLN is heard without cancelling
         problem = problem.replace(vector_group=groups, cancellation_db=layout.cancellation_db)
     if any(each.back_off for each in profiles):
-        losses_db = -10 * np.log10(
-            Copper(layout, np.array([1e6]), True).own_gain()[:, 0] + DEAD_GAIN
-        )
+        at_1_mhz = Copper(layout, np.array([1e6]), True).own_gain()[:, 0]
+        losses_db = -10 * np.log10(at_1_mhz + DEAD_GAIN)
         limits = [
             each.back_off_mw(tones, loss) for each, loss in zip(profiles, losses_db, strict=True)
         ]

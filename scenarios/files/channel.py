@@ -75,9 +75,8 @@ def _channel_name(arrays: Arrays, variable: str | None) -> str:
     found = cubes or [name for name in vectors if _last(name) in ("H", "h", "G")]
     if variable is None and not found:
         raise InputError("no channel: expected an array of three axes, such as H(tone, line, line)")
-    named = [name for name in found if name == "H"] or [
-        name for name in found if _last(name) == "H"
-    ]
+    named = [name for name in found if name == "H"]
+    named = named or [name for name in found if _last(name) == "H"]
     if variable is None and len(named or found) > 1:
         raise InputError(f"{' and '.join(found)} could each be the channel: choose with --variable")
     return variable or (named or found)[0]
@@ -106,19 +105,14 @@ def _axis_order(name: str, shape: tuple[int, ...], axes: str | None) -> list[int
 
 def _tones(arrays: Arrays, channel: str, count: int, profile: Profile) -> NDArray[np.int64]:
     struct = channel.removesuffix(_last(channel))
+    sizes = {
+        name: array.size
+        for name, array in arrays.items()
+        if _last(name).lower() in _FREQUENCY_NAMES and name in (_last(name), struct + _last(name))
+        if name != struct + "F" or array.size == count  # often a precoder's name
+    }
     names = sorted(
-        (
-            name
-            for name in arrays
-            if _last(name).lower() in _FREQUENCY_NAMES
-            and name in (_last(name), struct + _last(name))
-            if name != struct + "F" or arrays[name].size == count  # often a precoder's name
-        ),
-        key=lambda name: (
-            arrays[name].size != count,
-            not name.startswith(struct),
-            _last(name) != "f",
-        ),
+        sizes, key=lambda n: (sizes[n] != count, not n.startswith(struct), _last(n) != "f")
     )
     if not names:
         if count != len(profile.tones()):

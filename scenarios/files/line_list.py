@@ -31,15 +31,8 @@ _METRES = {
     **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
     **dict.fromkeys(("kft", "kilofeet"), 304.8),
 }
-_MBPS = {
-    "mbps": 1.0,
-    "mbits": 1.0,
-    "kbps": 1e-3,
-    "kbits": 1e-3,
-    "bps": 1e-6,
-    "bits": 1e-6,
-    "gbps": 1e3,
-}
+_MBPS = {"mbps": 1.0, "kbps": 1e-3, "bps": 1e-6, "gbps": 1e3}
+_MBPS |= {"mbits": 1.0, "kbits": 1e-3, "bits": 1e-6}  # as Mbit/s is without its slash
 _NO_UNIT = {"": 1.0}
 
 # The key of a line's table, the words that may head its column, and the units that may follow.
@@ -80,14 +73,8 @@ _TRUTH = {
     **dict.fromkeys(("0", "false", "no", "n", "off", "disabled"), False),
 }
 # Sizes that no value of a column passes. So 1.100 km is not 1100 km, whatever the decimal mark.
-_LARGEST = {
-    "length_m": 1e5,
-    "start_m": 1e5,
-    "budget_dbm": 100,
-    "mask_dbm_hz": 300,
-    "max_bits": MAX_BITS,
-    "awg": 100,
-}
+_LARGEST = {"length_m": 1e5, "start_m": 1e5, "budget_dbm": 100, "mask_dbm_hz": 300}
+_LARGEST |= {"max_bits": MAX_BITS, "awg": 100}
 
 
 def read_line_list(

@@ -20,9 +20,8 @@ from ..errors import InputError, decoding
 from ..limits import MAX_TONES, check_file, check_unpacked
 from .npz import Arrays
 
-_NUMERIC = {"double", "single", "logical"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
+_WHOLE = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_NUMERIC = {"double", "single", "logical", *_WHOLE}
 _HDF5, _COMPRESSED = b"\x89HDF\r\n\x1a\n", (b"\x0f\0\0\0", b"\0\0\0\x0f")
 _OCTAVE = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b")
 _DEEPEST, _MOST_CELLS = 4, 4 * MAX_TONES

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ..checked_arrays import sealed
@@ -35,12 +36,8 @@ def read_arrays(path: Path) -> Arrays:
         words = 0
         for name in members:
             with archive.open(name) as member:
-                short = np.lib.format.read_magic(member) == (1, 0)
-                read = (
-                    np.lib.format.read_array_header_1_0
-                    if short
-                    else np.lib.format.read_array_header_2_0
-                )
+                short = npy.read_magic(member) == (1, 0)
+                read = npy.read_array_header_1_0 if short else npy.read_array_header_2_0
                 shape, _, dtype = read(member)
             if dtype.hasobject:
                 raise InputError(
@@ -52,7 +49,7 @@ def read_arrays(path: Path) -> Arrays:
         arrays = {}
         for name in members:
             with archive.open(name) as member:
-                arrays[name[:-4]] = np.lib.format.read_array(member, allow_pickle=False)
+                arrays[name[:-4]] = npy.read_array(member, allow_pickle=False)
     if "format" in arrays:
         check_format(arrays.pop("format").tolist())
     return arrays
@@ -63,7 +60,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with zipfile.ZipFile(path, "w") as archive:
         for name, value in {"format": FORMAT, **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+                npy.write_array(member, np.asarray(value), allow_pickle=False)
 
 
 def problem_from(arrays: Arrays, title: str) -> Problem:

@@ -62,11 +62,8 @@ def read_sheet(
         return None
     _check_quotes(sheet)
     if len(sheet.header) == 1:  # with one column, a comma in a cell can only be part of a number
-        return Sheet(
-            sheet.header,
-            [(n, [sheet.delimiter.join(row).rstrip(",;\t|")]) for n, row in sheet.rows],
-            "",
-        )
+        rows = [(n, [sheet.delimiter.join(row).rstrip(",;\t|")]) for n, row in sheet.rows]
+        return Sheet(sheet.header, rows, "")
     return sheet
 
 

@@ -43,27 +43,16 @@ def state_from(data: memoryview, make: Make) -> RunState:
         _line(make, state, network["held"][line][1] if network else rounds, counts[line][3])
         for line, state in enumerate(old["lines"])
     ]
-    snapshots = [
-        make(
-            "Snapshot",
-            {key: each[key] for key in ("power", "gain", "dual", "present")}
-            | {"quote_age": count[3], "search": _search(make, each)},
-        )
-        for each, count in zip(seen["stances"], seen["counts"], strict=True)
-    ]
-    return RunState(
-        LoopState(
-            lines,
-            make("SavedCoordinator", old["coordinator"]),
-            _counts(counts),
-            network and _network(network, capped=any(line["shares"] for line in old["lines"])),
-        ),
-        ObserverState(seen["rows"], snapshots, _counts(seen["counts"]), *seen["scalars"][:4]),
-        old["restarts"],
-        old["seconds"],
-        old["journal_bytes"] if network else 0,
-        format=1,
-    )
+    snapshots = []
+    for each, count in zip(seen["stances"], seen["counts"], strict=True):
+        kept = {key: each[key] for key in ("power", "gain", "dual", "present")}
+        added = {"quote_age": count[3], "search": _search(make, each)}
+        snapshots.append(make("Snapshot", kept | added))
+    flying = network and _network(network, capped=any(line["shares"] for line in old["lines"]))
+    loop = LoopState(lines, make("SavedCoordinator", old["coordinator"]), _counts(counts), flying)
+    observer = ObserverState(seen["rows"], snapshots, _counts(seen["counts"]), *seen["scalars"][:4])
+    journal_bytes = old["journal_bytes"] if network else 0
+    return RunState(loop, observer, old["restarts"], old["seconds"], journal_bytes, format=1)
 
 
 def _counts(counts: list[list[Any]]) -> list[Count]:
@@ -83,12 +72,9 @@ def _search(make: Make, line: dict[str, Any]) -> Any:
 
 def _network(old: dict[str, Any], capped: bool) -> NetworkState:
     """Capped reports in flight have those weights too, and count as lost."""
-    return NetworkState(
-        [] if capped else [Parcel(*each) for each in old["reports"]],
-        {line: [Parcel(*each) for each in queue] for line, queue in old["quotes"].items()},
-        old["numbers"],
-        old["parcels"],
-    )
+    reports = [] if capped else [Parcel(*each) for each in old["reports"]]
+    quotes = {line: [Parcel(*each) for each in queue] for line, queue in old["quotes"].items()}
+    return NetworkState(reports, quotes, old["numbers"], old["parcels"])
 
 
 def _unpack(data: bytes | memoryview, make: Make) -> Any:

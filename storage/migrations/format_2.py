@@ -52,20 +52,10 @@ def _search(bidding_since: float | None = None, given_up: bool = False, **old: A
     return kind, old | {"since": bidding_since}
 
 
-def _line(
-    farewell: int,
-    search: Any,
-    price: Any,
-    bidding: Bidding | None = None,
-    last_orders: Any = None,
-    woke_with: Any = None,
-    **kept: Any,
-) -> Record:
-    parts = {
-        "presence": {"version": farewell},
-        "bidder": bidding and bidding._replace(last_orders=last_orders),
-        "target": search,
-    }
+def _line(farewell: int, search: Any, bidding: Bidding | None = None, **old: Any) -> Record:
+    bidder = bidding and bidding._replace(last_orders=old.get("last_orders"))
+    kept = {key: old[key] for key in old.keys() - {"price", "last_orders", "woke_with"}}
+    parts = {"presence": {"version": farewell}, "bidder": bidder, "target": search}
     return "LineState", kept | {"parts": parts}
 
 

@@ -72,10 +72,8 @@ def curve_figures(sweep: Sweep) -> NamedFigures:
     if not (found := _series(sweep, groups)):
         yield from ((f"{name}-{cost}", None) for name in _QUANTITIES for cost in _COSTS)
         return
-    names, most_bytes = (
-        _names(found),
-        max(row["bytes"] or 0 for group in groups for row in group.rows),
-    )
+    names = _names(found)
+    most_bytes = max(row["bytes"] or 0 for group in groups for row in group.rows)
     costs = _COSTS if most_bytes >= 1e6 else _COSTS | {"bytes": _KILOBYTES}
     bands, columns = len(names) <= _MOST_BANDS, 1 if len(found) == 1 else 2 + (len(found) % 3 == 0)
     width = COLUMN if columns == 1 else PAGE
@@ -119,11 +117,8 @@ def _quartiles(group: Group | None, name: str, column: str, unit: float) -> Floa
         elif points.size:
             logs = np.log(points[0]), np.log(np.maximum(points[1], quantity.floor))
             seeds.setdefault(run.binder, []).append(np.interp(np.log(x), *logs))
-    sample = (
-        [np.median(each, axis=0) for each in seeds.values()]
-        if len(seeds) > 1
-        else seeds.popitem()[1]
-    )
+    medians = [np.median(each, axis=0) for each in seeds.values()]
+    sample = medians if len(seeds) > 1 else seeds.popitem()[1]
     return np.vstack([x / unit, np.exp(np.quantile(sample, [0.25, 0.5, 0.75], axis=0))])
 
 
@@ -206,11 +201,8 @@ def _draw_against(
     """A median of "never" has no point, and an interval that has no end runs to the edge."""
 
     def interval(group: Group | None) -> Interval:
-        return (
-            group.interval(measure)
-            if group and tells(measure, group)
-            else Interval(None, None, None)
-        )
+        unknown = Interval(None, None, None)
+        return group.interval(measure) if group and tells(measure, group) else unknown
 
     found = np.array([[interval(each.get(at)) for at in x] for each in series], float)
     found /= measure.unit

@@ -30,7 +30,7 @@ from ..statistics.comparison import Group
 from ..statistics.measures import Measure, measure_named
 from ..study_keys import DRAWS
 from ..sweep_result import Sweep
-from . import sweep_tables
+from . import sweep_tables as tables
 from .curves import axis_figures, curve_figures, distribution_figures
 from .trade_off import trade_off_figures
 
@@ -40,9 +40,8 @@ _ROUNDS = {
     "rounds-to-reach": ("rounds_to_99", "rounds_to_99.9"),
     "rounds-to-converge": ("rounds_to_converge",),
 }
-_COLOURS = LinearSegmentedColormap.from_list(
-    "ratio", ["#6FA8D6", "w", "#EE9A4D"]
-)  # under black text
+# They lie under black text.
+_COLOURS = LinearSegmentedColormap.from_list("ratio", ["#6FA8D6", "w", "#EE9A4D"])
 _NO_DOT = (None, None, None), ""
 _WEAKEST = 1.1  # ratio that may have a map's strongest colour
 _MAPS = {"map-rounds": "rounds_to_99", "map-share": "share"}
@@ -65,7 +64,7 @@ def of_report(sweep: Sweep, mapped: str | None) -> tuple[Figures, list[str]]:
 
 
 def _drawn(sweep: Sweep, mapped: str | None) -> NamedFigures:
-    groups, measures = sweep_tables.shown_groups(sweep), sweep_tables.shown_measures(sweep)
+    groups, measures = tables.shown_groups(sweep), tables.shown_measures(sweep)
     yield from trade_off_figures(sweep, measures)
     yield from curve_figures(sweep)
     yield from _ratios(sweep, measures)
@@ -73,18 +72,15 @@ def _drawn(sweep: Sweep, mapped: str | None) -> NamedFigures:
     if sweep.has_many_binders:
         yield from distribution_figures(sweep, measures)
     for name, keys in () if sweep.has_many_binders or sweep.measures else _ROUNDS.items():
-        reached = [
-            each for each in map(measure_named, keys) if sweep_tables.has_a_median(each, groups)
-        ]
+        reached = [each for each in map(measure_named, keys) if tables.has_a_median(each, groups)]
         yield from _medians(sweep, groups, name, reached)
     axes = _map_axes(sweep, mapped, groups)
     groups = sweep.groups if set(axes) & set(DRAWS) else groups
     chosen = {f"map-{at}": name for at, name in enumerate(sweep.measures, 1)}
     for name, key in (chosen or _MAPS).items():
-        if (key != "share" or sweep.standards) and sweep_tables.has_a_median(
-            measure_named(key), groups
-        ):
-            yield from _maps(sweep, groups, axes, name, measure_named(key))
+        measure = measure_named(key)
+        if (key != "share" or sweep.standards) and tables.has_a_median(measure, groups):
+            yield from _maps(sweep, groups, axes, name, measure)
 
 
 def _pages(name: str, items: Sequence[Any], size: int) -> Iterator[tuple[str, Sequence[Any]]]:
@@ -99,33 +95,33 @@ def _ratios(sweep: Sweep, measures: list[Measure]) -> NamedFigures:
         notes = [f"{ours}, {theirs}" if ours or theirs else "" for ours, theirs in counts]
         dots = zip(groups, ratios, notes, strict=True)
         return [
-            (each.interval, text) if sweep_tables.tells(measure, group) else _NO_DOT
+            (each.interval, text) if tables.tells(measure, group) else _NO_DOT
             for group, each, text in dots
         ]
 
-    others = [group for group in sweep_tables.shown_groups(sweep) if not sweep.is_baseline(group)]
-    named = list(zip(sweep_tables.names_of(sweep, others), others, strict=True))
+    others = [group for group in tables.shown_groups(sweep) if not sweep.is_baseline(group)]
+    named = list(zip(tables.names_of(sweep, others), others, strict=True))
     for name, page in _pages("comparison", named if measures else (), _MOST_ROWS):
         names, groups = zip(*page, strict=True)
-        title = f"Ratios to {sweep_tables.baseline_name(sweep)}: {sweep_tables.over_what(groups)}."
-        found = {sweep_tables.ratio_title(each): dots(each, groups) for each in measures}
+        title = f"Ratios to {tables.baseline_name(sweep)}: {tables.over_what(groups)}."
+        found = {tables.ratio_title(each): dots(each, groups) for each in measures}
         notes = "At the right are the runs that never got there, and the baseline's."
         yield name, _rows(title, notes, names, found, mark=1.0)
 
 
 def _dot(group: Group, measure: Measure) -> tuple[Sequence[float | None], str]:
-    if not sweep_tables.tells(measure, group):
+    if not tables.tells(measure, group):
         return _NO_DOT
     never = group.never(measure)
     return group.interval(measure), f"{never}/{len(group.runs)}" if never else ""
 
 
 def _medians(sweep: Sweep, every: list[Group], name: str, measures: list[Measure]) -> NamedFigures:
-    named = list(zip(sweep_tables.names_of(sweep, every), every, strict=True))
+    named = list(zip(tables.names_of(sweep, every), every, strict=True))
     for paged, page in _pages(name, named if measures else (), _MOST_ROWS):
         names, groups = zip(*page, strict=True)
         found = {each.title: [_dot(group, each) for group in groups] for each in measures}
-        title = f"{sweep_tables.over_what(groups).capitalize()}."
+        title = f"{tables.over_what(groups).capitalize()}."
         yield paged, _rows(title, "At the right are the runs that did not get there.", names, found)
 
 
@@ -167,14 +163,8 @@ def _draw_dots(axes: Axes, dots: Dots, mark: float | None, most: int) -> None:
     axes.hlines(rows, low, high, color="k", linewidth=1)
     beyond = np.sign(values[:, 0] - np.nan_to_num(median)) if len(dots) else rows
     for side, marker in ((-1, "<"), (0, "o"), (1, ">")):
-        axes.plot(
-            median[beyond == side],
-            rows[beyond == side],
-            f"k{marker}",
-            markersize=3.5,
-            clip_on=False,
-            in_layout=False,
-        )
+        x, y = median[beyond == side], rows[beyond == side]
+        axes.plot(x, y, f"k{marker}", markersize=3.5, clip_on=False, in_layout=False)
     axes.set_ylim(len(dots) - 0.5, -0.5)
     for row, (_, text) in enumerate(dots):
         if text:
@@ -192,9 +182,8 @@ def _map_axes(sweep: Sweep, mapped: str | None, groups: list[Group]) -> list[str
     """Of the first two that vary, the one whose names need more room goes up the side."""
     if mapped is None:
         skipped = DRAWS if "draw" in sweep.axes else ()
-        axes = [
-            axis for axis in groups[0].point if _values(sweep, axis)[1:] and axis not in skipped
-        ][:2]
+        varied = [axis for axis in groups[0].point if _values(sweep, axis)[1:]]
+        axes = [axis for axis in varied if axis not in skipped][:2]
         room = [sum(max(len(str(value)), 12) for value in _values(sweep, axis)) for axis in axes]
         return axes[::-1] if len(axes) == 2 and room[0] > max(room[1], 48) else axes
     axes = [axis.strip() for axis in mapped.split(",")]
@@ -214,47 +203,33 @@ def _maps(
         return
     found: dict[str, list[tuple[Group, float, str]]] = {}
     for group in groups:
-        found.setdefault(sweep.name(group, but=mapped), []).append(
-            (group, *_map_cell(sweep, group, measure))
-        )
+        cell = group, *_map_cell(sweep, group, measure)
+        found.setdefault(sweep.name(group, but=mapped), []).append(cell)
     cells = [cell for panel in found.values() for cell in panel]
     widest = max([_WEAKEST, *(max(each, 1 / each) for _, each, _ in cells if 0 < each < math.inf)])
     norm, values_on = LogNorm(1 / widest, widest), [_values(sweep, axis) for axis in mapped]
-    across, up = (sweep_tables.distinct(map(str, each)) for each in values_on)
+    across, up = (tables.distinct(map(str, each)) for each in values_on)
     up = [folded(each, 2.2) for each in up]
     margin = max(map(inches, up)) + 0.45
-    least = (
-        max(
-            *(inches(text) for *_, text in cells),
-            min(max(map(inches, across)), 1.1),
-        )
-        + 0.12
-    )
+    labels = min(max(map(inches, across)), 1.1)
+    least = max(labels, *(inches(text) for *_, text in cells)) + 0.12
     needed = margin + least * len(across)
     columns = 2 if needed <= PAGE / 2 and len(found) > 1 else 1
     width = COLUMN if needed <= COLUMN and columns == 1 else max(needed, PAGE)
     across = [folded(each, (width / columns - margin) / len(across) - 0.06) for each in across]
-    headings = [
-        folded(each, width / columns - margin, TEXT) for each in sweep_tables.distinct(found)
-    ]
+    headings = [folded(each, width / columns - margin, TEXT) for each in tables.distinct(found)]
     row = LINE * (1 + max(map(lines_in, [*up, *(text for *_, text in cells)])))
-    height = (
-        row * max(len(up), 4)
-        + 0.4
-        + 0.14 * sum(max(map(lines_in, each)) for each in (across, headings))
-    )
-    against = f"as a ratio to {sweep_tables.baseline_name(sweep)}: {sweep_tables.over_what(groups)}"
-    title = f"{sweep_tables.ratio_title(measure)}, {against}"
+    text_lines = sum(max(map(lines_in, each)) for each in (across, headings))
+    height = row * max(len(up), 4) + 0.4 + 0.14 * text_lines
+    against = f"as a ratio to {tables.baseline_name(sweep)}: {tables.over_what(groups)}"
+    title = f"{tables.ratio_title(measure)}, {against}"
     for paged, page in _pages(name, list(zip(headings, found.values(), strict=True)), _MOST_PANELS):
         figure = titled_figure(width, height * math.ceil(len(page) / columns), title)
         for axes, (heading, own) in zip(add_panels(figure, len(page), columns), page, strict=True):
             axes.set_title(heading if len(found) > 1 else "", size=TEXT)
             values = np.full((len(up), len(across)), np.nan)
             for group, ratio, text in own:
-                x, y = (
-                    each.index(group.point[axis])
-                    for axis, each in zip(mapped, values_on, strict=True)
-                )
+                x, y = (values_on[at].index(group.point[axis]) for at, axis in enumerate(mapped))
                 values[y, x] = np.clip(ratio, 1 / widest, widest)
                 axes.text(x, y, text, ha="center", va="center", size=SMALL)
             axes.imshow(values, _COLOURS, norm, origin="lower", aspect="auto")
@@ -269,10 +244,8 @@ def _map_cell(sweep: Sweep, group: Group, measure: Measure) -> tuple[float, str]
     runs, ratio = len(group.runs), sweep.ratio(group, measure).interval.median
     lacking = {"never": group.never(measure), "not converged": runs - group.count("converged")}
     notes = [f"{count}/{runs} {word}" for word, count in lacking.items() if count]
-    text = (
-        "baseline" if sweep.is_baseline(group) else sweep_tables.ratio_cell(sweep, group, measure)
-    )
+    is_baseline = sweep.is_baseline(group)
+    text = "baseline" if is_baseline else tables.ratio_cell(sweep, group, measure)
     lines = [text.replace(" (", "\n("), *(() if group.events_last else notes)]
-    return ratio if ratio is not None and sweep_tables.tells(
-        measure, group
-    ) else math.nan, "\n".join(lines)
+    shown = ratio if ratio is not None and tables.tells(measure, group) else math.nan
+    return shown, "\n".join(lines)

@@ -139,11 +139,9 @@ def _value_cell(group: Group, measure: Measure) -> str:
 
 def ratio_cell(sweep: Sweep, group: Group, measure: Measure) -> str:
     def text(ratio: float) -> str:
-        return (
-            f"{ratio:.{2 if measure.never else 4}f}"
-            if 0.1 <= ratio < 10
-            else in_digits(measure._replace(unit=1, whole=ratio > 1), ratio)
-        )
+        if 0.1 <= ratio < 10:
+            return f"{ratio:.{2 if measure.never else 4}f}"
+        return in_digits(measure._replace(unit=1, whole=ratio > 1), ratio)
 
     found = sweep.ratio(group, measure)
     return _cell(found.interval, text) if found.pairs and tells(measure, group) else "–"
@@ -171,15 +169,13 @@ def of_study(sweep: Sweep) -> list[Tabulated]:
         columns.append([each.title, *(_value_cell(group, each) for group in groups)])
     header, *rows = zip(*columns, strict=True)
     values = Tabulated(over.capitalize(), header, rows)
-    ratios = Tabulated(
-        f"Ratios to {baseline_name(sweep)}, run by run: {over}",
-        [first, *map(ratio_title, measures)],
-        [
-            [name, *(ratio_cell(sweep, group, each) for each in measures)]
-            for name, group in zip(names, groups, strict=True)
-            if not sweep.is_baseline(group)
-        ],
-    )
+    compared = [
+        [name, *(ratio_cell(sweep, group, each) for each in measures)]
+        for name, group in zip(names, groups, strict=True)
+        if not sweep.is_baseline(group)
+    ]
+    title = f"Ratios to {baseline_name(sweep)}, run by run: {over}"
+    ratios = Tabulated(title, [first, *map(ratio_title, measures)], compared)
     return [values, ratios] if ratios.rows and measures else [values]
 
 
@@ -223,18 +219,15 @@ def settings_of(sweep: Sweep) -> list[str]:
     on = _first_few(scenarios, ", ")
     if sweep.binders > len(scenarios):
         on = f"{sweep.binders} binders of {on}"
-    return [
+    words = [
         f"Fixed settings, where not the default: {_listed(sweep.fixed) or 'none'}.",
         f"Each setting ran on {on}, with {f'{seeds} seeds' if seeds > 1 else 'one seed'}.",
-        *(
-            f"{name}: {_listed(own) or 'no further setting'}."
-            for name, own in sweep.variants.items()
-        ),
-        *(
-            f"The parameter {name} is {_first_few(list(map(str, values)), ', ')}."
-            for name, values in sweep.parameters.items()
-        ),
     ]
+    for name, own in sweep.variants.items():
+        words.append(f"{name}: {_listed(own) or 'no further setting'}.")
+    for name, values in sweep.parameters.items():
+        words.append(f"The parameter {name} is {_first_few(list(map(str, values)), ', ')}.")
+    return words
 
 
 def _first_few(texts: list[str], separator: str) -> str:
@@ -269,11 +262,8 @@ def terms(sweep: Sweep) -> list[str]:
     shown, groups = [each.name for each in shown_measures(sweep)], shown_groups(sweep)
     told = [each.name for each in _asked(sweep) if any(tells(each, group) for group in groups)]
     if left_out := [name for name in told if name not in shown]:
-        way = (
-            ""
-            if sweep.measures
-            else ' A study can choose others, as by measures = ["rounds_to(0.9)"].'
-        )
+        others = ' A study can choose others, as by measures = ["rounds_to(0.9)"].'
+        way = "" if sweep.measures else others
         words.append(
             f"Left out, since no setting got there in most of its runs: {', '.join(left_out)}.{way}"
         )

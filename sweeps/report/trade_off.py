@@ -42,11 +42,8 @@ def trade_off_figures(sweep: Sweep, measures: list[Measure]) -> NamedFigures:
     for page, groups in enumerate(pages.values(), 1):
         curves: dict[str, list[Group]] = {}  # each along the study's parameters
         for group in groups:
-            own = {
-                key: each
-                for key, each in group.point.items()
-                if key not in (*_WORLD, sweep.parameter)
-            }
+            fixed = *_WORLD, sweep.parameter
+            own = {key: each for key, each in group.point.items() if key not in fixed}
             curves.setdefault(sweep.setting(own), []).append(group)
         name = f"trade-off-{page}" if page > 1 else "trade-off"
         yield name, _drawn(sweep, curves, rate, cost) if len(curves) <= MOST_CURVES else None

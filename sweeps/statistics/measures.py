@@ -34,9 +34,8 @@ class _Run:
     def scores(self) -> Floats:
         """Up to the last row before any whole bits."""
         scores = self.outcome.curves.counted
-        return scores[
-            : len(scores) + 1 + fractional_row(bool(self.outcome.settings.get("whole_bits")))
-        ]
+        whole_bits = bool(self.outcome.settings.get("whole_bits"))
+        return scores[: len(scores) + 1 + fractional_row(whole_bits)]
 
     def cost_to(self, cost: str, share: float, stay: bool) -> Any:
         """A run has reached a share only if it also ends there."""
@@ -58,11 +57,8 @@ class _Run:
 
     def mean_share(self, rounds: Sequence[float]) -> float | None:
         """A moment at which no line is in the binder has no reference, and does not count."""
-        shares = [
-            self.at("moment_score", "round", each) / self.moments[each]
-            for each in rounds
-            if each in self.moments
-        ]
+        known = [each for each in rounds if each in self.moments]
+        shares = [self.at("moment_score", "round", each) / self.moments[each] for each in known]
         return sum(shares) / len(shares) if shares else None
 
     def if_converged(self, key: str) -> Any:
@@ -160,13 +156,8 @@ def _final(title: str, key: str, unit: float = 1.0, never: float = math.inf) -> 
 
 def _to_converge(cost: str) -> Measure:
     _, word, unit = _COSTS[cost]
-    return Measure(
-        f"{word} to converge",
-        lambda run: run.if_converged(cost),
-        unit,
-        of_converging=True,
-        whole=unit == 1,
-    )
+    found = Measure(f"{word} to converge", lambda run: run.if_converged(cost), unit)
+    return found._replace(of_converging=True, whole=unit == 1)
 
 
 _LEVELS = {"99": 0.99, "99.9": 0.999}

@@ -45,17 +45,11 @@ def bisect_dual(
             return Bracket(dual, power, None)
         else:
             high, under = dual, power
-        if (
-            under is not None
-            and over is not None
-            and (high - low <= width * high or high < 1e-30 * scale)
-        ):
+        narrow = high - low <= width * high or high < 1e-30 * scale
+        if under is not None and over is not None and narrow:
             return Bracket(high, under, over)
-        split = (
-            _newton(dual, aim - total, *tones.level_and_slope())
-            if step < _NEWTON_STEPS or step % 2
-            else -1.0
-        )
+        by_newton = step < _NEWTON_STEPS or step % 2
+        split = _newton(dual, aim - total, *tones.level_and_slope()) if by_newton else -1.0
         if low < split < high:
             dual = split
         elif over is None:

@@ -23,9 +23,8 @@ def group_size(key: str, found: Found, profile: Profile, chosen: int | None) -> 
     values, said = found.tables[key], found.groups[key]
     if said != found.groups.get("hlog") and said is not None:
         chosen = None  # the user's is that of Hlog, and G.fast's SNR has a size of its own
-    if (told := said if chosen is None else chosen) is not None and (
-        fault := _obstacle(key, len(values), told, profile)
-    ):
+    told = said if chosen is None else chosen
+    if told is not None and (fault := _obstacle(key, len(values), told, profile)):
         raise InputError(fault)
     sizes = [size for size in _SIZES if not _obstacle(key, len(values), size, profile)]
     shown = [size for size in sizes if _has_gaps(values, size, profile)]

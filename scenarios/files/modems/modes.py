@@ -33,9 +33,8 @@ class Mode(NamedTuple):
         if self.first_downstream is None:
             return None
         tones = np.arange(MAX_TONES)
-        own: NDArray[np.bool_] = ((tones < self.first_downstream) == upstream) & (
-            tones <= (self.last_tone or 0)
-        )
+        own: NDArray[np.bool_] = (tones < self.first_downstream) == upstream
+        own &= tones <= (self.last_tone or 0)
         return own
 
     def refusal(self) -> InputError:

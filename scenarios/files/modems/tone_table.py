@@ -64,12 +64,8 @@ def read(path: Path, profile: Profile, encoding: str | None) -> Found:
 
 def _columns(row: list[str]) -> dict[str, int]:
     words = list(map(squeezed, row))
-    found = {
-        key: at
-        for at, word in enumerate(words)
-        for key in (*NAMES, "direction")
-        if word.startswith(key)
-    }
+    keys = *NAMES, "direction"
+    found = {key: at for at, word in enumerate(words) for key in keys if word.startswith(key)}
     tones = [words.index(word) for word in _TONE_WORDS if word in words]
     return found | {"tone": tones[0]} if tones else {}
 
