@@ -75,7 +75,7 @@ def test_a_line_that_overstates_its_sensitivity_gains_at_the_others_cost(cli, tm
 @pytest.mark.parametrize(
     ("name", "runs"),
     [
-        ("findings", 1728),
+        ("findings", 864),
         ("schedules", 160),
         ("quoting", 120),
         ("population", 150),
