@@ -68,12 +68,13 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	touch $@ .venv/installed
 
-# Each lower bound of pyproject.toml, as the very version.
+# Each lower bound of pyproject.toml, as the very version. Under Click 8.5, that Typer leaves the
+# arguments out of its help.
 .venv/oldest/installed: pyproject.toml | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
 	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/bounds.txt --editable . \
-		hypothesis pandas pytest pytest-timeout pytest-xdist
+		'click<8.5' hypothesis pandas pytest pytest-timeout pytest-xdist
 	touch $@
 
 # Ray's images have its dashboard, through which a job is submitted.

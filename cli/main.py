@@ -12,6 +12,7 @@ import typer
 from ..scenarios.errors import InputError, InputNote, RunFailed
 from ..version import __version__
 from . import inputs, runs, stability, studies
+from .options import switch
 from .printing import say
 
 _EXAMPLES: dict[Callable[..., None], str] = {
@@ -41,7 +42,7 @@ app = typer.Typer(
 )
 
 
-def _print_version(asked: bool) -> None:
+def _version(asked: bool) -> None:
     if asked:
         print(f"dsmsim {__version__}")
         raise typer.Exit
@@ -49,9 +50,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, switch("--version", "Print the version.", callback=_version)] = False,
 ) -> None:
     """Simulate DSL lines that share a cable as autonomous agents."""
 

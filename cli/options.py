@@ -24,8 +24,8 @@ def option(help: str, metavar: str | None = None, default: str | None = None, **
     return typer.Option(help=help, metavar=metavar, **more)
 
 
-def switch(name: str, help: str) -> Any:
-    return typer.Option(name, help=help, metavar=_NO_VALUE)
+def switch(name: str, help: str, **more: Any) -> Any:
+    return typer.Option(name, help=help, metavar=_NO_VALUE, **more)
 
 
 def argument(metavar: str, help: str) -> Any:

@@ -29,6 +29,7 @@ from .state_file import read_state, write_state
 from .writing import atomic, claim, read_json, staged, write_json, writing
 
 _SETTINGS, _STATE = "settings.json", "state.msgpack"
+_LOCK_SECONDS = 0.2  # the first attempt may only clear the marker of a run that has died
 
 
 class Checkpoints:
@@ -87,14 +88,14 @@ def checkpoints_in(
 
 
 def _lock(folder: Path) -> contextlib.AbstractContextManager[object]:
-    """FileLock does without `flock` by itself, but not on NFS that lacks its lock service."""
+    """A shared disk may lack `flock`, and then a file marks the folder as held."""
     try:
         try:
-            return filelock.FileLock(folder / "lock").acquire(timeout=0)
+            return filelock.FileLock(folder / "lock", fallback_to_soft=False).acquire(timeout=0)
         except OSError as error:
-            if error.errno != errno.ENOLCK:
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK):
                 raise
-            return filelock.SoftFileLock(folder / "owner").acquire(timeout=0)
+            return filelock.SoftFileLock(folder / "owner").acquire(_LOCK_SECONDS)
     except filelock.Timeout as busy:
         raise InputError(
             f"{folder.parent} is in use by a run that is still going. If that run has ended on "

@@ -82,5 +82,5 @@ def _difference(result: Result, outcome: Outcome) -> str | None:
         ours, theirs = getattr(result, key), getattr(outcome, key)
         near = ours == theirs or (key != "status" and math.isclose(ours, theirs, rel_tol=LAST_BITS))
         if not near:
-            return f"its {key} was {theirs}, and is {ours} now"
+            return f"its figure {key} was {theirs}, and is {ours} now"
     return None

@@ -100,7 +100,8 @@ def test_methods_lists_degrees_and_measured_sizes(cli):
 def test_every_help_has_an_example_and_explains_each_flag(cli, name):
     shown = cli(name, "--help").stdout
     assert f"Example: dsmsim {name}" in shown
-    assert (shown.count("<bool>"), "[default: (" in shown) == (1, False)  # Typer's own --help
+    assert [row for row in shown.splitlines() if "<bool>" in row and "--help" not in row] == []
+    assert "[default: (" not in shown
     assert all(parameter.help for parameter in COMMANDS[name].params)
 
 

@@ -209,7 +209,7 @@ def test_a_disk_without_locks_takes_a_run_and_still_keeps_a_second_out(tmp_path,
 
     monkeypatch.setattr(fcntl, "flock", refused)
     interrupted(tmp_path, tol=0, max_rounds=30)
-    marker = tmp_path / "checkpoint" / ("lock" if code == errno.ENOSYS else "owner")
+    marker = tmp_path / "checkpoint/owner"
     with filelock.SoftFileLock(marker), pytest.raises(dsmsim.InputError, match="still going"):
         dsmsim.resume(tmp_path, schedule=restless)
     killed = "import filelock, os, sys\nwith filelock.SoftFileLock(sys.argv[1]): os._exit(0)"
