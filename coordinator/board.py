@@ -10,6 +10,8 @@ from ..scenarios.problem import Problem
 from .auctioneer import Auctioneer
 from .victims import Victims
 
+_SUNK, _LIFT = 0.01, 0.25  # under that share of the own weights, the level rises by up to this one
+
 
 class Coordinator:
     """It never chooses a power, and holds nothing that the next reports would not rebuild."""
@@ -44,13 +46,20 @@ class Coordinator:
         return self._prices.at(line)
 
     def level(self) -> float | None:
-        """Max-min's: Σ w·R over Σ w·w₀. Lines that move towards it keep that last sum steady."""
-        rates = weights = 0.0
+        """Max-min's: Σ w·R over Σ w·w₀. Lines that move towards it keep that last sum steady.
+
+        On old levels all weights can sink together, until their lower limits hide their ratios.
+        The level is then lifted, so that they all rise again.
+        """
+        rates = weights = at_first = 0.0
         for report, own in zip(self.board, self._own_weights, strict=True):
             if report.rate is not None and report.weight is not None:
                 rates += report.weight * report.rate
                 weights += report.weight * own * report.factor
-        return rates / weights if weights else None
+                at_first += (own * report.factor) ** 2
+        if not weights:
+            return None
+        return rates / weights * (1 + _LIFT * max(1 - weights / (_SUNK * at_first), 0.0))
 
     def request(self, line: int) -> Request:
         self.quoted[line] += 1

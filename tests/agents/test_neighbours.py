@@ -94,5 +94,5 @@ def test_the_guard_of_memory_counts_the_prices_in_flight(tmp_path, late):
 
 @pytest.mark.long
 def test_a_free_run_says_how_many_ports_its_lines_need(ray_here):
-    with pytest.raises(dsmsim.RunFailed, match=r"no free port .* where the run needs 5"):
+    with pytest.raises(dsmsim.InputError, match=r"no free port .* where the run needs 5"):
         dsmsim.run(PROBLEM, neighbours="all", ports="39100-39101", engine="ray", schedule="free")

@@ -9,8 +9,9 @@ import dsmsim
 QUICK = [*range(12), 212, 221]  # in the last two, a closed gap opens again
 
 # A selfish line under a bound on age, a late auction round, one that is always undone, a line that
-# nobody tells, and news that a trigger holds back until after a short confirmation.
-RARE = [774, 1207, 1893, 2384, 2680]
+# nobody tells, news that a trigger holds back until after a short confirmation, and max-min's
+# weights that have all sunk to their limits.
+RARE = [774, 1207, 1635, 1893, 2384, 2680]
 
 
 @pytest.mark.parametrize("seed", long_except(QUICK, [*range(100), 212, 221, *RARE]))
