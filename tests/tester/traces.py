@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from helpers import rows_of
 from tester import model
+from tester.users_code import Changes
 
 ASKING_BYTES = 11  # at most, in a report that only asks for a quote
 SLACK = 1e-7  # rounds. Each link's delay is rounded down to a tick
@@ -75,6 +76,8 @@ def _check_answers(case, line, events):
     if case.free or any(each == line for _, each, _ in case.events):
         return
     if "top" in str(case.settings["codec"]):  # whose news is as short, if it is all zeros
+        return
+    if case.settings["codec"] is Changes and not case.problem.weight[line]:  # likewise
         return
     passes = [event.time for event in events if event.what == "update"]
     reports = [event for event in events if event.what in ("report sent", "report lost")]
