@@ -13,7 +13,7 @@ UNDECIDED = ("max_rounds", "unconfirmed")
 def limit_met(case, result):
     """Its name, or None."""
     if case.calms and result.status in UNDECIDED:
-        for limit in (scale_loses_a_tone, guarded_step_cycles, rate_jumps_across_the_level):
+        for limit in LIMITS:
             if limit(case, result):
                 return limit.__name__
     return None
@@ -47,3 +47,19 @@ def rate_jumps_across_the_level(case, result):
         if not (ahead & ahead.T).any():
             return False
     return True
+
+
+def isb_steps_over_the_targets(case, result):
+    """Every line has a target, which IASB1 meets, but ISB's steps of 0.5 dB keep missing one."""
+    if not (case.converges and set(case.methods) == {"isb"} and case.problem.target_bps.all()):
+        return False
+    gridless = dsmsim.run(case.problem, **case.settings | {"method": "iasb1"})
+    return result.gap == 0 and gridless.status == "converged"
+
+
+LIMITS = (
+    scale_loses_a_tone,
+    guarded_step_cycles,
+    rate_jumps_across_the_level,
+    isb_steps_over_the_targets,
+)

@@ -26,6 +26,7 @@ def test_a_drawn_run_agrees_with_the_model(seed):
     [
         (855, "scale_loses_a_tone"),
         (1308, "guarded_step_cycles"),
+        (2359, "isb_steps_over_the_targets"),
         (2834, "rate_jumps_across_the_level"),
     ],
 )
