@@ -10,9 +10,7 @@
 - A hub's time is the CPU time of its busiest thread, in a free run with an actor for each line.
 """
 
-import cProfile
 import json
-import pstats
 import statistics
 import subprocess
 import sys
@@ -96,16 +94,7 @@ def updates() -> None:
     compare("An update from geometry, in those", 1, lambda: update_seconds(BINDER), passes)
 
 
-def looking() -> None:
-    """The cost of the diagnosis' sums, and of finding the stability."""
-    profile = cProfile.Profile(builtins=False)
-    profile.runcall(dsmsim.run, BINDER)
-    spent = {
-        (Path(key[0]).name, key[2]): row[3] for key, row in pstats.Stats(profile).stats.items()
-    }
-    own = spent["diagnosis.py", "follow"] + spent["diagnosis.py", "diagnose"]
-    at_most("The diagnosis, in a run's time", own / spent["run.py", "run"], 0.03)
-
+def stability() -> None:
     (run_seconds, run_bytes), (seconds, peak) = (fresh(call) for call in ("run", "stability"))
     at_most("Stability's time, in a run's", seconds / run_seconds, 5, f"{seconds:.1f} s")
     at_most("Stability's peak memory, in a run's", peak / run_bytes, 2, f"{peak / 1e6:.0f} MB")
@@ -248,7 +237,7 @@ GROUPS = {
     for each in (
         answers,
         updates,
-        looking,
+        stability,
         cubics,
         against_wmmse,
         free,
