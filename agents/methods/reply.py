@@ -101,11 +101,13 @@ def _searched(g: Bands, budget: float, guess: float, scale: float) -> Reply:
     iterate = any(solver.iterates for solver in g.solvers)
 
     def descend(power: Tones, dual: float) -> Reply:
-        for _ in range(_FIXED_POINT_UPDATES if iterate else 1):
+        for _ in range(_FIXED_POINT_UPDATES):
             filling, before = g.improved(power), power
             power, dual = filling.fill(budget, dual, scale)
+            if not iterate:
+                break
             allowed = _FIXED_POINT_TOLERANCE * (filling.interference + power)
-            if not iterate or (np.abs(power - before) <= allowed).all():
+            if (np.abs(power - before) <= allowed).all():
                 break
         return Reply(power, dual, g.gain(power))
 
